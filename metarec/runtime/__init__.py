@@ -1,0 +1,1 @@
+"""How work runs, whatever it is: progress, cores, clusters and guarded processes."""
