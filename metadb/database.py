@@ -1,0 +1,205 @@
+"""Reading a database. Every array has one row per row of `Database.windows()`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import ArrayLike, NDArray
+
+from metadb import schema
+from metadb.blocks import Block, dense_blocks, sparse_blocks
+from metadb.errors import DatabaseError
+from metadb.groups import merged_groups
+from metadb.manifest import Manifest, read_manifest
+from metadb.measures import error
+from metadb.shards import damaged, padded, ragged, read_shard, shards_in
+
+Floats = NDArray[np.float32]
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """One group of features."""
+
+    names: tuple[str, ...]
+    values: Floats
+    """(windows, features). NaN is a missing value."""
+    computed: NDArray[np.bool_]
+    """(windows,): whether the group was computed for the window at all."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tensor:
+    """Three arrays of shape (windows, candidates)."""
+
+    errors: Floats
+    """NaN unless the cell is OK."""
+    status: NDArray[np.int8]
+    """NOT_RUN, OK or FAILED."""
+    seconds: Floats
+    """NaN where the cell was not run."""
+
+
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """Normalised forecasts at evenly spread steps of each window's horizon."""
+
+    values: Floats
+    """(windows, candidates, points), NaN unless the cell is OK."""
+    truth: Floats
+    """(windows, points), NaN where the series has a gap."""
+    steps: NDArray[np.int64]
+    """(windows, points), from 1. A horizon shorter than `points` repeats steps."""
+
+
+class Database:
+    """The windows that a folder held when it was opened, and everything measured on them."""
+
+    def __init__(self, path: Path, manifest: Manifest, windows: pd.DataFrame) -> None:
+        self.path = path
+        self.manifest = manifest
+        self._windows = windows
+        self._ids = pd.Index(windows["window"])
+
+    @classmethod
+    def open(cls, path: str | PathLike[str]) -> "Database":
+        """Open a database, which a build may still be adding to."""
+        folder = Path(path)
+        manifest = read_manifest(folder)
+        columns = [name for name in schema.WINDOWS.names if name not in schema.BULKY]
+        tables = [read_shard(shard, columns) for shard in shards_in(folder / "windows")]
+        table = pa.concat_tables(tables or [schema.WINDOWS.empty_table().select(columns)])
+        windows = table.to_pandas()
+        for name in ("parents", "seasons", "traits"):
+            windows[name] = pd.Series(map(tuple, table[name].to_pylist()), dtype=object)
+        windows["group"] = merged_groups(windows["group"], windows.pop("parent_groups"))
+        windows = windows.drop_duplicates("window")
+        order = ["collection", "series", "end", "horizon", "window"]
+        return cls(folder, manifest, windows.sort_values(order, ignore_index=True))
+
+    def __len__(self) -> int:
+        return len(self._windows)
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """`name`, `family` and `tier`, in the order of the candidate axis."""
+        rows = [(entry.name, entry.family, entry.tier) for entry in self.manifest.candidates]
+        return pd.DataFrame(rows, columns=["name", "family", "tier"])
+
+    def windows(self) -> pd.DataFrame:
+        """One row per window, by collection, series and cut-off. See `schema.WINDOWS`."""
+        return self._windows.copy()
+
+    def subset(self, rows: ArrayLike) -> "Database":
+        """A view of some windows, given as a mask or as distinct row numbers."""
+        chosen = self._windows.iloc[np.asarray(rows)].reset_index(drop=True)
+        return Database(self.path, self.manifest, chosen)
+
+    def feature_names(self, group: str) -> tuple[str, ...]:
+        """The names of a group's features, or none if the database lacks the group."""
+        layout = self.manifest.features.get(group)
+        return tuple(self.manifest.layouts[layout]) if layout else ()
+
+    def features(self, group: str = "fast") -> Features:
+        """One group of features, such as "fast" or "full"."""
+        names = self.feature_names(group)
+        values = np.full((len(self), len(names)), np.nan, np.float32)
+        computed = np.zeros(len(self), bool)
+        for path in shards_in(self.path / "features" / group):
+            rows, table = self._own_rows(read_shard(path, schema.FEATURES.names))
+            stored = self.manifest.layouts.get(table["layout"][0].as_py()) if len(rows) else None
+            if stored is None:
+                continue
+            block = padded(table["values"])[:, 0]
+            if block.shape[1] != len(stored):
+                raise damaged(path, "its features do not match the manifest")
+            if tuple(stored) == names:
+                values[rows] = block
+            else:
+                columns = pd.Index(names).get_indexer(stored)
+                values[np.ix_(rows, columns[columns >= 0])] = block[:, columns >= 0]
+            computed[rows] = True
+        return Features(names, values, computed)
+
+    def histories(self, last: int | None = None) -> list[NDArray[np.float64]]:
+        """Each window's normalised history, oldest first, or only its `last` values."""
+        return self._lists("history", last)
+
+    def truths(self) -> list[NDArray[np.float64]]:
+        """Each window's normalised true values over its horizon. A gap is NaN."""
+        return self._lists("truth", None)
+
+    def blocks(self, candidates: Sequence[str] | None = None) -> Iterator[Block]:
+        """Whole forecasts, a shard at a time. Columns count along `candidates`, by default all."""
+        names, truths = self._names(candidates), self.truths()
+        for path in shards_in(self.path / "dense"):
+            rows, table = self._own_rows(read_shard(path, schema.DENSE.names))
+            yield from dense_blocks(path, table, rows, self.manifest, names, truths)
+        for path in shards_in(self.path / "cells"):
+            rows, table = self._own_rows(read_shard(path, schema.CELLS.names))
+            yield from sparse_blocks(table, rows, names, truths)
+
+    def tensor(self, metric: str = "mase", candidates: Sequence[str] | None = None) -> Tensor:
+        """Error, status and time of every cell, by "mase", "rmsse" or "smape"."""
+        shape = (len(self), len(self._names(candidates)))
+        errors, seconds = np.full(shape, np.nan, np.float32), np.full(shape, np.nan, np.float32)
+        status = np.full(shape, schema.NOT_RUN, np.int8)
+        scales = self._windows[["mase_scale", "rmsse_scale"]].to_numpy(float)
+        for block in self.blocks(candidates):
+            cells = block.rows[:, None], block.columns
+            mase_scale, rmsse_scale = scales[block.rows].T[..., None]
+            found = error(metric, block.forecasts, block.truth[:, None], mase_scale, rmsse_scale)
+            found = np.minimum(found, np.finfo(np.float32).max)
+            errors[cells] = np.where(block.status == schema.OK, found, np.nan)
+            status[cells], seconds[cells] = block.status, block.seconds
+        return Tensor(errors, status, seconds)
+
+    def forecasts(self, points: int = 12, candidates: Sequence[str] | None = None) -> Forecasts:
+        """Forecasts and true values at `points` steps that stand for each horizon equally."""
+        horizons = self._windows["horizon"].to_numpy()
+        at = ((np.arange(points) + 0.5) * horizons[:, None] / points).astype(np.int64)
+        values = np.full((len(self), len(self._names(candidates)), points), np.nan, np.float32)
+        for block in self.blocks(candidates):
+            picked = block.forecasts[:, :, at[block.rows[0]]]
+            picked[block.status != schema.OK] = np.nan
+            values[block.rows[:, None], block.columns] = picked
+        truth = [known[steps] for known, steps in zip(self.truths(), at, strict=True)]
+        return Forecasts(values, np.array(truth, np.float32).reshape(at.shape), at + 1)
+
+    def failures(self) -> pd.DataFrame:
+        """One row per failed cell: `window`, `candidate` and `reason`."""
+        names = self._names(None)
+        found = []
+        for block in self.blocks():
+            for row, column in np.argwhere(block.status == schema.FAILED):
+                reason = block.reasons[row] if block.reasons else schema.NOT_FINITE
+                found.append(
+                    (self._ids[block.rows[row]], names[block.columns[row, column]], reason)
+                )
+        return pd.DataFrame(sorted(found), columns=["window", "candidate", "reason"])
+
+    def _names(self, candidates: Sequence[str] | None) -> pd.Index:
+        known = pd.Index([entry.name for entry in self.manifest.candidates])
+        if candidates is None:
+            return known
+        if unknown := [name for name in candidates if name not in known]:
+            raise DatabaseError(f'{self.path} has no candidate "{unknown[0]}". Build it again.')
+        return pd.Index(candidates)
+
+    def _own_rows(self, table: pa.Table) -> tuple[NDArray[np.intp], pa.Table]:
+        """The part of a shard that is about this view's windows, and their row numbers."""
+        rows = self._ids.get_indexer(table["window"].to_numpy())
+        own = rows >= 0
+        return rows[own], table if own.all() else table.filter(own)
+
+    def _lists(self, column: str, last: int | None) -> list[NDArray[np.float64]]:
+        found = [np.empty(0)] * len(self)
+        for path in shards_in(self.path / "windows"):
+            rows, table = self._own_rows(read_shard(path, ["window", column]))
+            for row, values in zip(rows, ragged(table[column]), strict=True):
+                found[row] = values[-last:].copy() if last else values
+        return found

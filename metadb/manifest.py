@@ -1,0 +1,74 @@
+"""The manifest: what a database holds and how it was made."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from metadb.errors import DatabaseError
+from metadb.schema import FORMAT_VERSION
+
+FILE_NAME = "manifest.json"
+
+
+@dataclass(frozen=True)
+class CandidateEntry:
+    """A candidate, as far as storage knows it."""
+
+    name: str
+    family: str
+    tier: str
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """The contents of `manifest.json`."""
+
+    candidates: tuple[CandidateEntry, ...] = ()
+    layouts: dict[str, list[str]] = field(default_factory=dict)
+    """The names behind each list column: of features, or of the candidates of a dense shard."""
+    features: dict[str, str] = field(default_factory=dict)
+    """The current layout of each group of features."""
+    builds: tuple[dict[str, Any], ...] = ()
+    """What each build recorded: seed, amounts, data fingerprints and library versions."""
+
+    def to_json(self) -> str:
+        return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=1)
+
+
+def layout_of(names: Sequence[str]) -> str:
+    """A short key that stands for these names in this order."""
+    return hashlib.sha256(json.dumps(list(names)).encode()).hexdigest()[:10]
+
+
+def read_manifest(folder: Path) -> Manifest:
+    """The manifest of the database in `folder`."""
+    path = folder / FILE_NAME
+    if not path.is_file():
+        cause = f"it has no {FILE_NAME}" if folder.is_dir() else "there is no such folder"
+        raise DatabaseError(
+            f"{folder} is not a meta-database: {cause}. Make one with `metarec build-db`."
+        )
+    try:
+        stored = json.loads(path.read_text(encoding="utf-8"))
+        if stored["format_version"] > FORMAT_VERSION:
+            raise DatabaseError(
+                f"{folder} has format version {stored['format_version']}, and this release reads "
+                f"up to version {FORMAT_VERSION}. Upgrade metarec to open it."
+            )
+        layouts = {key: list(names) for key, names in stored["layouts"].items()}
+        if unknown := set(stored["features"].values()) - set(layouts):
+            raise KeyError(min(unknown))
+        return Manifest(
+            candidates=tuple(CandidateEntry(**entry) for entry in stored["candidates"]),
+            layouts=layouts,
+            features=stored["features"],
+            builds=tuple(stored["builds"]),
+        )
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise DatabaseError(
+            f"{path} is damaged ({type(error).__name__}: {error}). "
+            "Restore it from a copy, or build into a new folder."
+        ) from error

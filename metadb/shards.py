@@ -1,0 +1,59 @@
+"""Reading Parquet shards into arrays."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from metadb.errors import DatabaseError
+
+
+def shards_in(folder: Path) -> list[Path]:
+    """The finished shards of one table, in a fixed order."""
+    return sorted(path for path in folder.glob("*.parquet") if not path.name.startswith("."))
+
+
+def read_shard(path: Path, columns: Sequence[str]) -> pa.Table:
+    """Some columns of one shard, checked against the checksums written with them."""
+    import pyarrow.parquet as pq
+
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            return file.read(list(columns), use_threads=False).select(list(columns))
+    except (OSError, KeyError, ValueError, pa.ArrowException) as error:
+        raise damaged(path, str(error).strip().partition("\n")[0]) from error
+
+
+def damaged(path: Path, cause: str) -> DatabaseError:
+    """The error for a shard that cannot be used."""
+    return DatabaseError(
+        f"{path} is damaged ({cause}). Delete that file and run the same `metarec build-db` "
+        "again, which rebuilds what is missing."
+    )
+
+
+def flat(column: pa.ChunkedArray) -> tuple[NDArray, NDArray[np.int64]]:
+    """A list column as all its values (values,) and the length of each row (rows,)."""
+    lists = column.combine_chunks()
+    lengths = lists.value_lengths().fill_null(0).to_numpy().astype(np.int64)
+    return lists.flatten().to_numpy(zero_copy_only=False), lengths
+
+
+def ragged(column: pa.ChunkedArray) -> list[NDArray]:
+    """A list column as one array per row."""
+    values, lengths = flat(column)
+    return np.split(values, np.cumsum(lengths)[:-1]) if len(lengths) else []
+
+
+def padded(column: pa.ChunkedArray, width: int | None = None, blocks: int = 1) -> NDArray:
+    """A list column whose rows are `blocks` equal runs, as (rows, blocks, width), NaN-padded."""
+    values, lengths = flat(column)
+    lengths = lengths // blocks
+    width = int(lengths.max(initial=0)) if width is None else width
+    if (lengths == width).all():
+        return values.reshape(len(lengths), blocks, width)
+    result = np.full((len(lengths), blocks, width), np.nan, values.dtype)
+    result[np.broadcast_to(np.arange(width) < lengths[:, None, None], result.shape)] = values
+    return result
