@@ -1,0 +1,1 @@
+"""Candidates: their contract, their representations, their families and how they are run."""

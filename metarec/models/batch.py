@@ -1,0 +1,44 @@
+"""Running many fast candidates on many pasts, in as few array operations as possible."""
+
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from metarec.models.candidate import Candidate
+from metarec.models.histories import Histories
+from metarec.models.representations import Changed, Representation
+from metarec.series.series import Array
+
+
+def run_batch(
+    candidates: Sequence[Candidate], past: Histories, horizon: int
+) -> tuple[Array, Array]:
+    """Forecasts as (rows, candidates, horizon), and each candidate's share of the seconds.
+
+    Candidates that differ only in representation are forecast in one call, their rows stacked.
+    """
+    calls = defaultdict(list)
+    for index, candidate in enumerate(candidates):
+        calls[candidate.method, candidate.parameters].append(index)
+    forecasts = np.empty((len(past), len(candidates), horizon))
+    seconds = np.empty(len(candidates))
+    stacks: dict[tuple[Representation, ...], Histories] = {}
+    with np.errstate(all="ignore"):
+        for (method, parameters), indices in calls.items():
+            start = time.perf_counter()
+            forms = tuple(candidates[index].representation for index in indices)
+            changed = [past.shared(_apply, form, horizon) for form in forms]
+            if forms not in stacks:
+                stacks[forms] = Histories.stack([part for part, _ in changed])
+            stacked = method(stacks[forms], horizon, **dict(parameters))
+            parts = stacked.reshape(len(indices), len(past), horizon)
+            for index, (_, restore), part in zip(indices, changed, parts, strict=True):
+                forecasts[:, index] = restore(part)
+            seconds[indices] = (time.perf_counter() - start) / len(indices)
+    return forecasts, seconds
+
+
+def _apply(past: Histories, form: Representation, horizon: int) -> Changed:
+    return form.apply(past, horizon)

@@ -1,0 +1,114 @@
+"""The one contract of all models, and the frozen data that describes them.
+
+A method is a function `method(past: Histories, horizon: int, **parameters) -> (rows, horizon)`.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from metarec.errors import MetarecError
+from metarec.models.histories import Histories
+from metarec.models.representations import RAW, Representation
+from metarec.series.series import Array
+from metarec.series.window import Trait, Window
+
+Method = Callable[..., Array]
+Tier = Literal["fast", "slow"]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """An algorithm, its hyperparameters and a representation."""
+
+    method: Method
+    parameters: tuple[tuple[str, Any], ...] = ()
+    representation: Representation = RAW
+    needs: frozenset[Trait] = frozenset()
+    family: str = ""
+    tier: Tier = "slow"
+
+    @functools.cached_property
+    def name(self) -> str:
+        """Such as `theta:trend_weight=0.5/log/deseason`. It needs no quotes in a shell."""
+        settings = ",".join(f"{key}={_spell(value)}" for key, value in self.parameters)
+        name = f"{self.method.__name__}:{settings}" if settings else self.method.__name__
+        return name if self.representation == RAW else f"{name}/{self.representation.name}"
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __repr__(self) -> str:
+        return f"<Candidate {self.name}>"
+
+    @functools.cached_property
+    def all_needs(self) -> frozenset[Trait]:
+        return self.needs | self.representation.needs
+
+    def applies(self, window: Window) -> bool:
+        return self.all_needs <= window.traits
+
+
+@dataclass(frozen=True)
+class Family:
+    """The candidates of one algorithm."""
+
+    name: str
+    summary: str
+    candidates: Sequence[Candidate]
+    tier: Tier = "slow"
+    usual: str = ""
+    """The name of the candidate that people would try first. By default the first listed."""
+    extra: str | None = None
+    """The optional part of the install that it needs."""
+    seconds: float = 0.1
+    """The rough time of one fit, by which a build shares out its work."""
+    to_code: Callable[..., str] | None = None
+    """Writes a candidate as a snippet in its own library."""
+    joint: bool = False
+    """Whether its methods learn from all the rows of a joint data set at once."""
+
+    def __post_init__(self) -> None:
+        members = tuple(replace(c, family=self.name, tier=self.tier) for c in self.candidates)
+        if not members:
+            raise MetarecError(f"The family {self.name} has no candidates. Make some with grid().")
+        object.__setattr__(self, "candidates", members)
+        object.__setattr__(self, "usual", self.usual or members[0].name)
+
+
+def grid(
+    method: Method,
+    *,
+    representation: Sequence[Representation] = (RAW,),
+    needs: Iterable[Trait] = (),
+    **choices: Sequence[Any],
+) -> list[Candidate]:
+    """A candidate for every combination of the listed parameters and representations."""
+    return [
+        Candidate(method, tuple(zip(choices, values, strict=True)), form, frozenset(needs))
+        for values in itertools.product(*choices.values())
+        for form in representation
+    ]
+
+
+def each_series(method: Method) -> Method:
+    """Lift `method(past: History, horizon, **parameters) -> (horizon,)` to the contract."""
+
+    @functools.wraps(method)
+    def lifted(past: Histories, horizon: int, **parameters: Any) -> Array:
+        rows = [method(past.row(index), horizon, **parameters) for index in range(len(past))]
+        return np.array(rows, dtype=float)
+
+    return lifted
+
+
+def _spell(value: Any) -> str:
+    if isinstance(value, tuple):
+        return "-".join(map(_spell, value))
+    if isinstance(value, float):
+        return f"{value:g}"
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)

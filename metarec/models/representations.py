@@ -1,0 +1,163 @@
+"""Representations: reversible changes made before fitting. They chain: `LOG / DESEASON`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from metarec.models.calendar_effects import calendar_effects
+from metarec.models.histories import Histories
+from metarec.models.seasonal_patterns import seasonal_pattern
+from metarec.series.series import Array
+from metarec.series.window import Trait
+
+Restore = Callable[[Array], Array]
+Changed = tuple[Histories, Restore]
+Change = Callable[[Histories, int], Changed]
+"""Takes the pasts and the horizon. Gives the changed pasts, and the way back for forecasts."""
+
+SMOOTHING = 0.5
+"""The weight of the newest value in the smoothed representation."""
+RECENT_DECAY, SLOW_DECAY = 0.6, 0.88
+"""What a cycle counts for, beside the one after it, in a pattern that is allowed to move."""
+BOXCOX_POWERS = np.linspace(0.1, 0.9, 9)
+"""Powers 0 and 1 are left to the log and raw representations."""
+LARGEST_LOG_RISE = 12.0
+"""Keeps the exponential of a runaway forecast finite."""
+
+
+@dataclass(frozen=True)
+class Representation:
+    changes: tuple[Change, ...] = ()
+    needs: frozenset[Trait] = frozenset()
+
+    @property
+    def name(self) -> str:
+        return "/".join(change.__name__ for change in self.changes) or "raw"
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __truediv__(self, other: "Representation") -> "Representation":
+        return Representation(self.changes + other.changes, self.needs | other.needs)
+
+    def apply(self, past: Histories, horizon: int) -> Changed:
+        """Chains that begin alike share that work."""
+        restores = []
+        for change in self.changes:
+            past, restore = past.shared(change, horizon)
+            restores.append(restore)
+
+        def restore_all(forecasts: Array) -> Array:
+            for restore in reversed(restores):
+                forecasts = restore(forecasts)
+            return forecasts
+
+        return past, restore_all
+
+
+def smoothed(past: Histories, horizon: int) -> Changed:
+    """Exponentially smoothed values. Their forecast stands for the series' own."""
+    values = past.values.copy()
+    for time in range(1, past.width):
+        values[:, time] += (1 - SMOOTHING) * (values[:, time - 1] - values[:, time])
+    return replace(past, values=values), lambda forecasts: forecasts
+
+
+def differenced(past: Histories, horizon: int) -> Changed:
+    changes = np.diff(past.values, axis=1, prepend=past.values[:, :1])
+    shorter = replace(past, lengths=np.maximum(past.lengths - 1, 1)).with_values(changes)
+    return shorter, lambda forecasts: past.last + forecasts.cumsum(axis=1)
+
+
+def log(past: Histories, horizon: int) -> Changed:
+    offset = _offset(past)
+    values = np.log(past.values + offset)
+    ceiling = values.max(axis=1, keepdims=True) + LARGEST_LOG_RISE
+    return replace(past, values=values), lambda logs: np.exp(np.minimum(logs, ceiling)) - offset
+
+
+def boxcox(past: Histories, horizon: int) -> Changed:
+    offset = _offset(past)
+    power = guerrero_power(replace(past, values=past.values + offset))
+    changed = replace(past, values=(past.values + offset) ** power)
+    return changed, lambda forecasts: np.maximum(forecasts, 0) ** (1 / power) - offset
+
+
+def guerrero_power(past: Histories) -> Array:
+    """(rows, 1), the power that makes the spread within a season most alike across seasons."""
+    size = max(past.season, 2)
+    blocks = past.width // size
+    if blocks < 2:
+        return np.full((len(past), 1), 0.5)
+    table = past.values[:, -blocks * size :].reshape(len(past), blocks, size)
+    whole = (np.arange(blocks, 0, -1) * size <= past.lengths[:, None])[:, :, None]
+    ratios = (
+        whole * table.std(axis=2)[..., None] * table.mean(axis=2)[..., None] ** (BOXCOX_POWERS - 1)
+    )
+    unevenness = (ratios**2).sum(axis=1) / np.maximum(ratios.sum(axis=1), 1e-9) ** 2
+    powers = BOXCOX_POWERS[unevenness.round(9).argmin(axis=1)]
+    return np.where(past.lengths >= 2 * size, powers, 0.5)[:, None]
+
+
+def deseason(past: Histories, horizon: int) -> Changed:
+    """Less the average seasonal pattern, as in a classical decomposition."""
+    return _less(past, seasonal_pattern(past, past.season, horizon))
+
+
+def deseason_recent(past: Histories, horizon: int) -> Changed:
+    """Less a pattern that follows the latest cycles."""
+    return _less(past, seasonal_pattern(past, past.season, horizon, decay=RECENT_DECAY))
+
+
+def deseason_shrunk(past: Histories, horizon: int) -> Changed:
+    """Less the part of a slowly moving pattern that stands out from the noise."""
+    return _less(past, seasonal_pattern(past, past.season, horizon, decay=SLOW_DECAY, shrink=True))
+
+
+def deseason_long(past: Histories, horizon: int) -> Changed:
+    """Less the second season: the week of hourly data, or the year of daily data."""
+    pattern = seasonal_pattern(past, past.seasons[-1], horizon, decay=SLOW_DECAY, shrink=True)
+    return _less(past, pattern)
+
+
+def deseason_ratio(past: Histories, horizon: int) -> Changed:
+    """Divided by the seasonal pattern, so that a trend is still fitted in the series' own unit."""
+    logs, _ = past.shared(log, horizon)
+    factors = np.exp(seasonal_pattern(logs, past.season, horizon, decay=SLOW_DECAY, shrink=True))
+    changed = past.with_values(past.values / factors[:, : past.width])
+    return changed, lambda forecasts: forecasts * factors[:, past.width :]
+
+
+def calendar(past: Histories, horizon: int) -> Changed:
+    """Less the effects of holidays, days of the month and trading days."""
+    return _less(past, calendar_effects(past))
+
+
+def _less(past: Histories, pattern: Array) -> Changed:
+    """`pattern` is (rows, time + horizon)."""
+    changed = past.with_values(past.values - pattern[:, : past.width])
+    return changed, lambda forecasts: forecasts + pattern[:, past.width :]
+
+
+def _offset(past: Histories) -> Array:
+    """(rows, 1), what lifts a row with zeros clear of zero."""
+    has_zero = past.values.min(axis=1, keepdims=True) <= 0
+    return has_zero * np.maximum(0.25 * past.mean(), 1e-6)
+
+
+def _single(change: Change, *needs: Trait) -> Representation:
+    return Representation((change,), frozenset(needs))
+
+
+RAW = Representation()
+SMOOTHED = _single(smoothed)
+DIFFERENCED = _single(differenced)
+LOG = _single(log, Trait.NONNEGATIVE)
+BOXCOX = _single(boxcox, Trait.NONNEGATIVE)
+DESEASON = _single(deseason, Trait.SEASON)
+DESEASON_RECENT = _single(deseason_recent, Trait.SEASON)
+DESEASON_SHRUNK = _single(deseason_shrunk, Trait.SEASON)
+DESEASON_RATIO = _single(deseason_ratio, Trait.SEASON, Trait.POSITIVE)
+DESEASON_LONG = _single(deseason_long, Trait.TWO_SEASONS)
+CALENDAR = _single(calendar, Trait.CALENDAR)

@@ -1,0 +1,87 @@
+"""Filling gaps and taming wild values, from nothing but the values given."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metarec.series.series import Array
+
+WILD = 4.0
+"""How many large steps (the 90th percentile) a wild value lies from its neighbours. For Gaussian
+noise that is nine standard deviations."""
+WILD_AT_THE_END = 10.0
+"""The latest value may be the start of a new level, so it gets the benefit of more doubt."""
+FEWEST_TO_JUDGE = 8
+
+
+def fill_gaps(values: Array, season: int) -> Array:
+    """Interpolate NaNs in straight lines, around the seasonal pattern where there is one."""
+    known = np.isfinite(values)
+    if known.all():
+        return values
+    if season > 1 and len(values) >= 2 * season and values[known].min() > 0:
+        return np.where(known, values, np.exp(_fill(np.log(values), known, season)))
+    filled = _fill(values, known, season)
+    return np.maximum(filled, 0) if values[known].min() >= 0 else filled
+
+
+def _fill(values: Array, known: NDArray[np.bool_], season: int) -> Array:
+    time = np.arange(len(values))
+    filled = np.interp(time, time[known], values[known])
+    if season == 1 or len(values) < 2 * season:
+        return filled
+    phase = time % season
+    for _ in range(3):  # the trend under a gap improves once the pattern has been put there
+        trend = np.convolve(filled, np.full(season, 1 / season), mode="valid")
+        inner = slice(season // 2, season // 2 + len(trend))
+        seen = known[inner]
+        rest, at = (filled[inner] - trend)[seen], phase[inner][seen]
+        if not len(rest):
+            break
+        counts = np.bincount(at, minlength=season)
+        pattern = (np.bincount(at, rest - rest.mean(), season) / np.maximum(counts, 1))[phase]
+        filled = np.interp(time, time[known], (values - pattern)[known]) + pattern
+    return np.where(known, values, filled)
+
+
+def find_wild(values: Array, seasons: tuple[int, ...]) -> list[int]:
+    """Positions of lone values far from both their neighbours and their season."""
+    if len(values) < FEWEST_TO_JUDGE:
+        return []
+    rest = _without_season(values, seasons[0]) if seasons else values
+    padded = np.concatenate([rest[2:0:-1], rest, rest[-2:-4:-1]])
+    around = np.sort([padded[shift : shift + len(rest)] for shift in range(5)], axis=0)
+    distance = np.abs(rest - around[2])
+    steps = np.abs(np.diff(rest))
+    sparse = np.count_nonzero(values) < 0.75 * len(values)
+    ordinary = np.sort(steps[steps > 0] if sparse else steps)[:-2]  # a wild value makes two steps
+    if len(ordinary) < FEWEST_TO_JUDGE - 3:
+        return []
+    large_step = max(ordinary[int(0.9 * (len(ordinary) - 1))], 1e-6 * np.abs(around[2]).max())
+    if distance[-1] < max(WILD_AT_THE_END * large_step, 2 * np.ptp(values[:-1])):
+        distance[-1] = 0
+    suspects = np.flatnonzero(distance > WILD * large_step)
+    return [int(at) for at in suspects if _stands_alone(at, values, distance, seasons)]
+
+
+def _without_season(values: Array, season: int) -> Array:
+    cycles = len(values) // season
+    if cycles < 4:
+        return values
+    table = values[-cycles * season :].reshape(cycles, season)
+    table = table - np.sort(table, axis=1)[:, [season // 2]]
+    pattern = np.sort(table, axis=0)[cycles // 2]
+    return values - pattern[np.arange(-len(values), 0) % season]
+
+
+def _stands_alone(at: int, values: Array, distance: Array, seasons: tuple[int, ...]) -> bool:
+    """A spike is part of the pattern if it has company nearby, or a season before or after."""
+    nearby = np.arange(at - 4, at + 5)
+    others = list(nearby[nearby != at])
+    for season in seasons:
+        slack = (-1, 0, 1) if season > 50 else (0,)  # years are not whole weeks or days
+        others += [at + way * season + shift for way in (-1, 1) for shift in slack]
+    others = [other for other in others if 0 <= other < len(values)]
+    if distance[others].max() > distance[at] / 3:
+        return False
+    # The seasonal pattern is an average, and it can miss a peak that has grown with the level.
+    return bool(np.abs(values[others] - values[at]).min() > distance[at] / 3)
