@@ -1,0 +1,143 @@
+"""What the commands share: their class, and the options for reading and for choosing."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from metarec.io.limits import check_horizon
+from metarec.io.options import ABSENT, REPEATS, ReadOptions
+
+Function = Callable[..., Any]
+LEARNERS = ("auto", "forest", "degradation", "general", "lstm")
+
+
+class Several(click.Option):
+    """An option that takes several values after one flag, as in `--level 80 95`."""
+
+    def __init__(self, *args: Any, **settings: Any) -> None:
+        super().__init__(*args, **{**settings, "multiple": True})
+
+    def accepts(self, word: str) -> bool:
+        if isinstance(self.type, click.types.FloatParamType | click.types.IntParamType):
+            return word.replace(".", "", 1).isdecimal()
+        return not word.startswith("-") and not Path(word).is_file()
+
+
+class Command(click.Command):
+    """A command with an example, `--debug`, and options that take several values."""
+
+    def __init__(self, *args: Any, example: str, **settings: Any) -> None:
+        lines = "\n".join(f"  {line.strip()}" for line in example.strip().splitlines())
+        super().__init__(*args, **{**settings, "epilog": f"\b\nExample:\n{lines}"})
+        text = "Show the traceback of an error."
+        self.params.append(click.Option(["--debug"], is_flag=True, expose_value=False, help=text))
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Repeat the flag before each further value, which is the form that click knows."""
+        flags = {flag: one for one in self.params if isinstance(one, Several) for flag in one.opts}
+        words: list[str] = []
+        flag = ""
+        for word in args:
+            if flag and words[-1] != flag and flags[flag].accepts(word):
+                words.append(flag)
+            elif not flag or words[-1] != flag:
+                flag = word.partition("=")[0] if word.partition("=")[0] in flags else ""
+            words.append(word)
+        return super().parse_args(ctx, words)
+
+
+def subcommand(name: str, example: str) -> Callable[[Function], click.Command]:
+    """Use in place of `click.command`."""
+    return click.command(name, cls=Command, example=example)
+
+
+def _stacked(*options: Callable[[Function], Function]) -> Callable[[Function], Function]:
+    return lambda function: functools.reduce(lambda f, add: add(f), reversed(options), function)
+
+
+_reading_flags = _stacked(
+    click.option(
+        "--time", metavar="COLUMN", help="The column of dates: a name, or a number from 1."
+    ),
+    click.option("--target", metavar="COLUMN", multiple=True, help="A column of values."),
+    click.option("--id", metavar="COLUMN", multiple=True, help="A column that names the series."),
+    click.option("--series", metavar="NAME", multiple=True, help="Keep only this series."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook, or the file in a zip."),
+    click.option("--freq", metavar="ALIAS", help="The time step: YS, QS, MS, W, D, B, h, 15min..."),
+    click.option(
+        "--season", cls=Several, type=int, metavar="N...", help="Steps in a cycle; 1 for none."
+    ),
+    click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2024."),
+    click.option(
+        "--repeats", type=click.Choice(REPEATS), help="Combine rows in one step.  [default: mean]"
+    ),
+    click.option(
+        "--absent",
+        type=click.Choice(ABSENT),
+        default="gap",
+        show_default=True,
+        help="What a step without a row means.",
+    ),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1251."),
+    click.option("--timezone", metavar="ZONE", help="The dates' zone, such as Europe/Paris."),
+    click.option("--joint", is_flag=True, help="Treat the series as one multivariate data set."),
+)
+
+
+def reading_options(function: Function) -> Function:
+    """Adds the options for reading. The command receives `reading: ReadOptions` and `joint`."""
+
+    @functools.wraps(function)
+    def gather(**given: Any) -> Any:
+        values = {field.name: given.pop(field.name) for field in fields(ReadOptions)}
+        stated = {name: value for name, value in values.items() if value != ()}
+        return function(reading=ReadOptions(**stated), **given)
+
+    return _reading_flags(gather)
+
+
+def _horizon(context: click.Context, parameter: click.Parameter, value: int | None) -> int | None:
+    check_horizon(value)
+    return value
+
+
+choosing_options = _stacked(
+    click.option(
+        "--horizon",
+        type=int,
+        metavar="STEPS",
+        callback=_horizon,
+        help="How far ahead.  [default: by the frequency]",
+    ),
+    click.option(
+        "--metric",
+        type=click.Choice(["mase", "rmsse", "smape"], case_sensitive=False),
+        default="mase",
+        show_default=True,
+        help="The error to keep low.",
+    ),
+    click.option(
+        "--learner",
+        type=click.Choice(LEARNERS),
+        default="auto",
+        show_default=True,
+        help="The meta-learner that ranks the models.",
+    ),
+    click.option("--recommender", metavar="DIR", help="A trained recommender.  [default: shipped]"),
+)
+"""The command receives `horizon`, `metric`, `learner` and `recommender`."""
+
+level_option = click.option(
+    "--level",
+    cls=Several,
+    type=click.FloatRange(0, 100, min_open=True, max_open=True),
+    default=(80, 95),
+    show_default=True,
+    metavar="PERCENT...",
+    help="The coverage of the intervals.",
+)

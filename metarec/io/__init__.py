@@ -1,0 +1,1 @@
+"""Files and frames to Series, and results back to frames and files."""

@@ -1,0 +1,122 @@
+"""The position of each timestamp on a regular grid."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.tseries import offsets
+from pandas.tseries.frequencies import to_offset
+
+from metarec.errors import MetarecError
+from metarec.io.limits import MAX_LENGTH
+from metarec.io.spacing import Integers, infer_calendar, localize
+from metarec.series.calendar import Calendar, as_index
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A calendar, and where some distinct times fall on it."""
+
+    calendar: Calendar
+    positions: Integers
+    moved: int = 0
+    """How many of the times lay off the grid."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What the integers of a time column mean, and what the user said about their spacing."""
+
+    dated: bool = False
+    """Microseconds since 1970 if so, and otherwise plain numbers."""
+    zone: Any = None
+    frequency: str | None = None
+    skip_holidays: bool = True
+
+    def show(self, time: int) -> str:
+        if not self.dated:
+            return str(time)
+        return show_stamp(as_index(np.array([time], "datetime64[us]"), self.zone)[0])
+
+    def grid(self, times: Integers) -> Grid:
+        """The grid for sorted, distinct times."""
+        if not self.dated:
+            stride = int(np.gcd.reduce(np.diff(times))) if len(times) > 1 else 1
+            self._check_length(times, (int(times[-1]) - int(times[0])) // stride)
+            calendar = Calendar(self.frequency, origin=int(times[0]), stride=stride)
+            return Grid(calendar, (times - times[0]) // stride)
+        stamps = as_index(times.view("datetime64[us]"), self.zone).as_unit("us")
+        calendar = infer_calendar(stamps, self.skip_holidays)
+        if self.frequency is None or _same_step(calendar, self.frequency):
+            return self._place(times, calendar, _side(calendar, given=False))
+        calendar = _given_calendar(stamps[0], self.frequency)
+        return self._place(times, calendar, _side(calendar, given=True))
+
+    def _place(self, times: Integers, calendar: Calendar, side: str) -> Grid:
+        length = len(times)
+        points = calendar.instants(0, length).view(np.int64)
+        if np.array_equal(points, times):
+            return Grid(calendar, np.arange(length))
+        while length < 2 or points[-1] <= times[-1]:
+            pace = max((points[-1] - points[0]) / max(length - 1, 1), 1) if length > 1 else np.inf
+            length += int(1.02 * (times[-1] - points[-1]) / pace) + 8
+            self._check_length(times, length)
+            points = calendar.instants(0, length).view(np.int64)
+        if side == "nearest":
+            borders = points[:-1] + (np.diff(points) + 1) // 2
+        elif side == "start":
+            borders = points[1:]
+        else:
+            borders = points[:-1] + 86_400 * 10**6
+        positions = np.searchsorted(borders, times, side="right")
+        return Grid(calendar, positions, int(np.sum(points[positions] != times)))
+
+    def _check_length(self, times: Integers, length: int) -> None:
+        if length > MAX_LENGTH:
+            widest = int(np.diff(times).argmax())
+            before, after = (self.show(int(time)) for time in times[widest : widest + 2])
+            raise MetarecError(
+                f"the times span about {length:,} steps, over the limit of {MAX_LENGTH:,}. "
+                f"The widest jump is from {before} to {after}. "
+                "Correct a wrong time, or choose longer steps with --freq."
+            )
+
+
+def show_stamp(stamp: Any) -> str:
+    """A position's number, or ISO 8601 without a time of day where that says nothing."""
+    if not isinstance(stamp, pd.Timestamp):
+        return str(stamp)
+    return str(stamp.isoformat()).removesuffix("T00:00:00")
+
+
+def _same_step(calendar: Calendar, frequency: str) -> bool:
+    """Whether the data already has the frequency asked for, so that its own dating is kept."""
+    found, asked = to_offset(calendar.frequency), to_offset(frequency)
+    if "-" in frequency:
+        return bool(found == asked)
+    units = [offset.name.split("-")[0] for offset in (found, asked)]
+    periods = {unit.lstrip("B")[:1] for unit in units}
+    by_months = periods in ({"M"}, {"Q"}, {"Y"})
+    return bool(found == asked or (found.n == asked.n and (by_months or units[0] == units[1])))
+
+
+def _given_calendar(first: pd.Timestamp, frequency: str) -> Calendar:
+    """The calendar of a given frequency whose first period holds the first stamp."""
+    offset, wall = to_offset(frequency), first.tz_localize(None)
+    midnight = wall.normalize()
+    if isinstance(offset, offsets.Tick):
+        start = midnight + (wall - midnight) // offset * offset
+    elif _side(Calendar(frequency), given=True) == "end":
+        start = offset.rollforward(midnight)
+    else:
+        start = offset.rollback(midnight)
+    return Calendar(frequency, localize(start, first.tz))
+
+
+def _side(calendar: Calendar, given: bool) -> str:
+    """Whether a stamp off the grid belongs to a period dated at its start or its end."""
+    unit = to_offset(calendar.frequency).name.split("-")[0]
+    if unit.endswith("E") or unit == "W":
+        return "end" if given else "nearest"
+    return "start" if given or unit in ("D", "B", "C", "MS", "QS", "YS") else "nearest"

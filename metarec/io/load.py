@@ -1,0 +1,106 @@
+"""The one way in: whatever the user has, to a Dataset."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from metarec.errors import MetarecError
+from metarec.io.assemble import assemble
+from metarec.io.columns import assign_roles
+from metarec.io.dataset import Dataset, Origin, OtherColumns
+from metarec.io.files import read_file
+from metarec.io.frames import as_table, is_polars
+from metarec.io.notices import group_notices
+from metarec.io.options import Column, ReadOptions
+from metarec.io.results import index_frame
+from metarec.io.table import Log
+from metarec.series.series import Series
+
+
+def load(data: Any, options: ReadOptions | None = None) -> Dataset:
+    """Read a path, "-" for standard input, a list, an array, a frame, Series or a Dataset."""
+    options = options or ReadOptions()
+    if isinstance(data, Series):
+        data = [data]
+    if isinstance(data, list | tuple) and data and all(isinstance(one, Series) for one in data):
+        data = Dataset(tuple(data))
+    if isinstance(data, Dataset):
+        if options.seasons is None:
+            return data
+        seasonal = (replace(series, seasons=options.seasons) for series in data.series)
+        return replace(data, series=tuple(seasonal))
+
+    path = os.fsdecode(data) if isinstance(data, str | os.PathLike) else None
+    try:
+        return _load(data, path, options)
+    except MetarecError as error:
+        message = str(error)
+        place = "standard input" if path == "-" else path
+        message = f"{place}: {message}" if place else message[:1].upper() + message[1:]
+        raise MetarecError(message) from error.__cause__
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    time: Column | None = None,
+    target: Column | Sequence[Column] | None = None,
+    id: Column | Sequence[Column] | None = None,
+    series: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    freq: str | None = None,
+    season: int | Sequence[int] | None = None,
+    dayfirst: bool | None = None,
+    repeats: str | None = None,
+    absent: str = "gap",
+    decimal: str | None = None,
+    encoding: str | None = None,
+    timezone: str | None = None,
+) -> pd.DataFrame:
+    """Read a file as the commands do, into a long frame of `unique_id`, `ds` and `y`.
+
+    The options are those of the commands. Gaps are rows with NaN. Every guess and repair is
+    listed in the frame's `attrs["notices"]`.
+    """
+    options = ReadOptions(
+        time, target, id, series, sheet, freq, season, dayfirst, repeats, absent, decimal,
+        encoding, timezone,
+    )  # fmt: skip
+    dataset = load(path, options)
+    frame = index_frame(dataset.series, [(0, len(one)) for one in dataset.series])
+    frame["y"] = np.concatenate([one.values for one in dataset.series])
+    own = group_notices((one.id, one.notices) for one in dataset.series)
+    frame.attrs["notices"] = [*dataset.notices, *own]
+    # What the three columns cannot show, and reading them again would miss.
+    frequencies = {one.calendar.frequency for one in dataset.series}
+    if len(frequencies) == 1 and None not in frequencies:
+        frame.attrs["frequency"] = frequencies.pop()
+    if options.seasons is not None:
+        frame.attrs["season"] = options.seasons or (1,)
+    return frame
+
+
+def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
+    log = Log()
+    table = as_table(data) if path is None else read_file(path, options, log)
+    if options.season is None:
+        options = replace(options, season=table.frame.attrs.get("season"))
+    columns = assign_roles(table, options, log)
+    series, places = assemble(columns, options, log)
+
+    origin = Origin(path=Path(path) if path and path != "-" else None)
+    if table.typed:
+        time = table.frame.get(columns.time_name)
+        origin = replace(origin, ids=columns.ids, time_dtype=getattr(time, "dtype", None))
+    if is_polars(data):
+        schema = data.collect_schema() if hasattr(data, "collect_schema") else {}
+        roles = {"unique_id": columns.id_name, "ds": columns.time_name}
+        types = {role: schema[name] for role, name in roles.items() if name in schema}
+        origin = replace(origin, polars=types)
+    others = OtherColumns(columns.others, places, tuple(table.frame.columns))
+    return Dataset(tuple(series), tuple(log.notices), tuple(log.reading), origin, others)

@@ -1,0 +1,103 @@
+"""What a user can say about how their data is to be read."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+from pandas.tseries import offsets
+from pandas.tseries.frequencies import to_offset
+
+from metarec.errors import MetarecError
+from metarec.io.limits import MAX_LENGTH
+
+Column = str | int
+"""A column's name, or its number from 1."""
+REPEATS = ("mean", "sum", "first", "last", "min", "max")
+ABSENT = ("gap", "zero")
+FREQUENCY_WORDS = {
+    "yearly": "YS", "annual": "YS", "quarterly": "QS", "monthly": "MS", "weekly": "W",
+    "daily": "D", "business": "B", "hourly": "h", "half_hourly": "30min", "minutely": "min",
+    "year": "YS", "quarter": "QS", "month": "MS", "week": "W", "day": "D", "hour": "h",
+    "hours": "h", "minutes": "min", "seconds": "s",
+    # pandas' former aliases, which it warns about.
+    "y": "YS", "a": "YS", "as": "YS", "q": "QS", "m": "MS", "h": "h", "t": "min", "s": "s",
+    "d": "D", "w": "W", "b": "B", "bm": "BME", "sm": "SME", "bq": "BQE", "l": "ms", "u": "us",
+    "bh": "bh", "ba": "BYE", "by": "BYE", "bas": "BYS", "n": "ns", "cbh": "cbh", "cbm": "CBME",
+    "me": "ME", "qs": "QS", "qe": "QE", "ys": "YS", "ye": "YE", "min": "min",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None is needed where the data leaves no doubt."""
+
+    time: Column | None = None
+    target: Column | Sequence[Column] | None = None
+    id: Column | Sequence[Column] | None = None
+    series: str | Sequence[str] | None = None
+    """The ids to keep."""
+    sheet: str | int | None = None
+    """A sheet of a workbook, or a file in a zip archive."""
+    freq: str | None = None
+    season: int | Sequence[int] | None = None
+    dayfirst: bool | None = None
+    repeats: str | None = None
+    """How values in one step are combined: one of REPEATS. None is the mean, with a notice."""
+    absent: str = "gap"
+    """What a step without a row means: one of ABSENT."""
+    decimal: str | None = None
+    encoding: str | None = None
+    timezone: str | None = None
+
+    def __post_init__(self) -> None:
+        _check_choice("repeats", self.repeats, (None, *REPEATS))
+        _check_choice("absent", self.absent, ABSENT)
+        _check_choice("decimal", self.decimal, (None, ".", ","))
+        if self.freq is not None:
+            object.__setattr__(self, "freq", frequency_alias(self.freq))
+        for season in several(self.season):
+            if not isinstance(season, Integral) or not 1 <= int(season) <= MAX_LENGTH:
+                raise MetarecError(
+                    f"The season is {season!r}. Give the whole number of steps in a cycle, "
+                    "such as 12 for months, or 1 for none."
+                )
+
+    @property
+    def seasons(self) -> tuple[int, ...] | None:
+        """The seasons as a Series holds them. A season of 1 means that there is none."""
+        given = several(self.season)
+        return tuple(sorted({int(season) for season in given} - {1})) if given else None
+
+
+def several(value: Any) -> tuple[Any, ...]:
+    """An option that takes nothing, one thing or several, as a tuple."""
+    if value is None:
+        return ()
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+
+
+def frequency_alias(given: Any) -> str:
+    """Today's pandas alias for an alias, a former alias, a word such as monthly, or an offset."""
+    text = str(getattr(given, "freqstr", given)).strip()
+    if parts := re.fullmatch(r"(\d*)[ _]?([A-Za-z_]+)(-[A-Za-z0-9-]+)?", text):
+        count, word, anchor = parts.groups("")
+        if anchor and word.upper() in ("Q", "Y", "A"):
+            word = "QE" if word.upper() == "Q" else "YE"
+        text = count + FREQUENCY_WORDS.get(word.lower(), word) + anchor.upper()
+    try:
+        offset = to_offset(text)
+        if 1 <= offset.n <= 100_000 and not isinstance(offset, offsets.Nano):
+            return text
+    except (ValueError, TypeError, OverflowError):
+        pass
+    raise MetarecError(
+        f'"{given}" is not a frequency. Use a pandas alias such as YS, QS, MS, W, D, B, h or 15min.'
+    )
+
+
+def _check_choice(name: str, value: object, allowed: tuple[str | None, ...]) -> None:
+    if value not in allowed:
+        choices = ", ".join(repr(choice) for choice in allowed if choice)
+        raise MetarecError(f"{name} is {value!r}. Use one of {choices}.")

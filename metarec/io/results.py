@@ -1,0 +1,67 @@
+"""Results as frames, in the terms that the data came in."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from metarec.errors import MetarecError
+from metarec.io.dataset import Dataset
+from metarec.series.calendar import Calendar, as_index
+from metarec.series.series import Series
+
+LAST_DATE = np.datetime64("10000", "us")
+"""Neither ISO 8601 nor Python has a year of five digits."""
+
+
+def future_frame(series: Sequence[Series], horizons: int | Sequence[int]) -> pd.DataFrame:
+    """`unique_id` and `ds` of the steps after each series, one series below the other."""
+    steps = np.broadcast_to(horizons, len(series)).tolist()
+    spans = [(len(one), len(one) + horizon) for one, horizon in zip(series, steps, strict=True)]
+    return index_frame(series, spans)
+
+
+def index_frame(series: Sequence[Series], spans: Sequence[tuple[int, int]]) -> pd.DataFrame:
+    """`unique_id` and `ds` of each series' positions from `first` to `stop - 1`."""
+    names = np.array([one.id for one in series], object)
+    ids = names.repeat([stop - first for first, stop in spans])
+    keys = [(one.calendar, *span) for one, span in zip(series, spans, strict=True)]
+    kinds = {(key[0].start is None, key[0].zone): key[0] for key in keys}
+    if len(kinds) != 1:
+        mixed = [stamp for calendar, *span in keys for stamp in calendar.stamps(*span)]
+        return pd.DataFrame({"unique_id": ids, "ds": pd.Series(mixed, dtype=object)})
+
+    start = keys[0][0].start
+    compute = Calendar.stamps if start is None else Calendar.instants
+    parts = {key: np.asarray(compute(*key)) for key in set(keys)}
+    times = np.concatenate([parts[key] for key in keys])
+    if start is not None and len(times) and times.max() >= LAST_DATE:
+        raise MetarecError("The forecast would pass the year 9999. Lower the horizon.")
+    ds = times if start is None else as_index(times, start.tz)
+    return pd.DataFrame({"unique_id": ids, "ds": ds}, copy=False)
+
+
+def hand_back(frame: pd.DataFrame, dataset: Dataset) -> Any:
+    """A result with the caller's types of `unique_id` and `ds`; in polars if they used polars."""
+    origin = dataset.origin
+    frame = frame.copy(deep=False)
+    if origin.ids is not None and "unique_id" in frame:
+        where = origin.ids.index.get_indexer(frame["unique_id"])
+        if np.all(where >= 0):
+            frame["unique_id"] = origin.ids.array.take(where)
+    dated = "ds" in frame and frame["ds"].dtype.kind == "M"
+    if dated and isinstance(origin.time_dtype, pd.PeriodDtype):
+        frame["ds"] = pd.PeriodIndex(frame["ds"], dtype=origin.time_dtype)
+    if origin.polars is None:
+        return frame
+
+    import polars
+
+    result = polars.from_pandas(frame)
+    for name, dtype in origin.polars.items():
+        if name == "ds" and name in frame and dated != dtype.is_temporal():
+            continue  # dates that came as text or years stay dates
+        if name in frame:
+            result = result.with_columns(polars.col(name).cast(dtype, strict=False))
+    return result

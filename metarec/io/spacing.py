@@ -1,0 +1,178 @@
+"""The calendar that a set of timestamps follows."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pandas.tseries.frequencies import to_offset
+
+from metarec.series.calendar import DAY, MONDAY_TO_FRIDAY, Calendar, Dates
+from metarec.series.closures import learn_holidays
+
+Integers = NDArray[np.int64]
+SECOND, HOUR, WHOLE_DAY = 10**6, 3600 * 10**6, 86_400 * 10**6
+"""In microseconds, the unit of all instants here."""
+ROUND_TIMES = np.array(
+    [scale * n for scale in (1, 1000) for n in (1, 2, 5, 10, 20, 50, 100, 200, 500)]
+    + [scale * n for scale in (SECOND, 60 * SECOND) for n in (1, 2, 5, 10, 15, 20, 30)]
+    + [HOUR * n for n in (1, 2, 3, 4, 6, 8, 12, 24)]
+)
+"""The steps that irregular times may be given."""
+NEARLY_ALL = 0.9
+MOSTLY = 0.8
+SPARSEST = 0.25
+"""A finer step than the usual one is believed if at least this share of its grid is filled."""
+# English whatever the locale, because these go into pandas aliases.
+MONTH_NAMES = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+DAY_NAMES = ["MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN"]
+
+
+def infer_calendar(stamps: pd.DatetimeIndex, skip_holidays: bool = True) -> Calendar:
+    """The calendar that fits sorted, distinct stamps best. Some of them may lie off its grid."""
+    wall = stamps.tz_localize(None).to_numpy("datetime64[us]")
+    if len(stamps) == 1:
+        first = stamps[0]
+        return Calendar("D" if first.day > 1 else "MS" if first.month > 1 else "YS", first)
+    jumps = np.diff(stamps.to_numpy("datetime64[us]").view(np.int64))
+    days = wall.astype("datetime64[D]")
+    dates = days[np.r_[True, days[1:] != days[:-1]]]
+    if np.median(jumps) < 20 * HOUR or len(dates) < 2:
+        return _within_days(stamps, wall, jumps, skip_holidays)
+
+    times = wall - days
+    time = times[0] if np.all(times == times[0]) else np.timedelta64(0, "us")
+    calendar = _by_months(dates) or _by_days(dates, skip_holidays)
+    assert calendar.start is not None
+    return replace(calendar, start=localize(calendar.start + time, stamps.tz))
+
+
+def localize(wall: pd.Timestamp, zone: object) -> pd.Timestamp:
+    return wall.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+
+
+def usual_step(jumps: Integers) -> int | None:
+    """The step of which nearly all jumps are multiples, or None if they are irregular."""
+    if jumps.min() == jumps.max():
+        return int(jumps[0])
+    sizes, counts = np.unique(jumps, return_counts=True)
+    commonest, finest = int(sizes[counts.argmax()]), int(np.gcd.reduce(sizes))
+    if counts[sizes % commonest == 0].sum() >= NEARLY_ALL * len(jumps):
+        return commonest
+    return finest if finest >= SPARSEST * np.median(jumps) else None
+
+
+def _by_months(days: Dates) -> Calendar | None:
+    """Months, quarters and years, whichever day of the month they are dated on."""
+    jumps = np.diff(days).astype(np.int64)
+    months = days.astype("datetime64[M]")
+    day = (days - months).astype(np.int64) + 1
+    length = (months + 1 - months.astype("datetime64[D]")).astype(np.int64)
+    if 13 <= np.median(jumps) <= 18 and len(days) > 3:
+        for alias, halves in (("SMS", (1, 15)), ("SMS-16", (1, 16)), ("SME", (15, length))):
+            if np.all((day == halves[0]) | (day == halves[1])):
+                return Calendar(alias, pd.Timestamp(days[0]))
+    if np.median(jumps) < 25:
+        return None
+    apart = np.diff(months).astype(np.int64)
+    step = usual_step(apart[apart > 0]) if apart.any() else 1
+    step = step or max(size for size in (1, 3, 12) if size <= np.median(apart[apart > 0]))
+    start = pd.Timestamp(days[0])
+    if np.all(day == length):
+        return Calendar(_month_alias(step, "E", start), start)
+    if np.all(day == np.minimum(day.max(), length)):
+        hidden = int(day.max()) if day.max() > day[0] else None
+        return Calendar(_month_alias(step, "S", start), start, day=hidden)
+
+    on_weekdays = bool(np.is_busday(days).all())
+    at_end = np.mean(length - day < 5) >= MOSTLY
+    at_start = np.mean(day <= 5) >= MOSTLY
+    if jumps.min() == jumps.max() and (len(days) > 4 or not (at_end or at_start)):
+        return None
+    if np.all(jumps % 28 == 0) and len(days) > 4:
+        return None
+    alias = _month_alias(step, "E" if at_end else "S", start)
+    if on_weekdays and (at_end or at_start):
+        alias = f"{step}B{alias[len(str(step)) :]}" if alias[0].isdigit() else f"B{alias}"
+    elif step == 1 and np.all(jumps % 7 == 0) and np.ptp((day - 1) // 7) == 0:
+        return Calendar(f"WOM-{min(start.day + 6, 28) // 7}{DAY_NAMES[start.weekday()]}", start)
+    first = to_offset(alias).rollforward(pd.Timestamp(months[0].astype("datetime64[D]")))
+    return Calendar(alias, first)
+
+
+def _month_alias(step: int, side: str, start: pd.Timestamp) -> str:
+    size, letter = (12, "Y") if step % 12 == 0 else (3, "Q") if step == 3 else (1, "M")
+    alias = f"{step // size if step > size else ''}{letter}{side}"
+    usual = (start.month - (side == "S")) % size == 0
+    return alias if usual else f"{alias}-{MONTH_NAMES[start.month - 1]}"
+
+
+def _by_days(days: Dates, skip_holidays: bool) -> Calendar:
+    """Days, weeks, and weeks with closed days."""
+    jumps = np.diff(days).astype(np.int64)
+    start = pd.Timestamp(days[0])
+    if jumps.min() < jumps.max() and np.median(jumps) < 6 and (weekdays := _open_weekdays(days)):
+        holidays = learn_holidays(days, weekdays) if skip_holidays else ()
+        if weekdays == MONDAY_TO_FRIDAY:
+            return Calendar("B", start, holidays=holidays)
+        return Calendar("C", start, weekdays=weekdays, holidays=holidays)
+    step = usual_step(jumps) or (1 if np.median(jumps) < 5 else 7 * round(np.median(jumps) / 7))
+    if step % 7:
+        return Calendar(f"{step if step > 1 else ''}D", start)
+    weekday = int(np.bincount(_weekday(days)).argmax())
+    start += pd.Timedelta(days=(weekday - start.weekday() + 3) % 7 - 3).as_unit("s")
+    return Calendar(f"{step // 7 if step > 7 else ''}W-{DAY_NAMES[weekday]}", start)
+
+
+def _open_weekdays(days: Dates) -> str | None:
+    """The days of the week that occur, if the others are absent too often for chance."""
+    weekdays = "".join("01"[int(n > 0)] for n in np.bincount(_weekday(days), minlength=7))
+    open_days = int(np.busday_count(days[0], days[-1] + DAY, weekdays))
+    closed_days = int((days[-1] - days[0]) / DAY) + 1 - open_days
+    filled = len(days) / open_days
+    if weekdays == MONDAY_TO_FRIDAY:
+        believed = closed_days >= 2 and (filled >= MOSTLY or len(days) >= 20)
+    else:
+        believed = closed_days >= 3 * weekdays.count("0") > 0 and filled >= MOSTLY
+    return weekdays if believed else None
+
+
+def _weekday(days: Dates) -> Integers:
+    return (days.astype(np.int64) + 3) % 7  # 1970 began on a Thursday
+
+
+def _within_days(
+    stamps: pd.DatetimeIndex, wall: Dates, jumps: Integers, skip_holidays: bool
+) -> Calendar:
+    """Steps under a day: round the clock, or within opening hours."""
+    step = usual_step(jumps)
+    if step is None or (step not in ROUND_TIMES and np.mean(jumps == step) < MOSTLY / 2):
+        step = int(ROUND_TIMES[np.abs(np.log(ROUND_TIMES / np.median(jumps))).argmin()])
+        start = pd.Timestamp(wall[0]).round(f"{step}us")
+        return Calendar(_time_alias(step), stamps[0] + (start - pd.Timestamp(wall[0])))
+    if np.mean(jumps % step == 0) < 1 and np.median(jumps) > 1.5 * step:
+        step = int(np.median(jumps))
+    calendar = Calendar(_time_alias(step), stamps[0])
+    if jumps.min() == jumps.max() or WHOLE_DAY % step or step % SECOND:
+        return calendar
+
+    days = wall.astype("datetime64[D]")
+    dates = np.unique(days)
+    times = (wall - days).view(np.int64)
+    opening = int(times.min())
+    slots = (int(times.max()) - opening) // step + 1
+    if len(dates) < 3 or np.any((times - opening) % step) or opening % SECOND:
+        return calendar
+    weekdays = _open_weekdays(dates)
+    follows_clock = bool(np.any(jumps % step))  # every six hours, also when the clocks change
+    closes = slots < WHOLE_DAY // step and len(wall) >= MOSTLY * slots * len(dates)
+    if not (weekdays or closes or follows_clock):
+        return calendar
+    holidays = learn_holidays(dates, weekdays) if weekdays and skip_holidays else ()
+    return replace(calendar, hours=(opening // SECOND, slots), weekdays=weekdays, holidays=holidays)
+
+
+def _time_alias(step: int) -> str:
+    units = (("D", WHOLE_DAY), ("h", HOUR), ("min", 60 * SECOND), ("s", SECOND), ("ms", 1000))
+    name, size = next((unit for unit in units if step % unit[1] == 0), ("us", 1))
+    return f"{step // size if step > size else ''}{name}"
