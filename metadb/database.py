@@ -76,7 +76,7 @@ class Database:
         windows = table.to_pandas()
         for name in ("parents", "seasons", "traits"):
             windows[name] = pd.Series(map(tuple, table[name].to_pylist()), dtype=object)
-        windows["group"] = merged_groups(windows["group"], windows.pop("parent_groups"))
+        windows["group"] = merged_groups(windows["group"], windows.pop("related_groups"))
         windows = windows.drop_duplicates("window")
         order = ["collection", "series", "end", "horizon", "window"]
         return cls(folder, manifest, windows.sort_values(order, ignore_index=True))
@@ -108,7 +108,7 @@ class Database:
         """One group of features, such as "fast" or "full"."""
         names = self.feature_names(group)
         values = np.full((len(self), len(names)), np.nan, np.float32)
-        computed = np.zeros(len(self), bool)
+        computed, current = np.zeros(len(self), bool), np.zeros(len(self), bool)
         for path in shards_in(self.path / "features" / group):
             rows, table = self._own_rows(read_shard(path, schema.FEATURES.names))
             stored = self.manifest.layouts.get(table["layout"][0].as_py()) if len(rows) else None
@@ -117,12 +117,12 @@ class Database:
             block = padded(table["values"])[:, 0]
             if block.shape[1] != len(stored):
                 raise damaged(path, "its features do not match the manifest")
-            if tuple(stored) == names:
-                values[rows] = block
-            else:
-                columns = pd.Index(names).get_indexer(stored)
-                values[np.ix_(rows, columns[columns >= 0])] = block[:, columns >= 0]
             computed[rows] = True
+            if tuple(stored) == names:
+                values[rows], current[rows] = block, True
+            else:  # from before the list changed: good until a build replaces it
+                columns, old = pd.Index(names).get_indexer(stored), ~current[rows]
+                values[np.ix_(rows[old], columns[columns >= 0])] = block[np.ix_(old, columns >= 0)]
         return Features(names, values, computed)
 
     def histories(self, last: int | None = None) -> list[NDArray[np.float64]]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 
-def merged_groups(groups: Iterable[str], parent_groups: Iterable[Iterable[str]]) -> list[str]:
+def merged_groups(groups: Iterable[str], related_groups: Iterable[Iterable[str]]) -> list[str]:
     """Each window's group, once groups that share a descendant have become one.
 
     Merging happens on reading because a later build may tie together groups of an earlier one.
@@ -16,7 +16,7 @@ def merged_groups(groups: Iterable[str], parent_groups: Iterable[Iterable[str]])
             group = leader[group]
         return group
 
-    for group, others in zip(groups, parent_groups, strict=True):
+    for group, others in zip(groups, related_groups, strict=True):
         for other in others:
             first, second = sorted((root(group), root(other)))
             if first != second:

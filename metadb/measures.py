@@ -23,4 +23,4 @@ def error(
         if metric == "rmsse":
             return np.sqrt(np.square(miss).sum(axis=-1) / count) / rmsse_scale
         size = np.abs(forecasts) + np.abs(truth)
-        return 2 * (miss / np.where(size > 0, size, 1)).sum(axis=-1) / count
+        return 200 * (miss / np.where(size > 0, size, 1)).sum(axis=-1) / count

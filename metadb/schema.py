@@ -22,7 +22,7 @@ WINDOWS = pa.schema(
         ("simulated", pa.bool_()),
         ("origin", pa.string()),
         ("parents", pa.list_(pa.string())),
-        ("parent_groups", pa.list_(pa.string())),
+        ("related_groups", pa.list_(pa.string())),
         ("joint", pa.string()),
         ("kind", pa.string()),
         ("frequency", pa.string()),
