@@ -8,7 +8,7 @@ import numpy as np
 
 from metarec.models.candidate import Candidate
 from metarec.models.histories import Histories
-from metarec.models.representations import Changed, Representation
+from metarec.models.representations import Representation
 from metarec.series.series import Array
 
 
@@ -29,7 +29,7 @@ def run_batch(
         for (method, parameters), indices in calls.items():
             start = time.perf_counter()
             forms = tuple(candidates[index].representation for index in indices)
-            changed = [past.shared(_apply, form, horizon) for form in forms]
+            changed = [form.apply(past, horizon) for form in forms]
             if forms not in stacks:
                 stacks[forms] = Histories.stack([part for part, _ in changed])
             stacked = method(stacks[forms], horizon, **dict(parameters))
@@ -38,7 +38,3 @@ def run_batch(
                 forecasts[:, index] = restore(part)
             seconds[indices] = (time.perf_counter() - start) / len(indices)
     return forecasts, seconds
-
-
-def _apply(past: Histories, form: Representation, horizon: int) -> Changed:
-    return form.apply(past, horizon)

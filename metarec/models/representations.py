@@ -67,7 +67,8 @@ def smoothed(past: Histories, horizon: int) -> Changed:
 def differenced(past: Histories, horizon: int) -> Changed:
     changes = np.diff(past.values, axis=1, prepend=past.values[:, :1])
     shorter = replace(past, lengths=np.maximum(past.lengths - 1, 1)).with_values(changes)
-    return shorter, lambda forecasts: past.last + forecasts.cumsum(axis=1)
+    last = past.last
+    return shorter, lambda forecasts: last + forecasts.cumsum(axis=1)
 
 
 def log(past: Histories, horizon: int) -> Changed:
@@ -125,8 +126,8 @@ def deseason_ratio(past: Histories, horizon: int) -> Changed:
     """Divided by the seasonal pattern, so that a trend is still fitted in the series' own unit."""
     logs, _ = past.shared(log, horizon)
     factors = np.exp(seasonal_pattern(logs, past.season, horizon, decay=SLOW_DECAY, shrink=True))
-    changed = past.with_values(past.values / factors[:, : past.width])
-    return changed, lambda forecasts: forecasts * factors[:, past.width :]
+    before, after = np.hsplit(factors, [past.width])
+    return past.with_values(past.values / before), lambda forecasts: forecasts * after
 
 
 def calendar(past: Histories, horizon: int) -> Changed:
@@ -136,8 +137,8 @@ def calendar(past: Histories, horizon: int) -> Changed:
 
 def _less(past: Histories, pattern: Array) -> Changed:
     """`pattern` is (rows, time + horizon)."""
-    changed = past.with_values(past.values - pattern[:, : past.width])
-    return changed, lambda forecasts: forecasts + pattern[:, past.width :]
+    before, after = np.hsplit(pattern, [past.width])
+    return past.with_values(past.values - before), lambda forecasts: forecasts + after
 
 
 def _offset(past: Histories) -> Array:

@@ -38,7 +38,7 @@ def calendar_seasons(frequency: str) -> tuple[int, ...]:
     if isinstance(offset, pd.offsets.BusinessHour):
         return (8, 40)
     if isinstance(offset, pd.offsets.BusinessDay) and offset.n == 1:
-        days = int(np.busdaycalendar(getattr(offset, "weekmask", "1111100")).weekmask.sum())
+        days = int(np.busdaycalendar(offset.weekmask or "1111100").weekmask.sum())
         return (days, round(days * YEAR / WEEK))
     seasons = [round(cycle / step) for cycle in (DAY, WEEK) if cycle % step == 0]
     if step >= 6 * HOUR:

@@ -1,0 +1,31 @@
+"""The fast tier: methods in array code, run on every window."""
+
+from metarec.models.fast import (
+    autoregression,
+    average,
+    croston,
+    drift,
+    holt_winters,
+    naive,
+    network,
+    seasonal_naive,
+    smoothing,
+    theta,
+    trend,
+    waves,
+)
+
+FAMILIES = (
+    naive.FAMILY,
+    seasonal_naive.FAMILY,
+    average.FAMILY,
+    drift.FAMILY,
+    trend.FAMILY,
+    smoothing.FAMILY,
+    holt_winters.FAMILY,
+    theta.FAMILY,
+    autoregression.FAMILY,
+    waves.FAMILY,
+    croston.FAMILY,
+    network.FAMILY,
+)

@@ -1,0 +1,116 @@
+"""Autoregression: each value as a weighted sum of earlier ones, fitted by ridge regression."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from metarec.models.candidate import Family, grid
+from metarec.models.fast.forms import ALL, MAIN, PLAIN
+from metarec.models.histories import Histories
+from metarec.models.representations import DESEASON_RECENT, DESEASON_SHRUNK, LOG
+from metarec.series.series import Array
+from metarec.series.window import Trait
+
+PRIOR_VALUES = 3.0
+"""The penalty is that of this many values in which the lags told nothing, times the share of the
+variance that a free fit leaves over. An exact recurrence is therefore not shrunk at all."""
+LARGEST_MOVE = 3.0
+"""An unstable fit is held within this many times the range of what it was fitted on."""
+
+
+def ar(past: Histories, horizon: int, *, order: int) -> Array:
+    """On the values, so that forecasts return to the mean."""
+    return _regress(past, horizon, range(1, order + 1))
+
+
+def ar_on_changes(past: Histories, horizon: int, *, order: int) -> Array:
+    return _on_differences(past, horizon, range(1, order + 1), lag=1)
+
+
+def seasonal_ar(past: Histories, horizon: int, *, differences: str) -> Array:
+    """With lags around the seasons. `differences` is "none", "step" or "season"."""
+    short, long = past.season, round(past.seasons[-1] / past.season) * past.season
+    lags = {1, 2, 3, short - 1, short, short + 1, 2 * short, 2 * short + 1}
+    if short in (5, 7):
+        lags |= {*range(1, short), 3 * short, 4 * short}
+    elif long > short:
+        lags |= {3 * short, long - short, long - short + 1, long, long + 1, 2 * long, 2 * long + 1}
+    lags.discard(0)
+    if differences == "none":
+        return _regress(past, horizon, sorted(lags))
+    return _on_differences(past, horizon, sorted(lags), lag=1 if differences == "step" else short)
+
+
+def _on_differences(past: Histories, horizon: int, lags: Sequence[int], lag: int) -> Array:
+    before = past.values[:, np.maximum(np.arange(past.width) - lag, 0)]
+    changes = past.values - before
+    differenced = Histories(changes, np.maximum(past.lengths - lag, 1))
+    ahead = _regress(differenced, horizon, lags) * (past.lengths > lag)[:, None]
+    path = np.concatenate([past.values[:, np.maximum(np.arange(-lag, 0), -past.width)], ahead], 1)
+    for start in range(lag, lag + horizon, lag):
+        stop = min(start + lag, lag + horizon)
+        path[:, start:stop] += path[:, start - lag : stop - lag]
+    return path[:, lag:]
+
+
+def _regress(past: Histories, horizon: int, lags: Sequence[int]) -> Array:
+    """Values before the start count as the mean, so that short rows can use long lags."""
+    centre, reach, width = past.mean(), max(lags), past.width
+    path = np.zeros((len(past), reach + width + horizon))
+    path[:, reach : reach + width] = values = (past.values - centre) * past.observed
+    # A value is a target only once its short lags exist.
+    lead = np.minimum(min(len(lags), 4), past.lengths // 3)
+    usable = np.arange(width) >= (width - past.lengths + lead)[:, None]
+    table = np.empty((len(past), len(lags) + 2, width))
+    for column, lag in enumerate([0, *lags]):
+        np.multiply(path[:, reach - lag : reach - lag + width], usable, out=table[:, column])
+    table[:, -1] = usable
+    products = table @ table.transpose(0, 2, 1)
+    weights = _ridge(products, usable.sum(axis=1))
+    slopes, constant = weights[:, :-1], weights[:, -1]
+
+    limit = LARGEST_MOVE * np.abs(values).max(axis=1)
+    path, slopes, back = np.ascontiguousarray(path.T), slopes.T.copy(), np.array(lags)
+    for time in range(reach + width, len(path)):
+        step = (path[time - back] * slopes).sum(axis=0) + constant
+        path[time] = np.minimum(np.maximum(step, -limit), limit)
+    return centre + path[reach + width :].T
+
+
+def _ridge(products: Array, counts: Array) -> Array:
+    """`products` is (rows, terms, terms) with the target first and the constant last."""
+    total, cross, gram = products[:, 0, 0] + 1e-24, products[:, 1:, :1], products[:, 1:, 1:]
+    terms = gram.shape[1]
+    penalised = np.diag([1.0] * (terms - 1) + [0.0])
+
+    def solve(penalty: Array) -> Array:
+        return np.linalg.solve(gram + penalty[:, None, None] * penalised, cross)[:, :, 0]
+
+    left_over = total - (solve(1e-9 * total) * cross[:, :, 0]).sum(axis=1)
+    noise = np.where(counts > terms + 1, left_over / np.maximum(counts - terms, 1), total)
+    return solve(PRIOR_VALUES * terms**0.5 * np.maximum(noise, 0) + 1e-9 * total)
+
+
+FAMILY = Family(
+    "autoregression",
+    "A weighted sum of earlier values",
+    [
+        *grid(ar, order=[3], representation=ALL),
+        *grid(ar_on_changes, order=[2], representation=MAIN),
+        *grid(
+            seasonal_ar,
+            differences=["none", "step", "season"],
+            representation=PLAIN,
+            needs=[Trait.SEASON],
+        ),
+        *grid(
+            seasonal_ar,
+            differences=["none"],
+            representation=[DESEASON_SHRUNK, LOG / DESEASON_RECENT],
+            needs=[Trait.SEASON],
+        ),
+        *grid(ar, order=[16], representation=PLAIN, needs=[Trait.LONG]),
+    ],
+    tier="fast",
+    usual="ar:order=3",
+)

@@ -1,0 +1,42 @@
+"""Means and medians, of the whole history (white noise) or of its latest values."""
+
+import numpy as np
+
+from metarec.models.candidate import Family, grid
+from metarec.models.fast.forms import MAIN
+from metarec.models.histories import Histories
+from metarec.models.representations import DESEASON, LOG, RAW
+from metarec.series.series import Array
+
+
+def mean(past: Histories, horizon: int, *, window: int | None = None) -> Array:
+    return np.repeat(past.tail(window).mean(), horizon, axis=1)
+
+
+def median(past: Histories, horizon: int, *, window: int | None = None) -> Array:
+    past = past.tail(window)
+    middle = known_median(np.where(past.observed, past.values, np.nan))
+    return np.repeat(middle[:, None], horizon, axis=1)
+
+
+def known_median(values: Array) -> Array:
+    """The median along axis 1, leaving out NaNs. Far quicker than `np.nanmedian`."""
+    ordered = np.sort(values, axis=1)
+    count = np.maximum((~np.isnan(values)).sum(axis=1, keepdims=True), 1)
+    low, high = (np.take_along_axis(ordered, at, 1) for at in ((count - 1) // 2, count // 2))
+    return (low + high)[:, 0] / 2
+
+
+_MEDIAN_FORMS = [form for form in MAIN if form != LOG]  # a median is the same in logs
+
+FAMILY = Family(
+    "average",
+    "The mean or median of recent values",
+    [
+        *grid(mean, representation=[RAW, DESEASON, LOG / DESEASON]),
+        *grid(mean, window=[6, 24], representation=MAIN),
+        *grid(median, representation=[RAW, DESEASON]),
+        *grid(median, window=[7, 35], representation=_MEDIAN_FORMS),
+    ],
+    tier="fast",
+)

@@ -1,0 +1,36 @@
+"""The sets of representations that the fast families share.
+
+A method that knows nothing of seasons forecasts seasonal series through these.
+"""
+
+from metarec.models.representations import (
+    BOXCOX,
+    CALENDAR,
+    DESEASON,
+    DESEASON_LONG,
+    DESEASON_RATIO,
+    DESEASON_RECENT,
+    DESEASON_SHRUNK,
+    LOG,
+    RAW,
+)
+
+PLAIN = (RAW, LOG)
+MAIN = (
+    *PLAIN,
+    DESEASON_SHRUNK,
+    DESEASON_RATIO,
+    LOG / DESEASON_RECENT,
+    DESEASON_SHRUNK / DESEASON_LONG,
+)
+ALL = (
+    *MAIN,
+    DESEASON,
+    DESEASON_RECENT,
+    LOG / DESEASON,
+    LOG / DESEASON_SHRUNK,
+    BOXCOX / DESEASON_SHRUNK,
+    LOG / DESEASON_RECENT / DESEASON_LONG,
+    DESEASON_RATIO / CALENDAR,
+    DESEASON_SHRUNK / CALENDAR / DESEASON_LONG,
+)

@@ -1,0 +1,76 @@
+"""Small pretrained networks, run on numpy. `scripts/train_networks.py` makes their weights.
+
+They learned from other series than those whose windows judge them in the shipped recommender.
+"""
+
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from metarec.models.candidate import Family, grid
+from metarec.models.fast.forms import MAIN, PLAIN
+from metarec.models.fast.network_inputs import Inputs, plain_inputs, seasonal_inputs
+from metarec.models.histories import Histories
+from metarec.models.representations import BOXCOX, DESEASON_SHRUNK, LOG
+from metarec.series.series import Array
+from metarec.series.window import Trait
+
+
+def network(past: Histories, horizon: int) -> Array:
+    return _forecast("plain", plain_inputs(past, _steps(horizon)), horizon)
+
+
+def seasonal_network(past: Histories, horizon: int) -> Array:
+    return _forecast("seasonal", seasonal_inputs(past, _steps(horizon)), horizon)
+
+
+def forward(weights: Mapping[str, Any], context: Any, steps: Any) -> Any:
+    """(rows, steps). Written in operators alone, so that torch trains this very function."""
+    rows, count, _ = steps.shape
+
+    def layer(name: str, inputs: Any) -> Any:
+        return inputs @ weights[name] + weights[f"{name}_bias"]
+
+    summary = layer("context", context).clip(min=0)
+    summary = summary + layer("context_deep", summary).clip(min=0)
+    each = layer("steps", steps.reshape(rows * count, -1)).reshape(rows, count, -1)
+    hidden = (each + layer("shift", summary)[:, None]).clip(min=0)
+    hidden = (hidden * (1 + layer("gain", summary))[:, None]).reshape(rows * count, -1)
+    hidden = hidden + layer("deep", hidden).clip(min=0)
+    return layer("output", hidden).reshape(rows, count)
+
+
+def growth(steps: Array) -> Array:
+    """Outputs are in multiples of this, since a far step can lie further from the last value."""
+    return np.sqrt(steps)
+
+
+def _steps(horizon: int) -> Array:
+    return np.arange(1, horizon + 1)[None]
+
+
+def _forecast(name: str, inputs: Inputs, horizon: int) -> Array:
+    output = forward(_weights(name), inputs.context, inputs.steps)
+    return inputs.base + inputs.scale * growth(_steps(horizon)) * output
+
+
+@cache
+def _weights(name: str) -> dict[str, Array]:
+    path = files("metarec") / "pretrained" / f"{name}_network.npz"
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+        return {key: stored[key].astype(np.float32) for key in stored.files}
+
+
+FAMILY = Family(
+    "network",
+    "A small neural network, pretrained on other series",
+    [
+        *grid(network, representation=[*MAIN, LOG / DESEASON_SHRUNK]),
+        *grid(network, representation=[BOXCOX]),
+        *grid(seasonal_network, representation=[*PLAIN, BOXCOX], needs=[Trait.SEASON]),
+    ],
+    tier="fast",
+)
