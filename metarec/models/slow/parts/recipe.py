@@ -1,0 +1,90 @@
+"""statsforecast's models as data, so that one description both runs and prints as code."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from metarec.models.candidate import Candidate, Method, each_series
+from metarec.models.histories import History
+from metarec.models.slow.parts.drivers import usable_drivers
+from metarec.models.slow.parts.fourier import LONGEST_STATE_SEASON, fourier_season
+from metarec.models.slow.parts.listing import listing
+from metarec.series.series import Array
+
+
+class Model:
+    """A class of `statsforecast.models`, by name, with its arguments."""
+
+    def __init__(self, name: str, **settings: Any) -> None:
+        self.name = name
+        self.settings = settings
+
+    def build(self) -> Any:
+        from statsforecast import models
+
+        built = {k: v.build() if isinstance(v, Model) else v for k, v in self.settings.items()}
+        return getattr(models, self.name)(**built)
+
+    def classes(self) -> list[str]:
+        inner = [value.name for value in self.settings.values() if isinstance(value, Model)]
+        return sorted([self.name, *inner])
+
+    def __repr__(self) -> str:
+        return f"{self.name}({', '.join(f'{k}={v!r}' for k, v in self.settings.items())})"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A model, and what it is fitted on."""
+
+    model: Model
+    history: int
+    """How many of the latest values it sees."""
+    fourier: int | None = None
+    """A season to take out beforehand with Fourier terms, and to put back after."""
+    takes_drivers: bool = False
+
+    def forecast(self, values: Array, horizon: int, drivers: Array | None = None) -> Array:
+        season: Array | float = 0.0
+        if self.fourier:
+            values, season = fourier_season(values, horizon, self.fourier)
+        values = values[-self.history :].astype(float)
+        known = usable_drivers(drivers if self.takes_drivers else None, len(values), horizon)
+        regressors = {"X": known[:-horizon], "X_future": known[-horizon:]} if known.size else {}
+        return self.model.build().forecast(values, h=horizon, **regressors)["mean"] + season
+
+    def code(self, horizon: int) -> str:
+        imports = f"from statsforecast.models import {', '.join(self.model.classes())}\n\n"
+        fit = (
+            f"model = {self.model!r}\n"
+            f'forecast = model.forecast(values[-{self.history}:], h={horizon})["mean"]'
+        )
+        if not self.fourier:
+            return f"{imports}{fit}\n"
+        adjust = f"values, season = fourier_season(values, {horizon}, {self.fourier})"
+        return f"{imports}{listing(fourier_season)}\n\n{adjust}\n{fit} + season\n"
+
+
+def split_season(seasons: tuple[int, ...]) -> tuple[int, int | None]:
+    """The first season, as (the length for the model's states, the length for Fourier terms)."""
+    season = seasons[0] if seasons else 1
+    return (season, None) if season <= LONGEST_STATE_SEASON else (1, season)
+
+
+def from_recipe(describe: Callable[..., Recipe]) -> Method:
+    """Turn `describe(seasons, **parameters) -> Recipe` into a method of the same name."""
+
+    @functools.wraps(describe)
+    def method(past: History, horizon: int, **parameters: Any) -> Array:
+        return describe(past.seasons, **parameters).forecast(past.values, horizon, past.drivers)
+
+    return each_series(method)
+
+
+def recipe_code(
+    candidate: Candidate, horizon: int, seasons: tuple[int, ...], frequency: str | None
+) -> str:
+    """`Family.to_code` for methods made by `from_recipe`."""
+    return inspect.unwrap(candidate.method)(seasons, **dict(candidate.parameters)).code(horizon)
