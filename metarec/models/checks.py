@@ -1,0 +1,144 @@
+"""The checks that every family must pass, ours and yours."""
+
+import io
+import os
+import random
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr
+from dataclasses import replace
+
+import numpy as np
+
+from metarec.errors import MetarecError
+from metarec.models.candidate import Candidate, Family
+from metarec.models.histories import Histories
+from metarec.models.probes import HORIZON, probes
+from metarec.models.run import run
+from metarec.series.series import Array, Series
+from metarec.series.window import Window, cut
+
+PLAIN_PROBES = 4
+"""A candidate must forecast this many probes, the smallest that it applies to."""
+OTHER_UNIT = 1234.5
+TOLERANCE = 1e-4
+"""On values of about 1. It leaves room for sums in single precision."""
+PROBLEMS_SHOWN = 10
+
+
+class _Problem(Exception):
+    """What is wrong with a candidate, to follow its name."""
+
+
+def check_family(family: Family) -> None:
+    """Run every candidate on small made-up series, and raise a MetarecError if any misbehaves.
+
+    A forecast must have the right shape, be finite, and be the same each time and in any unit.
+    A method must be silent, and leave its inputs and the global random state alone. Unless the
+    family is joint, a row's forecast must not depend on its padding or on other rows.
+    """
+    names = [candidate.name for candidate in family.candidates]
+    problems = [f"{name} is listed twice" for name in dict.fromkeys(names) if names.count(name) > 1]
+    if family.usual not in names:
+        problems.append(f"the usual candidate {family.usual} is not among the candidates")
+    for candidate in family.candidates:
+        try:
+            _check(candidate, family.joint)
+        except _Problem as problem:
+            problems.append(f"{candidate} {problem}")
+    if problems:
+        lines = problems[:PROBLEMS_SHOWN]
+        if len(problems) > len(lines):
+            lines.append(f"and {len(problems) - len(lines)} more")
+        raise MetarecError("\n  ".join([f"The family {family.name} fails its checks:", *lines]))
+
+
+def _check(candidate: Candidate, joint: bool) -> None:
+    suitable = [pair for pair in probes() if all(candidate.applies(_window(s)) for s in pair)]
+    if not suitable:
+        raise _Problem(f"cannot be checked: no probe has {' and '.join(candidate.all_needs)}")
+    longer, series = suitable[0]
+    alone = _forecast(candidate, series)
+    for other, _ in suitable[1:PLAIN_PROBES]:
+        _forecast(candidate, other)
+
+    # Only the second run is watched, because the first may import a library that seeds itself.
+    if not np.array_equal(alone, _forecast_discreetly(candidate, series)):
+        raise _Problem("forecasts differently each time. Seed it, and keep no state")
+    if not _close(alone, _forecast(candidate, replace(series, values=series.values * OTHER_UNIT))):
+        raise _Problem("forecasts differently in another unit")
+    _check_inputs(candidate, [_window(longer), _window(series)], alone, joint)
+
+
+def _window(series: Series) -> Window:
+    return cut(series, HORIZON)
+
+
+def _close(first: Array, second: Array) -> bool:
+    return np.allclose(first, second, rtol=TOLERANCE, atol=TOLERANCE)
+
+
+def _forecast(candidate: Candidate, series: Series) -> Array:
+    outcome = run(candidate, [_window(series)])
+    if outcome.forecasts is None:
+        raise _Problem(f"fails on {series.id}: {outcome.failure}")
+    return outcome.forecasts
+
+
+def _forecast_discreetly(candidate: Candidate, series: Series) -> Array:
+    before = _random_state()
+    with _overheard() as heard:
+        forecasts = _forecast(candidate, series)
+    if text := heard.getvalue().strip():
+        raise _Problem(f"writes to the terminal: {text[:80]!r}")
+    if _random_state() != before:
+        raise _Problem("changes the global random state. Use np.random.default_rng(seed)")
+    return forecasts
+
+
+def _check_inputs(candidate: Candidate, windows: list[Window], alone: Array, joint: bool) -> None:
+    """Run two rows together, and watch what the method does to them."""
+    spied: list[bool] = []
+
+    def spy(past: Histories, horizon: int, **parameters: object) -> Array:
+        arrays = [array for array in (past.values, past.lengths, past.dates) if array is not None]
+        before = [array.tobytes() for array in arrays]
+        forecasts = candidate.method(past, horizon, **parameters)
+        spied.append(before != [array.tobytes() for array in arrays])
+        return forecasts
+
+    together = run(replace(candidate, method=spy), windows)
+    if together.forecasts is None:
+        raise _Problem(f"fails on two rows: {together.failure}")
+    if any(spied):
+        raise _Problem("changes its inputs. Work on a copy")
+    if not joint and not _close(alone[0], together.forecasts[1]):
+        raise _Problem("depends on padding or on other rows. Use @each_series, or set joint=True")
+
+
+def _random_state() -> tuple[object, ...]:
+    torch = sys.modules.get("torch")
+    return (
+        random.getstate(),
+        [np.asarray(part).tobytes() for part in np.random.get_state()],  # noqa: NPY002
+        torch and torch.get_rng_state().tolist(),
+    )
+
+
+@contextmanager
+def _overheard() -> Iterator[io.StringIO]:
+    """Collect what `quiet` lets through: standard error, and whatever compiled code prints."""
+    heard = io.StringIO()
+    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    with tempfile.TemporaryFile() as sink, redirect_stderr(heard):
+        try:
+            for descriptor in saved:
+                os.dup2(sink.fileno(), descriptor)
+            yield heard
+        finally:
+            for descriptor, original in saved.items():
+                os.dup2(original, descriptor)
+                os.close(original)
+        sink.seek(0)
+        heard.write(sink.read().decode(errors="replace"))
