@@ -1,0 +1,1 @@
+"""Building a meta-database: corpora, simulation, and planning and running the work."""

@@ -1,0 +1,191 @@
+"""Running a build: windows and the fast tier, then full features, then slow cells.
+
+A stage looks at what the database holds and does what is missing. So resuming a build and
+extending a database are the same thing.
+"""
+
+import math
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from importlib.metadata import PackageNotFoundError, version
+from os import PathLike
+from pathlib import Path
+
+from metadb.manifest import CandidateEntry
+from metadb.shards import shards_in
+from metadb.writer import Writer
+from metarec.errors import MetarecError
+from metarec.models import catalogue
+from metarec.models.candidate import Candidate, Family
+from metarec.offline.cases import Case, sample_of
+from metarec.offline.cells import applies, cell_for, cells_in_order, up_to
+from metarec.offline.collection import Collection
+from metarec.offline.draws import Draw
+from metarec.offline.fast_stage import run_fast
+from metarec.offline.feature_stage import run_features
+from metarec.offline.plan import Plan, make_plan
+from metarec.offline.presets import Preset
+from metarec.offline.session import Session
+from metarec.offline.slow_stage import run_cells
+from metarec.runtime.parallel import Workers
+from metarec.runtime.progress import Progress, silent
+from metarec.runtime.storage import database_errors
+
+LIBRARIES = (
+    *("metarec", "numpy", "pandas", "scipy", "statsforecast", "statsmodels", "scikit-learn"),
+    *("prophet", "tsfresh", "xgboost-cpu", "xgboost", "torch", "gluonts"),
+)
+"""Those whose version can change a cell or a feature."""
+
+FAST_UNTIL, FEATURES_UNTIL = 0.55, 0.7
+"""The shares of a budget after which the first two stages give way to the next."""
+
+
+@dataclass(frozen=True)
+class Built:
+    """What a database holds after a build. Open it with `metadb.Database.open(built.path)`."""
+
+    path: Path
+    windows: int
+    new_windows: int
+    notices: tuple[str, ...] = ()
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+def build(
+    collections: Sequence[Collection],
+    output: str | PathLike[str],
+    preset: Preset,
+    *,
+    only: Iterable[str] | None = None,
+    deadline: float | None = None,
+    seed: int = 0,
+    workers: Workers | None = None,
+    progress: Progress = silent,
+) -> Built:
+    """Draw windows from the collections and do the preset's work on them.
+
+    `only` names the slow families to run. With a `deadline`, on the clock of `time.monotonic`,
+    slow cells are added until then, whatever the preset says.
+    """
+    families, notices = _slow_families(only)
+    # Planned first, so that unusable input leaves an existing database as it was.
+    plan = make_plan(collections, preset, seed, progress)
+    with _session(output, workers, progress, deadline) as session:
+        session.writer.add_candidates(_entries(c for f in families for c in f.candidates))
+        session.writer.add_build(
+            {"seed": seed, "preset": asdict(preset), "data": plan.fingerprints, **_versions()}
+        )
+        before = len(session.stored_ids("windows"))
+        complete = _stages(session, plan, families, share_time=True)
+        if not complete and not session.out_of_time():  # the slow tier left some time over
+            complete = _stages(session, plan, families, share_time=False)
+        after = len(session.stored_ids("windows"))
+    if not complete:
+        notices.append("The budget ended before all windows were done. Run again to carry on.")
+    elif not after:
+        raise MetarecError(
+            "No usable window could be cut: the series are constant or mostly gaps. Give others."
+        )
+    return Built(Path(output), after, after - before, tuple(notices))
+
+
+def measure(
+    draws: Sequence[Draw],
+    output: str | PathLike[str],
+    candidates: Sequence[Candidate] = (),
+    *,
+    full_features: bool = False,
+    timeout: float = Preset.timeout,
+    workers: Workers | None = None,
+    progress: Progress = silent,
+) -> Built:
+    """Run the fast tier and every one of `candidates` on exactly these windows, where it applies.
+
+    Windows whose history is constant, or whose true values are mostly missing, are left out.
+    """
+    slow = [candidate for candidate in candidates if candidate.tier == "slow"]
+    families = {family.name: family for family in catalogue.families()}
+    with _session(output, workers, progress, None) as session:
+        session.writer.add_candidates(_entries(slow))
+        session.writer.add_build({"windows": len(draws), **_versions()})
+        before = len(session.stored_ids("windows"))
+        run_fast(session, (("", draw) for draw in draws), sum(len(d.source.ids) for d in draws))
+        keys = {draw.key for draw in draws}
+        stored = _sample(session, 1.0) if slow or full_features else []
+        cases = [case for case in stored if case.key in keys]
+        if full_features:
+            run_features(session, cases)
+        cells = [
+            cell_for(case, candidate, families[candidate.family])
+            for case in cases
+            for candidate in slow
+            if applies(candidate, case)
+        ]
+        run_cells(session, cells, sum(cell.cost for cell in cells), timeout)
+        after = len(session.stored_ids("windows"))
+    return Built(Path(output), after, after - before)
+
+
+@contextmanager
+def _session(
+    output: str | PathLike[str], workers: Workers | None, progress: Progress, deadline: float | None
+) -> Iterator[Session]:
+    with database_errors(), Writer(output) as writer, Workers() as all_cores:
+        writer.add_candidates(_entries(catalogue.fast_tier()))
+        yield Session(writer, workers or all_cores, progress, deadline)
+
+
+def _stages(session: Session, plan: Plan, families: Sequence[Family], share_time: bool) -> bool:
+    """Run the three stages, and say whether all of the plan's windows are in the database."""
+    preset, deadline, start = plan.preset, session.deadline, time.monotonic()
+
+    def until(share: float) -> float | None:
+        return start + share * (deadline - start) if deadline and share_time else None
+
+    run_fast(session, plan, plan.expected, until(FAST_UNTIL))
+    complete = not session.cut_short
+    if not preset.full_share or session.out_of_time():
+        return complete
+    cases = _sample(session, preset.full_share)
+    run_features(session, cases, until(FEATURES_UNTIL))
+    complete &= not session.cut_short
+    total = preset.slow_seconds if deadline is None else deadline - time.monotonic()
+    cells = up_to(cells_in_order(cases, families), total if deadline is None else math.inf)
+    run_cells(session, cells, total, preset.timeout)
+    return complete
+
+
+def _sample(session: Session, share: float) -> list[Case]:
+    return sample_of(shards_in(session.writer.path / "windows"), share)
+
+
+def _slow_families(only: Iterable[str] | None) -> tuple[list[Family], list[str]]:
+    """The families to run, and a notice for each extra that some others lack."""
+    chosen = {candidate.family for candidate in catalogue.select(only)}
+    slow = [family for family in catalogue.families() if family.tier == "slow"]
+    lacking = [f for f in slow if only is None and not catalogue.is_installed(f)]
+    notices = [
+        f"Left out {', '.join(f.name for f in lacking if f.extra == extra)}: "
+        f"install the '{extra}' extra to measure them."
+        for extra in dict.fromkeys(family.extra for family in lacking)
+    ]
+    return [family for family in slow if family.name in chosen], notices
+
+
+def _entries(candidates: Iterable[Candidate]) -> list[CandidateEntry]:
+    return [CandidateEntry(one.name, one.family, one.tier) for one in candidates]
+
+
+def _versions() -> dict[str, dict[str, str]]:
+    found = {}
+    for library in LIBRARIES:
+        try:
+            found[library] = version(library)
+        except PackageNotFoundError:
+            continue
+    return {"versions": found}

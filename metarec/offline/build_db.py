@@ -1,0 +1,107 @@
+"""`metarec.build_db`: from files or frames to a meta-database."""
+
+import math
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from numbers import Integral
+from os import PathLike
+from typing import Any
+
+from metarec.errors import MetarecError
+from metarec.io.options import ReadOptions
+from metarec.offline.build import Built, build
+from metarec.offline.builtin import builtin_collections
+from metarec.offline.collection import Collection
+from metarec.offline.corpus import Notify, collection_of, collections_in
+from metarec.offline.presets import Preset, preset_for
+from metarec.runtime.parallel import Workers
+from metarec.runtime.progress import Progress, silent
+from metarec.runtime.storage import DEFAULT_DATABASE
+
+GENERATED_SHARE = 0.1
+"""What `simulate` adds from the generators, beside the series that have parents."""
+
+MOST_NOTICES = 10
+
+
+def build_db(
+    data: Any = None,
+    output: str | PathLike[str] = DEFAULT_DATABASE,
+    *,
+    preset: str | Preset | None = None,
+    budget: float | None = None,
+    simulate: int = 0,
+    only: Iterable[str] | None = None,
+    joint: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+    **reading: Any,
+) -> Built:
+    """Build a meta-database in the folder `output`, or extend the one that is there.
+
+    Args:
+        data: A file, a folder, a list of them, or a frame. By default, built-in public data.
+        preset: "quick", "standard" (the default) or "full": a fixed, seeded amount of work.
+        budget: Seconds for the whole call. What the fast tier leaves goes to the slow tier.
+        simulate: Simulated series to add for each observed one.
+        only: The slow families to run. The fast tier always runs.
+        joint: Whether the columns of each file are one multivariate data set.
+        jobs: Processes on this machine. By default one for each core.
+        scheduler: The address of a Dask scheduler, to use its workers instead.
+        reading: The options of `metarec.read`, for every file.
+
+    A build that was stopped, in any way, carries on when it is called again.
+    """
+    started = time.monotonic()
+    if budget is not None and not 0 < budget < math.inf:
+        raise MetarecError(f"The budget is {budget}. Give a number of seconds above 0.")
+    if not isinstance(simulate, Integral) or simulate < 0:
+        raise MetarecError(f"simulate is {simulate!r}. Give a whole number from 0 up.")
+    if unknown := reading.keys() - vars(ReadOptions()).keys():
+        raise MetarecError(f"build_db has no option {min(unknown)!r}. See help(metarec.build_db).")
+    heard: list[str] = []
+    collections = _collections(data, ReadOptions(**reading), joint, heard.append)
+    with Workers(jobs, scheduler) as workers:
+        amounts = preset_for(preset, budget, workers.size())
+        if simulate:
+            amounts = replace(amounts, simulate=simulate, generated_share=GENERATED_SHARE)
+        try:
+            built = build(
+                collections,
+                output,
+                amounts,
+                only=only,
+                deadline=None if budget is None else started + budget,
+                seed=seed,
+                workers=workers,
+                progress=progress,
+            )
+        except MetarecError as error:
+            skipped = [notice for notice in _shortened(heard) if notice.startswith("Skipped")]
+            if not skipped:
+                raise
+            raise MetarecError("\n".join([str(error), *skipped])) from error
+    return replace(built, notices=(*_shortened(heard), *built.notices))
+
+
+def _collections(data: Any, reading: ReadOptions, joint: bool, notify: Notify) -> list[Collection]:
+    if data is None:
+        if joint:
+            raise MetarecError("The built-in data is not multivariate. Give files with --joint.")
+        return builtin_collections()
+    given = [data] if isinstance(data, str | PathLike) else data
+    if not isinstance(given, Sequence) or not given or not isinstance(given[0], str | PathLike):
+        return [collection_of("data", data, reading, joint, notify)]
+    piped = [collection_of("stdin", "-", reading, joint, notify)] if "-" in given else []
+    return piped + collections_in([path for path in given if path != "-"], reading, joint, notify)
+
+
+def _shortened(notices: list[str]) -> list[str]:
+    """Each notice once, as files are read more than once, with skipped files first."""
+    distinct = sorted(dict.fromkeys(notices), key=lambda notice: not notice.startswith("Skipped"))
+    rest = len(distinct) - MOST_NOTICES
+    more = [f"{rest} more notes on reading: `metarec inspect FILE` shows a file's."]
+    return distinct[:MOST_NOTICES] + (more if rest > 0 else [])

@@ -1,0 +1,108 @@
+"""Files and folders as collections: one for each file."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cache, partial
+from os import PathLike
+from pathlib import Path
+
+from metadb.manifest import FILE_NAME
+from metarec.errors import MetarecError
+from metarec.io.dataset import Dataset, align
+from metarec.io.load import load
+from metarec.io.options import ReadOptions
+from metarec.offline.catalog import Description, descriptions
+from metarec.offline.collection import Collection, Entry
+
+SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".parquet"),
+    *(".json", ".tsf", ".gz", ".zip"),
+)
+"""What is read from a folder. A file that is named outright may be called anything."""
+
+Notify = Callable[[str], None]
+
+
+def collections_in(
+    paths: Iterable[str | PathLike[str]],
+    reading: ReadOptions | None = None,
+    joint: bool = False,
+    notify: Notify = lambda notice: None,
+) -> list[Collection]:
+    """A collection for each file, named by its stem. Files are read only when they are loaded.
+
+    `notify` hears of guesses made in reading, and of files in a folder that had to be skipped.
+    """
+    describe = cache(descriptions)
+    named: dict[Path, bool] = {}
+    for path in map(Path, paths):
+        if path.is_dir():
+            inside = [f for f in _files_in(path.resolve()) if describe(f.parent).get(f, True)]
+            if not inside:
+                raise MetarecError(
+                    f"{path} holds no data files. Give a folder with {', '.join(SUFFIXES)} files."
+                )
+            named = dict.fromkeys(inside, False) | named
+        elif not path.exists():
+            raise MetarecError(f"{path}: there is no such file or folder. Check the path.")
+        else:
+            named[path.parent.resolve() / path.name] = True
+
+    def entries(path: Path) -> list[Entry]:
+        description = describe(path.parent).get(path) or Description()
+        try:
+            return description.entries(
+                path, _read(path, description, reading, joint, notify).series
+            )
+        except MetarecError as error:
+            if named[path] or len(named) == 1:
+                raise
+            notify(f"Skipped {error}")
+            return []
+
+    names = _names(sorted(named))
+    return [Collection(name, partial(entries, path), joint) for path, name in names.items()]
+
+
+def collection_of(
+    name: str, data: object, reading: ReadOptions | None, joint: bool, notify: Notify
+) -> Collection:
+    """A collection of whatever else the reader takes: a frame, an array or standard input."""
+    dataset = load(data, reading)
+    for notice in dataset.notices:
+        notify(notice)
+    return Collection.of(name, (align(dataset) if joint else dataset).series, joint=joint)
+
+
+def _read(
+    path: Path, description: Description, reading: ReadOptions | None, joint: bool, notify: Notify
+) -> Dataset:
+    reading = reading or ReadOptions()
+    if description.own_columns and reading.target is None:
+        reading = replace(reading, target="y")
+    dataset = load(path, reading)
+    for notice in dataset.notices:
+        notify(f"{path.name}: {notice}")
+    return align(dataset) if joint else dataset
+
+
+def _files_in(folder: Path) -> Iterator[Path]:
+    """Data files at any depth, but none from a database or recommender that lies among them."""
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith((".", "~$")):
+            continue
+        if path.is_dir():
+            if not path.is_symlink() and not (path / FILE_NAME).exists():
+                yield from _files_in(path)
+        elif path.suffix.lower() in SUFFIXES:
+            yield path
+
+
+def _names(paths: list[Path]) -> dict[Path, str]:
+    """Each file's stem, or as much of its path as tells it from the others."""
+    names = {path: path.stem for path in paths}
+    for depth in range(1, max((len(path.parts) for path in paths), default=0) + 1):
+        count = Counter(names.values())
+        names |= {p: "/".join(p.parts[-depth:]) for p, name in names.items() if count[name] > 1}
+    return names

@@ -1,0 +1,55 @@
+"""The second stage of a build: the costly features, for a sample of the windows."""
+
+import time
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from metadb.shards import read_shard, shards_in
+from metadb.tables import feature_rows
+from metarec.features.full import full_feature_names, full_features
+from metarec.offline.cases import Case
+from metarec.offline.keys import key_of
+from metarec.offline.session import Piece, Result, Session
+
+UNIT_CASES = 16
+"""A few seconds of work."""
+
+FEATURES = "features/full"
+
+
+def run_features(session: Session, cases: Sequence[Case], until: float | None = None) -> None:
+    """Give the full features to those of the cases that lack them."""
+    layout = session.writer.set_features("full", full_feature_names())
+    done: set[int] = set()
+    for path in shards_in(session.writer.path / FEATURES):
+        stored = read_shard(path, ["window", "layout"]).to_pandas()
+        done.update(stored["window"][stored["layout"] == layout])
+
+    def units() -> Iterator[list[Case]]:
+        for first in range(0, len(cases), UNIT_CASES):
+            unit = cases[first : first + UNIT_CASES]
+            missing = [case for case in unit if case.ids[0] not in done]
+            session.advance(len(unit) - len(missing))
+            if missing:
+                yield missing
+
+    work = partial(_describe, layout, session.workers_deadline())
+    session.run("Full features", len(cases), work, units(), until)
+
+
+def _describe(layout: str, deadline: float, cases: Sequence[Case]) -> Result:
+    ids: list[int] = []
+    values = []
+    for case in cases:
+        columns = [full_features(window) for window in case.windows if time.time() < deadline]
+        if len(columns) < len(case.windows):
+            break
+        # A joint set is described by the mean of its columns, as in AutoForecast.
+        mean = pd.DataFrame(np.array(columns, float)).mean().to_numpy()
+        ids += case.ids
+        values += [mean] * len(case.ids)
+    piece = Piece(FEATURES, f"{key_of(*ids):016x}-{layout}", feature_rows(ids, layout, values))
+    return Result([piece] if ids else [], len(cases))

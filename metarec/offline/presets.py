@@ -1,0 +1,76 @@
+"""How much work a build does."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from metarec.errors import MetarecError
+
+KIND_WEIGHTS = {
+    "yearly": 1.0,
+    "quarterly": 1.0,
+    "monthly": 1.5,
+    "weekly": 1.0,
+    "daily": 1.5,
+    "hourly": 1.0,
+    "subhourly": 0.3,
+    "other": 0.3,
+}
+"""Nearly even, whatever the corpus's own mix. Monthly and daily data are what most people have."""
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A fixed amount of work: with the same series and seed, it gives the same cells."""
+
+    windows: int
+    """About how many windows to draw from observed series. A small corpus gives fewer."""
+    slow_seconds: float = 0.0
+    """Work in the slow tier, counted by the families' typical fit times and not by the clock."""
+    full_share: float = 0.0
+    """The share of windows that get the full features, and from which slow cells are drawn."""
+    simulate: float = 0.0
+    """Simulated series for each observed one. 0.25 gives one to every fourth."""
+    generated_share: float = 0.0
+    """Further windows of series from the generators, as a share of `windows`."""
+    aggregated_share: float = 0.2
+    """The share of a kind's windows that come from adding up finer series."""
+    bare_share: float = 0.05
+    """The share of windows shown without dates or frequency, as a plain list arrives."""
+    kind_weights: Mapping[str, float] = field(default_factory=lambda: dict(KIND_WEIGHTS))
+    """How windows are shared among kinds of frequency. A kind that is left out gets none."""
+    timeout: float = 120.0
+    """Seconds after which a slow fit is a failed cell."""
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if name != "kind_weights" and not 0 <= value < math.inf:
+                raise MetarecError(f"{name} is {value}. Give a number from 0 up.")
+        for name in ("full_share", "aggregated_share", "bare_share"):
+            if getattr(self, name) > 1:
+                raise MetarecError(f"{name} is {getattr(self, name)}. Give a share from 0 to 1.")
+
+
+PRESETS = {
+    "quick": Preset(windows=6_000, slow_seconds=40, full_share=0.02),
+    "standard": Preset(windows=40_000, slow_seconds=2_400, full_share=0.1),
+    "full": Preset(windows=150_000, slow_seconds=40_000, full_share=0.15),
+}
+
+WINDOWS_PER_SECOND = 30
+"""Of a budget on one core: about a third of it, which leaves the rest to the slow tier."""
+
+
+def preset_for(preset: str | Preset | None, budget: float | None, workers: int) -> Preset:
+    """The preset asked for. Without one it is `standard`, with fewer windows on a small budget."""
+    if isinstance(preset, Preset):
+        return preset
+    if preset is not None:
+        if preset not in PRESETS:
+            raise MetarecError(f'There is no preset "{preset}". Choose from {", ".join(PRESETS)}.')
+        return PRESETS[preset]
+    standard = PRESETS["standard"]
+    if budget is None:
+        return standard
+    affordable = math.ceil(budget * workers * WINDOWS_PER_SECOND)
+    return replace(standard, windows=min(standard.windows, affordable))

@@ -1,0 +1,138 @@
+"""The last stage of a build: library models, each run in a process that is allowed to die."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import cloudpickle
+
+from metadb.shards import read_shard, shards_in
+from metadb.tables import cell_rows
+from metarec.models.catalogue import families
+from metarec.models.run import Outcome, run
+from metarec.offline.cases import Case
+from metarec.offline.cells import Cell
+from metarec.offline.keys import key_of
+from metarec.offline.session import Piece, Result, Session
+from metarec.runtime.guard import Guard
+from metarec.runtime.spare_guards import borrowed_guard, close_spare_guards
+from metarec.series.series import Array
+from metarec.series.window import Window
+
+UNIT_SECONDS = 5
+"""The expected work in one shard, and so the most that a kill costs each worker."""
+
+IMPORT_ALLOWANCE = 120
+"""Seconds for a new child to start, which no candidate should be blamed for."""
+
+COLD_MODULES = 20
+"""A fit that imported more modules than this was mostly timing the import."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """A cell on its way to a worker. The candidate stays packed until it reaches the guarded
+    process, so that a user's family can never bring down more than that."""
+
+    case: Case
+    name: str
+    packed: bytes
+    cost: float
+
+
+def run_cells(session: Session, cells: Iterable[Cell], total: float, timeout: float) -> None:
+    """Run those of the cells that are not in the database. `total` is their expected cost, or
+    under a budget, which decides how many there are, the seconds left."""
+    done: set[tuple[int, str]] = set()
+    for path in shards_in(session.writer.path / "cells"):
+        done.update(
+            zip(*read_shard(path, ["window", "candidate"]).to_pydict().values(), strict=True)
+        )
+    on_the_clock, last = session.deadline is not None, time.monotonic()
+
+    def units() -> Iterator[list[_Fit]]:
+        nonlocal last
+        for unit in _units(cells):
+            missing = [cell for cell in unit if (cell.case.ids[0], cell.candidate.name) not in done]
+            finished = sum(cell.cost for cell in unit) - sum(cell.cost for cell in missing)
+            session.advance(time.monotonic() - last if on_the_clock else finished)
+            last = time.monotonic()
+            if missing:
+                yield [_packed(cell, 0 if on_the_clock else cell.cost) for cell in missing]
+
+    try:
+        work = partial(_fit_all, timeout, session.workers_deadline())
+        session.run("Slow tier", total, work, units())
+    finally:
+        close_spare_guards()
+
+
+def _units(cells: Iterable[Cell]) -> Iterator[list[Cell]]:
+    unit: list[Cell] = []
+    cost = 0.0
+    for cell in cells:
+        unit.append(cell)
+        cost += cell.cost
+        if cost >= UNIT_SECONDS:
+            yield unit
+            unit, cost = [], 0.0
+    if unit:
+        yield unit
+
+
+def _packed(cell: Cell, cost: float) -> _Fit:
+    return _Fit(cell.case, cell.candidate.name, cloudpickle.dumps(cell.candidate), cost)
+
+
+def _fit_all(timeout: float, deadline: float, fits: Sequence[_Fit]) -> Result:
+    ids: list[int] = []
+    names: list[str] = []
+    seconds: list[float] = []
+    results: list[Array | str] = []
+    with borrowed_guard() as guard:
+        for fit in fits:
+            outcome = _guarded(guard, fit, timeout, deadline)
+            if outcome is None:
+                break
+            count = len(fit.case.ids)
+            ids += fit.case.ids
+            names += [fit.name] * count
+            seconds += [outcome.seconds / count] * count
+            failed = outcome.forecasts is None
+            results += [str(outcome.failure)] * count if failed else list(outcome.forecasts)
+    piece = Piece("cells", f"{key_of(*ids, *names):016x}", cell_rows(ids, names, seconds, results))
+    return Result([piece] if ids else [], sum(fit.cost for fit in fits))
+
+
+def _guarded(guard: Guard, fit: _Fit, timeout: float, deadline: float) -> Outcome | None:
+    """None if the budget ended first: that is no failure of the candidate's."""
+    if time.time() >= deadline:
+        return None
+    guard.call(_load_families, timeout=min(IMPORT_ALLOWANCE, deadline - time.time()))
+    timeout *= len(fit.case.windows)
+    left = deadline - time.time()
+    answer = guard.call(_fit, fit.packed, fit.case.windows, timeout=min(timeout, left))
+    if answer.timed_out and left < timeout:
+        return None
+    if answer.value is None:
+        return Outcome(None, answer.seconds, answer.failure)
+    outcome, was_cold = answer.value
+    if was_cold:
+        left = min(timeout, deadline - time.time())
+        again = guard.call(_fit, fit.packed, fit.case.windows, timeout=left).value
+        return again[0] if again else outcome
+    return outcome
+
+
+def _load_families() -> None:
+    """Import users' files of families, which their packed candidates refer to."""
+    families()
+
+
+def _fit(packed: bytes, windows: Sequence[Window]) -> tuple[Outcome, bool]:
+    """The outcome, and whether its time is spoilt by imports."""
+    candidate = cloudpickle.loads(packed)
+    before = len(sys.modules)
+    return run(candidate, windows), len(sys.modules) - before > COLD_MODULES
