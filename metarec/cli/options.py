@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import fields
-from pathlib import Path
+import os
 from typing import Any
 
 import click
@@ -12,6 +12,7 @@ from metarec.io.limits import check_horizon
 from metarec.io.options import ABSENT, REPEATS, ReadOptions
 
 Function = Callable[..., Any]
+DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".json", ".gz", ".zip")
 LEARNERS = ("auto", "forest", "degradation", "general", "lstm")
 
 
@@ -24,7 +25,8 @@ class Several(click.Option):
     def accepts(self, word: str) -> bool:
         if isinstance(self.type, click.types.FloatParamType | click.types.IntParamType):
             return word.replace(".", "", 1).isdecimal()
-        return not word.startswith("-") and not Path(word).is_file()
+        is_file = os.path.isfile(word) or word.lower().endswith(DATA_SUFFIXES)  # noqa: PTH113
+        return not word.startswith("-") and not is_file
 
 
 class Command(click.Command):

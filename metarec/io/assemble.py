@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 
 from metarec.errors import MetarecError
-from metarec.io.columns import Columns
 from metarec.io.grid import Clock, Grid
-from metarec.io.limits import MAX_SERIES, MAX_VALUES, check_size
+from metarec.io.limits import MAX_GAPS, MAX_SERIES, check_size
 from metarec.io.notices import counted, listing
 from metarec.io.options import ReadOptions, several
+from metarec.io.roles.columns import Columns
 from metarec.io.spacing import MOSTLY, NEARLY_ALL, Integers
 from metarec.io.table import Log, plain
 from metarec.series.calendar import Calendar
 from metarec.series.series import Array, Series
 
 Places = dict[str, tuple[Integers, Integers]]
+WEEKS_IN_YEAR = 365.25 / 7
 WEEKLY_PATTERN = 0.3
 """The share of day-to-day change that weekdays explain, above which their rhythm must be kept."""
 
@@ -39,7 +40,7 @@ def assemble(columns: Columns, options: ReadOptions, log: Log) -> tuple[list[Ser
     series: list[Series] = []
     places: Places = {}
     unusable: dict[str, list[str]] = {}
-    size = 0
+    gaps = 0
     for code, target, name in wanted:
         span = slice(bounds[code], bounds[code + 1])
         rows = span if order is None else order[span]
@@ -50,10 +51,8 @@ def assemble(columns: Columns, options: ReadOptions, log: Log) -> tuple[list[Ser
             unusable.setdefault(str(error), []).append(name)
             continue
         first = int(grid.positions[0])
-        size += int(grid.positions[-1]) - first + 1
-        check_size(
-            size, MAX_VALUES, "steps in all", "Split the file, or lengthen them with --freq."
-        )
+        gaps += max(int(grid.positions[-1]) - first + 1 - len(observed), 0)
+        check_size(gaps, MAX_GAPS, "steps without a row", "Choose longer steps with --freq.")
         values, lead, notices = _fill(grid, observed, options)
         calendar = shifted(grid.calendar, first + lead)
         own_seasons = _opening_seasons(calendar) if seasons is None else seasons
@@ -208,5 +207,7 @@ def _opening_seasons(calendar: Calendar) -> tuple[int, ...] | None:
     """Closed hours and days shorten the day and the week, which the frequency cannot tell."""
     if calendar.hours is None and calendar.weekdays is None:
         return None
-    day = calendar.hours[1] if calendar.hours else 1
-    return tuple(sorted({day, day * (calendar.weekdays or "1111111").count("1")} - {1}))
+    days = (calendar.weekdays or "1111111").count("1")
+    if calendar.hours is None:
+        return days, round(days * WEEKS_IN_YEAR)
+    return tuple(sorted({calendar.hours[1], calendar.hours[1] * days} - {1}))

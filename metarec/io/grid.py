@@ -10,6 +10,7 @@ from pandas.tseries.frequencies import to_offset
 
 from metarec.errors import MetarecError
 from metarec.io.limits import MAX_LENGTH
+from metarec.io.options import frequency_alias
 from metarec.io.spacing import Integers, infer_calendar, localize
 from metarec.series.calendar import Calendar, as_index
 
@@ -33,6 +34,8 @@ class Clock:
     zone: Any = None
     frequency: str | None = None
     skip_holidays: bool = True
+    stated: str | None = None
+    """The frequency that the source itself states, which one or two dates cannot show."""
 
     def show(self, time: int) -> str:
         if not self.dated:
@@ -48,6 +51,10 @@ class Clock:
             return Grid(calendar, (times - times[0]) // stride)
         stamps = as_index(times.view("datetime64[us]"), self.zone).as_unit("us")
         calendar = infer_calendar(stamps, self.skip_holidays)
+        if self.frequency is None and self.stated and len(times) <= 2:
+            stated = self._place(times, Calendar(frequency_alias(self.stated), stamps[0]), "start")
+            if not stated.moved:
+                return stated
         if self.frequency is None or _same_step(calendar, self.frequency):
             return self._place(times, calendar, _side(calendar, given=False))
         calendar = _given_calendar(stamps[0], self.frequency)

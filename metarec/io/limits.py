@@ -12,8 +12,10 @@ MAX_SHEET_CELLS = 50_000_000
 """Of a spreadsheet or an untidy text table, whose cells are held one by one."""
 MAX_LENGTH = 50_000_000
 """Steps in a series, gaps included: a year and a half of seconds."""
+MAX_GAPS = 100_000_000
+"""Steps without a row, in all series together: a tiny file could otherwise fill the memory."""
 MAX_VALUES = 500_000_000
-"""Steps in all series together, and rows of a forecast: 4 GB of numbers."""
+"""Cells of a Parquet file, and rows of a forecast: 4 GB of numbers."""
 MAX_SERIES = 2_000_000
 MAX_HORIZON = 100_000
 """Eleven years of hours."""

@@ -11,13 +11,14 @@ import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.assemble import assemble
-from metarec.io.columns import assign_roles
 from metarec.io.dataset import Dataset, Origin, OtherColumns
 from metarec.io.files import read_file
 from metarec.io.frames import as_table, is_polars
 from metarec.io.notices import group_notices
 from metarec.io.options import Column, ReadOptions
 from metarec.io.results import index_frame
+from metarec.io.roles.columns import assign_roles
+from metarec.io.shapes import reshape
 from metarec.io.table import Log
 from metarec.series.series import Series
 
@@ -87,19 +88,24 @@ def read(
 
 def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
     log = Log()
-    table = as_table(data) if path is None else read_file(path, options, log)
+    table = reshape(as_table(data), options, log) if path is None else read_file(path, options, log)
     if options.season is None:
         options = replace(options, season=table.frame.attrs.get("season"))
+    if table.target is not None and options.series is None:  # there, a target is a row
+        options = replace(options, series=options.target if table.ids else None)
     columns = assign_roles(table, options, log)
     series, places = assemble(columns, options, log)
 
     origin = Origin(path=Path(path) if path and path != "-" else None)
-    if table.typed:
-        time = table.frame.get(columns.time_name)
+    id_name, time_name = (
+        names[0] if len(names) == 1 else None for names in (columns.id_names, columns.time_names)
+    )
+    if path is None:
+        time = table.frame.get(time_name)
         origin = replace(origin, ids=columns.ids, time_dtype=getattr(time, "dtype", None))
     if is_polars(data):
         schema = data.collect_schema() if hasattr(data, "collect_schema") else {}
-        roles = {"unique_id": columns.id_name, "ds": columns.time_name}
+        roles = {"unique_id": id_name if len(columns.targets) == 1 else None, "ds": time_name}
         types = {role: schema[name] for role, name in roles.items() if name in schema}
         origin = replace(origin, polars=types)
     others = OtherColumns(columns.others, places, tuple(table.frame.columns))

@@ -31,6 +31,12 @@ class Table:
     """Where the source states it."""
     time: str | None = None
     """Where the source marks it, as a pandas index does."""
+    ids: tuple[str, ...] = ()
+    target: str | None = None
+    """Set once a table has been turned into long form, which settles all three roles."""
+    decimal: str | None = None
+    """The decimal mark that the source shows beyond doubt."""
+    semicolons: bool = False
 
 
 def distinct_names(labels: Iterable[object]) -> list[str]:

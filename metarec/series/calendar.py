@@ -175,6 +175,4 @@ def _by_pandas(start: pd.Timestamp, offset: Any, first: int, stop: int) -> Dates
 def _zone_to_json(stamp: pd.Timestamp) -> str | float:
     """The zone's name, or its seconds ahead of UTC if it has none."""
     name = getattr(stamp.tz, "key", None) or getattr(stamp.tz, "zone", None)
-    if name is None and hasattr(stamp.tz, "_filename"):
-        name = "dateutil/" + stamp.tz._filename.rpartition("zoneinfo/")[2]
     return name or stamp.utcoffset().total_seconds()

@@ -1,0 +1,174 @@
+"""A column of text to dates. Day or month first is decided over the whole column."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from metarec.errors import MetarecError
+from metarec.io.cells.kinds import distinct_text, flags
+from metarec.io.cells.periods import ORDERS, STAMP, Period, parse_period
+from metarec.io.cells.zones import offset_minutes
+from metarec.series.calendar import Dates
+
+NO_DATE = np.datetime64("NaT", "us")
+YEARS_AHEAD = 20
+"""A two-digit year lies at most this far in the future."""
+FLAGS = {"day-first": "--dayfirst", "month-first": "--monthfirst"}
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """Times for each row, NaT where there is none."""
+
+    times: Dates
+    """datetime64[us]. In UTC if there are offsets or a zone."""
+    offsets: np.ndarray | None = None
+    """Minutes ahead of UTC."""
+    zone: object = None
+    notices: tuple[str, ...] = ()
+
+
+def parse_dates(text: pa.ChunkedArray, dayfirst: bool | None) -> Stamps:
+    if (iso := _parse_iso(text)) is not None:
+        return iso
+    cells, index = distinct_text(text)
+    fields = (pc.fill_null(one, "") for one in pc.extract_regex(cells, STAMP).flatten())
+    day_text, hour, minute, second, half, bare_half, zone = fields
+    distinct = pc.unique(day_text)
+    days, notices = _parse_days(distinct.to_pylist(), dayfirst)
+
+    hours, half = _numbers(hour), pc.binary_join_element_wise(half, bare_half, "")
+    twelve = flags(pc.not_equal(half, "")) & (hours <= 12)
+    hours = np.where(twelve, hours % 12 + 12 * flags(pc.equal(half, "pm")), hours)
+    minutes, seconds = _numbers(minute), _numbers(pc.replace_substring(second, ",", "."))
+    clock = np.round((hours * 3600 + minutes * 60 + seconds) * 1e6).astype("timedelta64[us]")
+    times = days[np.asarray(pc.index_in(day_text, distinct))] + clock
+    times[(hours > 24) | (minutes > 59) | (seconds >= 61)] = NO_DATE
+
+    offsets = _offsets(zone)
+    unknown = np.isnan(offsets)
+    if unknown.all():
+        return Stamps(times[index], notices=notices)
+    if (unknown & ~np.isnat(times)).any():
+        notice = "Only some times have a UTC offset, so all were read as local times."
+        return Stamps(times[index], notices=(*notices, notice))
+    offsets = np.nan_to_num(offsets).astype(np.int64)
+    return Stamps((times - offsets.astype("timedelta64[m]"))[index], offsets[index], None, notices)
+
+
+def compose(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> Dates:
+    """Dates from their parts as floats, NaT where the parts are missing or make no date."""
+    valid = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    year, month, day = (np.where(valid, part, 1).astype(np.int64) for part in (year, month, day))
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    days = months + (day - 1).astype("timedelta64[D]")
+    return np.where(valid & (days < months + 1), days.astype("datetime64[us]"), NO_DATE)
+
+
+def with_century(years: np.ndarray) -> np.ndarray:
+    """Two-digit years as one unbroken span, as recent as can be."""
+    short = np.unique(years[years < 100])
+    if not len(short):
+        return years
+    last = short[np.diff(short, append=short[0] + 100).argmax()]
+    latest = 2000 + last if 2000 + last <= date.today().year + YEARS_AHEAD else 1900 + last
+    return np.where(years < 100, latest - (last - years) % 100, years)
+
+
+def _parse_iso(text: pa.ChunkedArray) -> Stamps | None:
+    """Arrow reads tidy ISO 8601 at tens of millions of rows a second."""
+    try:
+        return Stamps(pc.cast(text, pa.timestamp("us")).to_numpy())
+    except pa.ArrowInvalid:
+        pass
+    try:
+        times = pc.cast(text, pa.timestamp("us", "UTC")).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    return Stamps(times, _offsets(pc.utf8_slice_codeunits(text, -6)).astype(np.int64))
+
+
+def _offsets(zones: pa.Array) -> np.ndarray:
+    distinct = pc.unique(zones)
+    minutes = np.array([offset_minutes(zone) for zone in distinct.to_pylist()], float)
+    return minutes[np.asarray(pc.index_in(zones, distinct))]
+
+
+def _numbers(text: pa.Array) -> np.ndarray:
+    return np.asarray(pc.cast(pc.if_else(pc.equal(text, ""), "0", text), pa.float64()))
+
+
+def _parse_days(cells: list[str], dayfirst: bool | None) -> tuple[Dates, tuple[str, ...]]:
+    periods = {order: [parse_period(cell, order) for cell in cells] for order in ORDERS}
+    readings = {order: _as_days(found) for order, found in periods.items()}
+    read = {order: ~np.isnat(days) for order, days in readings.items()}
+    most = max(known.sum() for known in read.values())
+    orders = [order for order in ORDERS if read[order].sum() == most]
+    only = {one: read[one] & ~read[other] for one, other in (ORDERS[:2], ORDERS[1::-1])}
+
+    if dayfirst is not None and not np.array_equal(*map(readings.get, ORDERS[:2]), equal_nan=True):  # type: ignore[call-arg,arg-type]
+        order, other = ORDERS[1::-1] if dayfirst else ORDERS[:2]
+        if only[other].sum() > only[order].sum():
+            example = cells[only[other].argmax()]
+            raise MetarecError(f'"{example}" is not a {order} date. Leave out {FLAGS[order]}.')
+        orders = [order]
+    elif orders != ["year-first"] and all(mask.any() for mask in only.values()):
+        first, second = (cells[mask.argmax()] for mask in only.values())
+        raise MetarecError(
+            f'the dates mix month-first ("{first}") and day-first ("{second}"). '
+            "Correct them, or pass --dayfirst or --monthfirst to skip the rarer kind."
+        )
+
+    dotted = any("." in cell for cell in cells[:10])  # no country puts the month first with dots
+    order = min(orders, key=lambda one: (*_oddness(readings[one]), dotted and one != "day-first"))
+    days, notices = readings[order], []
+    for other in orders:
+        differs = read[order] & read[other] & (readings[other] != days)
+        if differs.any() and other in FLAGS and not notices:
+            where = differs.argmax()
+            notices.append(
+                f'The dates fit both {order} and {other}. "{cells[where]}" was read as '
+                f"{days[where].astype('datetime64[D]')}. If not, pass {FLAGS[other]}."
+            )
+    if _lacks_years(cells, periods[order]):
+        days[:] = NO_DATE
+    return _finest(days, periods[order], notices), tuple(notices)
+
+
+def _as_days(periods: list[Period | None]) -> Dates:
+    parts = np.array([period or (np.nan,) * 4 for period in periods], float).reshape(-1, 4)
+    return compose(with_century(parts[:, 0]), parts[:, 1], parts[:, 2])
+
+
+def _oddness(days: Dates) -> tuple[float, bool]:
+    """How unevenly spaced a reading is; and, to break a tie, whether it is not of whole months."""
+    days = np.unique(days[~np.isnat(days)]).astype("datetime64[D]")
+    jumps = np.diff(days).astype(float)
+    uneven = round(float(np.log(jumps.max() / np.median(jumps))) / 1.5) if len(jumps) else 0
+    return uneven, not np.all(days == days.astype("datetime64[M]"))
+
+
+def _lacks_years(cells: list[str], periods: list[Period | None]) -> bool:
+    """Whether Jan-30, Jan-31, Feb-01 are days, which would be misread as years."""
+    short = [one for one in periods if one and one.year < 100 and one.months == 1]
+    if len(short) < 3 or not all(1 <= one.year <= 31 for one in short):
+        return False
+    same_month = np.diff([one.month for one in short]) == 0
+    if same_month.all():  # the same month of each year, unless the space of "Jan 05" says days
+        return all(re.search(r"\w \w", cell) for cell in cells)
+    return bool(same_month.mean() > 0.7 and max(one.year for one in short) >= 28)
+
+
+def _finest(days: Dates, periods: list[Period | None], notices: list[str]) -> Dates:
+    """Statistics offices list years, quarters and months in one column. The finest are kept."""
+    lengths = np.array([period.months if period else -1 for period in periods], int)
+    kinds = np.unique(lengths[lengths > 0])
+    if len(kinds) < 2:
+        return days
+    name = {1: "months", 3: "quarters", 6: "half-years"}[int(kinds[0])]
+    notices.append(f"The periods have several lengths, so only the {name} were read.")
+    return np.where(lengths > kinds[0], NO_DATE, days)

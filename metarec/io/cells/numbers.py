@@ -1,0 +1,138 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from metarec.io.cells.kinds import MISSING, NUMBER, Kind, arrow_text, distinct_text, flags, share_of
+from metarec.io.notices import counted
+from metarec.series.series import Array
+
+FITS = {
+    ".": r"^(\d*\.?\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?)$",
+    ",": r"^(\d*,?\d*|[1-9]\d{0,2}(\.\d{3})+(,\d*)?)$",
+}
+"""The digits that each decimal mark allows, with the other mark between thousands."""
+OTHER = {".": ",", ",": "."}
+SCALES = {"k": 1e3, "m": 1e6, "b": 1e9}
+LEAST_NUMERIC = 0.5
+"""The share of a column's filled cells that must be numbers."""
+
+
+@dataclass(frozen=True)
+class NumberStyle:
+    """What is known about the decimal mark before a column is looked at."""
+
+    given: str | None = None
+    elsewhere: str | None = None
+    """The mark that the rest of the table shows."""
+    semicolons: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    values: Array
+    notices: tuple[str, ...] = ()
+
+
+def decimal_evidence(cells: Iterable[str]) -> str | None:
+    """The decimal mark, if some of these cells fit only one and none fits only the other."""
+    marks = set()
+    for cell in cells:
+        if ("," in cell or "." in cell) and re.fullmatch(r"-?[\d.,]*\d", cell):
+            fitting = [mark for mark in FITS if re.match(FITS[mark], cell.lstrip("-"))]
+            marks.update(fitting if len(fitting) == 1 else ())
+    return marks.pop() if len(marks) == 1 else None
+
+
+def parse_numbers(column: pd.Series, style: NumberStyle = NumberStyle()) -> Numbers | None:
+    """A column as finite floats and NaN, or None if it is not one of numbers."""
+    if column.dtype.kind in "iufb":
+        numbers = Numbers(column.to_numpy(float, na_value=np.nan, copy=True))
+    elif column.dtype.kind in "Mmc" or share_of(column, Kind.NUMBER) < LEAST_NUMERIC / 2:
+        return None
+    else:
+        if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
+            style = NumberStyle(None, ".")
+        if (parsed := _from_text(arrow_text(column), style)) is None:
+            return None
+        numbers = parsed
+    infinite = np.isinf(numbers.values)
+    if not infinite.any():
+        return numbers
+    notice = f"{counted(int(infinite.sum()), 'infinite value')} read as missing."
+    return Numbers(np.where(infinite, np.nan, numbers.values), (*numbers.notices, notice))
+
+
+def _from_text(text: pa.ChunkedArray, style: NumberStyle) -> Numbers | None:
+    mark = style.given or style.elsewhere
+    if mark == "." or (mark is None and not style.semicolons):
+        try:
+            blank = pc.equal(text, "")
+            filled = pc.if_else(blank, None, text) if pc.any(blank).as_py() else text
+            return Numbers(np.array(pc.cast(filled, pa.float64()).to_numpy()))
+        except pa.ArrowInvalid:
+            pass
+
+    cells, index = distinct_text(text)
+    counts = np.bincount(index, minlength=len(cells))
+    parts = pc.extract_regex(cells, NUMBER)
+    before, digits, exponent, scale, after = (pc.fill_null(one, "") for one in parts.flatten())
+    matched = flags(parts.is_valid())
+    digits = pc.replace_substring_regex(digits, r"[^\d.,]", "")
+    fits = {mark: matched & flags(pc.match_substring_regex(digits, FITS[mark])) for mark in FITS}
+    mark, notices = _decimal_mark(digits, fits, style)
+
+    values = np.full(len(cells), np.nan)
+    for one in (mark,) if style.given else (OTHER[mark], mark):
+        plain = pc.replace_substring(pc.replace_substring(digits, OTHER[one], ""), ",", ".")
+        plain = pc.binary_join_element_wise(plain, exponent, "")
+        values[fits[one]] = np.asarray(pc.cast(plain.filter(fits[one]), pa.float64()))
+    signs = pc.binary_join_element_wise(before, after, "")
+    values[flags(pc.match_substring_regex(signs, r"[-−–]|\([^epr]*\)"))] *= -1  # noqa: RUF001
+    for letter, factor in SCALES.items():
+        with np.errstate(over="ignore"):
+            values[flags(pc.equal(scale, letter))] *= factor
+    values[flags(pc.match_substring_regex(cells, r"^[-+]?inf(inity)?$"))] = np.inf
+
+    unread = np.isnan(values) & ~flags(pc.is_in(cells, pa.array(MISSING)))
+    if counts[~np.isnan(values)].sum() < counts[unread].sum():
+        return None
+    stray = flags(pc.match_substring_regex(before, "[?<>~≈]"))
+    for chosen, what in (
+        (unread, "not a number, and read as missing"),
+        (stray, "read without the mark before the number"),
+        (fits[OTHER[mark]] & ~fits[mark] & ~unread, f'read with the decimal mark "{OTHER[mark]}"'),
+    ):
+        if chosen.any():
+            example = cells[int(chosen.argmax())].as_py()[:40]
+            notices.append(f'{counted(counts[chosen].sum(), "cell")} like "{example}": {what}.')
+    return Numbers(values[index], tuple(notices))
+
+
+def _decimal_mark(
+    digits: pa.Array, fits: dict[str, np.ndarray], style: NumberStyle
+) -> tuple[str, list[str]]:
+    """The column's decimal mark, with a notice if all its numbers are like 1,234."""
+    if style.given:
+        return style.given, []
+    if fits["."].sum() != fits[","].sum():
+        return max(fits, key=lambda mark: fits[mark].sum()), []
+    both = fits["."] & fits[","]
+    marked = both & flags(pc.match_substring_regex(digits, "[.,]"))
+    if not marked.any():
+        return style.elsewhere or ".", []
+    example = digits[int(marked.argmax())].as_py()
+    seen = "," if "," in example else "."
+    if seen == "." and (style.elsewhere == "." or not (style.elsewhere or style.semicolons)):
+        return ".", []
+    # 999 beside 1,234 suggests thousands. Semicolons are used where the comma is decimal.
+    whole = (both & ~marked & ~flags(pc.equal(digits, "0"))).any()
+    mark = style.elsewhere or (seen if style.semicolons and not whole else OTHER[seen])
+    meaning = example.replace(seen, "." if mark == seen else "")
+    return mark, [f'"{example}" was read as {meaning}. If not, pass --decimal "{OTHER[mark]}".']

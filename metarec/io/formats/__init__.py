@@ -1,0 +1,1 @@
+"""The bytes of a file to a table, one module per format."""

@@ -1,0 +1,131 @@
+"""JSON: records, lines of records, columns, pandas' layouts, and any of them inside an envelope."""
+
+import json
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from metarec.errors import MetarecError
+from metarec.io.cells.kinds import as_text, is_value
+from metarec.io.options import ReadOptions
+from metarec.io.rows import rows_to_table, text_frame
+from metarec.io.shapes import reshape
+from metarec.io.table import Log, Table, distinct_names, find_column
+
+DEEPEST = 6
+"""How far into an envelope a table is looked for."""
+
+
+def read_json(data: bytes, options: ReadOptions, log: Log) -> Table:
+    found = dict(_tables(_parse(data.decode()), "", DEEPEST))
+    if not found:
+        raise MetarecError("the JSON holds no table. Give a list of records, or of numbers.")
+    place = max(found, key=lambda place: found[place].size)
+    if options.sheet is not None:
+        place = find_column(list(found), options.sheet, "--sheet", "table")
+    elif sum(len(frame) > len(found[place]) / 4 for frame in found.values()) > 1:
+        log.notices.append(f'Read "{place}", the largest table. Pass --sheet for another.')
+    frame = found[place]
+    rows = [[as_text(cell) for cell in row] for row in frame.to_numpy(object).tolist()]
+    if isinstance(frame.columns, pd.RangeIndex):
+        table = rows_to_table(rows, replace(options, sheet=None), log)
+    else:
+        names = distinct_names(map(as_text, frame.columns))
+        table = reshape(Table(text_frame(rows, len(names)).set_axis(names, axis=1)), options, log)
+    return replace(table, decimal=".")
+
+
+def _parse(text: str) -> Any:
+    try:
+        try:
+            return json.loads(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            return [json.loads(line) for line in text.split("\n") if line.strip()]
+    except (ValueError, RecursionError) as error:
+        raise MetarecError(f"the JSON is not valid ({error}). Export it again.") from error
+
+
+def _tables(node: Any, place: str, depth: int) -> list[tuple[str, pd.DataFrame]]:
+    """Every table within `node`, under the keys that lead to it."""
+    if not depth or not node or not isinstance(node, list | dict):
+        return []
+    frame = _from_list(node) if isinstance(node, list) else _from_object(node)
+    if frame is not None and frame.size:
+        return [(place, frame)]
+    children = node.items() if isinstance(node, dict) else enumerate(node, 1)
+    return [
+        table
+        for key, child in children
+        for table in _tables(child, f"{place}.{key}".lstrip("."), depth - 1)
+    ]
+
+
+def _from_list(items: list[Any]) -> pd.DataFrame | None:
+    if _is_flat(items):
+        return pd.DataFrame({"y": items}, dtype=object)
+    if all(isinstance(item, list) and _is_flat(item) for item in items):
+        return pd.DataFrame(items, dtype=object)
+    if not all(isinstance(item, dict) for item in items):
+        return None
+    parts = []
+    for item in items:  # a record for each series, with its points inside
+        inner = [one for one in item.values() if isinstance(one, list) and len(one) > 1]
+        points = _from_list(inner[0]) if len(inner) == 1 else None
+        if points is None:
+            break
+        labels = {key: one for key, one in item.items() if isinstance(one, str)}
+        parts.append(points.rename(columns=str).assign(**labels))
+    else:
+        return pd.concat(parts, ignore_index=True)
+    if len(items) == 1 and not _is_flat(items[0].values()):
+        return None
+    return pd.DataFrame([_flatten(item) for item in items], dtype=object)
+
+
+def _from_object(node: dict[str, Any]) -> pd.DataFrame | None:
+    if isinstance(node.get("data"), list) and node.keys() & {"columns", "index", "column_names"}:
+        return _from_split(node)
+    values = list(node.values())
+    if all(is_value(key) for key in node):  # keyed by time
+        if _is_flat(values):
+            return pd.DataFrame({"index": list(node), "y": values}, dtype=object)
+        if all(isinstance(one, dict) and _is_flat(one.values()) for one in values):
+            return pd.DataFrame([{"index": key} | one for key, one in node.items()], dtype=object)
+    if all(isinstance(one, dict) and one and all(map(is_value, one)) for one in values):
+        columns = pd.DataFrame(node, dtype=object)
+        if _is_flat(columns.to_numpy().ravel()):
+            return columns.reset_index(names="" if "index" in node else "index")
+    lists = {key: one for key, one in node.items() if isinstance(one, list) and _is_flat(one)}
+    if lists and _is_flat(one for key, one in node.items() if key not in lists):
+        return pd.DataFrame({key: pd.Series(one, dtype=object) for key, one in lists.items()})
+    return None
+
+
+def _from_split(node: dict[str, Any]) -> pd.DataFrame | None:
+    """Names, index and values in three lists."""
+    frame = _from_list(node["data"]) if node["data"] else None
+    if frame is None:
+        return None
+    names, index = node.get("columns", node.get("column_names")), node.get("index")
+    if isinstance(names, list) and len(names) == frame.shape[1]:
+        frame.columns = distinct_names(names)
+    if isinstance(index, list) and len(index) == len(frame):
+        frame.insert(0, "index", pd.Series(index, dtype=object), allow_duplicates=True)
+    return frame
+
+
+def _is_flat(values: Any) -> bool:
+    return not any(isinstance(value, list | dict) for value in values)
+
+
+def _flatten(record: dict[str, Any]) -> dict[str, Any]:
+    flat = {}
+    for key, value in record.items():
+        if isinstance(value, dict):
+            flat.update({f"{key}.{inner}": one for inner, one in value.items()})
+        else:
+            flat[key] = value
+    return flat

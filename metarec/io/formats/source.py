@@ -1,0 +1,135 @@
+"""The bytes behind a path, unpacked and within the limits."""
+
+import bz2
+import gzip
+import lzma
+import re
+import stat
+import sys
+import zipfile
+import zlib
+from io import BytesIO
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from metarec.errors import MetarecError
+from metarec.io import limits
+from metarec.io.notices import listing
+from metarec.io.table import Log, find_column
+
+ZIP = b"PK\x03\x04"
+COMPRESSED = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ": lzma}
+DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.error)
+TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".tsf", ".json", ".jsonl", ".gz")
+CHUNK = 2**24
+SMALL = 2**27
+"""Up to this size, unpacking is harmless however tight the packing."""
+
+
+def read_bytes(path: str) -> bytes:
+    if path == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise MetarecError("nothing is piped in. Pipe a table in, or name a file.")
+        return _read_within(sys.stdin.buffer, limits.MAX_BYTES)
+    if re.match(r"[a-z][a-z0-9]+://", path):
+        raise MetarecError("this is an address. Download the file, and give its path.")
+    try:
+        file = Path(path).expanduser()
+        status = file.stat()
+        if stat.S_ISDIR(status.st_mode) or file.is_char_device() or file.is_block_device():
+            raise MetarecError("this is a folder or a device, not a file. Name a file.")
+        _check_size(status.st_size, limits.MAX_BYTES)
+        if stat.S_ISREG(status.st_mode):
+            return file.read_bytes()
+        with file.open("rb") as pipe:
+            return _read_within(pipe, limits.MAX_BYTES)
+    except FileNotFoundError as error:
+        raise MetarecError("there is no such file. Check the path.") from error
+    except (OSError, ValueError, RuntimeError) as error:
+        cause = getattr(error, "strerror", error)
+        raise MetarecError(
+            f"it cannot be opened ({cause}). Check the path and its rights."
+        ) from error
+
+
+def is_workbook(data: bytes) -> bool:
+    """Whether a zip archive is an xlsx, xlsb or ods workbook. Either way it is checked for size."""
+    with _open_zip(data) as archive:
+        names = archive.namelist()
+        if not any(name.startswith("xl/workbook") or name == "content.xml" for name in names):
+            return False
+        _check_size(sum(member.file_size for member in archive.infolist()), _allowance(data))
+        return True
+
+
+def decompress(data: bytes) -> bytes:
+    """The content of gzip, bzip2 or xz data, and any other data as it is."""
+    for magic, module in COMPRESSED.items():
+        if re.match(magic, data):
+            try:
+                with module.open(BytesIO(data)) as stream:
+                    return _read_within(stream, _allowance(data))
+            except DAMAGE as error:
+                raise damaged("compressed file", error) from error
+    return data
+
+
+def unzip(data: bytes, wanted: str | int | None, log: Log) -> tuple[bytes, bool]:
+    """The wanted or else the largest table in an archive, and whether there was a choice."""
+    with _open_zip(data) as archive:
+        members = {
+            member.filename: member
+            for member in archive.infolist()
+            if member.file_size and not PurePosixPath(member.filename).name.startswith(".")
+        }
+        if not members:
+            raise MetarecError("the archive is empty. Download or pack it again.")
+        tables = [name for name in members if name.lower().endswith(TABLES)] or list(members)
+        name = max(tables, key=lambda name: members[name].file_size)
+        if wanted is not None and len(members) > 1:
+            name = find_column(list(members), wanted, "--sheet", "file")
+        elif others := [other for other in tables if other != name]:
+            log.notices.append(
+                f'Read "{name}", the largest table in the archive. '
+                f"Pass --sheet for another: {listing(others)}."
+            )
+        _check_size(members[name].file_size, _allowance(data))
+        try:
+            with archive.open(members[name]) as stream:
+                return _read_within(stream, _allowance(data)), len(members) > 1
+        except DAMAGE as error:
+            raise damaged("archive", error) from error
+
+
+def damaged(what: str, error: BaseException) -> MetarecError:
+    cause = " ".join(str(error).split())[:200]
+    return MetarecError(f"the {what} is damaged or locked ({cause}). Download or save it again.")
+
+
+def _open_zip(data: bytes) -> zipfile.ZipFile:
+    try:
+        return zipfile.ZipFile(BytesIO(data))
+    except DAMAGE as error:
+        raise damaged("archive or workbook", error) from error
+
+
+def _allowance(packed: bytes) -> int:
+    return min(limits.MAX_BYTES, max(SMALL, limits.MAX_PACKING * len(packed)))
+
+
+def _read_within(stream: Any, limit: int) -> bytes:
+    content = BytesIO()
+    while chunk := stream.read(CHUNK):
+        content.write(chunk)
+        _check_size(content.tell(), limit)
+    return content.getvalue()
+
+
+def _check_size(size: int, limit: int) -> None:
+    if size > limit == limits.MAX_BYTES:
+        raise MetarecError(f"the data is over the limit of {limit / 2**30:g} GB. Split it up.")
+    if size > limit:
+        raise MetarecError(
+            f"it unpacks to over {limits.MAX_PACKING} times its size, which is the limit. "
+            "If you trust it, unpack it yourself or save it as CSV."
+        )

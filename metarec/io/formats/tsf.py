@@ -1,0 +1,62 @@
+"""The .tsf format of the Monash forecasting archive: a header, then a line for each series."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from metarec.errors import MetarecError
+from metarec.io.options import ReadOptions, frequency_alias
+from metarec.io.table import Table
+from metarec.series.calendar import Calendar
+
+TSF = re.compile(rb"^@attribute\s", re.MULTILINE | re.IGNORECASE)
+LAYOUT = "Each line needs its attributes and then its values, separated by colons."
+
+
+def read_tsf(data: bytes, options: ReadOptions) -> Table:
+    lines = enumerate((line.strip() for line in data.decode().split("\n")), 1)
+    attributes, frequency = [], None
+    for _, line in lines:
+        tag, *words = line.lower().split() or [""]
+        if tag == "@data":
+            break
+        if tag == "@attribute" and words:
+            attributes.append(words[-1])
+        elif tag == "@frequency" and words:
+            frequency = options.freq or frequency_alias(words[0])
+
+    names: dict[str, None] = {}
+    times, values = [], []
+    for number, line in lines:
+        if not line or line.startswith("#"):
+            continue
+        *fields, numbers = line.split(":")
+        try:
+            # In reverse, so that the first attribute of each type is the one kept.
+            typed = dict(zip(attributes[::-1], fields[::-1], strict=True))
+            values.append(np.array(numbers.replace("?", "nan").split(","), float))
+            times.append(_times(typed.get("date"), frequency, len(values[-1])))
+        except (ValueError, OverflowError, NotImplementedError) as error:
+            raise MetarecError(f"line {number} is not a series ({error}). {LAYOUT}") from error
+        name = typed.get("string", f"T{len(values)}")
+        while name in names:
+            name = f"{name} ({len(values)})"
+        names[name] = None
+    if not values:
+        raise MetarecError(f"there are no series after @data. {LAYOUT}")
+    codes = np.repeat(np.arange(len(values)), [len(one) for one in values])
+    columns = {
+        "unique_id": pd.Categorical.from_codes(codes, list(names)),
+        "ds": np.concatenate(times),
+        "y": np.concatenate(values),
+    }
+    return Table(pd.DataFrame(columns, copy=False), typed=True, frequency=frequency)
+
+
+def _times(start: str | None, frequency: str | None, length: int) -> np.ndarray:
+    if start is None or frequency is None:
+        return np.arange(1, length + 1)
+    date, _, time = start.partition(" ")
+    first = np.datetime64(f"{date}T{time.replace('-', ':') or '00'}", "us")
+    return Calendar(frequency, pd.Timestamp(first)).instants(0, length)

@@ -1,0 +1,114 @@
+"""The columns that say which series a row belongs to."""
+
+import unicodedata
+
+import numpy as np
+import pandas as pd
+
+from metarec.io.cells.kinds import Kind, as_text, share_of
+from metarec.io.notices import listing
+from metarec.io.roles.names import IDS, is_key_name
+from metarec.io.spacing import NEARLY_ALL, Integers
+from metarec.io.table import Log, plain
+
+BLANK = "(blank)"
+MOST_KEYS = 12
+
+
+def find_ids(frame: pd.DataFrame, times: Integers | None, log: Log) -> list[str]:
+    """A column named as an id; or, where times repeat, the fewest that tell those rows apart."""
+    if "unique_id" in frame:
+        return ["unique_id"]
+    named = [name for name in frame if plain(name) in IDS and _repeats(frame[name])]
+    named.sort(key=lambda name: IDS.index(plain(name)))
+    if times is None:
+        return named[:1] or _blocks_of_labels(frame, log)
+    clashes = _clashes(times, [])
+    if not clashes:
+        return named[:1] if len(frame.columns) > 1 else []
+
+    texts = [name for name in frame if _is_text(frame[name])]
+    numbers = [name for name in frame if name not in texts and is_key_name(name)]
+    unnamed = [name for name in frame.columns[:-1] if name not in texts][:2]
+    names = list(dict.fromkeys([*named, *texts, *numbers, *unnamed]))[:MOST_KEYS]
+    codes = {name: _factorize(frame[name])[0] for name in names}
+    keys = [name for name in names if 0 < codes[name].max() < len(frame) / 2]
+    # Values tell rows apart too. Unnamed numbers are labels only if they fill a whole panel.
+    sparse = 2 * len(frame) / (len(frame) - clashes)
+    labels = {*named, *texts, *numbers}
+    keys = [name for name in keys if name in labels or codes[name].max() < sparse]
+
+    fewest = _clashes(times, [codes[name] for name in keys])
+    if fewest > (1 - NEARLY_ALL) * clashes or clashes < (1 - NEARLY_ALL) * len(frame):
+        return named[:1] if fewest or not keys else _fewest(keys, codes, times, 0)
+    keys = _fewest(keys, codes, times, fewest)
+    if not set(keys) <= set(named):
+        log.notices.append(f"Series are told apart by {listing(keys, 6)}. If not, pass --id.")
+    return keys
+
+
+def group_rows(
+    frame: pd.DataFrame, keys: list[str]
+) -> tuple[Integers, list[str], pd.Series | None]:
+    """Each row's group, the groups' names in order of appearance, and the ids as they were."""
+    codes, distinct = _factorize(frame[keys[0]])
+    names = [_name(value) for value in distinct]
+    own = pd.Series(distinct) if len(keys) == 1 else None
+    for key in keys[1:]:
+        more, values = _factorize(frame[key])
+        codes, pairs = pd.factorize(codes * len(values) + more)
+        labels = [_name(value) for value in values]
+        names = [f"{names[pair // len(values)]}/{labels[pair % len(values)]}" for pair in pairs]
+    if len(set(names)) < len(names):  # ids that differ only in stray spaces
+        merged, unique = pd.factorize(np.array(names, object))
+        own = None if own is None else own[~pd.Index(names).duplicated()]
+        codes, names = merged[codes], list(unique)
+    return codes, names, None if own is None else own.set_axis(names)
+
+
+def _fewest(keys: list[str], codes: dict[str, Integers], times: Integers, left: int) -> list[str]:
+    for name in keys[::-1]:
+        rest = [key for key in keys if key != name]
+        if _clashes(times, [codes[key] for key in rest]) <= left:
+            keys = rest
+    return keys
+
+
+def _blocks_of_labels(frame: pd.DataFrame, log: Log) -> list[str]:
+    """Without times, a column of text names series if each name has one unbroken run of rows."""
+    for name in frame:
+        if _is_text(frame[name]) and _repeats(frame[name]):
+            codes = _factorize(frame[name])[0]
+            if codes.max() > 0 and np.all(np.diff(codes) >= 0):
+                log.notices.append(f'Series are told apart by "{name}". If not, pass --id.')
+                return [name]
+    return []
+
+
+def _factorize(column: pd.Series) -> tuple[Integers, pd.Index]:
+    try:
+        return pd.factorize(column, use_na_sentinel=False)
+    except (TypeError, NotImplementedError):  # cells that hold lists
+        return pd.factorize(column.map(str))
+
+
+def _name(value: object) -> str:
+    return unicodedata.normalize("NFC", as_text(value)) or BLANK
+
+
+def _is_text(column: pd.Series) -> bool:
+    return column.dtype.kind not in "iufbM" and share_of(column, Kind.TEXT) > 0.3
+
+
+def _repeats(column: pd.Series) -> bool:
+    return len(_factorize(column)[1]) <= len(column) / 2
+
+
+def _clashes(times: Integers, keys: list[Integers]) -> int:
+    """How many rows have the time and keys of an earlier one."""
+    if np.all(times[1:] > times[:-1]) or np.all(times[1:] < times[:-1]):
+        return 0
+    codes, distinct = pd.factorize(times)
+    for key in keys:
+        codes, distinct = pd.factorize(codes * (int(key.max()) + 1) + key)
+    return len(times) - len(distinct)

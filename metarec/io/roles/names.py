@@ -1,0 +1,52 @@
+"""What columns are commonly called."""
+
+import re
+
+from metarec.io.table import plain
+
+PARTS = {
+    "year": ("year", "yr", "yyyy", "yy", "jahr", "année", "annee", "año", "ano", "anno", "jaar"),
+    "quarter": ("quarter", "qtr", "quartal", "trimestre"),
+    "month": ("month", "mon", "mo", "mm", "mnth", "monat", "mois", "mes", "mese", "maand"),
+    "week": ("week", "wk", "iso week", "woche", "kw", "semaine", "semana"),
+    "day": ("day", "dy", "dd", "day of month", "tag", "jour", "día", "dia", "giorno", "dag"),
+    "day of year": ("doy", "day of year", "dayofyear"),
+    "hour": ("hour", "hr", "hh", "hour ending", "stunde", "heure", "hora"),
+    "minute": ("minute",),
+    "second": ("second",),
+}
+POSITIONS = ("position", "step", "t", "index", "time idx", "time index", "timestep", "time step")
+DATES = ("ds", "date", "datetime", "timestamp", "datum", "fecha", "dt", "ts", "epoch", "unix")
+TIMES = ("time", "period", "time period", "zeit", "periode", "yearmonth", "year month", "yyyymm")
+IDS = ("unique id", "item id", "series id", "series", "series name", "id", "ticker", "symbol")
+TARGETS = ("y", "target", "value", "obs value")
+KEY_WORDS = {"id", "store", "shop", "item", "sku", "product", "dept", "station", "code", "sensor"}
+
+
+def part_of(name: str) -> str | None:
+    """The part of a date that a column of this name holds."""
+    word = re.sub(r" ?(name|number|num|no)$", "", plain(name))
+    return next((part for part, words in PARTS.items() if word in words), None)
+
+
+def is_date_name(name: str) -> bool:
+    return plain(name) in DATES or bool(_words(name) & {"date", "datetime", "timestamp", "unix"})
+
+
+def is_time_name(name: str) -> bool:
+    return is_date_name(name) or plain(name) in (*TIMES, *POSITIONS) or part_of(name) is not None
+
+
+def is_key_name(name: str) -> bool:
+    """Whether numbers under this name are likely to be labels."""
+    return bool(_words(name) & KEY_WORDS)
+
+
+def is_unnamed(name: str) -> bool:
+    return (
+        re.fullmatch(r"column \d+|unnamed: \d+|rownames|index|no\.?|row|#", plain(name)) is not None
+    )
+
+
+def _words(name: str) -> set[str]:
+    return set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))

@@ -1,0 +1,107 @@
+"""Times that are written as numbers: years, 20240131, spreadsheet serials and Unix times."""
+
+import numpy as np
+
+from metarec.io.cells.dates import NO_DATE, Stamps, compose
+from metarec.io.roles.names import POSITIONS, is_date_name, is_time_name, part_of
+from metarec.io.table import plain
+from metarec.series.calendar import Dates
+from metarec.series.series import Array
+
+SERIAL_ZERO = np.datetime64("1899-12-30", "us")
+SERIALS = 10_000, 73_050
+"""From 1927 to 2099. Smaller numbers are far more often positions."""
+UNIX_SECONDS = 1e8, 5e9
+"""From 1973 to 2128, in seconds or in thousandths, millionths or billionths of them."""
+
+
+def numeric_dates(values: Array, name: str) -> Stamps | None:
+    """The dates that a column's numbers stand for, or None if they are plain numbers."""
+    known = values[~np.isnan(values)]
+    low, high = known.min(), known.max()
+    whole = bool(np.all(known % 1 == 0))
+    if whole and (compact := _compact(values, low, high)) is not None:
+        return Stamps(compact)
+    for scale in (1, 1e3, 1e6, 1e9):
+        size = np.median(np.abs(known)) / scale
+        if UNIX_SECONDS[0] <= size and max(high, -low) / scale <= UNIX_SECONDS[1]:
+            return Stamps(_after(np.datetime64(0, "us"), values * (1e6 / scale)), zone="unix")
+    if plain(name) in POSITIONS:
+        return None
+    named_year = part_of(name) == "year"
+    if (low >= 1000 and high <= 2500) if named_year else (low >= 1600 and high <= 2100):
+        return _years(values, whole)
+    if (SERIALS[0] <= low and high <= SERIALS[1]) or (
+        is_date_name(name) and low > 366 and high <= SERIALS[1] and plain(name) != "ds"
+    ):
+        times = _after(SERIAL_ZERO, np.round(values * 86_400) * 1e6)
+        first = int(np.nanargmin(values))
+        notice = (
+            f"The numbers were read as spreadsheet dates: {values[first]:g} is "
+            f"{times[first].astype('datetime64[D]')}. If they count steps, name the column step."
+        )
+        return Stamps(times, notices=(notice,))
+    return None
+
+
+def runs_like_time(values: Array, name: str, dates: Stamps | None) -> bool:
+    """Whether numbers advance as a clock does, which must show where the name does not tell."""
+    if is_date_name(name) or plain(name) in POSITIONS or (dates and is_time_name(name)):
+        return True
+    known = values[~np.isnan(values)]
+    if is_time_name(name):  # not the months 1 to 12 over and over, nor a duration
+        steps = np.diff(known)
+        rounds = np.count_nonzero(steps < 0) + 1
+        stacked = part_of(name) is None and np.mean(steps == 1) > 0.6 and rounds < len(known) / 3
+        return bool(np.all(steps >= 0) or np.all(steps < 0) or stacked)
+    if len(known) < 4 or len(known) < 0.9 * len(values):
+        return False
+    if dates is None:
+        return known[0] in (0, 1) and bool(np.all(np.diff(known) == 1))
+    steps = np.diff(known)
+    jumps = np.diff(np.unique(dates.times[~np.isnat(dates.times)])) / np.timedelta64(1, "D")
+    if len(jumps) < 3 or not (np.mean(steps >= 0) > 0.8 or np.mean(steps <= 0) > 0.8):
+        return False
+    usual = np.median(jumps)
+    calendar_step = any(
+        np.isclose(usual, days, rtol=0.04) for days in (1, 7, 30.4, 91, 365, 1826, 3652)
+    )
+    clock_step = usual < 1 and round(usual * 86_400) in (1, 60, 300, 600, 900, 1800, 3600)
+    return (calendar_step or clock_step) and np.mean(np.abs(jumps / usual - 1) < 0.11) > 0.7
+
+
+def _after(zero: np.datetime64, microseconds: Array) -> Dates:
+    known = ~np.isnan(microseconds)
+    elapsed = np.round(np.where(known, microseconds, 0)).astype("timedelta64[us]")
+    return np.where(known, zero + elapsed, NO_DATE)
+
+
+def _compact(values: Array, low: float, high: float) -> Dates | None:
+    """Digits run together, from 202401 to 20240131235959."""
+    extra = len(f"{high:.0f}") - 4
+    if extra not in (2, 4, 6, 8, 10) or not 1600 <= low // 10**extra <= high // 10**extra <= 2200:
+        return None
+    pairs = [values // 10**place % 100 for place in range(extra - 2, -1, -2)]
+    month, day, hour, minute, second = *pairs, *(np.ones_like(values), 0, 0, 0)[len(pairs) - 1 :]
+    days = compose(values // 10**extra, month, day)
+    valid = ~np.isnat(days) & (hour <= 24) & (minute < 60) & (second < 60)
+    if valid.sum() < 0.95 * np.count_nonzero(~np.isnan(values)):
+        return None
+    seconds = np.where(valid, hour * 3600 + minute * 60 + second, 0).astype("timedelta64[s]")
+    return np.where(valid, days + seconds, NO_DATE)
+
+
+def _years(values: Array, whole: bool) -> Stamps | None:
+    """Whole years; 1990.25 as R writes quarters and months; or 1990.04 for April."""
+    years, ones = np.floor(values), np.ones_like(values)
+    fraction = values - years
+    if whole:
+        return Stamps(compose(years, ones, ones))
+    hundredths = np.round(fraction * 100, 6)
+    if np.all(np.isin(hundredths, np.arange(1, 13)) | np.isnan(values)):
+        return Stamps(compose(years, hundredths, ones))
+    for middle in (0, 0.5):
+        months = fraction * 12 - middle
+        if np.nanmax(np.abs(months - np.round(months))) < 0.1:
+            return Stamps(compose(years, np.round(months) + 1, ones))
+    return None

@@ -1,0 +1,184 @@
+"""The column, or columns, that say when each row is."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from metarec.errors import MetarecError
+from metarec.io.cells.dates import Stamps, parse_dates
+from metarec.io.cells.kinds import Kind, arrow_text, as_text, share_of
+from metarec.io.cells.numbers import NumberStyle, parse_numbers
+from metarec.io.notices import listing
+from metarec.io.options import ReadOptions
+from metarec.io.roles.names import is_date_name, is_time_name, is_unnamed
+from metarec.io.roles.numeric_times import numeric_dates, runs_like_time
+from metarec.io.roles.parts import add_time_of_day, date_from_parts, find_parts
+from metarec.io.table import Log, Table, find_column, plain
+from metarec.series.series import Array
+
+LEAST_DATED = 0.6
+"""The share of a column's filled cells that must be dates."""
+LARGEST_POSITION = 2**53
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """Dates, or numbers of steps, or neither where the rows are simply in order."""
+
+    columns: tuple[str, ...] = ()
+    stamps: Stamps | None = None
+    steps: Array | None = None
+    spent: tuple[str, ...] = ()
+    """Further columns that only repeat a part of the time."""
+
+
+def find_times(table: Table, taken: list[str], options: ReadOptions, log: Log) -> Times:
+    """`taken` are the columns that the user gave another role."""
+    free = (
+        table.frame[[name for name in table.frame if name not in taken]] if taken else table.frame
+    )
+    chosen = table.time
+    if options.time is not None and table.target is None:
+        chosen = find_column(list(table.frame.columns), options.time, "--time")
+    if chosen is None:
+        chosen = next((name for name in free if name == "ds"), None)
+    parts = find_parts(free) if chosen != "ds" and table.target is None else {}
+    from_parts = date_from_parts(parts)
+
+    if from_parts and chosen in from_parts[1]:
+        found = None
+    elif chosen is not None:
+        found = _dates(table.frame[chosen], options) or _numbers(table, chosen, sure=True)
+        if found is None:
+            raise MetarecError(
+                f'the column "{chosen}" holds no dates or steps ({_example(table.frame[chosen])}). '
+                "Write dates like 2024-01-31, or name another column with --time."
+            )
+    else:
+        found = _best_dates(free, options, log)
+        if found and from_parts and _count(found) < len(pd.unique(from_parts[0])) / 2:
+            found = None
+    if found is None and from_parts:
+        found = Times(tuple(from_parts[1]), Stamps(from_parts[0]))
+    found = found or _best_numbers(table, list(free.columns)) or _unreadable(free, log)
+
+    if found.stamps is None:
+        return found
+    if found.columns != ("ds",) and found.stamps.offsets is None and found.stamps.zone is None:
+        times, used = add_time_of_day(found.stamps.times, free, parts)
+        found = Times((*found.columns, *used), replace(found.stamps, times=times))
+    return replace(found, spent=tuple(name for name, _ in parts.values()))
+
+
+def _dates(column: pd.Series, options: ReadOptions) -> Times | None:
+    name = str(column.name)
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.start_time
+    elif column.dtype == object and pd.api.types.infer_dtype(column) == "datetime":
+        zones = {getattr(cell, "tzinfo", None) for cell in column.dropna()}
+        column = (
+            pd.Series(column.dropna().tolist(), column.dropna().index).reindex(column.index)
+            if len(zones) == 1
+            else column
+        )
+    if column.dtype.kind == "M":
+        index = pd.DatetimeIndex(column)
+        times = (index.tz_convert(None) if index.tz else index).to_numpy("datetime64[us]")
+        return Times((name,), Stamps(times, zone=index.tz)) if index.notna().any() else None
+    if column.dtype.kind in "iufbmc" or share_of(column, Kind.DATE) < LEAST_DATED / 2:
+        return None
+    text = arrow_text(column)
+    try:
+        stamps = parse_dates(text, options.dayfirst)
+    except MetarecError as error:
+        raise MetarecError(f'in the column "{name}", {error}') from error
+    dated = np.count_nonzero(~np.isnat(stamps.times))
+    if dated < LEAST_DATED * len(text) and dated < LEAST_DATED * sum(map(bool, text.to_pylist())):
+        return None
+    return Times((name,), stamps) if dated else None
+
+
+def _count(times: Times) -> int:
+    assert times.stamps is not None
+    dates = times.stamps.times
+    return len(pd.unique(dates[~np.isnat(dates)]))
+
+
+def _best_dates(frame: pd.DataFrame, options: ReadOptions, log: Log) -> Times | None:
+    """Of several columns of dates, the first that varies about as much as any."""
+    found = [times for name in frame if (times := _dates(frame[name], options))]
+    if len(found) < 2:
+        return found[0] if found else None
+    counts = [_count(times) for times in found]
+    best, *rivals = (one for one, n in zip(found, counts, strict=True) if n > max(counts) / 2)
+    if rivals:
+        log.notices.append(
+            f'The time is taken from "{best.columns[0]}". '
+            f"Pass --time for {listing([one.columns[0] for one in rivals])}."
+        )
+    return best
+
+
+def _numbers(table: Table, name: str, sure: bool) -> Times | None:
+    column = table.frame[name]
+    if column.dtype.kind == "m":
+        column = column.dt.total_seconds()
+    numbers = parse_numbers(column, NumberStyle(None, table.decimal))
+    if numbers is None or np.isnan(numbers.values).all():
+        return None
+    values = numbers.values
+    # In a frame, as in statsforecast, whole numbers under `ds` are steps and come back as steps.
+    plain_steps = table.typed and name == "ds" and np.nanmax(values) < 1e7
+    stamps = None if plain_steps else numeric_dates(values, name)
+    if not sure and not runs_like_time(values, name, stamps):
+        return None
+    if stamps is not None:
+        return Times((name,), stamps)
+    if np.nanmax(np.abs(values)) >= LARGEST_POSITION:
+        return None
+    if np.nanmax(values % 1) > 0:  # such as seconds since the start of a measurement
+        distinct = np.unique(values[~np.isnan(values)])
+        step = np.median(np.diff(distinct)) if len(distinct) > 1 else 1
+        if np.ptp(distinct) / LARGEST_POSITION >= step:
+            return None
+        values = np.round((values - distinct[0]) / step) + 1
+    return Times((name,), steps=values)
+
+
+def _best_numbers(table: Table, names: list[str]) -> Times | None:
+    """Numbers under a name for time, or else in a file's first column if they run like time."""
+    if len(table.frame.columns) < 2:
+        return None
+    named = sorted(filter(is_time_name, names), key=lambda name: not is_date_name(name))
+    leading = [] if table.typed else names[: 2 if names and is_unnamed(names[0]) else 1]
+    candidates = dict.fromkeys([*named, *leading[: len(table.frame.columns) - 1]])
+    found = [times for name in candidates if (times := _numbers(table, name, sure=False))]
+    found.sort(key=lambda times: (times.stamps is None, is_unnamed(times.columns[0])))
+    return found[0] if found else None
+
+
+def _unreadable(frame: pd.DataFrame, log: Log) -> Times:
+    """No times. If a column seems meant to hold them, the user must hear that it was not used."""
+    for number, name in enumerate(frame):
+        texts = frame[name].dtype.kind not in "iufb" and share_of(frame[name], Kind.NUMBER) < 0.5
+        labels = (
+            number == 0
+            and plain(name) != "unique id"
+            and any(map(str.isdigit, _example(frame[name])))
+        )
+        if texts and (
+            is_time_name(name)
+            or (labels and arrow_text(frame[name]).unique().__len__() == len(frame))
+        ):
+            log.notices.append(
+                f'The column "{name}" holds no full dates ({_example(frame[name])}), so the rows '
+                "were taken in their order, oldest first. Write dates like 2024-01-31, "
+                "or give the time step with --freq."
+            )
+            return Times(spent=(name,))
+    return Times()
+
+
+def _example(column: pd.Series) -> str:
+    return listing([as_text(column.iloc[0])])
