@@ -27,6 +27,14 @@ def check_destination(path: PathLike, inputs: Iterable[PathLike | None] = ()) ->
         raise _unwritable(path, error) from error
 
 
+def check_folder(path: PathLike, marker: str) -> None:
+    """Refuse, before the work is done, a folder that `atomic_folder` would not replace."""
+    target = Path(path)
+    ours = target.is_dir() and ((target / marker).exists() or not any(target.iterdir()))
+    if target.exists() and not ours:
+        raise MetarecError(f"{path} exists and holds something else. Choose a new folder.")
+
+
 @contextmanager
 def atomic_file(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> Iterator[Path]:
     """A path to write to, which takes the place of `path` if the block ends without an error."""
@@ -59,9 +67,7 @@ def atomic_folder(path: PathLike, marker: str) -> Iterator[Path]:
     target = Path(path).resolve()
     draft, old = _beside(target), _beside(target)
     try:
-        ours = target.is_dir() and ((target / marker).exists() or not any(target.iterdir()))
-        if target.exists() and not ours:
-            raise MetarecError(f"{path} exists and holds something else. Choose a new folder.")
+        check_folder(path, marker)
         draft.mkdir(parents=True)
         yield draft
         if target.exists():
