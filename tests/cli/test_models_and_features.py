@@ -1,5 +1,7 @@
 import io
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -65,3 +67,11 @@ def test_features_never_writes_over_its_input(metarec_cli, shops):
     path, before = shops[0], shops[0].read_bytes()
     status, _, _ = metarec_cli("features", str(path), "--output", str(path))
     assert status == 2 and path.read_bytes() == before
+
+
+def test_the_manual_counts_the_candidates_of_every_family():
+    page = (Path(__file__).parents[2] / "docs" / "models.md").read_text()
+    stated = {
+        name: int(n) for name, n in re.findall(r"^\| `(\w+)` \| (\d+) \|", page, re.MULTILINE)
+    }
+    assert stated == {family.name: len(family.candidates) for family in catalogue.families()}

@@ -18,7 +18,8 @@ from metarec.series.series import Array
 def bats(past: History, horizon: int, *, trend: str, history: int = 350) -> Array:
     from statsforecast.models import AutoARIMA, AutoETS
 
-    values, length, season = past.values, past.season, np.zeros(horizon)
+    values, length = past.values, past.season
+    season: Array = np.zeros(horizon)
     if length > LONGEST_STATE_SEASON:
         values, season = fourier_season(values, horizon, length)
         length = 1

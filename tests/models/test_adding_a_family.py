@@ -1,0 +1,49 @@
+"""The manual's example, run as a reader would."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from metadb import OK, Database
+
+PAGE = (Path(__file__).parents[2] / "docs" / "adding-a-family.md").read_text()
+FAMILY_FILE, CHECK = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+EXPORT, *COMMANDS = re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)[0].splitlines()
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "robust_line.py").write_text(FAMILY_FILE)
+    return tmp_path
+
+
+def test_the_example_passes_the_checks(folder):
+    done = subprocess.run([sys.executable, "-c", CHECK], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_the_example_is_listed_measured_and_recommended(folder, monkeypatch, metarec_cli):
+    rng = np.random.default_rng(0)
+    shops = {
+        f"shop {n}": 50 + rng.random() * np.arange(30) + rng.normal(size=30) for n in range(30)
+    }
+    years = pd.date_range("1990", periods=30, freq="YS", name="date")
+    pd.DataFrame(shops, years).to_csv("sales.csv")
+    monkeypatch.setenv(*EXPORT.removeprefix("export ").split("="))
+
+    printed = {}
+    for command in COMMANDS:
+        _, name, *words = shlex.split(command)
+        status, printed[name], errors = metarec_cli(name, *words)
+        assert status == 0, errors
+
+    assert "robust_line:span=12/log" in printed["models"]
+    assert (Database.open("my-db").tensor("mase", ["robust_line:span=36"]).status == OK).any()
+    assert "robust_line:span=" in printed["recommend"]
