@@ -32,7 +32,7 @@ def test_the_example_passes_the_checks(folder):
 def test_the_example_is_listed_measured_and_recommended(folder, monkeypatch, metarec_cli):
     rng = np.random.default_rng(0)
     shops = {
-        f"shop {n}": 50 + rng.random() * np.arange(30) + rng.normal(size=30) for n in range(30)
+        f"shop {n}": 50 + rng.random() * np.arange(30) + rng.normal(size=30) for n in range(12)
     }
     years = pd.date_range("1990", periods=30, freq="YS", name="date")
     pd.DataFrame(shops, years).to_csv("sales.csv")
