@@ -21,8 +21,8 @@ LANDMARKERS = (
     "swing",
 )
 """Errors are logs of ratios to the median candidate's. The last four describe the forecast."""
-LOG_LIMIT = 6.0
-"""An error hundreds of times below the median's is as good as none."""
+LOG_LIMIT = 17.0
+"""Keeps logs finite, and still tells an exact forecast from a close one."""
 
 
 def backtest_offsets(lengths: NDArray[np.int_], horizon: int) -> NDArray[np.int_]:

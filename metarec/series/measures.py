@@ -25,7 +25,9 @@ def naive_scales(history: Array, season: int) -> tuple[float, float]:
     return 1.0, 1.0
 
 
-def error(metric: str, forecasts: Array, truth: Array, scales: tuple[float, float]) -> Array:
+def error(
+    metric: str, forecasts: Array, truth: Array, scales: tuple[float | Array, float | Array]
+) -> Array:
     """Each forecast's error over the last axis, leaving out steps whose true value is NaN.
 
     `forecasts` is (..., horizon) and `truth` broadcasts to it. sMAPE runs from 0 to 200.

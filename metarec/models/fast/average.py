@@ -20,11 +20,11 @@ def median(past: Histories, horizon: int, *, window: int | None = None) -> Array
 
 
 def known_median(values: Array) -> Array:
-    """The median along axis 1, leaving out NaNs. Far quicker than `np.nanmedian`."""
-    ordered = np.sort(values, axis=1)
-    count = np.maximum((~np.isnan(values)).sum(axis=1, keepdims=True), 1)
-    low, high = (np.take_along_axis(ordered, at, 1) for at in ((count - 1) // 2, count // 2))
-    return (low + high)[:, 0] / 2
+    """The median over the last axis, leaving out NaNs. Far quicker than `np.nanmedian`."""
+    ordered = np.sort(values, axis=-1)
+    count = np.maximum((~np.isnan(values)).sum(axis=-1, keepdims=True), 1)
+    low, high = (np.take_along_axis(ordered, at, -1) for at in ((count - 1) // 2, count // 2))
+    return (low / 2 + high / 2)[..., 0]
 
 
 _MEDIAN_FORMS = [form for form in MAIN if form != LOG]  # a median is the same in logs

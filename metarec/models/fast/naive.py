@@ -5,7 +5,7 @@ import numpy as np
 from metarec.models.candidate import Family, grid
 from metarec.models.fast.forms import ALL
 from metarec.models.histories import Histories
-from metarec.models.representations import LOG, SMOOTHED
+from metarec.models.representations import DESEASON_RATIO, LOG, SMOOTHED
 from metarec.series.series import Array
 
 
@@ -13,10 +13,12 @@ def naive(past: Histories, horizon: int) -> Array:
     return np.repeat(past.last, horizon, axis=1)
 
 
+_DUPLICATES = (LOG, DESEASON_RATIO)
+"""With no trend to fit, these forecast just as RAW and LOG / DESEASON_SHRUNK do."""
+
 FAMILY = Family(
     "naive",
     "The last value, carried on",
-    # The log of the last value leads back to the last value, so that form would be a duplicate.
-    grid(naive, representation=[*(form for form in ALL if form != LOG), SMOOTHED]),
+    grid(naive, representation=[*(form for form in ALL if form not in _DUPLICATES), SMOOTHED]),
     tier="fast",
 )

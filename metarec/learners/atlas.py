@@ -1,0 +1,47 @@
+"""A map of the training windows by the principal components of their shape, as in FFORMS.
+
+It keeps counts in a grid and no single window, and it tells when a window is unlike them all.
+"""
+
+import numpy as np
+
+from metarec.learners.evidence import Evidence
+from metarec.learners.learner import Arrays
+from metarec.series.seasons import KINDS
+from metarec.series.series import Array
+
+CELLS = 48
+ORDINARY = 99.8
+"""The percentage of training windows that are not called unusual."""
+
+
+def fit(evidence: Evidence) -> Arrays:
+    shapes = evidence.shapes[:, -1].astype(float)
+    variances, axes = (part[..., ::-1] for part in np.linalg.eigh(shapes.T @ shapes / len(shapes)))
+    arrays: Arrays = {"axes": axes.astype(np.float32), "variances": variances.astype(np.float32)}
+    points = place(arrays, evidence)
+    low, high = np.percentile(points, [0.2, 99.8], axis=0)
+    edges = np.linspace(low - 0.1, high + 0.1, CELLS + 1).T
+    counts = [
+        np.histogram2d(*points[evidence.kind == at].T, bins=list(edges))[0]
+        for at in range(len(KINDS))
+    ]
+    limit = np.percentile(_distance(arrays, evidence), ORDINARY)
+    return arrays | {"edges": edges, "counts": np.array(counts, np.int32), "limit": np.array(limit)}
+
+
+def place(arrays: Arrays, evidence: Evidence) -> Array:
+    """(windows, 2). The arrays' `counts` (kinds, x, y) lie between its `edges` (2, cells + 1)."""
+    return evidence.shapes[:, -1] @ arrays["axes"][:, :2]
+
+
+def is_unusual(arrays: Arrays, evidence: Evidence) -> Array:
+    """(windows,)"""
+    return _distance(arrays, evidence) > arrays["limit"]
+
+
+def _distance(arrays: Arrays, evidence: Evidence) -> Array:
+    """Mahalanobis's, with a floor under directions in which the training data hardly varies."""
+    return ((evidence.shapes[:, -1] @ arrays["axes"]) ** 2 / (arrays["variances"] + 0.1)).sum(
+        axis=1
+    )

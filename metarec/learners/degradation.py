@@ -1,0 +1,91 @@
+"""Telescope's rules: for each class of methods, a forest predicts its error over the best class's.
+
+Within a class, candidates differ by their average distance from it at that kind of frequency.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from metarec.learners.averages import shrunk_mean
+from metarec.learners.evidence import Evidence
+from metarec.learners.learner import Arrays, Learner, Settings
+from metarec.learners.trees import flatten, walk
+from metarec.series.measures import METRICS
+from metarec.series.seasons import KINDS
+from metarec.series.series import Array
+
+if TYPE_CHECKING:
+    from metarec.learners.examples import Examples
+
+TREES, LEAVES, LEAST_LEAF = 12, 64, 25
+SAMPLE = 8_000
+"""Windows for each tree."""
+WORST_DEGRADATION = 5.0
+
+
+def fit(examples: "Examples", settings: Settings) -> Arrays:
+    from sklearn.ensemble import RandomForestRegressor
+
+    classes, losses = examples.roster.class_numbers, examples.outcomes.losses
+    members = (classes[:, None] == np.arange(classes.max() + 1)).astype(np.float32)
+    means, inputs = _class_means(losses, members), examples.evidence.context
+    degradation = np.minimum(means / np.nanmin(means, axis=2, keepdims=True), WORST_DEGRADATION)
+    # Divided by the middling candidate's degradation, each is a relative loss again.
+    middling = np.minimum(1 / np.nanmin(means, axis=2), WORST_DEGRADATION)
+    targets = [*degradation.transpose(2, 0, 1), middling]
+
+    trees = []
+    for done, target in enumerate(targets):
+        settings.progress("Training degradation", done, len(targets))
+        run = ~np.isnan(target[:, 0])
+        if run.sum() < LEAST_LEAF:  # too little to go on: it is taken for a middling class
+            run, target = np.ones(len(run), bool), middling
+        forest = RandomForestRegressor(
+            TREES,
+            max_features="sqrt",
+            max_leaf_nodes=LEAVES,
+            min_samples_leaf=LEAST_LEAF,
+            max_samples=min(SAMPLE, int(run.sum())),
+            random_state=settings.seed,
+        )
+        trees += forest.fit(inputs[run], target[run]).estimators_
+    settings.progress("Training degradation", len(targets), len(targets))
+
+    offsets = np.empty((len(KINDS), len(METRICS), len(classes)), np.float32)
+    alone = np.arange(len(classes))
+    for metric in range(len(METRICS)):
+        apart = losses[:, metric] - means[:, metric][:, classes]
+        overall = shrunk_mean(apart, 0.0, alone)
+        for kind in range(len(KINDS)):
+            offsets[kind, metric] = shrunk_mean(
+                apart[examples.evidence.kind == kind], overall, alone
+            )
+    values = [tree.tree_.value[:, :, 0] for tree in trees]
+    return flatten(trees, values) | {"classes": classes, "offsets": offsets}
+
+
+def predict(arrays: Arrays, evidence: Evidence, metric: int) -> Array:
+    predicted = degradations(arrays, evidence, metric)
+    relative = predicted[:, arrays["classes"]] / predicted[:, -1:]
+    return np.log(relative) + arrays["offsets"][evidence.kind, metric]
+
+
+def degradations(arrays: Arrays, evidence: Evidence, metric: int) -> Array:
+    """(windows, classes + 1). The last is that of a middling candidate."""
+    trees = np.broadcast_to(np.arange(len(arrays["roots"])), (len(evidence), len(arrays["roots"])))
+    votes = walk(arrays, evidence.context, trees)[:, :, metric]
+    return votes.reshape(len(evidence), int(arrays["classes"].max()) + 2, -1).mean(axis=2)
+
+
+def _class_means(losses: Array, members: Array) -> Array:
+    """(windows, metrics, classes), over the candidates that were run. NaN if none was."""
+    means = np.empty((*losses.shape[:2], members.shape[1]), np.float32)
+    for metric in range(losses.shape[1]):
+        counts = ~np.isnan(losses[:, metric]) @ members
+        totals = np.nan_to_num(losses[:, metric]) @ members
+        means[:, metric] = totals / np.where(counts > 0, counts, np.nan)
+    return means
+
+
+LEARNER = Learner("degradation", fit, predict, fewest_windows=50)

@@ -1,0 +1,90 @@
+"""Training small networks on a plain install: Adam, with gradients from autograd.
+
+Networks here are written in array operators alone. The very function that was trained then runs
+online on numpy, without autograd.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from metarec.learners.learner import Arrays
+from metarec.runtime.progress import Progress
+
+Weights = Mapping[str, Any]
+BATCH = 96
+FEWEST_STEPS, MOST_EPOCHS = 400, 12
+"""A small database gets more passes, up to the point where it would be learned by heart."""
+
+
+def layer(weights: Weights, name: str, inputs: Any) -> Any:
+    """An affine map of the last axis."""
+    flat = inputs.reshape(-1, inputs.shape[-1]) @ weights[name] + weights[f"{name}_bias"]
+    return flat.reshape(*inputs.shape[:-1], flat.shape[-1])
+
+
+def relu(values: Any) -> Any:
+    return np.maximum(values, 0) if isinstance(values, np.ndarray) else values * (values > 0)
+
+
+def per_window(values: Any) -> Any:
+    """(windows, width) as (windows, 1, width). Slicing would be slow to differentiate."""
+    return values.reshape(values.shape[0], 1, values.shape[1])
+
+
+def new_layers(rng: Generator, gain: float = 1.0, **shapes: tuple[int, int]) -> Arrays:
+    weights: Arrays = {}
+    for name, (inputs, outputs) in shapes.items():
+        weights[name] = rng.normal(0, gain / inputs**0.5, (inputs, outputs)).astype(np.float32)
+        weights[f"{name}_bias"] = np.zeros(outputs, np.float32)
+    return weights
+
+
+def step_count(count: int, epochs: float, effort: float = 1.0) -> int:
+    per_epoch = count / BATCH
+    return 1 + int(effort * max(epochs * per_epoch, min(FEWEST_STEPS, MOST_EPOCHS * per_epoch)))
+
+
+def batches(count: int, steps: int, rng: Generator) -> list[NDArray[np.int_]]:
+    """Row numbers for each step, going through all rows before any comes again."""
+    size = min(BATCH, count)
+    order = np.concatenate([rng.permutation(count) for _ in range(steps * size // count + 1)])
+    return list(order[: steps * size].reshape(steps, size))
+
+
+def pace(step: int, steps: int) -> float:
+    """The share of the learning rate: a short warm-up, then down to nothing."""
+    return min((step + 1) / (0.03 * steps + 1), 1 - step / steps)
+
+
+def descend(
+    weights: Arrays,
+    loss: Callable[[Weights, NDArray[np.int_]], Any],
+    rows: list[NDArray[np.int_]],
+    *,
+    rate: float,
+    decay: float,
+    stage: str,
+    progress: Progress,
+) -> Arrays:
+    """Take one step down `loss(weights, batch)` for each batch of `rows`."""
+    from autograd import grad
+
+    weights = {name: value.copy() for name, value in weights.items()}
+    means = {name: np.zeros_like(value) for name, value in weights.items()}
+    squares = {name: np.zeros_like(value) for name, value in weights.items()}
+    for step, batch in enumerate(rows):
+        progress(stage, step, len(rows))
+        size = rate * pace(step, len(rows))
+        unbias = (1 - 0.99 ** (step + 1)) ** 0.5 / (1 - 0.9 ** (step + 1))
+        for name, slope in grad(loss)(weights, batch).items():
+            slope = slope + 1e-12  # a dead unit's moments would sink to slow subnormal numbers
+            means[name] += 0.1 * (slope - means[name])
+            squares[name] += 0.01 * (slope * slope - squares[name])
+            weights[name] *= 1 - size * decay
+            weights[name] -= size * unbias * means[name] / (np.sqrt(squares[name]) + 1e-8)
+    progress(stage, len(rows), len(rows))
+    return weights

@@ -1,0 +1,139 @@
+"""FFORMS: a random forest for each kind of frequency, which classifies windows by their winner.
+
+The top vote favours erratic models, which win often and lose badly. So the probabilities become an
+expected loss, through a table of what each candidate costs when each class wins.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metarec.errors import MetarecError
+from metarec.learners.averages import UNTRIED_LOSS, shrunk_mean
+from metarec.learners.evidence import Evidence
+from metarec.learners.learner import Arrays, Learner, Settings
+from metarec.learners.objective import draw_metrics
+from metarec.learners.trees import flatten, walk
+from metarec.series.measures import METRICS
+from metarec.series.seasons import KINDS
+from metarec.series.series import Array
+
+if TYPE_CHECKING:
+    from metarec.learners.examples import Examples
+
+BALANCES = ("none", "priors", "balanced", "downsample")
+TREES, LEAVES = 24, 64
+"""Small forests: they ship inside the wheel."""
+OWN_FOREST = 150
+"""A kind with fewer windows uses a forest of all kinds."""
+MOST_WINDOWS = 15_000
+SMALLEST_CLASS = 20
+"""Balancing cuts classes down to the smallest, but not below this."""
+
+
+def fit(examples: "Examples", settings: Settings) -> Arrays:
+    rng, roster = np.random.default_rng(settings.seed), examples.roster
+    classes, kind = roster.class_numbers, examples.evidence.kind
+    losses, count = examples.outcomes.losses, int(classes.max()) + 1
+    winners = classes[np.nanargmin(losses, axis=2)]
+    metric = draw_metrics(len(examples), rng)
+    inputs = np.column_stack([examples.evidence.context, metric]).astype(np.float32)
+    labels = winners[np.arange(len(examples)), metric]
+
+    own = [at for at in range(len(KINDS)) if (kind == at).sum() >= OWN_FOREST]
+    pools = [kind == at for at in own] + [kind >= 0] * (len(own) < len(KINDS))
+    trees, chances, costs, tilts = [], [], [], []
+    for done, pool in enumerate(pools):
+        settings.progress("Training forest", done, len(pools))
+        rows = rng.permutation(np.flatnonzero(pool))[:MOST_WINDOWS]
+        grown = grow(inputs[rows], labels[rows], settings.balance, rng)
+        trees += grown
+        chances += [class_chances(tree, count) for tree in grown]
+        costs.append(_costs(losses[rows], winners[rows], count, roster.family_numbers))
+        # Balancing hides how often each class wins, which an expected loss must know.
+        seen = np.mean([class_chances(tree, count)[0] for tree in grown], axis=0)
+        tilts.append(np.bincount(labels[rows], minlength=count) / len(rows) / (seen + 1e-9))
+    settings.progress("Training forest", len(pools), len(pools))
+    forest_of = [own.index(at) if at in own else len(own) for at in range(len(KINDS))]
+    return flatten(trees, chances) | {
+        "forest_of_kind": np.array(forest_of),
+        "costs": np.array(costs, np.float16),
+        "tilts": np.array(tilts, np.float32),
+    }
+
+
+def predict(arrays: Arrays, evidence: Evidence, metric: int) -> Array:
+    forests = arrays["forest_of_kind"][evidence.kind]
+    chances = probabilities(arrays, evidence, metric) * arrays["tilts"][forests]
+    chances /= chances.sum(axis=1, keepdims=True)
+    expected = np.empty((len(evidence), arrays["costs"].shape[-1]), np.float32)
+    for forest in set(forests.tolist()):
+        rows = forests == forest
+        expected[rows] = chances[rows] @ arrays["costs"][forest, metric].astype(np.float32)
+    return np.log(expected)
+
+
+def probabilities(arrays: Arrays, evidence: Evidence, metric: int) -> Array:
+    """(windows, classes). The paper's plain vote is the largest of each row."""
+    size = len(arrays["roots"]) // len(arrays["costs"])
+    trees = arrays["forest_of_kind"][evidence.kind][:, None] * size + np.arange(size)
+    inputs = np.column_stack([evidence.context, np.full(len(evidence), metric)])
+    return walk(arrays, inputs, trees).mean(axis=1)
+
+
+def grow(
+    inputs: Array,
+    labels: NDArray[np.int_],
+    balance: str,
+    rng: np.random.Generator,
+    trees: int = TREES,
+    leaves: int | None = LEAVES,
+) -> list[Any]:
+    """The trees of one forest. Each has its own sample, which is how classes are balanced."""
+    from sklearn.tree import DecisionTreeClassifier
+
+    if balance not in BALANCES:
+        raise MetarecError(f"There is no balance {balance!r}. Use one of {', '.join(BALANCES)}.")
+    members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    size = max(min(map(len, members)), SMALLEST_CLASS)
+    pool = np.arange(len(labels))
+    if balance == "downsample":
+        pool = np.concatenate([rng.permutation(rows)[:size] for rows in members])
+    grown = []
+    for _ in range(trees):
+        if balance == "balanced":
+            sample = np.concatenate([rng.choice(rows, min(size, len(rows))) for rows in members])
+        else:
+            sample = rng.choice(pool, len(pool))
+        tree = DecisionTreeClassifier(
+            max_features="sqrt",
+            max_leaf_nodes=leaves,
+            min_samples_leaf=5 if leaves else 1,
+            class_weight="balanced" if balance == "priors" else None,
+            random_state=int(rng.integers(2**31)),
+        )
+        grown.append(tree.fit(inputs[sample], labels[sample]))
+    return grown
+
+
+def class_chances(tree: Any, count: int) -> Array:
+    """(nodes, classes), including the classes that this tree never saw."""
+    chances = np.zeros((tree.tree_.node_count, count))
+    chances[:, tree.classes_] = tree.tree_.value[:, 0]
+    return chances
+
+
+def _costs(losses: Array, winners: Array, count: int, related: NDArray[np.int_]) -> Array:
+    """(metrics, classes, candidates), the mean loss of each candidate when each class wins."""
+    table = np.empty((len(METRICS), count, losses.shape[2]))
+    for metric, rows in enumerate(table):
+        overall = shrunk_mean(losses[:, metric], UNTRIED_LOSS, related)
+        for winner in range(count):
+            rows[winner] = shrunk_mean(
+                losses[winners[:, metric] == winner, metric], overall, related
+            )
+    return table.clip(0.01)
+
+
+LEARNER = Learner("forest", fit, predict, fewest_windows=30)

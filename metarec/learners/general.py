@@ -1,0 +1,133 @@
+"""The general learner: a network that predicts every candidate's relative loss at once.
+
+It sums two opinions. One matches a summary of the window with a description of the candidate, and
+is all that there is for the slow tier. The other reads each fast candidate's own landmarkers, with
+weights that all candidates share.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metarec.learners.descent import (
+    Weights,
+    batches,
+    descend,
+    layer,
+    new_layers,
+    per_window,
+    relu,
+    step_count,
+)
+from metarec.learners.evidence import Evidence
+from metarec.learners.learner import Arrays, Learner, Settings
+from metarec.learners.objective import objective, one_hot, targets, traced_softmax
+from metarec.series.measures import METRICS
+from metarec.series.series import Array
+
+if TYPE_CHECKING:
+    from metarec.learners.examples import Examples
+
+WIDE, NARROW = 128, 24
+EPOCHS, RATE, DECAY = 4, 3e-3, 0.1
+DROPOUT = 0.1
+"""The share of the context that is hidden at each step of training."""
+
+
+def fit(examples: "Examples", settings: Settings, offsets: Array | None = None) -> Arrays:
+    """With `offsets` (windows, metrics, candidates), it learns only what those have missed."""
+    arrays = (
+        {"embedding": _embedding(examples.evidence.context, settings.pca)} if settings.pca else {}
+    )
+    context = _embedded(arrays, examples.evidence)
+    members = [
+        _fit_one(examples, context, offsets, settings, np.random.default_rng([settings.seed, seed]))
+        for seed in range(settings.seeds)
+    ]
+    return arrays | {name: np.stack([member[name] for member in members]) for name in members[0]}
+
+
+def predict(arrays: Arrays, evidence: Evidence, metric: int) -> Array:
+    context, asked = _embedded(arrays, evidence), one_hot(metric, len(evidence))
+    members = [
+        {name: value[member] for name, value in arrays.items() if name != "embedding"}
+        for member in range(len(arrays["context"]))
+    ]
+    total = sum(forward(member, context, asked, evidence.marks, np.hstack) for member in members)
+    return np.asarray(total) / len(members)
+
+
+def forward(weights: Weights, context: Array, metric: Array, marks: Array, hstack: Any) -> Any:
+    """(windows, candidates)"""
+    summary = relu(layer(weights, "context", np.hstack([context, 2 * metric])))
+    summary = summary + relu(layer(weights, "context_deep", summary))
+    matched = layer(weights, "query", summary) @ weights["keys"].T + weights["usual"]
+
+    hidden = layer(weights, "marks", marks) + weights["fast_keys"]
+    hidden = relu(hidden + per_window(layer(weights, "shift", summary)))
+    hidden = relu(layer(weights, "marks_deep", hidden))
+    reading = layer(weights, "reading", summary)
+    own = (hidden @ reading.reshape(*reading.shape, 1)).reshape(marks.shape[:2])
+    slow = np.zeros((len(marks), matched.shape[1] - own.shape[1]), np.float32)
+    return matched + hstack([own, slow])
+
+
+def _fit_one(
+    examples: "Examples",
+    context: Array,
+    offsets: Array | None,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> Arrays:
+    import autograd.numpy as traced
+
+    tokens, fast = examples.roster.tokens, examples.roster.fast_count
+    weights = new_layers(
+        rng,
+        context=(context.shape[1] + len(METRICS), WIDE),
+        context_deep=(WIDE, WIDE),
+        marks=(examples.evidence.marks.shape[2], NARROW),
+        marks_deep=(NARROW, NARROW),
+    )
+    weights |= new_layers(rng, 0.3, shift=(WIDE, NARROW))
+    weights |= new_layers(rng, 0.01, query=(WIDE, NARROW), reading=(WIDE, NARROW))
+    for name in ("keys", "fast_keys"):
+        weights[name] = rng.normal(0, 0.1, (tokens.shape[1], NARROW)).astype(np.float32)
+    weights["usual"] = np.zeros(tokens.shape[1], np.float32)
+
+    def per_candidate(weights: Weights) -> dict[str, Any]:
+        summed = {name: tokens @ weights[name] for name in ("keys", "usual")}
+        return {**weights, **summed, "fast_keys": tokens[:fast] @ weights["fast_keys"]}
+
+    def loss(weights: Weights, rows: NDArray[np.int_]) -> Any:
+        batch = targets(examples.outcomes, rows, rng)
+        seen = context[rows] * (rng.random((len(rows), context.shape[1])) > DROPOUT) / (1 - DROPOUT)
+        marks = examples.evidence.marks[rows]
+        predicted = forward(per_candidate(weights), seen, batch.metric, marks, traced.hstack)
+        if offsets is not None:
+            predicted = predicted + offsets[rows, batch.metric.argmax(axis=1)]
+        return objective(predicted, batch, traced.exp, traced_softmax)
+
+    rows = batches(len(examples), step_count(len(examples), EPOCHS, settings.effort), rng)
+    rate = RATE if offsets is None else RATE / 4
+    stage = "Training general"
+    return per_candidate(
+        descend(
+            weights, loss, rows, rate=rate, decay=DECAY, stage=stage, progress=settings.progress
+        )
+    )
+
+
+def _embedding(context: Array, components: int) -> Array:
+    from sklearn.decomposition import PCA
+
+    pca = PCA(min(components, *context.shape), svd_solver="covariance_eigh").fit(context)
+    return (pca.components_.T / np.sqrt(pca.explained_variance_.mean())).astype(np.float32)
+
+
+def _embedded(arrays: Arrays, evidence: Evidence) -> Array:
+    return evidence.context @ arrays["embedding"] if "embedding" in arrays else evidence.context
+
+
+LEARNER = Learner("general", fit, predict, fewest_windows=50)

@@ -1,0 +1,71 @@
+"""What the networks that predict losses minimise, under autograd or torch alike."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metarec.series.measures import METRICS
+from metarec.series.series import Array
+
+if TYPE_CHECKING:
+    from metarec.learners.examples import Outcomes
+
+METRIC_SHARES = (0.6, 0.25, 0.15)
+"""How often each of METRICS is practised. The default gets the most."""
+SHARPNESS, CHOICE_WEIGHT = 15.0, 0.3
+"""Besides fitting all losses, the networks pay for the loss of a softened choice of the best."""
+SLOW_WEIGHT = 4.0
+"""A slow cell counts as this many fast ones, since there are so few."""
+
+
+@dataclass(frozen=True)
+class Targets:
+    """One batch. Each window is judged by one metric, drawn at random."""
+
+    metric: Array
+    """(windows, metrics), one-hot."""
+    losses: Array
+    """(windows, candidates), 0 where not run."""
+    weights: Array
+    """(windows, candidates), 0 where not run."""
+    barred: Array
+    """(windows, candidates), 0 for the fast cells that were run, and very low for all others."""
+    stakes: Array
+    """(windows,), summing to about 1."""
+
+
+def draw_metrics(count: int, rng: np.random.Generator) -> NDArray[np.int_]:
+    return rng.choice(len(METRICS), count, p=METRIC_SHARES)
+
+
+def one_hot(metric: int | NDArray[np.int_], count: int) -> Array:
+    return np.eye(len(METRICS), dtype=np.float32)[np.broadcast_to(metric, count)]
+
+
+def targets(outcomes: "Outcomes", rows: NDArray[np.int_], rng: np.random.Generator) -> Targets:
+    metric = draw_metrics(len(rows), rng)
+    losses, stakes = outcomes.losses[rows, metric], outcomes.stakes[rows, metric] / len(rows)
+    run, fast = ~np.isnan(losses), np.arange(losses.shape[1]) < outcomes.forecasts.shape[1]
+    weights = run * np.where(fast, 1, SLOW_WEIGHT) * (stakes / run.sum(axis=1))[:, None]
+    barred = np.where(run & fast, 0, -1e4)
+    parts = (one_hot(metric, len(rows)), np.where(run, losses, 0), weights, barred, stakes)
+    return Targets(*(part.astype(np.float32) for part in parts))
+
+
+def objective(predicted: Any, batch: Any, exp: Any, softmax: Any) -> Any:
+    """Poisson deviance, which is least at the mean loss, plus the loss of the softened choice."""
+    fit = (batch.weights * (exp(predicted) - batch.losses * predicted)).sum()
+    chosen = (softmax(batch.barred - SHARPNESS * predicted) * batch.losses).sum(axis=1)
+    return fit + CHOICE_WEIGHT * (batch.stakes * chosen).sum()
+
+
+def traced_softmax(logits: Any) -> Any:
+    """Along axis 1, for autograd."""
+    import autograd.numpy as traced
+    from autograd.tracer import getval
+
+    shifted = logits - getval(logits).max(axis=1, keepdims=True)
+    powers = traced.exp(shifted * (shifted > -30)) * (shifted > -30)  # no slow subnormal numbers
+    return powers / powers.sum(axis=1, keepdims=True)

@@ -1,0 +1,164 @@
+"""Intervals: a network predicts how far below and above a forecast the truth may lie.
+
+Its yardstick is the series' own backtest error. From the errors in the database it learns how that
+changes with the step, the level, the disagreement among good candidates and the series' shape.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metarec.learners.blend import MEMBERS, Shortlist
+from metarec.learners.descent import (
+    Weights,
+    batches,
+    descend,
+    layer,
+    new_layers,
+    per_window,
+    relu,
+    step_count,
+)
+from metarec.learners.evidence import MEAN_BACKTEST, Evidence, unsquash
+from metarec.learners.learner import Arrays, Settings
+from metarec.series.series import Array
+
+if TYPE_CHECKING:
+    from metarec.learners.examples import Examples
+
+KNOTS = (50.0, 80.0, 90.0, 95.0, 99.0)
+"""The levels that are learned. Others follow on the scale of normal quantiles."""
+WIDE, NARROW = 64, 48
+EPOCHS, RATE, DECAY = 6, 2e-3, 0.1
+FURTHEST = 200.0
+"""Errors are clipped at this many yardsticks in training, which moves no learned quantile."""
+_SCORES = np.array([0.0, *(NormalDist().inv_cdf(0.5 + level / 200) for level in KNOTS)])
+_RUNNING_SUMS = np.kron(np.eye(2), np.triu(np.ones((len(KNOTS),) * 2))).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What the intervals of a window depend on, whichever forecast they surround."""
+
+    context: Array
+    """(windows, features)"""
+    yardstick: Array
+    """(windows, 1), the best candidates' mean absolute error in the backtests."""
+    last: Array
+    """(windows, 1)"""
+    steps: NDArray[np.int_]
+    """(windows, steps), from 1."""
+    consensus: Array
+    """(windows, steps), the mean forecast of the shortlist."""
+    disagreement: Array
+    """(windows, steps)"""
+
+    @classmethod
+    def of(
+        cls,
+        evidence: Evidence,
+        shortlist: Shortlist,
+        forecasts: Array,
+        steps: NDArray[np.int_],
+        last: Array,
+        mase_scales: Array,
+    ) -> "Outlook":
+        """`forecasts` is (windows, fast candidates, steps). `last` and `mase_scales` are (windows,)."""
+        shares = shortlist.filled / shortlist.filled.sum(axis=1, keepdims=True)
+        shares, listed = shares[:, :, None].astype(np.float32), shortlist.gather(forecasts)
+        consensus = (shares * listed).sum(axis=1)
+        disagreement = (shares * np.abs(listed - consensus[:, None])).sum(axis=1)
+        best = Shortlist(shortlist.columns[:, :MEMBERS], shortlist.predicted[:, :MEMBERS])
+        marks = best.gather(evidence.marks).sum(axis=1) / best.filled.sum(axis=1, keepdims=True)
+        own = np.exp(unsquash(marks[:, MEAN_BACKTEST]))
+        # Good backtests can be luck, so the yardstick keeps a little of the wider evidence.
+        yardstick = ((own + 0.1) * evidence.typical_error + 0.05) * mase_scales
+        context = np.hstack([evidence.context, marks, np.tanh(best.predicted[:, :1])])
+        steps = np.broadcast_to(steps, consensus.shape)
+        return cls(context, yardstick[:, None], last[:, None], steps, consensus, disagreement)
+
+    def take(self, rows: Any) -> "Outlook":
+        return Outlook(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+def reaches(
+    arrays: Arrays, outlook: Outlook, forecast: Array, levels: Sequence[float]
+) -> tuple[Array, Array]:
+    """How far the intervals reach below and above `forecast`, each (levels, windows, steps)."""
+    knots = _forward(arrays, outlook, forecast, np.exp) * outlook.yardstick[:, :, None]
+    mix = np.zeros((len(levels), len(_SCORES)))
+    for row, level in zip(mix, levels, strict=True):
+        score = NormalDist().inv_cdf(min(0.5 + level / 200, 1 - 1e-16))
+        upper = min(max(int(np.searchsorted(_SCORES, score)), 1), len(KNOTS))
+        row[upper] = (score - _SCORES[upper - 1]) / (_SCORES[upper] - _SCORES[upper - 1])
+        row[upper - 1] = 1 - row[upper]
+    below, above = (np.moveaxis(side @ mix[:, 1:].T, 2, 0) for side in np.split(knots, 2, axis=2))
+    return below, above
+
+
+def fit(examples: "Examples", outlook: Outlook, forecasts: Array, settings: Settings) -> Arrays:
+    """`forecasts` is (windows, sorts, points): blends and single models, drawn from in turn."""
+    import autograd.numpy as traced
+    from autograd.tracer import getval
+
+    rng, truth = np.random.default_rng(settings.seed), examples.outcomes.truth
+    inputs = _step_inputs(outlook.take([0]), forecasts[:1, 0]).shape[2]
+    weights = new_layers(
+        rng, context=(outlook.context.shape[1], WIDE), steps=(inputs, NARROW), deep=(NARROW, NARROW)
+    )
+    weights |= new_layers(rng, 0.3, shift=(WIDE, NARROW))
+    weights |= new_layers(rng, 0.01, gaps=(NARROW, 2 * len(KNOTS)), direct=(inputs, 1))
+    weights["gaps_bias"] += np.log(np.tile(np.diff(_SCORES) * [1, 1.2, 1.5, 2, 3], 2))
+    tails = np.tile(0.5 - np.array(KNOTS, np.float32) / 200, 2)
+    sides = np.repeat(np.array([-1, 1], np.float32), len(KNOTS))
+
+    def loss(weights: Weights, rows: NDArray[np.int_]) -> Any:
+        some, forecast = (
+            outlook.take(rows),
+            forecasts[rows, rng.integers(forecasts.shape[1], size=len(rows))],
+        )
+        misses = np.clip((truth[rows] - forecast) / some.yardstick, -FURTHEST, FURTHEST)[:, :, None]
+        knots = _forward(weights, some, forecast, traced.exp)
+        beyond = np.nan_to_num(misses).astype(np.float32) * sides - knots
+        # The interval score. Dividing by the width keeps a few wide windows from ruling the rest.
+        score = (knots + relu(beyond) / tails) * np.isfinite(misses)
+        width = 1 + getval(knots).mean(axis=(1, 2), keepdims=True)
+        return (score / width).sum() * (1 / knots.size)
+
+    rows = batches(len(examples), step_count(len(examples), EPOCHS, settings.effort), rng)
+    stage, progress = "Training intervals", settings.progress
+    return descend(weights, loss, rows, rate=RATE, decay=DECAY, stage=stage, progress=progress)
+
+
+def _forward(weights: Weights, outlook: Outlook, forecast: Array, exp: Any) -> Any:
+    """(windows, steps, 2 * knots): reaches below and then above, in yardsticks. They nest."""
+    inputs = _step_inputs(outlook, forecast)
+    summary = relu(layer(weights, "context", outlook.context.astype(np.float32)))
+    hidden = relu(layer(weights, "steps", inputs) + per_window(layer(weights, "shift", summary)))
+    hidden = hidden + relu(layer(weights, "deep", hidden))
+    logs = layer(weights, "gaps", hidden) + layer(weights, "direct", inputs)
+    gaps = exp(logs - relu(logs - 8) + relu(-12 - logs))  # held between -12 and 8
+    return (gaps.reshape(-1, gaps.shape[2]) @ _RUNNING_SUMS).reshape(gaps.shape)
+
+
+def _step_inputs(outlook: Outlook, forecast: Array) -> Array:
+    yardstick, steps = outlook.yardstick, outlook.steps
+    size = np.abs(outlook.consensus) + yardstick
+    apart = np.arcsinh((forecast - outlook.consensus) / yardstick)
+    inputs = [
+        np.log(steps) - 1.5,
+        np.log(steps / steps.max(axis=1, keepdims=True)) + 0.7,
+        steps == 1,
+        np.log(outlook.disagreement / yardstick + 0.03) + 1,
+        np.log(size / size.mean(axis=1, keepdims=True)),
+        np.log(size / (np.abs(outlook.last) + yardstick)),
+        np.log(size / yardstick) / 2 - 1,
+        np.arcsinh((outlook.consensus - outlook.last) / yardstick),
+        apart,
+        np.abs(apart),
+    ]
+    return np.stack(inputs, axis=2).clip(-8, 8).astype(np.float32)

@@ -1,0 +1,180 @@
+"""`train`: a database in, a saved recommender and its results on held-out series out."""
+
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import metadb
+from metarec.errors import MetarecError, MissingExtraError
+from metarec.io.atomic import check_folder
+from metarec.learners import fitting, replay, storage
+from metarec.learners.examples import Examples, load_examples
+from metarec.learners.folds import hold_out
+from metarec.learners.forest import BALANCES
+from metarec.learners.learner import Settings
+from metarec.learners.recommender import AUTO, LEARNERS, Recommender
+from metarec.models.catalogue import has_extra
+from metarec.runtime.progress import Progress, silent
+from metarec.runtime.storage import DEFAULT_DATABASE, database_errors
+from metarec.series.series import Array
+
+HELD_OUT_SHARE = 0.2
+"""Half of these series set the learners' weights in `auto`, and the other half give the results."""
+BLEND = "auto, blended"
+
+
+@dataclass(frozen=True)
+class Trained:
+    """A saved recommender. Pass it, or its path, as `recommender=`."""
+
+    path: Path
+    results: pd.DataFrame
+    """On held-out series: `method`, its mean `mase`, and its mean `relative_loss`."""
+    summary: str
+    notices: tuple[str, ...] = ()
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+def train(
+    db: str | PathLike[str] = DEFAULT_DATABASE,
+    output: str | PathLike[str] = storage.DEFAULT_FOLDER,
+    *,
+    learner: str = AUTO,
+    features: str = "fast",
+    base: str | PathLike[str] | None = None,
+    balance: str = "none",
+    pca: int | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Trained:
+    """Train a recommender on a meta-database, and save it in the folder `output`.
+
+    `base` is "shipped" or the folder of a recommender to adapt, in place of starting afresh.
+    `balance` is how the forest balances classes, and `pca` a number of principal components for
+    the general learner to see in place of the features.
+    """
+    if learner != AUTO and learner not in LEARNERS:
+        raise MetarecError(
+            f"There is no learner {learner!r}. Use one of {', '.join([AUTO, *LEARNERS])}."
+        )
+    if balance not in BALANCES:
+        raise MetarecError(f"There is no balance {balance!r}. Use one of {', '.join(BALANCES)}.")
+    if seed < 0 or (pca is not None and pca < 1):
+        raise MetarecError("The seed must be 0 or more, and the number of components 1 or more.")
+    if base is not None and (learner, features, balance, pca) != (AUTO, "fast", "none", None):
+        raise MetarecError(
+            "An adapted recommender keeps the learners and features of the one it comes from. "
+            "Leave out --from, or leave out --learner, --features, --balance and --pca."
+        )
+    check_folder(output, storage.MANIFEST)
+    start = None if base is None else storage.load(base)
+    with database_errors():
+        database = metadb.Database.open(db)
+    like = (start.schema, start.roster) if start else None
+    examples = load_examples(database, features, like, progress)
+    settings = Settings(seed=seed, balance=balance, pca=pca, progress=progress)
+    return train_on(examples, output, settings, learner, start)
+
+
+def train_on(
+    examples: Examples,
+    output: str | PathLike[str],
+    settings: Settings,
+    learner: str = AUTO,
+    base: Recommender | None = None,
+    held_out_share: float = HELD_OUT_SHARE,
+) -> Trained:
+    """As `train`, from examples in memory."""
+    held = hold_out(examples.windows, held_out_share, settings.seed)
+    learning, judging = examples.take(~held), examples.take(held & ~examples.windows.simulated)
+    if base is None:
+        names, notices = _affordable(learner, len(learning))
+        tunes = hold_out(judging.windows, 0.5, settings.seed) & (len(names) > 1)
+        recommender = fitting.fit_learners(learning, judging.take(tunes), names, settings)
+        recommender = fitting.fit_forecasting(recommender, learning, settings)
+        judging = judging.take(~tunes)
+    else:
+        _, notices = _affordable("general", len(learning))
+        recommender = fitting.adapt(base, learning, settings)
+    results, summary = _results(recommender, base, learning, judging)
+    about = {
+        "windows": len(learning),
+        "simulated_windows": int(learning.windows.simulated.sum()),
+        "seed": settings.seed,
+        "held_out": summary,
+    }
+    storage.save(replace(recommender, about=about), output)
+    return Trained(Path(output), results, summary, tuple(notices))
+
+
+def _affordable(learner: str, windows: int) -> tuple[list[str], list[str]]:
+    """The learners that can be trained here, and why the others cannot."""
+    names, lacks = [], list[MetarecError]()
+    for one in LEARNERS.values() if learner == AUTO else [LEARNERS[learner]]:
+        if one.extra and not has_extra(one.extra):
+            lacks.append(MissingExtraError(f"The learner {one.name}", one.extra))
+        elif windows < one.fewest_windows:
+            lacks.append(
+                MetarecError(
+                    f"The learner {one.name} needs {one.fewest_windows} windows to train on, and "
+                    f"this database leaves {windows}. Build it from more series, or with --simulate."
+                )
+            )
+        else:
+            names.append(one.name)
+    if not names:
+        raise lacks[0]
+    return names, [f"{lack} It was left out." for lack in lacks]
+
+
+def _results(
+    recommender: Recommender, base: Recommender | None, learning: Examples, judging: Examples
+) -> tuple[pd.DataFrame, str]:
+    columns = ["method", "mase", "relative_loss"]
+    if not len(judging):
+        return pd.DataFrame(
+            columns=columns
+        ), "All the series are related, so none could be held out."
+    best = _best_single(learning)
+    errors = {f"best single: {learning.roster.names[best]}": _single_errors(judging, best)}
+    if base is not None:
+        errors["before adapting, blended"] = _blend_errors(base, judging)
+    for name in [*recommender.learners, AUTO]:
+        choice = replay.predictions(recommender, judging, learner=name).argmin(axis=1)
+        errors[name] = replay.of_choice(judging.outcomes.errors.transpose(0, 2, 1), choice)
+    errors[BLEND] = _blend_errors(recommender, judging)
+    rows = [
+        (name, np.nanmean(error[:, 0]), np.nanmean(judging.outcomes.relative(error)[:, 0]))
+        for name, error in errors.items()
+    ]
+    results = pd.DataFrame(rows, columns=columns)
+    rival, what = (1, "before adapting") if base else (0, "the best single candidate's")
+    change = results.relative_loss.iloc[-1] / results.relative_loss.iloc[rival] - 1
+    summary = (
+        f"On {len(judging):,} windows of held-out series, the blend's relative loss is "
+        f"{abs(change):.1%} {'lower' if change < 0 else 'higher'} than {what}."
+    )
+    if base is not None:
+        summary += " Adapting helped." if change < 0 else " Adapting did not help."
+    return results, summary
+
+
+def _best_single(examples: Examples) -> int:
+    """The fast candidate with the lowest mean loss. Where one does not apply, it counts as middling."""
+    losses = examples.outcomes.losses[:, 0, : examples.roster.fast_count]
+    return int(np.nan_to_num(losses, nan=1).mean(axis=0).argmin())
+
+
+def _single_errors(examples: Examples, candidate: int) -> Array:
+    errors = examples.outcomes.errors[:, :, candidate]
+    return np.where(np.isfinite(errors), errors, examples.outcomes.typical)
+
+
+def _blend_errors(recommender: Recommender, examples: Examples) -> Array:
+    listed = replay.shortlist(recommender, examples)
+    return replay.point_errors(examples, replay.blended(recommender, examples, listed))
