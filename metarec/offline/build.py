@@ -74,7 +74,7 @@ def build(
     """
     families, notices = _slow_families(only)
     # Planned first, so that unusable input leaves an existing database as it was.
-    plan = make_plan(collections, preset, seed, progress)
+    plan = make_plan(collections, preset, seed, progress, deadline)
     with _session(output, workers, progress, deadline) as session:
         session.writer.add_candidates(_entries(c for f in families for c in f.candidates))
         session.writer.add_build(
@@ -151,7 +151,9 @@ def _stages(session: Session, plan: Plan, families: Sequence[Family], share_time
     complete = not session.cut_short
     if not preset.full_share or session.out_of_time():
         return complete
-    cases = _sample(session, preset.full_share)
+    # A corpus too small for the preset's windows has a larger share of them sampled.
+    shortfall = max(preset.windows / max(len(session.stored_ids("windows")), 1), 1)
+    cases = _sample(session, preset.full_share * shortfall)
     run_features(session, cases, until(FEATURES_UNTIL))
     complete &= not session.cut_short
     total = preset.slow_seconds if deadline is None else deadline - time.monotonic()

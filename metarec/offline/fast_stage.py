@@ -1,8 +1,9 @@
 """The first stage of a build: cut the windows, and survey each with the fast tier."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -20,9 +21,13 @@ from metarec.offline.draws import Draw
 from metarec.offline.keys import key_of
 from metarec.offline.plan import Planned
 from metarec.offline.session import Piece, Result, Session
+from metarec.offline.simulate import FITTED
 
-SHARD_WINDOWS = 256
-"""Enough for the fast tier's arrays to pay off, and only seconds of work to lose."""
+SHARD_WORK = 80_000
+"""In values of history: enough for the fast tier's arrays to pay off, and only seconds to lose."""
+
+WINDOW_WORK, FIT_WORK, LONGEST_HISTORY = 150, 1_500, 1_600
+"""What any window and a simulation's fit cost in the same unit, and about the most `cut` keeps."""
 
 FEATURES = "features/fast"
 
@@ -52,7 +57,7 @@ def run_fast(
         candidates = tuple(candidate.name for candidate in fast_tier())
         writer.add_layout(candidates)
         # Shards are formed before finished work is taken out, so a resumed build forms the same.
-        for draws in _batches(plan):
+        for draws in _batches(takewhile(lambda _: not session.out_of_time(), plan)):
             name = f"{key_of(*(draw.key for draw in draws)):016x}"
             new = [draw for draw in draws if stored.isdisjoint(draw.window_ids)]
             if writer.shard("windows", name).exists():
@@ -68,18 +73,27 @@ def _count(draws: Iterable[Draw]) -> int:
     return sum(len(draw.source.ids) for draw in draws)
 
 
+def _work(draw: Draw) -> int:
+    history = min(draw.end - draw.start, LONGEST_HISTORY)
+    fit = FIT_WORK if draw.source.origin in FITTED else 0
+    return len(draw.source.ids) * (WINDOW_WORK + history + fit)
+
+
 def _batches(plan: Iterable[Planned]) -> Iterator[list[Draw]]:
     """Draws of one kind and horizon as they fill a shard, and at the end the rest of each kind."""
     waiting: dict[tuple[str, bool, int], list[Draw]] = defaultdict(list)
+    work: Counter[tuple[str, bool, int]] = Counter()
     for kind, draw in plan:
         key = kind, draw.bare, draw.horizon
         waiting[key].append(draw)
-        if _count(waiting[key]) >= SHARD_WINDOWS:
+        work[key] += _work(draw)
+        if work[key] >= SHARD_WORK:
+            del work[key]
             yield waiting.pop(key)
     batch: list[Draw] = []
     batch_kind = None
     for (kind, _, _), draws in sorted(waiting.items()):
-        if batch and (kind != batch_kind or _count(batch + draws) > SHARD_WINDOWS):
+        if batch and (kind != batch_kind or sum(map(_work, batch + draws)) > SHARD_WORK):
             yield batch
             batch = []
         batch, batch_kind = batch + draws, kind

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from functools import partial
+from operator import call
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,12 @@ FEATURES = "features/full"
 
 def run_features(session: Session, cases: Sequence[Case], until: float | None = None) -> None:
     """Give the full features to those of the cases that lack them."""
-    layout = session.writer.set_features("full", full_feature_names())
+    # Naming them imports tsfresh, which takes seconds: a worker needs it anyway.
+    names = list(session.workers.map(call, [full_feature_names], deadline=session.deadline))
+    if not names:
+        session.cut_short = True
+        return
+    layout = session.writer.set_features("full", names[0])
     done: set[int] = set()
     for path in shards_in(session.writer.path / FEATURES):
         stored = read_shard(path, ["window", "layout"]).to_pandas()

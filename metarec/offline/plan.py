@@ -1,5 +1,6 @@
 """Which windows a build draws. The plan depends on the corpus, the preset and the seed alone."""
 
+import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -129,7 +130,11 @@ class Plan:
 
 
 def make_plan(
-    collections: Sequence[Collection], preset: Preset, seed: int, progress: Progress = silent
+    collections: Sequence[Collection],
+    preset: Preset,
+    seed: int,
+    progress: Progress = silent,
+    deadline: float | None = None,
 ) -> Plan:
     """Take stock of a corpus and share the preset's windows out over it."""
     names = [collection.name for collection in collections]
@@ -139,6 +144,11 @@ def make_plan(
     fingerprints = {}
     for done, collection in enumerate(sorted(collections, key=lambda c: c.name)):
         progress("Reading", done, len(collections))
+        if deadline is not None and time.monotonic() > deadline:
+            raise MetarecError(
+                f"The budget ended after reading {done} of {len(collections)} sources of series. "
+                "Give a larger one."
+            )
         members = members_of(collection)
         columns = [column for member in members for column in member.columns]
         fingerprints[collection.name] = f"{key_of(*map(fingerprint, columns)):016x}"

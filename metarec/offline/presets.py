@@ -28,7 +28,7 @@ class Preset:
     slow_seconds: float = 0.0
     """Work in the slow tier, counted by the families' typical fit times and not by the clock."""
     full_share: float = 0.0
-    """The share of windows that get the full features, and from which slow cells are drawn."""
+    """The share of `windows` that get the full features, and from which slow cells are drawn."""
     simulate: float = 0.0
     """Simulated series for each observed one. 0.25 gives one to every fourth."""
     generated_share: float = 0.0
@@ -52,12 +52,12 @@ class Preset:
 
 
 PRESETS = {
-    "quick": Preset(windows=6_000, slow_seconds=40, full_share=0.02),
+    "quick": Preset(windows=6_000, slow_seconds=60, full_share=0.02),
     "standard": Preset(windows=40_000, slow_seconds=2_400, full_share=0.1),
     "full": Preset(windows=150_000, slow_seconds=40_000, full_share=0.15),
 }
 
-WINDOWS_PER_SECOND = 30
+WINDOWS_PER_SECOND = 15
 """Of a budget on one core: about a third of it, which leaves the rest to the slow tier."""
 
 

@@ -82,20 +82,17 @@ class Workers:
         """The result for each item, reading only a few items ahead.
 
         At `deadline`, on the clock of `time.monotonic`, the map ends and unfinished work is
-        dropped. A call that runs in this process is never cut short.
+        dropped. So that it can be, such work never runs in this process.
         """
         items = iter(items)
         first = list(islice(items, 2))
         items = chain(first, items)
-        if self._pool is None and len(first) > 1 and self.size() > 1:
+        if self._pool is None and (deadline is not None or (len(first) > 1 and self.size() > 1)):
             self._pool = _Processes(self.size())
-        if self._pool is not None:
+        if self._pool is None:
+            yield from map(function, items)
+        else:
             yield from _spread(self._pool, function, items, ordered, deadline)
-            return
-        for item in items:
-            if deadline is not None and time.monotonic() >= deadline:
-                return
-            yield function(item)
 
 
 def parallel_map(

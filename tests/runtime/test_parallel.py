@@ -45,8 +45,9 @@ def test_workers_use_one_thread(monkeypatch):
     assert set(parallel_map(os.getenv, ["OMP_NUM_THREADS"] * 2, jobs=2)) == {"1"}
 
 
-def test_a_deadline_drops_unfinished_work():
-    with Workers(2) as workers:
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_deadline_drops_unfinished_work(jobs):
+    with Workers(jobs) as workers:
         assert not list(workers.map(time.sleep, [600] * 9, deadline=time.monotonic() + 0.3))
 
 
