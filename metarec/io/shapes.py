@@ -30,7 +30,8 @@ def period_columns(names: Sequence[str]) -> list[int]:
     if len(bare) == len(found):  # values can look like years, but hardly like a run of them
         steps = np.diff([int(name) for name in bare])
         even = np.mean(np.abs(steps) == 1) >= 0.6 or (len(steps) > 2 and np.ptp(steps) == 0)
-        if not even or abs(np.sign(steps).sum()) != len(steps):
+        compact = len(bare[0]) > 4 and len(steps) > 1  # such as 202401, which few values could be
+        if not (even or compact) or abs(np.sign(steps).sum()) != len(steps):
             return []
     elif all(kind_of(names[i]) is Kind.NUMBER for i in found):
         return []

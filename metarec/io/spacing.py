@@ -87,9 +87,9 @@ def _by_months(days: Dates) -> Calendar | None:
     on_weekdays = bool(np.is_busday(days).all())
     at_end = np.mean(length - day < 5) >= MOSTLY
     at_start = np.mean(day <= 5) >= MOSTLY
-    if jumps.min() == jumps.max() and (len(days) > 4 or not (at_end or at_start)):
+    if jumps.min() == jumps.max() and not (at_end or at_start):
         return None
-    if np.all(jumps % 28 == 0) and len(days) > 4:
+    if jumps.min() > 1 and np.all(jumps % jumps.min() == 0) and len(days) > 4:
         return None
     alias = _month_alias(step, "E" if at_end else "S", start)
     if on_weekdays and (at_end or at_start):
@@ -126,7 +126,9 @@ def _by_days(days: Dates, skip_holidays: bool) -> Calendar:
 
 def _open_weekdays(days: Dates) -> str | None:
     """The days of the week that occur, if the others are absent too often for chance."""
-    weekdays = "".join("01"[int(n > 0)] for n in np.bincount(_weekday(days), minlength=7))
+    seen = np.bincount(_weekday(days), minlength=7) > 0
+    reached = _weekday(np.arange(days[0], min(days[-1], days[0] + 6 * DAY) + DAY))
+    weekdays = "".join(str(int(seen[day] or day not in reached)) for day in range(7))
     open_days = int(np.busday_count(days[0], days[-1] + DAY, weekdays))
     closed_days = int((days[-1] - days[0]) / DAY) + 1 - open_days
     filled = len(days) / open_days

@@ -43,14 +43,15 @@ class Holiday(NamedTuple):
         return day + timedelta(moves.get(day.weekday(), 0))
 
 
+NEARLY_UNIVERSAL = (Holiday(1, 1), Holiday(12, 25))
 WELL_KNOWN = (
-    *(Holiday(EASTER, day) for day in (-3, -2, 1, 39, 50, 60)),
-    *(Holiday(month, day, MONDAY) for month, day in ((1, 15), (2, 15), (5, 25), (9, 1), (8, 25))),
-    *(Holiday(month, day, MONDAY) for month, day in ((5, 1), (10, 8))),
-    Holiday(11, 22, THURSDAY),
+    *NEARLY_UNIVERSAL,
+    *(Holiday(month, day) for month, day in ((5, 1), (12, 24), (12, 26), (12, 31))),
     *(Holiday(month, day, None, -1, 1) for month, day in ((6, 19), (7, 4), (11, 11))),
-    *(Holiday(month, day) for month, day in ((1, 1), (5, 1), (12, 24), (12, 25), (12, 26))),
-    Holiday(12, 31),
+    *(Holiday(month, day, MONDAY) for month, day in ((1, 15), (2, 15), (5, 1), (5, 25))),
+    *(Holiday(month, day, MONDAY) for month, day in ((8, 25), (9, 1), (10, 8))),
+    Holiday(11, 22, THURSDAY),
+    *(Holiday(EASTER, day) for day in (-3, -2, 1, 39, 50, 60)),
 )
 """Believed after one sighting, so that a single year of trading days is enough."""
 
@@ -94,7 +95,10 @@ def learn_holidays(days: NDArray[np.datetime64], weekdays: str) -> tuple[Holiday
             explained |= sightings
     if len(explained & recent) < EXPLAINED_SHARE * len(recent):
         return ()
-    return tuple(holidays)
+    # Whoever keeps any holidays keeps these, even if the data has not yet had one on a weekday.
+    universal = found[: len(NEARLY_UNIVERSAL)]
+    unseen = [rule for rule, seen, _ in universal if not seen and rule.since == first]
+    return (*holidays, *unseen) if explained else ()
 
 
 def _rules(day: date) -> Iterator[Holiday]:

@@ -156,13 +156,15 @@ def _read_large(
         body = arrow.read_csv(
             pa.BufferReader(pa.py_buffer(data)[offset:]),
             # A Python callback on Arrow's own threads can abort the process as it exits.
-            arrow.ReadOptions(column_names=names, block_size=2**24, use_threads=False),
-            arrow.ParseOptions(
-                "\x1f" if separator == NONE else separator,
+            read_options=arrow.ReadOptions(column_names=names, block_size=2**24, use_threads=False),
+            parse_options=arrow.ParseOptions(
+                delimiter="\x1f" if separator == NONE else separator,
                 newlines_in_values=b'"' in data,
                 invalid_row_handler=skip_note,
             ),
-            arrow.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+            convert_options=arrow.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+            ),
         )
     except pa.ArrowInvalid:
         return None

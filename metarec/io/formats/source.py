@@ -8,6 +8,7 @@ import stat
 import sys
 import zipfile
 import zlib
+from collections.abc import Callable
 from io import BytesIO
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -30,7 +31,7 @@ def read_bytes(path: str) -> bytes:
     if path == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise MetarecError("nothing is piped in. Pipe a table in, or name a file.")
-        return _read_within(sys.stdin.buffer, limits.MAX_BYTES)
+        return _read_within(sys.stdin.buffer)
     if re.match(r"[a-z][a-z0-9]+://", path):
         raise MetarecError("this is an address. Download the file, and give its path.")
     try:
@@ -42,7 +43,7 @@ def read_bytes(path: str) -> bytes:
         if stat.S_ISREG(status.st_mode):
             return file.read_bytes()
         with file.open("rb") as pipe:
-            return _read_within(pipe, limits.MAX_BYTES)
+            return _read_within(pipe)
     except FileNotFoundError as error:
         raise MetarecError("there is no such file. Check the path.") from error
     except (OSError, ValueError, RuntimeError) as error:
@@ -58,7 +59,7 @@ def is_workbook(data: bytes) -> bool:
         names = archive.namelist()
         if not any(name.startswith("xl/workbook") or name == "content.xml" for name in names):
             return False
-        _check_size(sum(member.file_size for member in archive.infolist()), _allowance(data))
+        _check_size(sum(member.file_size for member in archive.infolist()), _allowance(len(data)))
         return True
 
 
@@ -67,8 +68,9 @@ def decompress(data: bytes) -> bytes:
     for magic, module in COMPRESSED.items():
         if re.match(magic, data):
             try:
-                with module.open(BytesIO(data)) as stream:
-                    return _read_within(stream, _allowance(data))
+                with module.open(packed := BytesIO(data)) as stream:
+                    # Judged on the part read so far, so that a bomb is stopped early.
+                    return _read_within(stream, lambda: _allowance(packed.tell()))
             except DAMAGE as error:
                 raise damaged("compressed file", error) from error
     return data
@@ -93,10 +95,10 @@ def unzip(data: bytes, wanted: str | int | None, log: Log) -> tuple[bytes, bool]
                 f'Read "{name}", the largest table in the archive. '
                 f"Pass --sheet for another: {listing(others)}."
             )
-        _check_size(members[name].file_size, _allowance(data))
+        _check_size(members[name].file_size, _allowance(len(data)))
         try:
             with archive.open(members[name]) as stream:
-                return _read_within(stream, _allowance(data)), len(members) > 1
+                return _read_within(stream), len(members) > 1
         except DAMAGE as error:
             raise damaged("archive", error) from error
 
@@ -113,15 +115,15 @@ def _open_zip(data: bytes) -> zipfile.ZipFile:
         raise damaged("archive or workbook", error) from error
 
 
-def _allowance(packed: bytes) -> int:
-    return min(limits.MAX_BYTES, max(SMALL, limits.MAX_PACKING * len(packed)))
+def _allowance(packed: int) -> int:
+    return min(limits.MAX_BYTES, max(SMALL, limits.MAX_PACKING * packed))
 
 
-def _read_within(stream: Any, limit: int) -> bytes:
+def _read_within(stream: Any, limit: Callable[[], int] = lambda: limits.MAX_BYTES) -> bytes:
     content = BytesIO()
     while chunk := stream.read(CHUNK):
         content.write(chunk)
-        _check_size(content.tell(), limit)
+        _check_size(content.tell(), limit())
     return content.getvalue()
 
 
