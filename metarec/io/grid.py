@@ -9,9 +9,9 @@ from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
 from metarec.errors import MetarecError
-from metarec.io.limits import MAX_LENGTH
+from metarec.io.limits import MAX_LENGTH, MAX_STEPS_PER_ROW
 from metarec.io.options import frequency_alias
-from metarec.io.spacing import Integers, infer_calendar, localize
+from metarec.io.spacing import WHOLE_DAY, Integers, infer_calendar, localize
 from metarec.series.calendar import Calendar, as_index
 
 
@@ -23,6 +23,10 @@ class Grid:
     positions: Integers
     moved: int = 0
     """How many of the times lay off the grid."""
+
+    @property
+    def length(self) -> int:
+        return int(self.positions[-1] - self.positions[0]) + 1
 
 
 @dataclass(frozen=True)
@@ -75,16 +79,17 @@ class Clock:
         elif side == "start":
             borders = points[1:]
         else:
-            borders = points[:-1] + 86_400 * 10**6
+            borders = points[:-1] + WHOLE_DAY
         positions = np.searchsorted(borders, times, side="right")
         return Grid(calendar, positions, int(np.sum(points[positions] != times)))
 
     def _check_length(self, times: Integers, length: int) -> None:
-        if length > MAX_LENGTH:
+        limit = min(MAX_LENGTH, max(MAX_STEPS_PER_ROW * len(times), MAX_STEPS_PER_ROW**2))
+        if length > limit:
             widest = int(np.diff(times).argmax())
             before, after = (self.show(int(time)) for time in times[widest : widest + 2])
             raise MetarecError(
-                f"the times span about {length:,} steps, over the limit of {MAX_LENGTH:,}. "
+                f"{len(times):,} times span about {length:,} steps, over the limit of {limit:,}. "
                 f"The widest jump is from {before} to {after}. "
                 "Correct a wrong time, or choose longer steps with --freq."
             )

@@ -12,6 +12,8 @@ MAX_SHEET_CELLS = 50_000_000
 """Of a spreadsheet or an untidy text table, whose cells are held one by one."""
 MAX_LENGTH = 50_000_000
 """Steps in a series, gaps included: a year and a half of seconds."""
+MAX_STEPS_PER_ROW = 1000
+"""In a series of over a million steps. One so empty has a wrong date or a wrong frequency."""
 MAX_GAPS = 100_000_000
 """Steps without a row, in all series together: a tiny file could otherwise fill the memory."""
 MAX_VALUES = 500_000_000

@@ -1,6 +1,7 @@
 """A column of text to dates. Day or month first is decided over the whole column."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -10,10 +11,11 @@ import pyarrow.compute as pc
 
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import distinct_text, flags
-from metarec.io.cells.periods import ORDERS, STAMP, Period, parse_period
+from metarec.io.cells.periods import ORDERS, STAMP, Period, readings
 from metarec.io.cells.zones import offset_minutes
 from metarec.series.calendar import Dates
 
+Periods = Sequence[Period | None]
 NO_DATE = np.datetime64("NaT", "us")
 YEARS_AHEAD = 20
 """A two-digit year lies at most this far in the future."""
@@ -103,43 +105,50 @@ def _numbers(text: pa.Array) -> np.ndarray:
 
 
 def _parse_days(cells: list[str], dayfirst: bool | None) -> tuple[Dates, tuple[str, ...]]:
-    periods = {order: [parse_period(cell, order) for cell in cells] for order in ORDERS}
-    readings = {order: _as_days(found) for order, found in periods.items()}
-    read = {order: ~np.isnat(days) for order, days in readings.items()}
+    """The reading that fits most cells. Of several, the most regular, with a notice."""
+    periods = dict(zip(ORDERS, zip(*map(readings, cells), strict=True), strict=True))
+    orders = _possible_orders(cells, periods, dayfirst)
+    days = {order: _as_days(periods[order]) for order in orders}
+    dotted = any("." in cell for cell in cells[:10])  # no country puts the month first with dots
+    order = min(orders, key=lambda one: (*_oddness(days[one]), dotted and one != "day-first"))
+    notices = []
+    for other in orders:
+        differs = (days[other] > days[order]) | (days[other] < days[order])
+        if differs.any() and other in FLAGS:
+            where = differs.argmax()
+            notices.append(
+                f'The dates fit both {order} and {other}. "{cells[where]}" was read as '
+                f"{days[order][where].astype('datetime64[D]')}. If not, pass {FLAGS[other]}."
+            )
+            break
+    if _lacks_years(cells, periods[order]):
+        return np.full(len(cells), NO_DATE), ()
+    return _finest(days[order], periods[order], notices), tuple(notices)
+
+
+def _possible_orders(
+    cells: list[str], periods: dict[str, Periods], dayfirst: bool | None
+) -> list[str]:
+    read = {order: np.array([one is not None for one in periods[order]]) for order in ORDERS}
     most = max(known.sum() for known in read.values())
     orders = [order for order in ORDERS if read[order].sum() == most]
     only = {one: read[one] & ~read[other] for one, other in (ORDERS[:2], ORDERS[1::-1])}
-
-    if dayfirst is not None and not np.array_equal(*map(readings.get, ORDERS[:2]), equal_nan=True):  # type: ignore[call-arg,arg-type]
+    if dayfirst is not None and periods["day-first"] != periods["month-first"]:
         order, other = ORDERS[1::-1] if dayfirst else ORDERS[:2]
         if only[other].sum() > only[order].sum():
             example = cells[only[other].argmax()]
             raise MetarecError(f'"{example}" is not a {order} date. Leave out {FLAGS[order]}.')
-        orders = [order]
-    elif orders != ["year-first"] and all(mask.any() for mask in only.values()):
+        return [order]
+    if orders != ["year-first"] and all(mask.any() for mask in only.values()):
         first, second = (cells[mask.argmax()] for mask in only.values())
         raise MetarecError(
             f'the dates mix month-first ("{first}") and day-first ("{second}"). '
             "Correct them, or pass --dayfirst or --monthfirst to skip the rarer kind."
         )
-
-    dotted = any("." in cell for cell in cells[:10])  # no country puts the month first with dots
-    order = min(orders, key=lambda one: (*_oddness(readings[one]), dotted and one != "day-first"))
-    days, notices = readings[order], []
-    for other in orders:
-        differs = read[order] & read[other] & (readings[other] != days)
-        if differs.any() and other in FLAGS and not notices:
-            where = differs.argmax()
-            notices.append(
-                f'The dates fit both {order} and {other}. "{cells[where]}" was read as '
-                f"{days[where].astype('datetime64[D]')}. If not, pass {FLAGS[other]}."
-            )
-    if _lacks_years(cells, periods[order]):
-        days[:] = NO_DATE
-    return _finest(days, periods[order], notices), tuple(notices)
+    return orders
 
 
-def _as_days(periods: list[Period | None]) -> Dates:
+def _as_days(periods: Periods) -> Dates:
     parts = np.array([period or (np.nan,) * 4 for period in periods], float).reshape(-1, 4)
     return compose(with_century(parts[:, 0]), parts[:, 1], parts[:, 2])
 
@@ -152,7 +161,7 @@ def _oddness(days: Dates) -> tuple[float, bool]:
     return uneven, not np.all(days == days.astype("datetime64[M]"))
 
 
-def _lacks_years(cells: list[str], periods: list[Period | None]) -> bool:
+def _lacks_years(cells: list[str], periods: Periods) -> bool:
     """Whether Jan-30, Jan-31, Feb-01 are days, which would be misread as years."""
     short = [one for one in periods if one and one.year < 100 and one.months == 1]
     if len(short) < 3 or not all(1 <= one.year <= 31 for one in short):
@@ -163,7 +172,7 @@ def _lacks_years(cells: list[str], periods: list[Period | None]) -> bool:
     return bool(same_month.mean() > 0.7 and max(one.year for one in short) >= 28)
 
 
-def _finest(days: Dates, periods: list[Period | None], notices: list[str]) -> Dates:
+def _finest(days: Dates, periods: Periods, notices: list[str]) -> Dates:
     """Statistics offices list years, quarters and months in one column. The finest are kept."""
     lengths = np.array([period.months if period else -1 for period in periods], int)
     kinds = np.unique(lengths[lengths > 0])

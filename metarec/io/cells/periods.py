@@ -1,6 +1,7 @@
 """One date or period, in lower case and without its time of day, to the day on which it begins."""
 
 import re
+from collections.abc import Callable, Sequence
 from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
@@ -37,6 +38,9 @@ MONTHS = {
 FOOTNOTE = re.compile(r"(?<=\d)(?: ?\(?[epr]\)?| ?\*+| ?\[\w+\]| (?:-|to) \S*\d.*|\.)$")
 """Provisional and revised marks, and the end of a range."""
 FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b|[年月日년월일]")
+THREE_NUMBERS = re.compile(r"([0-9]+)[-/.]([0-9]+)[-/.]([0-9]+)")
+TOKEN = re.compile(r"[0-9]+|[^\W\d_]+|[^\s/.,'_-]")
+LONGEST = 40
 SUBPERIODS = {
     "m": 1, "q": 3, "qtr": 3, "quarter": 3, "t": 3, "k": 3, "h": 6, "s": 6,
     "w": 0, "wk": 0, "week": 0, "kw": 0,
@@ -56,25 +60,30 @@ class Period(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def is_period(text: str) -> bool:
-    return any(parse_period(text, order) for order in ORDERS)
+    return any(readings(text))
 
 
-def parse_period(text: str, order: str) -> Period | None:
-    """`order` settles 01/02/03. Year-first also reads 2001-02 as a year that spans two."""
-    if len(text) > 40:
-        return None
+def readings(text: str) -> tuple[Period | None, ...]:
+    """The period in each of ORDERS. Year-first also reads 2001-02 as a year that spans two."""
+    if len(text) > LONGEST:
+        return (None,) * len(ORDERS)
+    if digits := THREE_NUMBERS.fullmatch(text):  # by far the commonest, so spared the rest
+        return tuple([_checked(_all_numbers, digits.groups(), order, text) for order in ORDERS])
     text = FILLER.sub(" ", FOOTNOTE.sub("", text))
-    tokens = re.findall(r"[0-9]+|[^\W\d_]+|[^\s/.,'_-]", text)
+    tokens = TOKEN.findall(text)
     numbers = [token for token in tokens if token.isascii() and token.isdecimal()]
     words = [token for token in tokens if token not in numbers]
+    if not numbers or len(words) > 1 or text.startswith("-"):
+        return (None,) * len(ORDERS)
+    if words:
+        return (_checked(_with_word, words[0], numbers, tokens.index(words[0])),) * len(ORDERS)
+    return tuple(_checked(_all_numbers, numbers, order, text) for order in ORDERS)
+
+
+def _checked(parse: Callable[..., Period | None], *arguments: object) -> Period | None:
+    """The period, unless the calendar has no such day."""
     try:
-        if not numbers or len(words) > 1 or text.startswith("-"):
-            return None
-        if words:
-            period = _with_word(words[0], numbers, tokens.index(words[0]))
-        else:
-            period = _all_numbers(numbers, order, text)
-        if period is not None:
+        if period := parse(*arguments):
             date(period.year + 2000 * (period.year < 100), period.month, period.day)
     except (ValueError, OverflowError):
         return None
@@ -102,8 +111,8 @@ def _with_word(word: str, numbers: list[str], place: int) -> Period | None:
     return Period(int(year), (int(part) - 1) * size + 1, months=size)
 
 
-def _all_numbers(numbers: list[str], order: str, text: str) -> Period | None:
-    lengths, values = [len(number) for number in numbers], [int(number) for number in numbers]
+def _all_numbers(numbers: Sequence[str], order: str, text: str) -> Period | None:
+    lengths, values = list(map(len, numbers)), list(map(int, numbers))
     if lengths == [4]:
         return Period(values[0], months=12) if 1000 <= values[0] <= 2500 else None
     if lengths in ([6], [8]) and "1500" < text < "2200":

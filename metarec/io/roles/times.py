@@ -112,7 +112,9 @@ def _best_dates(frame: pd.DataFrame, options: ReadOptions, log: Log) -> Times | 
         return found[0] if found else None
     counts = [_count(times) for times in found]
     best, *rivals = (one for one, n in zip(found, counts, strict=True) if n > max(counts) / 2)
-    if rivals:
+    if rivals := [
+        one for one in rivals if not frame[one.columns[0]].equals(frame[best.columns[0]])
+    ]:
         log.notices.append(
             f'The time is taken from "{best.columns[0]}". '
             f"Pass --time for {listing([one.columns[0] for one in rivals])}."

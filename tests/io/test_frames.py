@@ -1,0 +1,146 @@
+"""Data from Python, and results handed back."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+from metarec.errors import MetarecError
+from metarec.io.dataset import align
+from metarec.io.limits import check_horizon
+from metarec.io.load import load, read
+from metarec.io.notices import group_notices
+from metarec.io.options import ReadOptions
+from metarec.io.results import future_frame, hand_back
+
+VALUES = [1.0, 2.0, np.nan, 4.0]
+DAYS = pd.date_range("2024-01-01", periods=4)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        [None, 1, 2, None, 4, None],
+        tuple(VALUES),
+        np.array(VALUES, "float32"),
+        np.array([VALUES]).T,
+        np.ma.masked_equal([1, 2, 0, 4], 0),
+        ["1", "2", "NA", "4"],
+        pd.Series([1, 2, None, 4], dtype="Int64"),
+        pd.Series(VALUES, DAYS.to_period()),
+        pd.Series(VALUES, DAYS.astype(str)),
+        pd.Series(VALUES, DAYS.date),
+        pd.Series(VALUES, DAYS - DAYS[0]),
+        pd.Series(VALUES, DAYS).dropna()[::-1],
+        pd.DataFrame({"when": DAYS, "sold": VALUES}).convert_dtypes(dtype_backend="pyarrow"),
+        pd.DataFrame({"ds": DAYS, "y": VALUES, "promo": 1}),
+        pd.DataFrame({"ds": DAYS, "y": VALUES}).set_index("ds", drop=False),
+        {"date": DAYS, "sold": VALUES},
+        dict(zip(DAYS, VALUES, strict=True)),
+        pl.Series([1, 2, None, 4]),
+        pl.DataFrame({"day": list(DAYS.date), "sold": VALUES}).lazy(),
+    ],
+    ids=lambda data: type(data).__name__,
+)
+def test_anything_like_a_series_is_read(data):
+    dataset = load(data)
+    (series,) = dataset.series
+    np.testing.assert_array_equal(series.values, VALUES)
+    assert dataset.notices == ()
+
+
+@pytest.mark.parametrize(
+    "data",
+    [None, 5, [], [None], ["a", "b"], np.zeros((2, 2, 2)), [1j, 2j], pd.DataFrame(), {}, b"1,2"],
+)
+def test_what_is_no_series_is_refused(data):
+    with pytest.raises(MetarecError):
+        load(data)
+
+
+@pytest.mark.parametrize(
+    "options", [{"freq": "often"}, {"freq": "0D"}, {"season": 0}, {"season": 1.5}, {"repeats": "x"}]
+)
+def test_a_wrong_option_is_refused(options):
+    with pytest.raises(MetarecError):
+        ReadOptions(**options)
+
+
+@pytest.mark.parametrize("horizon", [0, -1, 1.5, True, "3", 10**9])
+def test_a_wrong_horizon_is_refused(horizon):
+    with pytest.raises(MetarecError, match="horizon"):
+        check_horizon(horizon)
+
+
+def test_the_callers_frame_is_neither_changed_nor_shared():
+    frame = pd.DataFrame({" y ": [1.0, 2, 3, np.inf]}, DAYS)
+    before = frame.copy()
+    load(frame).series[0].values[:] = 0
+    pd.testing.assert_frame_equal(frame, before)
+
+
+@pytest.mark.parametrize("ids", [np.array([7, 7, 3, 3], "int16"), pd.Categorical(list("bbaa"))])
+def test_ids_and_periods_come_back_in_their_own_types(ids):
+    months = pd.period_range("2024-01", periods=3, freq="M")
+    dataset = load(pd.DataFrame({"unique_id": ids, "ds": months[[0, 1, 0, 1]], "y": 1.0}))
+    expected = pd.DataFrame({"unique_id": ids[1:3], "ds": months[[2, 2]]})
+    pd.testing.assert_frame_equal(hand_back(future_frame(dataset.series, 1), dataset), expected)
+
+
+def test_polars_in_gives_polars_out():
+    frame = pl.DataFrame({"unique_id": pl.Series([5] * 4, dtype=pl.UInt8), "ds": list(DAYS.date)})
+    dataset = load(frame.head(3).with_columns(y=1.0))
+    result = hand_back(future_frame(dataset.series, 1), dataset)
+    assert (result.schema, result.rows()) == (frame.schema, frame.tail(1).rows())
+
+
+def test_drivers_follow_the_grid_and_reach_into_the_future(read_text):
+    rows = ["5,,1,sun", "1,,0,sun", "2,7,1,rain", "4,9,0,sun"]
+    dataset = read_text("\n".join(["step,sold,promo,sky", *rows]), target="sold")
+    (series,) = dataset.series
+    expected = pd.DataFrame({"promo": [1, np.nan, 0, 1], "sky": ["rain", np.nan, "sun", "sun"]})
+    assert len(series) == 3
+    pd.testing.assert_frame_equal(dataset.drivers(series, ["PROMO", 4]), expected)
+    with pytest.raises(MetarecError, match="cannot be a driver"):
+        dataset.drivers(series, ["sold"])
+
+
+def test_joint_series_share_one_grid():
+    frame = pd.DataFrame({"a": [np.nan, 1, 2, 3], "b": [4, 5, np.nan, np.nan]}, DAYS)
+    a, b = align(load(frame)).series
+    np.testing.assert_array_equal(np.c_[a.values, b.values], frame)
+    assert a.calendar == b.calendar
+
+
+def test_series_on_different_calendars_cannot_be_joint():
+    weeks = pd.date_range("2024-01-01", periods=4, freq="W")
+    with pytest.raises(MetarecError, match="--freq"):
+        align(load(pd.concat({"a": pd.Series(1, DAYS), "b": pd.Series(1, weeks)})))
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("v\n1\nNA\nabout 3\n4\n", {"freq": "MS", "season": 6}),
+        ("year,v\n1200,1\n1201,2\n1202,about 3\n1204,5\n", {}),
+    ],
+)
+def test_what_read_returns_loads_as_the_file_does(tmp_path, text, options):
+    path = tmp_path / "data.csv"
+    path.write_text(text)
+    frame = read(path, **options)
+    (direct,), (again,) = load(path, ReadOptions(**options)).series, load(frame).series
+    assert list(frame.columns) == ["unique_id", "ds", "y"]
+    assert "about 3" in frame.attrs["notices"][0]
+    assert (again.id, again.calendar, again.seasons) == (direct.id, direct.calendar, direct.seasons)
+    np.testing.assert_array_equal(again.values, direct.values)
+
+
+def test_notices_of_one_cause_become_one_line():
+    notices = [("a", ["Short.", "Has 3 gaps."]), ("b", ["Short.", "Has 14 gaps."]), ("c", ["Odd."])]
+    assert group_notices(notices) == [
+        '2 of 3 series ("a", "b"): Short.',
+        '2 of 3 series, such as "a": Has 3 gaps.',
+        '"c": Odd.',
+    ]
+    assert group_notices([("a", ["Has 3 gaps.", "Has 4 gaps."])]) == ["Has 3 gaps.", "Has 4 gaps."]
