@@ -1,1 +1,48 @@
 """Tells you which forecasting model suits a time series, without trying them all."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from metarec.errors import MetarecError as MetarecError
+    from metarec.io.load import read as read
+    from metarec.learners.train import train as train
+    from metarec.models.candidate import Family as Family
+    from metarec.models.candidate import each_series as each_series
+    from metarec.models.candidate import grid as grid
+    from metarec.models.catalogue import register as register
+    from metarec.models.checks import check_family as check_family
+    from metarec.offline.build_db import build_db as build_db
+    from metarec.online.forecast import forecast as forecast
+    from metarec.online.recommend import recommend as recommend
+    from metarec.online.recommend import recommend_many as recommend_many
+    from metarec.online.stream import Stream as Stream
+
+_HOMES = {
+    "MetarecError": "errors",
+    "read": "io.load",
+    "train": "learners.train",
+    "Family": "models.candidate",
+    "each_series": "models.candidate",
+    "grid": "models.candidate",
+    "register": "models.catalogue",
+    "check_family": "models.checks",
+    "build_db": "offline.build_db",
+    "forecast": "online.forecast",
+    "recommend": "online.recommend",
+    "recommend_many": "online.recommend",
+    "Stream": "online.stream",
+}
+"""The public names. Each is imported when first used, so a command loads only what it needs."""
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'metarec' has no attribute {name!r}")
+    return getattr(import_module(f"metarec.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

@@ -22,6 +22,10 @@ HELD_OUT = (
 )
 """The beginnings of their names."""
 NETWORK_SHARE = 0.6
+TWINS = ("autosktime", "beijing", "bike_sharing", "madrid")
+"""Held-out sources that are in both folders. Both copies of each go in one group."""
+ONLY_JOINT = ("gafa_close", "pelt")
+JOINT_WEIGHT = 0.5
 
 
 def held_out(collection: str) -> bool:
@@ -35,9 +39,20 @@ def teaching(corpus: Path) -> list[Collection]:
     ]
 
 
-def judging(corpus: Path) -> list[Collection]:
-    """All the others."""
-    return [_side(c, corpus, teaches=False) for c in collections_in([corpus])]
+def judging(corpus: Path, multivariate: Path) -> list[Collection]:
+    """All the others, and the joint data sets that the networks cannot have seen."""
+    single = [_side(collection, corpus, teaches=False) for collection in collections_in([corpus])]
+    joint = [
+        replace(collection, weight=JOINT_WEIGHT)
+        for collection in collections_in([multivariate], joint=True)
+        if collection.name.startswith(TWINS + ONLY_JOINT)
+    ]
+    return [_with_twin(collection) for collection in single + joint]
+
+
+def _with_twin(collection: Collection) -> Collection:
+    twins = [source for source in TWINS if collection.name.startswith(source)]
+    return collection.in_group(twins[0]) if twins else collection
 
 
 def _side(collection: Collection, corpus: Path, teaches: bool) -> Collection:

@@ -143,3 +143,18 @@ level_option = click.option(
     metavar="PERCENT...",
     help="The coverage of the intervals.",
 )
+
+only_option = click.option(
+    "--only",
+    cls=Several,
+    metavar="FAMILY...",
+    callback=lambda context, parameter, families: families or None,
+    help="Choose among these families only.",
+)
+
+spreading_options = _stacked(
+    click.option(
+        "--jobs", type=int, metavar="N", help="Processes.  [default: all cores, for many series]"
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
+)

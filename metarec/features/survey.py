@@ -71,9 +71,10 @@ def survey(
     return Survey(forecasts, applicable, seconds, features)
 
 
-def feature_names(candidates: Sequence[Candidate] | None = None) -> list[str]:
-    candidates = fast_tier() if candidates is None else candidates
-    marks = [landmarker_name(c.name, mark) for c in candidates for mark in LANDMARKERS]
+def feature_names(candidates: Sequence[str] | None = None) -> list[str]:
+    """For a survey with the fast candidates of these names, by default all."""
+    names = [candidate.name for candidate in fast_tier()] if candidates is None else candidates
+    marks = [landmarker_name(name, mark) for name in names for mark in LANDMARKERS]
     return [*window_feature_names(), *marks]
 
 

@@ -38,6 +38,16 @@ def fast_tier() -> tuple[Candidate, ...]:
     return tuple(candidate for family in fast.FAMILIES for candidate in family.candidates)
 
 
+def runnable(names: Iterable[str]) -> list[Candidate | None]:
+    """Each named candidate, or None if it is unknown or not installed here."""
+    names, ours = list(names), (*fast.FAMILIES, *slow.FAMILIES)
+    # Looking for users' families takes a while, so it waits until a name calls for it.
+    all_ours = {c.name for family in ours for c in family.candidates}.issuperset(names)
+    usable = filter(is_installed, ours if all_ours else families())
+    known = {candidate.name: candidate for family in usable for candidate in family.candidates}
+    return [known.get(name) for name in names]
+
+
 def register(family: Family) -> None:
     """Add a family for the rest of this process, or replace one that was added before."""
     _registered[family.name] = _checked(family, others=_registered.values())

@@ -17,7 +17,7 @@ HORIZONS = {
     "daily": {1: 1, 7: 2, 14: 3, 30: 3, 56: 2},
     "hourly": {1: 1, 6: 1, 24: 4, 48: 4, 168: 1},
     "subhourly": {1: 1, 12: 2, 48: 5, 96: 2},
-    "other": {1: 1, 4: 1, 8: 3, 12: 2, 24: 1, 48: 1},
+    "other": {1: 1, 4: 1, 8: 3, 12: 2, 24: 1, 48: 1, 200: 1},
 }
 """Each kind's horizons and their weights. They are few, so that windows can share a batch."""
 

@@ -22,7 +22,7 @@ from metarec.series.series import Series
 GENERATED = "generated"
 """The collection and the origin of series from the generators."""
 
-GENERATED_KINDS = ("hourly", "daily", "weekly", "hourly", "daily", "monthly", "subhourly")
+GENERATED_KINDS = ("hourly", "daily", "weekly", "hourly", "daily", "monthly", "subhourly", "other")
 """Taken in turn. Real corpora are thinnest in hourly and daily data."""
 
 Planned = tuple[str, Draw]

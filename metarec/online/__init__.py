@@ -1,0 +1,1 @@
+"""Choosing models for new series, and forecasting with them."""

@@ -1,0 +1,121 @@
+"""From windows to each candidate's predicted loss."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from metarec.features.survey import survey
+from metarec.learners import atlas
+from metarec.learners.evidence import Evidence
+from metarec.models.batch import run_batch
+from metarec.models.histories import Histories
+from metarec.models.run import floors
+from metarec.online import safeguards
+from metarec.online.request import Request
+from metarec.series.series import Array
+from metarec.series.window import Window
+
+LONGEST_JUDGED = 1000
+"""A longer horizon is judged by its first steps, since backtests of it would fill the memory."""
+MOSTLY_ZEROS = 0.5
+
+
+@dataclass(frozen=True)
+class Ranked:
+    """Windows of one horizon, and what the recommender makes of them."""
+
+    windows: Sequence[Window]
+    evidence: Evidence
+    forecasts: Array
+    """(windows, fast candidates, horizon), in each window's unit."""
+    usable: Array
+    """(windows, candidates), logs of relative losses, and infinity for what cannot be used."""
+    predicted: Array
+    """The same, with infinity also outside the families asked for."""
+    notices: Sequence[tuple[str, ...]]
+
+    def order(self, row: int) -> list[int]:
+        """The columns of the candidates that can be chosen, best first."""
+        predicted = self.predicted[row]
+        return np.argsort(predicted, kind="stable")[: np.isfinite(predicted).sum()].tolist()
+
+
+def rank(windows: Sequence[Window], request: Request) -> Ranked:
+    """The windows share a horizon. In a joint request they are the columns of one data set."""
+    recommender, fast = request.recommender, request.fast
+    judged = [_shortened(window) for window in windows]
+    found = survey(judged, request.joint, fast)
+    features = found.features
+    if recommender.schema.full:
+        features = np.hstack([features, _full_features(judged, request)])
+    evidence = recommender.schema.evidence(request.feature_names, features)
+    forecasts = found.forecasts
+    if windows[0].horizon > LONGEST_JUDGED:
+        forecasts = np.stack([_whole_forecasts(window, request) for window in windows])
+
+    by_traits = {traits: request.applicable(traits) for traits in {w.traits for w in windows}}
+    possible = np.array([by_traits[window.traits] for window in windows])
+    possible[:, : len(fast)] &= np.isfinite(forecasts).all(axis=2)
+    if request.joint:
+        possible[:] = possible.all(axis=0)
+    predicted = recommender.predict(evidence, request.metric, request.learner)
+    predicted = np.where(possible, predicted, np.inf)
+    usable = safeguards.apply(predicted, windows, evidence, forecasts, request)
+    wanted = np.where(request.wanted, usable, np.inf)
+    # The safeguards give way where they would leave nothing of what the user asked for.
+    nothing = ~np.isfinite(wanted).any(axis=1)
+    wanted[nothing] = np.where(request.wanted, predicted[nothing], np.inf)
+
+    unusual = atlas.is_unusual(recommender.atlas, evidence)
+    notices = [_notices(w, request, odd) for w, odd in zip(windows, unusual, strict=True)]
+    return Ranked(windows, evidence, forecasts, usable, wanted, notices)
+
+
+def _shortened(window: Window) -> Window:
+    if window.horizon <= LONGEST_JUDGED:
+        return window
+    dates = None if window.dates is None else window.dates[: len(window.history) + LONGEST_JUDGED]
+    return replace(window, horizon=LONGEST_JUDGED, dates=dates)
+
+
+def _whole_forecasts(window: Window, request: Request) -> Array:
+    applies = request.applicable(window.traits)[: len(request.fast)]
+    candidates = [request.candidate(column) for column in np.flatnonzero(applies)]
+    forecasts = np.full((len(applies), window.horizon), np.nan)
+    forecasts[applies] = run_batch(candidates, Histories.of([window]), window.horizon)[0][0]
+    return np.maximum(forecasts, floors([window]))
+
+
+def _full_features(windows: Sequence[Window], request: Request) -> Array:
+    """In the recommender's order. One that this release no longer computes is missing."""
+    import pandas as pd
+
+    from metarec.features.full import full_feature_names, full_features
+
+    table = pd.DataFrame([full_features(w) for w in windows], columns=full_feature_names())
+    values = table.reindex(columns=request.recommender.schema.full).to_numpy(np.float32)
+    return np.broadcast_to(values.mean(axis=0), values.shape) if request.joint else values
+
+
+def _notices(window: Window, request: Request, unusual: bool) -> tuple[str, ...]:
+    notices, history = list(window.notices), window.history
+    if len(history) <= safeguards.FEW_VALUES:
+        notices.append(
+            f"With only {len(history)} values, just the simplest models were considered."
+        )
+    elif safeguards.is_constant(window):
+        notices.append("The series is constant.")
+    elif request.metric != "rmsse" and (history[-100:] == 0).mean() >= MOSTLY_ZEROS:
+        notices.append(
+            f"Most values are zero. {request.metric.upper()} rewards the median, so the forecast "
+            "may be zero too. For the mean rate, as stock planning needs, use --metric rmsse."
+        )
+    elif unusual:
+        notices.append(
+            "This series is unlike those that the recommender learned from. "
+            "Check the choice with `metarec backtest`."
+        )
+    if window.horizon > len(history) > safeguards.FEW_VALUES:
+        notices.append("The horizon is longer than the history, so the later steps are a guess.")
+    return tuple(notices)
