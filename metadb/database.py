@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
@@ -131,7 +132,7 @@ class Database:
 
     def truths(self) -> list[NDArray[np.float64]]:
         """Each window's normalised true values over its horizon. A gap is NaN."""
-        return self._lists("truth", None)
+        return list(self._truths)
 
     def blocks(self, candidates: Sequence[str] | None = None) -> Iterator[Block]:
         """Whole forecasts, a shard at a time. Columns count along `candidates`, by default all."""
@@ -181,6 +182,10 @@ class Database:
                     (self._ids[block.rows[row]], names[block.columns[row, column]], reason)
                 )
         return pd.DataFrame(sorted(found), columns=["window", "candidate", "reason"])
+
+    @cached_property
+    def _truths(self) -> list[NDArray[np.float64]]:
+        return self._lists("truth", None)
 
     def _names(self, candidates: Sequence[str] | None) -> pd.Index:
         known = pd.Index([entry.name for entry in self.manifest.candidates])

@@ -1,6 +1,7 @@
 """Reading Parquet shards into arrays."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +37,7 @@ def damaged(path: Path, cause: str) -> DatabaseError:
 
 def flat(column: pa.ChunkedArray) -> tuple[NDArray, NDArray[np.int64]]:
     """A list column as all its values (values,) and the length of each row (rows,)."""
-    lists = column.combine_chunks()
+    lists = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     lengths = lists.value_lengths().fill_null(0).to_numpy().astype(np.int64)
     return lists.flatten().to_numpy(zero_copy_only=False), lengths
 
@@ -44,7 +45,7 @@ def flat(column: pa.ChunkedArray) -> tuple[NDArray, NDArray[np.int64]]:
 def ragged(column: pa.ChunkedArray) -> list[NDArray]:
     """A list column as one array per row."""
     values, lengths = flat(column)
-    return np.split(values, np.cumsum(lengths)[:-1]) if len(lengths) else []
+    return [values[first:stop] for first, stop in pairwise([0, *lengths.cumsum().tolist()])]
 
 
 def padded(column: pa.ChunkedArray, width: int | None = None, blocks: int = 1) -> NDArray:

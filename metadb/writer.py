@@ -86,9 +86,7 @@ class Writer:
 
         self._put(
             self.shard(table, name),
-            lambda file: pq.write_table(
-                rows, file, compression="zstd", use_dictionary=False, write_page_checksum=True
-            ),
+            lambda file: pq.write_table(rows, file, use_dictionary=False, write_page_checksum=True),
         )
 
     def _refuse_other_content(self) -> None:

@@ -88,7 +88,7 @@ def _read(
 
 
 def _files_in(folder: Path) -> Iterator[Path]:
-    """Data files at any depth, but none from a database or recommender that lies among them."""
+    """Data files at any depth, but none from a database that lies among them."""
     for path in sorted(folder.iterdir()):
         if path.name.startswith((".", "~$")):
             continue

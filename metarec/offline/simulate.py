@@ -26,6 +26,12 @@ FIT_LENGTH = 120
 LONGEST_FITTED_SEASON = 12
 """A longer season makes a fit slow, so STL takes it out first and it is added back after."""
 
+SHORT_SEARCH: dict[str, Any] = {
+    **{"start_p": 1, "start_q": 1, "max_p": 2, "max_q": 2, "max_P": 1, "max_Q": 1},
+    **{"nmodels": 6, "approximation": True},
+}
+"""A plausible ARIMA is enough, and the full search takes seconds."""
+
 TRIES = 5
 RUNAWAY = 100
 """A path that grows past this many times its parent's largest value is drawn again."""
@@ -82,15 +88,15 @@ def _fit(origin: str, parent: Series) -> tuple[Any, Array, float]:
 
     values, season = _recent(parent)
     size = float(np.abs(values).max())
-    values, pattern = values / size, np.zeros(1)
+    values = values / size
+    pattern: Array = np.zeros(1)
     if season > LONGEST_FITTED_SEASON:
         seasonal = _components(values, season)[1]
         values, pattern, season = values - seasonal, seasonal[-season:], 1
     if origin == "ets":
-        model = AutoETS(season_length=season)
+        model: Any = AutoETS(season_length=season)
     else:
-        orders = {"max_p": 2, "max_q": 2, "max_P": 1, "max_Q": 1, "start_p": 1, "start_q": 1}
-        model = AutoARIMA(season_length=season, nmodels=6, approximation=True, **orders)
+        model = AutoARIMA(season_length=season, **SHORT_SEARCH)
     return model.fit(values[-FIT_LENGTH:]), pattern, size
 
 

@@ -100,8 +100,10 @@ def _fit_all(timeout: float, deadline: float, fits: Sequence[_Fit]) -> Result:
             ids += fit.case.ids
             names += [fit.name] * count
             seconds += [outcome.seconds / count] * count
-            failed = outcome.forecasts is None
-            results += [str(outcome.failure)] * count if failed else list(outcome.forecasts)
+            if outcome.forecasts is None:
+                results += [str(outcome.failure)] * count
+            else:
+                results += list(outcome.forecasts)
     piece = Piece("cells", f"{key_of(*ids, *names):016x}", cell_rows(ids, names, seconds, results))
     return Result([piece] if ids else [], sum(fit.cost for fit in fits))
 

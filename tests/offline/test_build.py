@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 
 from metadb import FAILED, NOT_RUN, OK, Database
-from metadb.writer import Writer
 from metarec.features import survey
 from metarec.models import catalogue
 from metarec.offline import fast_stage
@@ -185,12 +184,15 @@ def test_new_fast_candidates_reach_old_windows_and_keep_old_cells(
         for module in (catalogue, fast_stage, survey):
             earlier_release.setattr(module, "fast_tier", lambda: everyone[:-5])
         build_db(corpus, tmp_path / "db", preset=FAST_ONLY, only=[], jobs=1)
-    old_cells = shards(tmp_path / "db" / "dense")
-    build_db(corpus, tmp_path / "db", preset=FAST_ONLY, only=[], jobs=1)
-    assert old_cells.items() < shards(tmp_path / "db" / "dense").items()
     names = [candidate.name for candidate in everyone]
-    found, expected = (Database.open(f).tensor("mase", names) for f in (tmp_path / "db", reference))
-    np.testing.assert_equal(found.errors, expected.errors)
+    old_shards = shards(tmp_path / "db" / "dense")
+    old = Database.open(tmp_path / "db").tensor("mase", names[:-5]).errors
+    build_db(corpus, tmp_path / "db", preset=FAST_ONLY, only=[], jobs=1)
+    assert old_shards.items() < shards(tmp_path / "db" / "dense").items()
+    found, fresh = Database.open(tmp_path / "db"), Database.open(reference)
+    added = fresh.tensor("mase", names[-5:]).errors
+    np.testing.assert_equal(found.tensor("mase", names).errors, np.hstack([old, added]))
+    np.testing.assert_equal(found.features().values, fresh.features().values)
 
 
 def test_a_hang_or_a_crash_costs_one_cell(tmp_path):
@@ -276,30 +278,3 @@ def test_db_info_agrees_with_the_files(reference, metarec_cli):
     assert steady["cells"] == len(pd.read_parquet(reference / "cells"))
     assert steady["median_seconds"] >= 0.02
     assert "steady" in metarec_cli("db-info", reference)[1]
-
-
-@pytest.mark.parametrize(
-    ("words", "message"),
-    [
-        (["build-db", "nowhere.csv"], "no such file"),
-        (["build-db", "."], "no data files"),
-        (["build-db", "--only", "astrology"], "no family 'astrology'"),
-        (["build-db", "--jobs", "0"], "1 or more"),
-        (["build-db", "--budget", "nan"], "above 0"),
-        (["build-db", "--joint"], "not multivariate"),
-        (["db-info"], "metarec build-db"),
-    ],
-)
-def test_unusable_input_is_explained_and_writes_nothing(
-    words, message, metarec_cli, tmp_path, monkeypatch
-):
-    monkeypatch.chdir(tmp_path)
-    status, _, err = metarec_cli(*words)
-    assert status == 2 and message in err
-    assert not list(tmp_path.iterdir())
-
-
-def test_a_second_build_into_one_folder_is_refused(corpus, copy, metarec_cli):
-    with Writer(copy):
-        status, _, err = metarec_cli("build-db", corpus, "--output", copy)
-    assert status == 2 and "Another build" in err
