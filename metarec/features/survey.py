@@ -30,7 +30,7 @@ from metarec.series.seasons import KINDS
 from metarec.series.series import Array
 from metarec.series.window import Trait, Window
 
-BATCH_VALUES = 5000
+BATCH_VALUES = 6000
 """Windows times their length in one batch. Larger arrays fall out of the processor's cache."""
 
 

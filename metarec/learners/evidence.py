@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from metarec.errors import MetarecError
 from metarec.features.landmarkers import BACKTESTS, LANDMARKERS
 from metarec.features.survey import earlier_name, landmarker_name
+from metarec.models.fast.network_inputs import arcsinh
 from metarec.series.seasons import KINDS
 from metarec.series.series import Array
 
@@ -140,7 +141,7 @@ class Schema:
 
 def squash(marks: Array) -> Array:
     """Most landmarkers lie within a few tenths of zero. This spreads those and reins in the rest."""
-    return np.arcsinh(3 * marks)
+    return arcsinh(3 * marks)
 
 
 def unsquash(marks: Array) -> Array:

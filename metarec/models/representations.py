@@ -58,10 +58,11 @@ class Representation:
 
 def smoothed(past: Histories, horizon: int) -> Changed:
     """Exponentially smoothed values. Their forecast stands for the series' own."""
-    values = past.values.copy()
-    for time in range(1, past.width):
-        values[:, time] += (1 - SMOOTHING) * (values[:, time - 1] - values[:, time])
-    return replace(past, values=values), lambda forecasts: forecasts
+    first = past.values[:, :1]
+    values = SMOOTHING * (past.values - first)
+    for lag in 2 ** np.arange(6):  # each pass doubles the reach, until the weights vanish
+        values[:, lag:] += (1 - SMOOTHING) ** lag * values[:, :-lag]
+    return replace(past, values=values + first), lambda forecasts: forecasts
 
 
 def differenced(past: Histories, horizon: int) -> Changed:

@@ -14,6 +14,8 @@ from metarec.series.window import Trait
 PRIOR_VALUES = 3.0
 """The penalty is that of this many values in which the lags told nothing, times the share of the
 variance that a free fit leaves over. An exact recurrence is therefore not shrunk at all."""
+MEMORY, VALUES_PER_LAG = 360, 8
+"""A fit uses this many of the latest values, and up to twice as many again if its lags are long."""
 LARGEST_MOVE = 3.0
 """An unstable fit is held within this many times the range of what it was fitted on."""
 
@@ -55,7 +57,9 @@ def _on_differences(past: Histories, horizon: int, lags: Sequence[int], lag: int
 
 def _regress(past: Histories, horizon: int, lags: Sequence[int]) -> Array:
     """Values before the start count as the mean, so that short rows can use long lags."""
-    centre, reach, width = past.mean(), max(lags), past.width
+    reach = max(lags)
+    past = past.tail(MEMORY + min(VALUES_PER_LAG * reach, 2 * MEMORY))
+    centre, width = past.mean(), past.width
     path = np.zeros((len(past), reach + width + horizon))
     path[:, reach : reach + width] = values = (past.values - centre) * past.observed
     # A value is a target only once its short lags exist.
@@ -79,16 +83,17 @@ def _regress(past: Histories, horizon: int, lags: Sequence[int]) -> Array:
 
 def _ridge(products: Array, counts: Array) -> Array:
     """`products` is (rows, terms, terms) with the target first and the constant last."""
-    total, cross, gram = products[:, 0, 0] + 1e-24, products[:, 1:, :1], products[:, 1:, 1:]
+    total, cross, gram = products[:, 0, 0], products[:, 1:, :1], products[:, 1:, 1:]
     terms = gram.shape[1]
+    least = 1e-9 * products.diagonal(axis1=1, axis2=2)[:, :-1].max(axis=1) + 1e-30
     penalised = np.diag([1.0] * (terms - 1) + [0.0])
 
     def solve(penalty: Array) -> Array:
         return np.linalg.solve(gram + penalty[:, None, None] * penalised, cross)[:, :, 0]
 
-    left_over = total - (solve(1e-9 * total) * cross[:, :, 0]).sum(axis=1)
+    left_over = total - (solve(least) * cross[:, :, 0]).sum(axis=1)
     noise = np.where(counts > terms + 1, left_over / np.maximum(counts - terms, 1), total)
-    return solve(PRIOR_VALUES * terms**0.5 * np.maximum(noise, 0) + 1e-9 * total)
+    return solve(PRIOR_VALUES * terms**0.5 * np.maximum(noise, 0) + least)
 
 
 FAMILY = Family(

@@ -32,7 +32,9 @@ def forward(weights: Mapping[str, Any], context: Any, steps: Any) -> Any:
     rows, count, _ = steps.shape
 
     def layer(name: str, inputs: Any) -> Any:
-        return inputs @ weights[name] + weights[f"{name}_bias"]
+        outputs = inputs @ weights[name]
+        outputs += weights[f"{name}_bias"]
+        return outputs
 
     summary = layer("context", context).clip(min=0)
     summary = summary + layer("context_deep", summary).clip(min=0)

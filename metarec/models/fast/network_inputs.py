@@ -159,4 +159,9 @@ def _timing(steps: NDArray[np.int_], season: int) -> Array:
 
 def _squash(inputs: Array) -> Array:
     """Nearly linear for ordinary values, and logarithmic for wild ones."""
-    return np.arcsinh(inputs.astype(np.float32) / 3) * 1.5
+    return 1.5 * arcsinh(inputs.astype(np.float32) / 3)
+
+
+def arcsinh(values: Array) -> Array:
+    """Several times quicker than numpy's own, which has no vector code on many processors."""
+    return np.copysign(np.log(np.abs(values) + np.sqrt(values * values + 1)), values)
