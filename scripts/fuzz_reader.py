@@ -22,8 +22,8 @@ from metarec.io.results import future_frame
 
 PIECES = [
     *(bytes([letter]) for letter in b',;\t|"\n\r -.:/()[]{}#%0\0\xff'),
-    *b"Total NA 1e999 9999 0001 99999999999999999999 2024-02-30 9999-12-31 Jan Q5 W53 24:00".split(),
-    *b"+99:00 Z year date unique_id ds y null [] {} @data 1,234 1.5 -1 true".split(),
+    *b"Total NA 1e999 9999 0001 99999999999999999999 2024-02-30 9999-12-31 Jan Q5 W53".split(),
+    *b"24:00 +99:00 Z year date unique_id ds y null [] {} @data 1,234 1.5 -1 true".split(),
     *(text.encode() for text in ("\u0663", "\xb2", "\u2028", "\u0130", "\ufeff")),
     b"",
 ]
@@ -46,7 +46,8 @@ def samples() -> list[bytes]:
         "year,month,day,hour,v\n"
         + "".join(f"2020,Jan,{n // 3},{n % 3},{n}\n" for n in range(3, 15)),
         "Stocks\n" + "".join(f"{year}{'  7' * 12}\n" for year in (1990, 1991, 1992)) * 2,
-        "@attribute n string\n@attribute s date\n@frequency monthly\n@data\na:2020-01-01 00-00-00:1,?,3",
+        "@attribute n string\n@attribute s date\n@frequency monthly\n"
+        "@data\na:2020-01-01 00-00-00:1,?,3",
         "3\n4\n5\n",
     ]
     book, archive = io.BytesIO(), io.BytesIO()

@@ -1,9 +1,9 @@
 """What the commands share: their class, and the options for reading and for choosing."""
 
 import functools
+import os
 from collections.abc import Callable
 from dataclasses import fields
-import os
 from typing import Any
 
 import click

@@ -38,6 +38,8 @@ def read_file(path: str, options: ReadOptions, log: Log) -> Table:
     data = to_utf8(data, options.encoding, log)
     if data.startswith(b"```"):
         data = data.partition(b"\n")[2].rstrip().removesuffix(b"```")
+    if re.match(rb"(//|/\*).*\n\s*[\[{]", data):
+        raise MetarecError("the JSON starts with a comment, which JSON does not allow. Remove it.")
     if MARKUP.match(data):
         raise MetarecError("this is a web page or XML. Download or save the table as CSV or xlsx.")
     if JSON.match(data):

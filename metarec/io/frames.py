@@ -20,9 +20,11 @@ def as_table(data: Any) -> Table:
     frame = _as_frame(data)
     index, time = frame.index, None
     names = list(frame.columns)
-    # An unnamed index of integers is left over from slicing or sorting, unless it counts steps.
-    counts = index.dtype.kind in "iu" and index.names == [None]
-    if counts:
+    # An unnamed index of integers is left over from slicing or sorting, unless it numbers a Series.
+    leftover = index.dtype.kind in "iu" and index.names == [None]
+    if leftover and isinstance(data, pd.Series) and len(index) > 1:
+        leftover = index[0] <= 1 or np.any(np.diff(index) != 1)
+    if leftover:
         frame = frame.set_axis(pd.RangeIndex(len(frame)), copy=False)
     else:
         levels = [index.get_level_values(level) for level in range(index.nlevels)]
@@ -56,7 +58,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
                 return pd.Series(data).to_frame("y")
             return pd.DataFrame({name: pd.Series(values) for name, values in data.items()})
         if isinstance(data, np.ma.MaskedArray):
-            data = data.astype(float).filled(np.nan)
+            data = np.ma.filled(data.astype(float), np.nan)
         values = np.asarray(data) if hasattr(data, "__array__") else list(data)
         if isinstance(values, np.ndarray) and values.ndim == 2 and len(values) == 1:
             values = values[0]

@@ -6,14 +6,14 @@ from itertools import groupby
 
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import Kind, kind_of
-from metarec.io.roles.names import is_time_name
+from metarec.io.header import Rows, find_header
 from metarec.io.shapes import period_columns
 
-Rows = list[list[str]]
 SAMPLE_ROWS, SAMPLE_COLUMNS = 200, 80
 """How much is looked at to find the layout."""
+Form = tuple[tuple[int, ...], tuple[int, ...]]
+"""The columns in which a row has dates, and those in which it has text."""
 VALUES = (Kind.NUMBER, Kind.DATE)
-UNIT = re.compile(r"[(\[].*[)\]]|[%$€£]|[ymd]{2,4}[-/.][ymd]{2}.*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,8 @@ def find_layout(rows: Rows) -> Layout:
         return Layout(start, rows[header], pattern, [row for row in rows[:header] if any(row)])
 
     above = [row for row in rows[:start] if any(row)]
-    names = _header(above, pattern, len(rows[start]))
-    skipped = [row for row in above if row is not names]
-    return Layout(start, _with_groups(names, above) or [""] * len(rows[start]), pattern, skipped)
+    names, skipped = find_header(above, [*pattern.values, *pattern.texts], len(rows[start]))
+    return Layout(start, names, pattern, skipped)
 
 
 def _has_values(row: list[str]) -> bool:
@@ -73,12 +72,14 @@ def _has_values(row: list[str]) -> bool:
 
 def _first_run(rows: Rows) -> tuple[int, Pattern]:
     """The first of the rows of the commonest form that is not a lone look-alike in a title."""
-    forms = {}
+    forms: dict[int, Form | None] = {}
     for number, row in enumerate(rows):
         if any(row):
             kinds = list(enumerate(map(kind_of, row[:SAMPLE_COLUMNS])))
-            form = [tuple(i for i, kind in kinds if kind is one) for one in (Kind.DATE, Kind.TEXT)]
-            forms[number] = tuple(form) if _has_values(row) else None
+            dates, texts = (
+                tuple(i for i, k in kinds if k is one) for one in (Kind.DATE, Kind.TEXT)
+            )
+            forms[number] = (dates, texts) if _has_values(row) else None
     runs = [(form, list(run)) for form, run in groupby(forms, forms.get) if form is not None]
     if not runs:
         raise MetarecError("there are no rows with numbers. Check that the export holds data.")
@@ -86,7 +87,7 @@ def _first_run(rows: Rows) -> tuple[int, Pattern]:
     for form, run in runs:  # a row of data has more values than a title or a footnote
         sizes[form] += sum(min(_count_values(rows[number]), 3) for number in run)
     dated = [form for form in sizes if form[0] and len(form[1]) == 0 and sizes[form] >= 6]
-    dates, texts = best = max(dated or reversed(sizes), key=sizes.__getitem__)
+    dates, texts = best = max(dated or list(sizes)[::-1], key=sizes.__getitem__)
     alike = [run for form, run in runs if form == best]
     first = next(run for run in alike if len(run) >= min(3, max(map(len, alike))))
     filled = {
@@ -104,24 +105,15 @@ def _count_values(row: list[str]) -> int:
 
 
 def _is_data_above(row: list[str], data: list[str], pattern: Pattern) -> bool:
-    if len(row) == len(data) == 1 and not row[0]:
+    if pattern.fits(row):
+        return True
+    if len(row) != len(data):
         return False
-    years = (
-        pattern.dates and len(row) == len(data) and re.fullmatch(r"\d{4}", row[pattern.dates[0]])
-    )
-    labelled = (
-        len(row) == len(data)
-        and pattern.texts
-        and not pattern.dates
-        and _blank_values(row, pattern)
-    )
-    return pattern.fits(row) or bool(years) or bool(labelled)
-
-
-def _blank_values(row: list[str], pattern: Pattern) -> bool:
-    """A series with labels and no values yet. One label alone would be a title."""
+    if pattern.dates:  # years, listed before their quarters
+        return re.fullmatch(r"\d{4}", row[pattern.dates[0]]) is not None
+    # A series with labels and no values. One label alone would be a title.
     blank = not any(row[column] for column in pattern.values if column < len(row))
-    return blank and sum(map(bool, row)) >= max(len(pattern.texts), 2)
+    return blank and bool(pattern.texts) and sum(map(bool, row)) >= max(len(pattern.texts), 2)
 
 
 def _is_interruption(before: Rows, row: list[str], pattern: Pattern) -> bool:
@@ -145,49 +137,3 @@ def _is_numeric_header(rows: Rows) -> bool:
         return False
     below = [kind_of(row[columns[0]]) for row in rows[1:6] if len(row) > columns[0]]
     return Kind.DATE not in below and (columns[0] == 0 or kind_of(first[0]) not in VALUES)
-
-
-def _header(above: Rows, pattern: Pattern, width: int) -> list[str]:
-    """The row that best names the columns of values, among titles, units and metadata."""
-    needed = [*pattern.values, *pattern.texts]
-
-    def covers(row: list[str]) -> bool:
-        named = sum(column < len(row) and bool(row[column]) for column in needed)
-        return named > len(needed) / 2 or (named == len(needed) - 1 > 0 and not row[0])
-
-    def merit(row: list[str]) -> tuple[object, ...]:
-        names = {cell for cell in row if cell and not UNIT.fullmatch(cell)}
-        words = sum(kind_of(name) is Kind.TEXT for name in names)
-        return bool(period_columns(row)), any(map(is_time_name, row)), words
-
-    candidates = [
-        row
-        for row in above
-        if covers(row) and (len(row) <= width or not any(row[width:]) or row is above[-1])
-    ]
-    if not candidates:
-        lone = above and len(above[-1]) == width - 1 and all(above[-1])  # R's row names
-        return above[-1] if lone and width > 2 else []
-    top = candidates[0]
-    if len(candidates) > 3 and top[0].lower() in ("", "title") and len(set(top)) == len(top):
-        return top  # names, over a block of labelled metadata
-    best = max(reversed(candidates), key=merit)
-    if best[0].startswith("#"):
-        best[0] = best[0].lstrip("# ")
-    return best
-
-
-def _with_groups(names: list[str], above: Rows) -> list[str]:
-    """Names that repeat, told apart by the row above or below them."""
-    filled = [name for name in names if name]
-    if len(set(filled)) == len(filled):
-        return names
-    place = next(number for number, row in enumerate(above) if row is names)
-    for other in above[max(place - 1, 0) : place] + above[place + 1 : place + 2]:
-        group, joined = "", []
-        for name, cell in zip(names, other + [""] * len(names), strict=False):
-            group = cell or group  # a merged cell holds its text at its left end
-            joined.append(f"{group} {name}".strip() if filled.count(name) > 1 else name)
-        if len(set(joined) - {""}) == len(filled):
-            return joined
-    return names

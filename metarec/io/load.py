@@ -15,7 +15,7 @@ from metarec.io.dataset import Dataset, Origin, OtherColumns
 from metarec.io.files import read_file
 from metarec.io.frames import as_table, is_polars
 from metarec.io.notices import group_notices
-from metarec.io.options import Column, ReadOptions
+from metarec.io.options import Column, ReadOptions, several
 from metarec.io.results import index_frame
 from metarec.io.roles.columns import assign_roles
 from metarec.io.shapes import reshape
@@ -91,8 +91,9 @@ def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
     table = reshape(as_table(data), options, log) if path is None else read_file(path, options, log)
     if options.season is None:
         options = replace(options, season=table.frame.attrs.get("season"))
-    if table.target is not None and options.series is None:  # there, a target is a row
-        options = replace(options, series=options.target if table.ids else None)
+    if table.ids and options.target is not None and options.series is None:
+        # Where time runs across the columns, the target is a row.
+        options = replace(options, series=[str(name) for name in several(options.target)])
     columns = assign_roles(table, options, log)
     series, places = assemble(columns, options, log)
 

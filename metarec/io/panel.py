@@ -52,7 +52,8 @@ class PanelGrids:
         if len(times) < 3 or len(times) >= NEARLY_ALL * (positions[-1] - positions[0] + 1):
             return shared
         own = self._own(times)
-        regular = not own.moved and len(times) >= MOSTLY * (own.positions[-1] + 1)
+        # A few scattered dates often fit some coarser step by chance, but seldom fill it.
+        regular = not own.moved and len(times) >= (MOSTLY if len(times) > 7 else 1) * own.length
         return own if regular else shared
 
     def _own(self, times: Integers, skip_holidays: bool = True) -> Grid:

@@ -1,5 +1,6 @@
 """Rows of text to a table: without titles, footnotes and totals, and one table of several."""
 
+from dataclasses import replace
 from itertools import zip_longest
 
 import pandas as pd
@@ -7,16 +8,17 @@ import pyarrow as pa
 
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import TOTAL, Kind, is_value, kind_of
-from metarec.io.layout import Layout, Rows, find_layout
+from metarec.io.header import Rows
+from metarec.io.layout import Layout
 from metarec.io.limits import MAX_SHEET_CELLS, check_size
 from metarec.io.notices import counted, listing
 from metarec.io.options import ReadOptions
 from metarec.io.roles.names import is_time_name
 from metarec.io.shapes import reshape
-from metarec.io.table import Log, Table, distinct_names, find_column
+from metarec.io.stacked import choose_table
+from metarec.io.table import Log, Table, distinct_names
 
 LONGEST_FOOTER = 50
-MOST_TABLES = 200
 
 
 def rows_to_table(rows: Rows, options: ReadOptions, log: Log, ragged: bool = False) -> Table:
@@ -24,27 +26,16 @@ def rows_to_table(rows: Rows, options: ReadOptions, log: Log, ragged: bool = Fal
     filled = [row for row in rows if any(row)]
     if len(filled) == 1 and all(kind_of(cell) in (Kind.NUMBER, Kind.BLANK) for cell in filled[0]):
         rows = [[cell] for cell in filled[0]]
-    tables = _stacked_tables(rows)
-    number = 1
-    if options.sheet is not None:
-        numbers = [str(number + 1) for number in range(len(tables))]
-        number = int(find_column(numbers, options.sheet, "--sheet", "table"))
-    elif len(tables) > 1:
-        # A small table of totals or of facts about the export often comes first.
-        longest = max(len(body) for _, body in tables)
-        number = next(n for n, (_, body) in enumerate(tables, 1) if len(body) > longest / 3)
-        log.notices.append(
-            f"There are {len(tables)} tables, one below the other, and number {number} was read. "
-            "Pass --sheet with another's number, or give each its own file."
-        )
-    layout, body = tables[number - 1]
+    layout, body = choose_table(rows, options.sheet, log)
 
-    if len(layout.names) == 1 and any(not row for row in body[: -LONGEST_FOOTER or None][:-2]):
+    alone = len(layout.names) == 1
+    if alone and _has_empty_lines(body):
         log.notices.append("Empty lines were skipped. Write NA in them if they are gaps.")
-    body = [row for row in body if any(row) or (row and len(layout.names) == 1)]
-    width = max([len(layout.names), *(len(row) for row in body if layout.pattern.fits(row))])
-    if any(layout.names) and not ragged:
-        layout = _fit_header(layout, body)
+    body = [row for row in body if (any(row) and row != layout.names) or (row and alone)]
+    longer = [row for row in body if len(row) > len(layout.names) and layout.pattern.fits(row)]
+    if longer and any(layout.names) and not ragged:
+        layout = _fit_header(layout, longer, len(body))
+    width = max(map(len, [layout.names, *longer]))
     check_size(width * len(body), MAX_SHEET_CELLS, "cells", "Save the table alone, as plain CSV.")
     return finish_table(text_frame(body, width), layout, options, log)
 
@@ -60,9 +51,8 @@ def finish_table(body: pd.DataFrame, layout: Layout, options: ReadOptions, log: 
     """Name the columns, drop the footer, and turn periods that run across into rows."""
     if layout.skipped:
         log.reading.append(f"Skipped above the data: {_describe(layout.skipped)}")
-    if lost := [row for row in layout.skipped if layout.pattern.dates and layout.pattern.fits(row)][
-        1:
-    ]:
+    lost = list(filter(layout.pattern.fits, layout.skipped)) if layout.pattern.dates else []
+    if len(lost) > 1:  # one may well be the date of the export
         log.notices.append(f"Skipped rows above the header that look like data: {_describe(lost)}.")
     tail = [[cell.strip() for cell in row] for row in body.tail(LONGEST_FOOTER).to_numpy(object)]
     footer: Rows = []
@@ -73,7 +63,7 @@ def finish_table(body: pd.DataFrame, layout: Layout, options: ReadOptions, log: 
     labels = [*layout.names, *[""] * body.shape[1]][: body.shape[1]]
     names = distinct_names(labels if body.shape[1] > 1 or any(labels) else ["y"])
     frame = body.iloc[: len(body) - len(footer)].set_axis(names, axis=1, copy=False)
-    return reshape(Table(frame), options, log)
+    return reshape(Table(_fill_down(frame, log)), options, log)
 
 
 def _describe(rows: Rows) -> str:
@@ -81,82 +71,47 @@ def _describe(rows: Rows) -> str:
     return f"{counted(len(rows), 'row')} ({listing(texts)})"
 
 
+def _has_empty_lines(body: Rows) -> bool:
+    filled = [number for number, row in enumerate(body) if row and row[0][-1:].isdecimal()]
+    return bool(filled) and not all(body[filled[0] : filled[-1]])
+
+
 def _is_footer(row: list[str], before: Rows, layout: Layout) -> bool:
+    """A row without values, or one that is labelled as a total and has no time."""
     if not any(map(is_value, row)):
         return True
-    if any(kind_of(cell) is Kind.DATE for cell in row):
+    times = [cell for name, cell in zip(layout.names, row, strict=False) if is_time_name(name)]
+    if any(map(is_value, times)) or Kind.DATE in map(kind_of, row):
         return False
     totals = [column for column, cell in enumerate(row) if TOTAL.fullmatch(cell)]
-    return any(all(other[column] != row[column] for other in before) for column in totals) and (
-        not any(
-            is_time_name(name) and is_value(cell)
-            for name, cell in zip(layout.names, row, strict=False)
-        )
+    return any(all(other[column] != row[column] for other in before) for column in totals)
+
+
+def _fill_down(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """A year or a name that is written once for a group of rows, as merged cells leave it."""
+    name, cells = frame.columns[0], frame.iloc[:, 0]
+    written = cells != ""
+    if min(frame.shape) < 3 or not written.iloc[0] or written.mean() > 0.5:
+        return frame
+    is_label = (
+        is_time_name(name) or not is_value(cells.iloc[0]) or kind_of(cells.iloc[0]) is Kind.DATE
     )
+    if not is_label or not cells[written].is_unique or (frame.iloc[:, 1] == "").mean() > 0.1:
+        return frame
+    log.reading.append(f'Empty cells of "{name}" repeat the one above')
+    return frame.assign(**{name: cells.where(written).ffill()})
 
 
-def _stacked_tables(rows: Rows) -> list[tuple[Layout, Rows]]:
-    """Each table's layout and body. Most files have one."""
-    tables: list[tuple[Layout, Rows]] = []
-    layout = find_layout(rows)
-    begun = 0
-    if layout.skipped and not any(map(is_time_name, layout.names)):
-        layout = _earlier_table(rows, layout)
-    while len(tables) < MOST_TABLES and (end := _next_table(rows, begun + layout.start, layout)):
-        tables.append((layout, rows[begun + layout.start : end]))
-        begun, layout = end, find_layout(rows[end:])
-    return [*tables, (layout, rows[begun + layout.start :])]
-
-
-def _earlier_table(rows: Rows, layout: Layout) -> Layout:
-    """A table of dates above a longer one without, such as a list of pages or products."""
-    if layout.pattern.dates or sum(kind_of(row[0]) is Kind.DATE for row in layout.skipped) < 5:
-        return layout
-    return find_layout(rows[: layout.start - 1])
-
-
-def _next_table(rows: Rows, start: int, layout: Layout) -> int | None:
-    """Where words come between rows of data, and then a new header or the same times again."""
-    key = (layout.pattern.dates or layout.pattern.values)[0]
-    seen, words = set(), None
-    for number in range(start, len(rows)):
-        row = rows[number]
-        if len(row) > key and row[key][:1].isdecimal() and words is None:
-            seen.add(row[key])
-        elif not any(row) or row == layout.names:
-            continue
-        elif not any(map(is_value, row)):
-            if words is None and any(kind_of(cell) is Kind.TEXT for cell in row):
-                words = number
-        elif words is not None and number > start and _starts_run(rows[number : number + 2]):
-            between = [other for other in rows[words:number] if any(other)]
-            header = between[-1] != layout.names and sum(map(bool, between[-1])) == len(row) > 1
-            titled = len(between) > 1 or not any(rows[words - 1])
-            again = len(row) > max(key, 1) and row[key] in seen and not layout.pattern.texts
-            if (header and titled and any(layout.names)) or again:
-                return words
-            words = None
-    return None
-
-
-def _starts_run(rows: Rows) -> bool:
-    forms = [[kind_of(cell) is Kind.TEXT for cell in row] for row in rows]
-    return len(rows) == 2 and forms[0] == forms[1] and any(map(is_value, rows[1]))
-
-
-def _fit_header(layout: Layout, body: Rows) -> Layout:
+def _fit_header(layout: Layout, longer: Rows, rows: int) -> Layout:
     """Refuse rows with more cells than names, since their values may be in the wrong columns."""
     names = layout.names
-    data = [row for row in body if layout.pattern.fits(row)]
-    longer = [row for row in data if any(map(is_value, row[len(names) :]))]
-    if not longer:
+    overfull = [row for row in longer if any(map(is_value, row[len(names) :]))]
+    if not overfull:
         return layout
-    row_names = all(len(row) == len(names) + 1 for row in data)
-    if row_names and not (
-        is_time_name(names[0]) and is_value(data[0][0]) and 0 in layout.pattern.dates
-    ):
-        return Layout(layout.start, ["", *names], layout.pattern, layout.skipped)
+    starts_with_time = is_time_name(names[0]) and 0 in layout.pattern.dates
+    if len(longer) == rows and set(map(len, longer)) == {len(names) + 1} and not starts_with_time:
+        return replace(layout, names=["", *names])  # R writes no name above its row names
     raise MetarecError(
-        f"the row {listing([' | '.join(longer[0])])} has {len(longer[0])} cells, but the header "
-        f"names {len(names)}. Put quotes round numbers that hold a comma, or name every column."
+        f"the row {listing([' | '.join(overfull[0])])} has {len(overfull[0])} cells, under "
+        f"{len(names)} names. Put quotes round numbers that hold a comma, or name every column."
     )

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from metarec.io.cells.kinds import Kind, arrow_text, kind_of, share_of
 from metarec.io.cells.periods import MONTHS, is_period
+from metarec.io.notices import listing
 from metarec.io.options import ReadOptions, several
 from metarec.io.roles.names import is_time_name
 from metarec.io.table import Log, Table, distinct_names, find_column
@@ -39,47 +40,54 @@ def period_columns(names: Sequence[str]) -> list[int]:
 
 
 def reshape(table: Table, options: ReadOptions, log: Log) -> Table:
-    """The table in long form if its columns are periods, months or steps, and else as it is."""
+    """The table in long form if its columns are periods, months, hours or steps; else as it is."""
     frame, names = table.frame, list(table.frame.columns)
     if table.time is not None or len(names) < 3 or not len(frame):
         return table
-    parts = _parts_of_year(frame, log)
+    parts = _parts_of_year(frame, log) or _times_of_day(names)
     if not parts and options.time is not None:
         return table
-    across = list(parts) or [names[i] for i in period_columns(names)] or _numbered(frame)
+    across = parts or {names[i]: names[i] for i in period_columns(names)} or _numbered(frame)
     if not across:
         return table
-    labels = [name for name in names[: names.index(across[0])] if (frame[name] != "").any()]
-    kept = labels
-    if parts:
-        year = next((name for name in labels if _holds(frame[name], YEAR)), None)
-        if year is None:
-            return table
-        years = frame[year].astype(str).str.strip().to_numpy(object)
-        times = np.add.outer(years, np.array([f" {parts[name]}" for name in across], object)).T
-        kept, shape = [name for name in labels if name != year], "a row for each year"
-    elif month := next((name for name in labels if _holds_months(frame[name])), None):
-        months = frame[month].astype(str).to_numpy(object)
-        times = np.add.outer(np.array([f"{name} " for name in across], object), months)
-        kept, shape = [name for name in labels if name != month], "a column for each year"
-    elif any(_holds_times(frame[name], name) for name in labels[:1]):
-        return table
-    else:
-        steps = across if period_columns(names) else [re.sub(r"\D", "", name) for name in across]
-        times = np.repeat(np.array(steps, object)[:, None], len(frame), axis=1)
-        shape = "a column for each period"
-    log.reading.append(f"Shape: {shape}")
+    before = names[: names.index(next(iter(across)))]
+    labels = [name for name in before if _cells(frame[name], every=True)]
+    headings = np.array(list(across.values()), object)[:, None]
 
-    keys = [find_column(names, one, "--id") for one in several(options.id)] or _keys(frame, kept)
+    # The time is the heading, joined with the row's own year, day or month if it has one.
+    if parts:
+        down = next(
+            (name for name in labels if _holds_years(frame[name]) or _holds_dates(frame[name])),
+            None,
+        )
+        if down is None or _holds_dates(frame[down]) != (":" in headings[0, 0]):
+            return table
+    else:
+        down = next((name for name in labels if _holds_months(frame[name])), None)
+        if down is None and labels and _holds_dates(frame[labels[0]]):
+            return table
+    own = np.array(arrow_text(frame[down]).to_pylist() if down else [""] * len(frame), object)
+    times = own + " " + headings if parts else headings + " " + own
+    log.reading.append(f"Shape: time runs across the columns {listing(list(across))}")
+
+    given = [find_column(names, one, "--id") for one in several(options.id)]
+    keys = given or _keys(frame, [name for name in labels if name != down])
     rows = np.tile(np.arange(len(frame)), len(across))
     columns = [frame[key].take(rows).reset_index(drop=True) for key in keys]
-    if not keys and shape.endswith("period") and len(frame) > 1:
+    if not keys and down is None and len(frame) > 1:
         keys, columns = ["row"], [pd.Series(rows + 1)]
-    columns.append(pd.Series(pd.arrays.ArrowExtensionArray(pa.array(times.ravel(), pa.string()))))
+    columns.append(
+        pd.Series([time.strip() for time in times.ravel()], dtype=pd.ArrowDtype(pa.string()))
+    )
     columns.append(pd.concat([frame[name] for name in across], ignore_index=True))
     *keys, time, target = distinct_names([*keys, "period", "y"])
     long = pd.concat(columns, axis=1, keys=[*keys, time, target])
     return replace(table, frame=long, time=time, ids=tuple(keys), target=target)
+
+
+def _times_of_day(names: list[str]) -> dict[str, str]:
+    found = {name: name for name in names if re.fullmatch(r"\d\d?:\d\d(:00)?", name)}
+    return found if len(found) >= FEWEST_NUMBERED else {}
 
 
 def _is_period(name: str) -> bool:
@@ -101,7 +109,7 @@ def _parts_of_year(frame: pd.DataFrame, log: Log) -> dict[str, str]:
     names = list(frame.columns)
     numbered = [name.lower().lstrip("m0") for name in names[1:13]] == [*map(str, range(1, 13))]
     unnamed = names == [f"column {number}" for number in range(1, 14)]
-    if not (numbered or unnamed) or len(names) > 14 or not _holds(frame[names[0]], YEAR):
+    if not (numbered or unnamed) or len(names) > 14 or not _holds_years(frame[names[0]]):
         return {}
     log.notices.append(
         "The 12 columns after the year were read as its months. "
@@ -110,31 +118,31 @@ def _parts_of_year(frame: pd.DataFrame, log: Log) -> dict[str, str]:
     return {name: f"m{number}" for number, name in enumerate(names[1:13], 1)}
 
 
-def _numbered(frame: pd.DataFrame) -> list[str]:
-    """Columns such as d_1, d_2 and so on to the end, after a column of names."""
-    found = [re.fullmatch(r"(\D*)(\d{1,9})", name) for name in frame.columns[:0:-1]]
-    run = []
-    for step, name in enumerate(found):
-        if (
-            not name
-            or not found[0]
-            or (name[1], int(name[2]) + step) != (found[0][1], int(found[0][2]))
-        ):
-            break
-        run.append(name[0])
+def _numbered(frame: pd.DataFrame) -> dict[str, str]:
+    """Columns such as d_1, d_2 and so on to the end, after a column of names; and their numbers."""
+    last = re.fullmatch(r"(\D*)([0-9]{1,9})", frame.columns[-1])
     first = frame.iloc[:, 0]
-    if len(run) < FEWEST_NUMBERED or first.dtype.kind in "iufM" or is_time_name(frame.columns[0]):
-        return []
-    return run[::-1] if share_of(first, Kind.TEXT) > 0.9 else []
+    if not last or first.dtype.kind in "iufM" or is_time_name(frame.columns[0]):
+        return {}
+    numbers = {}
+    for back, name in enumerate(frame.columns[:0:-1]):
+        if name != f"{last[1]}{int(last[2]) - back}":
+            break
+        numbers[name] = name.removeprefix(last[1])
+    if len(numbers) < FEWEST_NUMBERED or share_of(first, Kind.TEXT) < 0.9:
+        return {}
+    return dict(reversed(numbers.items()))
 
 
-def _cells(column: pd.Series) -> list[str]:
-    return [cell.strip().lower() for cell in arrow_text(column.head(200)).to_pylist() if cell]
+def _cells(column: pd.Series, every: bool = False) -> list[str]:
+    """The filled cells, in lower case: the first few, unless `every`."""
+    text = arrow_text(column if every else column.head(200))
+    return [cell.strip().lower() for cell in text.to_pylist() if cell]
 
 
-def _holds(column: pd.Series, pattern: re.Pattern[str]) -> bool:
+def _holds_years(column: pd.Series) -> bool:
     cells = _cells(column)
-    return sum(bool(pattern.match(cell)) and len(cell) < 8 for cell in cells) > len(cells) / 2
+    return sum(YEAR.fullmatch(cell) is not None for cell in cells) > len(cells) / 2
 
 
 def _holds_months(column: pd.Series) -> bool:
@@ -143,7 +151,7 @@ def _holds_months(column: pd.Series) -> bool:
     return sum(named) > max(len(cells) / 2, 3)
 
 
-def _holds_times(column: pd.Series, name: str) -> bool:
+def _holds_dates(column: pd.Series) -> bool:
     return column.dtype.kind == "M" or share_of(column, Kind.DATE) > 0.5
 
 
@@ -151,9 +159,11 @@ def _keys(frame: pd.DataFrame, labels: list[str]) -> list[str]:
     """The first label that tells the rows apart, or else as many as it takes."""
     counts = {name: frame[name].nunique() for name in labels}
     texts = sorted(labels, key=lambda name: share_of(frame[name], Kind.TEXT) < 0.5)
-    if alone := [name for name in texts if counts[name] == len(frame)]:
+    words = [name for name in texts if share_of(frame[name], Kind.TEXT) >= 0.5]
+    candidates = words if words and not frame.duplicated(words).any() else texts
+    if alone := [name for name in candidates if counts[name] == len(frame)]:
         return alone[:1]
-    varying = [name for name in texts if counts[name] > 1]
+    varying = [name for name in candidates if counts[name] > 1]
     for number in range(1, len(varying)):
         if not frame.duplicated(varying[:number]).any():
             return varying[:number]

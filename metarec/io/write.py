@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -85,7 +85,7 @@ def _write_xlsx(frame: pd.DataFrame, path: Path) -> None:
             sheet.write_row(row, 0, cells)
 
 
-WRITERS = {
+WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
     ".csv": write_csv,
     ".tsv": lambda frame, path: write_csv(frame, path, "\t"),
     ".parquet": lambda frame, path: frame.to_parquet(path, index=False),

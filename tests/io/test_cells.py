@@ -61,7 +61,12 @@ def test_a_doubtful_decimal_mark_is_stated_and_the_flag_changes_it(
 
 @pytest.mark.parametrize(
     ("cell", "value", "words"),
-    [("about 7", NAN, "about 7"), ("?0.2", 0.2, "?0.2"), ("inf", NAN, "infinite")],
+    [
+        ("about 7", NAN, "about 7"),
+        ("?0.2", 0.2, "?0.2"),
+        ("inf", NAN, "infinite"),
+        ("-9999", NAN, "-9999"),
+    ],
 )
 def test_a_strange_cell_is_named(read_text, cell, value, words):
     dataset = read_text(column(["1", cell, "3", "4"]))
@@ -101,6 +106,13 @@ def test_a_strange_cell_is_named(read_text, cell, value, words):
         (["2024-01-31 23:00", "2024-01-31 24:00", "2024-02-01 1:00"], "2024-01-31 23:00", "h"),
         (["2024-01-31T10:00+05:30", "2024-01-31T10:30+05:30"], "2024-01-31 10:00+05:30", "30min"),
         (["2024-01-31 10:00:00 UTC", "2024-01-31 10:00:01 UTC"], "2024-01-31 10:00Z", "s"),
+        (["20240131T2300", "20240201T0000", "20240201T0100"], "2024-01-31 23:00", "h"),
+        (
+            ["31.01.2024 22:00 - 31.01.2024 23:00", "31.01.2024 23:00 - 01.02.2024 00:00"],
+            "2024-01-31 22:00",
+            "h",
+        ),
+        (["202052", "202053", "202101", "202102"], "2020-12-21", "W-MON"),
         (["1200-01-01", "1201-01-01", "1202-01-01"], "1200-01-01", "YS"),
     ],
 )
@@ -161,11 +173,22 @@ def test_of_years_and_quarters_in_one_column_the_quarters_are_kept(read_text, po
         ("year,quarter,v\n2020,Q4,1\n2021,Q1,2\n2021,Q2,3", "2020-10-01", "QS"),
         ("year,week,v\n2020,53,1\n2021,1,2\n2021,2,3", "2020-12-28", "W-MON"),
         ("Year,Period,v\n2020,M12,1\n2020,M13,9\n2021,M01,2\n2021,M02,3", "2020-12-01", "MS"),
-        ("year,month,day,hour,v\n2020,1,1,22,1\n2020,1,1,23,2\n2020,1,2,0,3", "2020-01-01 22:00", "h"),
-        ("Date,Time,v\n31/1/2020,23:00,1\n31/1/2020,23:30,2\n1/2/2020,0:00,3", "2020-01-31 23:00", "30min"),
+        ("year,month,day,hour,v\n2020,1,1,22,1\n2020,1,1,23,2\n2020,1,2,0,3", "2020-01-01 22", "h"),
+        (
+            "Date,Time,v\n31/1/2020,23:00,1\n31/1/2020,23:30,2\n1/2/2020,0:00,3",
+            "2020-01-31 23:00",
+            "30min",
+        ),
+        ("Year,Month,v\n2020,Oct,1\n,Nov,2\n,Dec,3", "2020-10-01", "MS"),
+        ("2020 11 1\n2020 12 2\n2021 1 3", "2020-11-01", "MS"),
+        (
+            "made,year,v\n2024-05-02,2020,1\n2024-05-02,2021,2\n2024-05-02,2022,3",
+            "2020-01-01",
+            "YS",
+        ),
         ("date,hour,v\n2020-01-01,22,1\n2020-01-01,23,2\n2020-01-02,0,3", "2020-01-01 22:00", "h"),
     ],
-)  # fmt: skip
+)
 def test_a_date_may_be_spread_over_columns(read_text, text, first, frequency):
     (series,) = read_text(text).series
     assert (series.calendar.start, series.calendar.frequency) == (pd.Timestamp(first), frequency)

@@ -28,12 +28,14 @@ UNTIDY = {
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "spaces": CLEAN.replace(",", " , "),
     "bars": CLEAN.replace(",", "|"),
-    "markdown": "| month | sales |\n|---|---|\n" + "".join(f"| {k} | {v} |\n" for k, v in SALES.items()),
+    "markdown": "| month | sales |\n|---|---|\n"
+    + "".join(f"| {k} | {v} |\n" for k, v in SALES.items()),
     "aligned": "Sales of the firm in tonnes\n\n" + CLEAN.replace(",", "    "),
     "single spaces": CLEAN.replace(",", " "),
     "row numbers": ",month,sales\n" + "".join(f"{n},{row}\n" for n, row in enumerate(BODY.split())),
     "row names": "month,sales\n" + "".join(f"{n},{row}\n" for n, row in enumerate(BODY.split(), 1)),
     "constant dates": "made,month,sales\n" + "".join(f"2024-05-02,{row}\n" for row in BODY.split()),
+    "quoted rows": "".join(f'"{row}"\n' for row in CLEAN.split()),
     "code fence": f"```csv\n{CLEAN}```\n",
 }  # fmt: skip
 
@@ -145,6 +147,26 @@ def test_several_columns_may_together_name_a_series(read_text):
     assert "--id" in dataset.notices[0]
 
 
+def test_orders_are_one_series_however_many_labels_they_carry(read_text):
+    rows = [f"{n},2024-01-0{n % 3 + 1},name{n % 7},{n % 2 * 'x'}x,2" for n in range(60)]
+    dataset = read_text("\n".join(["Order ID,Date,Customer,Size,Amount", *rows]), repeats="sum")
+    assert [series.values.tolist() for series in dataset.series] == [[40, 40, 40]]
+
+
+def test_a_row_for_each_day_and_a_column_for_each_hour_is_one_series(read_text):
+    days = pd.date_range("2024-01-01", periods=2, name="Date")
+    grid = pd.DataFrame([range(24), range(24, 48)], days, [f"{hour}:00" for hour in range(24)])
+    (series,) = read_text(grid.to_csv()).series
+    assert (series.calendar.frequency, series.values.tolist()) == ("h", [*range(48)])
+
+
+def test_repeated_names_take_their_group(read_text):
+    dataset = read_text(
+        ",North,,South,\ndate,in,out,in,out\n2024-01-01,1,2,3,4\n2024-01-02,1,2,3,4"
+    )
+    assert [one.id for one in dataset.series] == ["North in", "North out", "South in", "South out"]
+
+
 def test_ids_stay_as_written(read_text):
     dataset = read_text("unique_id,ds,y\n007,1,1\n007,2,2\nNA,1,3\nNA,2,4\n7,1,5\n")
     assert [series.id for series in dataset.series] == ["007", "NA", "7"]
@@ -170,6 +192,7 @@ def test_an_unusable_series_is_named_and_the_others_go_on(read_text):
         ("shop,v\nnorth,1\nsouth,2\n", {"time": "shop"}, "no dates"),
         (CLEAN, {"timezone": "Mars/Olympus"}, "not a time zone"),
         (CLEAN, {"encoding": "runes"}, "--encoding"),
+        (CLEAN.replace("12.5", '"12.5'), {}, "never ends"),
         ("<!DOCTYPE html><html>404</html>", {}, "web page"),
     ],
 )

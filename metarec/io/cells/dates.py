@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import distinct_text, flags
-from metarec.io.cells.periods import ORDERS, STAMP, Period, readings
+from metarec.io.cells.periods import ORDERS, REWRITES, STAMP, Period, readings
 from metarec.io.cells.zones import offset_minutes
 from metarec.series.calendar import Dates
 
@@ -38,10 +38,12 @@ def parse_dates(text: pa.ChunkedArray, dayfirst: bool | None) -> Stamps:
     if (iso := _parse_iso(text)) is not None:
         return iso
     cells, index = distinct_text(text)
+    for pattern, replacement in REWRITES:
+        cells = pc.replace_substring_regex(cells, pattern, replacement)
     fields = (pc.fill_null(one, "") for one in pc.extract_regex(cells, STAMP).flatten())
     day_text, hour, minute, second, half, bare_half, zone = fields
     distinct = pc.unique(day_text)
-    days, notices = _parse_days(distinct.to_pylist(), dayfirst)
+    days, notices = _parse_days(distinct.to_pylist(), dayfirst, timed=len(pc.unique(hour)) > 2)
 
     hours, half = _numbers(hour), pc.binary_join_element_wise(half, bare_half, "")
     twelve = flags(pc.not_equal(half, "")) & (hours <= 12)
@@ -69,6 +71,14 @@ def compose(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> Dates:
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months + (day - 1).astype("timedelta64[D]")
     return np.where(valid & (days < months + 1), days.astype("datetime64[us]"), NO_DATE)
+
+
+def iso_weeks(year: np.ndarray, week: np.ndarray) -> Dates:
+    """The Mondays of ISO weeks, from their numbers as floats."""
+    valid = (week >= 1) & (week <= 53)
+    fourth = compose(year, np.where(valid, 1, 0), np.full(len(year), 4))  # always in week 1
+    weekday = (fourth.astype("datetime64[D]").astype(np.int64) % 7 + 3) % 7
+    return fourth + ((np.where(valid, week, 1) - 1) * 7 - weekday).astype("timedelta64[D]")
 
 
 def with_century(years: np.ndarray) -> np.ndarray:
@@ -104,13 +114,23 @@ def _numbers(text: pa.Array) -> np.ndarray:
     return np.asarray(pc.cast(pc.if_else(pc.equal(text, ""), "0", text), pa.float64()))
 
 
-def _parse_days(cells: list[str], dayfirst: bool | None) -> tuple[Dates, tuple[str, ...]]:
+def _parse_days(
+    cells: list[str], dayfirst: bool | None, timed: bool
+) -> tuple[Dates, tuple[str, ...]]:
     """The reading that fits most cells. Of several, the most regular, with a notice."""
-    periods = dict(zip(ORDERS, zip(*map(readings, cells), strict=True), strict=True))
+    periods: dict[str, Periods] = dict(
+        zip(ORDERS, zip(*map(readings, cells), strict=True), strict=True)
+    )
     orders = _possible_orders(cells, periods, dayfirst)
     days = {order: _as_days(periods[order]) for order in orders}
     dotted = any("." in cell for cell in cells[:10])  # no country puts the month first with dots
-    order = min(orders, key=lambda one: (*_oddness(days[one]), dotted and one != "day-first"))
+
+    def oddness(order: str) -> tuple[int, bool, bool]:
+        known = np.unique(days[order][~np.isnat(days[order])]).astype("datetime64[D]")
+        whole_months = bool(np.all(known == known.astype("datetime64[M]")))
+        return _unevenness(known), dotted and order != "day-first", whole_months == timed
+
+    order = min(orders, key=oddness)
     notices = []
     for other in orders:
         differs = (days[other] > days[order]) | (days[other] < days[order])
@@ -153,12 +173,10 @@ def _as_days(periods: Periods) -> Dates:
     return compose(with_century(parts[:, 0]), parts[:, 1], parts[:, 2])
 
 
-def _oddness(days: Dates) -> tuple[float, bool]:
-    """How unevenly spaced a reading is; and, to break a tie, whether it is not of whole months."""
-    days = np.unique(days[~np.isnat(days)]).astype("datetime64[D]")
+def _unevenness(days: Dates) -> int:
+    """The widest jump against the usual one, so coarsely that a weekend does not count."""
     jumps = np.diff(days).astype(float)
-    uneven = round(float(np.log(jumps.max() / np.median(jumps))) / 1.5) if len(jumps) else 0
-    return uneven, not np.all(days == days.astype("datetime64[M]"))
+    return int(np.log(jumps.max() / np.median(jumps)) / np.log(5)) if len(jumps) else 0
 
 
 def _lacks_years(cells: list[str], periods: Periods) -> bool:

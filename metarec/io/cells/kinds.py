@@ -12,14 +12,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from metarec.io.cells.periods import STAMP, is_period
+from metarec.io.cells.periods import REWRITES, STAMP, is_period
 
 MISSING = frozenset((
-    "", ":", ".", "..", "...", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "?", "*", "**", "/",
-    "x", "na", "n/a", "n.a.", "n.a", "n/d", "nd", "n.d.", "k.a.", "nan", "-nan", "nat", "<na>",
-    "null", "none", "nil", "missing", "\\n", "(na)", "(x)", "(d)", "(s)", "[x]", "[c]", "[z]",
+    "", ":", ".", "..", "...", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "?", "*", "**",
+    "***", "/", "x", "na", "n/a", "n.a.", "n.a", "n/d", "nd", "n.d.", "k.a.", "nan", "-nan", "nat",
+    "<na>",
+    "null", "none", "nil", "missing", "\\n", "(na)", "(x)", "(d)", "(s)", "[x]", "[c]",
     ": c", ": z", ": u", "$-", "$ -", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!",
-    "#null!", "#name?",
+    "#null!", "[z]", "#name?",
 ))  # fmt: skip
 _CURRENCY = r"[$€£¥₹₩₽₺₪฿₫₴₦¢]|(?:us|[acrs]|nz|hk)\$|usd|eur|gbp|chf|jpy|cad|aud|inr|kr\.?|rs\.?|zł"
 NUMBER = (
@@ -34,6 +35,7 @@ TOTAL = re.compile(
     re.IGNORECASE,
 )
 LONGEST_VALUE = 64
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([t ]\d\d:\d\d(:\d\d)?)?")
 _NUMBER, _STAMP = re.compile(NUMBER, re.ASCII), re.compile(STAMP, re.ASCII)
 
 
@@ -55,7 +57,12 @@ def _kind_of(cell: str) -> Kind:
         return Kind.BLANK
     if cell.replace(".", "", 1).isdecimal() or cell.lstrip("+-") in ("inf", "infinity"):
         return Kind.NUMBER
-    stamp = _STAMP.match(cell)
+    if _ISO.fullmatch(cell):
+        return Kind.DATE
+    rewritten = cell
+    for pattern, replacement in REWRITES if len(cell) > 12 else ():
+        rewritten = re.sub(pattern, replacement, rewritten)
+    stamp = _STAMP.match(rewritten)
     if stamp and is_period(stamp["date"]):
         return Kind.DATE
     return Kind.NUMBER if _NUMBER.match(cell) else Kind.TEXT

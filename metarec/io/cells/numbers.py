@@ -20,6 +20,7 @@ FITS = {
 """The digits that each decimal mark allows, with the other mark between thousands."""
 OTHER = {".": ",", ",": "."}
 SCALES = {"k": 1e3, "m": 1e6, "b": 1e9}
+SENTINELS = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
 LEAST_NUMERIC = 0.5
 """The share of a column's filled cells that must be numbers."""
 
@@ -42,7 +43,7 @@ class Numbers:
 
 def decimal_evidence(cells: Iterable[str]) -> str | None:
     """The decimal mark, if some of these cells fit only one and none fits only the other."""
-    marks = set()
+    marks: set[str] = set()
     for cell in cells:
         if ("," in cell or "." in cell) and re.fullmatch(r"-?[\d.,]*\d", cell):
             fitting = [mark for mark in FITS if re.match(FITS[mark], cell.lstrip("-"))]
@@ -50,7 +51,7 @@ def decimal_evidence(cells: Iterable[str]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def parse_numbers(column: pd.Series, style: NumberStyle = NumberStyle()) -> Numbers | None:
+def parse_numbers(column: pd.Series, style: NumberStyle) -> Numbers | None:
     """A column as finite floats and NaN, or None if it is not one of numbers."""
     if column.dtype.kind in "iufb":
         numbers = Numbers(column.to_numpy(float, na_value=np.nan, copy=True))
@@ -61,12 +62,25 @@ def parse_numbers(column: pd.Series, style: NumberStyle = NumberStyle()) -> Numb
             style = NumberStyle(None, ".")
         if (parsed := _from_text(arrow_text(column), style)) is None:
             return None
-        numbers = parsed
+        numbers = _without_sentinels(parsed)
     infinite = np.isinf(numbers.values)
     if not infinite.any():
         return numbers
     notice = f"{counted(int(infinite.sum()), 'infinite value')} read as missing."
     return Numbers(np.where(infinite, np.nan, numbers.values), (*numbers.notices, notice))
+
+
+def _without_sentinels(numbers: Numbers) -> Numbers:
+    """Instruments and archives write -9999 and the like for missing."""
+    values = numbers.values
+    lowest = np.fmin.reduce(values, initial=np.inf)
+    if lowest not in SENTINELS:
+        return numbers
+    others = values[values > lowest]
+    if not len(others) or others.min() < lowest / 3:
+        return numbers
+    notice = f"{lowest:g} lies far below the other values, and was read as a mark for missing."
+    return Numbers(np.where(values == lowest, np.nan, values), (*numbers.notices, notice))
 
 
 def _from_text(text: pa.ChunkedArray, style: NumberStyle) -> Numbers | None:

@@ -13,6 +13,12 @@ STAMP = (
     r" ?(?P<zone>z|(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?|[a-z]{3,4})?(?: ?\(.*\)| ?\[.*\])?)?$"
 )
 """Splits off the weekday, time and zone. For Python's and Arrow's regular expressions alike."""
+REWRITES = (
+    (r"^(.{6,}?) (?:-|to|–) \S*\d.*$", r"\1"),  # noqa: RUF001
+    (r"^(\d{8})[t :_](\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),
+    (r"^(\d{8})[t :_](\d\d)(\d\d)", r"\1 \2:\3"),
+)
+"""Applied before STAMP: a range is dated by its start, and 20240131T1200 gets its colon."""
 ORDERS = ("month-first", "day-first", "year-first")
 MONTH_WORDS = (
     "january januar janvier enero gennaio janeiro januari jänner",
@@ -35,8 +41,10 @@ MONTHS = {
     for length in (3, 4, None)
     if word[:length] != "jui"  # French June and July
 }
-FOOTNOTE = re.compile(r"(?<=\d)(?: ?\(?[epr]\)?| ?\*+| ?\[\w+\]| (?:-|to) \S*\d.*|\.)$")
-"""Provisional and revised marks, and the end of a range."""
+FOOTNOTE = re.compile(
+    r"(?<=\d)(?: ?\(?[epr]\)?| ?\*+| ?\[\w+\]| ?\(?(?:est|prov|prel)\w*\.?\)?|\.)$"
+)
+"""Provisional and revised marks."""
 FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b|[年月日년월일]")
 THREE_NUMBERS = re.compile(r"([0-9]+)[-/.]([0-9]+)[-/.]([0-9]+)")
 TOKEN = re.compile(r"[0-9]+|[^\W\d_]+|[^\s/.,'_-]")

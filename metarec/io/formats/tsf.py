@@ -1,6 +1,7 @@
 """The .tsf format of the Monash forecasting archive: a header, then a line for each series."""
 
 import re
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -58,5 +59,5 @@ def _times(start: str | None, frequency: str | None, length: int) -> np.ndarray:
     if start is None or frequency is None:
         return np.arange(1, length + 1)
     date, _, time = start.partition(" ")
-    first = np.datetime64(f"{date}T{time.replace('-', ':') or '00'}", "us")
-    return Calendar(frequency, pd.Timestamp(first)).instants(0, length)
+    first = datetime.fromisoformat(f"{date}T{time.replace('-', ':') or '00'}")
+    return Calendar(frequency, pd.Timestamp(first.replace(tzinfo=None))).instants(0, length)

@@ -8,7 +8,7 @@ from io import BytesIO
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import as_text, is_value
 from metarec.io.formats.source import DAMAGE, ZIP, damaged
-from metarec.io.layout import Rows
+from metarec.io.header import Rows
 from metarec.io.limits import MAX_SHEET_CELLS, check_size
 from metarec.io.notices import listing
 from metarec.io.options import ReadOptions

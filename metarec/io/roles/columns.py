@@ -4,20 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
 from metarec.errors import MetarecError
-from metarec.io.cells.kinds import TOTAL, Kind, arrow_text, as_text, kind_of
-from metarec.io.cells.numbers import Numbers, NumberStyle, parse_numbers
+from metarec.io.cells.kinds import TOTAL, Kind, as_text, kind_of
+from metarec.io.cells.numbers import NumberStyle, parse_numbers
 from metarec.io.cells.zones import infer_zone, named_zone, to_utc
 from metarec.io.grid import Clock
 from metarec.io.notices import counted, listing
 from metarec.io.options import ReadOptions, several
 from metarec.io.roles.ids import find_ids, group_rows
-from metarec.io.roles.names import TARGETS, is_date_name, is_unnamed
+from metarec.io.roles.numeric_times import UNIX
+from metarec.io.roles.targets import find_targets, other_values, target_values
 from metarec.io.roles.times import Times, find_times
 from metarec.io.spacing import Integers
-from metarec.io.table import Log, Table, find_column, plain
+from metarec.io.table import Log, Table, find_column
 from metarec.series.series import Array
 
 DATE_RANGE = np.datetime64("0001-01-03", "us"), np.datetime64("9999-12-30", "us")
@@ -62,19 +62,15 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
         keys = find_ids(frame[[name for name in rest if name not in found.spent]], times, log)
     codes, groups, ids = group_rows(frame, keys) if keys else (np.zeros(len(frame), int), [], None)
     if times is None:
-        times = (
-            pd.Series(codes).groupby(codes).cumcount().to_numpy() + 1
-            if keys
-            else np.arange(1, len(frame) + 1)
-        )
+        times = pd.Series(codes).groupby(codes).cumcount().to_numpy() + 1
     clock, times = _clock(found, times, known, codes, table, options, log)
 
     style = NumberStyle(options.decimal, table.decimal, table.semicolons)
     rest = [name for name in rest if name not in keys]
     numbers = {name: parse_numbers(frame[name], style) for name in [*targets, *rest]}
-    targets = targets or _find_targets(frame, numbers, found, bool(keys), log)
-    values = {name: _target(name, numbers[name], frame, log) for name in targets}
-    others = {name: _other(frame[name], numbers[name]) for name in rest if name not in values}
+    targets = targets or find_targets(frame, numbers, found, bool(keys), log)
+    values = {name: target_values(name, numbers[name], frame, log) for name in targets}
+    others = {name: other_values(frame[name], numbers[name]) for name in rest if name not in values}
     filled = {name: column for name, column in others.items() if not pd.isna(column).all()}
     for role, used in (("Time", found.columns), ("Id", keys), ("Values", targets)):
         log.reading.extend([f"{role}: {listing(used, 6)}"] if used and table.target is None else [])
@@ -88,6 +84,7 @@ def _known_times(
     found: Times, frame: pd.DataFrame, log: Log
 ) -> tuple[Integers | None, np.ndarray | None]:
     """The times of the rows that have one, and which rows those are unless it is all."""
+    times: np.ndarray
     if found.stamps is not None:
         times = found.stamps.times
         known = (times > DATE_RANGE[0]) & (times < DATE_RANGE[1])
@@ -109,12 +106,10 @@ def _known_times(
         if Kind.NUMBER in map(kind_of, row) and not any(map(TOTAL.fullmatch, row))
     ]
     # One undated row at the very end is a total without a label.
-    doubtful = bool(data) and not (
-        len(skipped) == 1 and not known[-1] and not as_text(skipped[found.columns[0]].iloc[0])
-    )
+    total = len(skipped) == 1 and not known[-1] and not as_text(skipped[found.columns[0]].iloc[0])
     example = listing([" ".join(filter(None, (data or rows)[0]))])
     line = f"Skipped {counted(len(skipped), 'row')} without a valid time, such as {example}."
-    (log.notices if doubtful else log.reading).append(line)
+    (log.notices if data and not total else log.reading).append(line)
     return times[known].astype(np.int64), known
 
 
@@ -140,59 +135,7 @@ def _clock(
         zone = infer_zone(
             dates, stamps.offsets if known is None else stamps.offsets[known], log.notices
         )
-    elif zone == "unix":
+    elif zone is UNIX:
         zone = None
         log.reading.append("Unix times are shown in UTC. Pass --timezone for local times.")
     return Clock(True, zone, options.freq, stated=table.frequency), times
-
-
-def _find_targets(
-    frame: pd.DataFrame, numbers: dict[str, Numbers | None], found: Times, long: bool, log: Log
-) -> list[str]:
-    numeric = {name: one.values for name, one in numbers.items() if one is not None}
-    filled = [name for name, values in numeric.items() if not np.isnan(values).all()]
-    if not filled:
-        what = "no values" if numeric or not numbers else f"no numbers in {listing(list(numbers))}"
-        raise MetarecError(f"there are {what}. A series needs a column of numbers.")
-
-    def is_incidental(name: str) -> bool:
-        counter = is_unnamed(name) and name == frame.columns[0] and np.all(numeric[name] % 1 == 0)
-        row_id = plain(name) == "id" or (counter and bool(found.columns))
-        return row_id or name in found.spent or is_date_name(name) or frame[name].dtype.kind == "b"
-
-    names = [name for name in filled if not is_incidental(name)] or filled
-    conventional = long or found.columns == ("ds",)
-    for wanted in TARGETS:
-        # Further along in a wide table, "y" is more likely one series among others.
-        if usual := [
-            name for name in names[: None if conventional else 1] if plain(name) == wanted
-        ]:
-            if len(names) > 1 and not conventional:
-                log.notices.append(f'Only "{usual[0]}" was read. Pass --target for other columns.')
-            return usual[:1]
-    if long and len(names) > 1:
-        log.notices.append(
-            f"Each of {listing(names)} makes a series for each id. Pass --target for just one."
-        )
-    if not long and len(names) > 1:  # an empty series among them is named, like any unusable one
-        names += [name for name in numeric if name not in filled and not is_unnamed(name)]
-    return names
-
-
-def _target(name: str, numbers: Numbers | None, frame: pd.DataFrame, log: Log) -> Array:
-    if numbers is None:
-        example = listing([as_text(frame[name].iloc[0])])
-        raise MetarecError(
-            f'the column "{name}" holds no numbers ({example}). Name another with --target.'
-        )
-    log.notices.extend(f'Column "{name}": {notice}' for notice in numbers.notices)
-    return numbers.values
-
-
-def _other(column: pd.Series, numbers: Numbers | None) -> np.ndarray:
-    if numbers is not None:
-        return numbers.values
-    text = arrow_text(column)
-    distinct = pc.unique(text)
-    labels = np.array([label.strip() or np.nan for label in distinct.to_pylist()], object)
-    return labels[pc.index_in(text, distinct).to_numpy()]

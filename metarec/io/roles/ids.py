@@ -8,11 +8,13 @@ import pandas as pd
 from metarec.io.cells.kinds import Kind, as_text, share_of
 from metarec.io.notices import listing
 from metarec.io.roles.names import IDS, is_key_name
-from metarec.io.spacing import NEARLY_ALL, Integers
+from metarec.io.spacing import Integers
 from metarec.io.table import Log, plain
 
 BLANK = "(blank)"
 MOST_KEYS = 12
+STRAY_REPEATS = 0.02
+"""If more of the repeated times remain, the rows are events such as orders, and no panel."""
 
 
 def find_ids(frame: pd.DataFrame, times: Integers | None, log: Log) -> list[str]:
@@ -39,9 +41,11 @@ def find_ids(frame: pd.DataFrame, times: Integers | None, log: Log) -> list[str]
     keys = [name for name in keys if name in labels or codes[name].max() < sparse]
 
     fewest = _clashes(times, [codes[name] for name in keys])
-    if fewest > (1 - NEARLY_ALL) * clashes or clashes < (1 - NEARLY_ALL) * len(frame):
-        return named[:1] if fewest or not keys else _fewest(keys, codes, times, 0)
+    if not keys or fewest > STRAY_REPEATS * clashes:
+        return named[:1]
     keys = _fewest(keys, codes, times, fewest)
+    if len(keys) > 1 and len(frame.groupby([codes[key] for key in keys]).size()) > len(frame) / 2.5:
+        return named[:1]  # so many combinations would tell any rows apart
     if not set(keys) <= set(named):
         log.notices.append(f"Series are told apart by {listing(keys, 6)}. If not, pass --id.")
     return keys

@@ -17,7 +17,17 @@ PARTS = {
 }
 POSITIONS = ("position", "step", "t", "index", "time idx", "time index", "timestep", "time step")
 DATES = ("ds", "date", "datetime", "timestamp", "datum", "fecha", "dt", "ts", "epoch", "unix")
-TIMES = ("time", "period", "time period", "zeit", "periode", "yearmonth", "year month", "yyyymm")
+TIMES = (
+    "time",
+    "period",
+    "time period",
+    "zeit",
+    "periode",
+    "yearmonth",
+    "year month",
+    "yearweek",
+    "year week",
+)
 IDS = ("unique id", "item id", "series id", "series", "series name", "id", "ticker", "symbol")
 TARGETS = ("y", "target", "value", "obs value")
 KEY_WORDS = {"id", "store", "shop", "item", "sku", "product", "dept", "station", "code", "sensor"}
@@ -40,6 +50,10 @@ def is_time_name(name: str) -> bool:
 def is_key_name(name: str) -> bool:
     """Whether numbers under this name are likely to be labels."""
     return bool(_words(name) & KEY_WORDS)
+
+
+def is_id_name(name: str) -> bool:
+    return "id" in _words(name)
 
 
 def is_unnamed(name: str) -> bool:

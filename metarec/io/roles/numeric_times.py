@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metarec.io.cells.dates import NO_DATE, Stamps, compose
+from metarec.io.cells.dates import NO_DATE, Stamps, compose, iso_weeks
 from metarec.io.roles.names import POSITIONS, is_date_name, is_time_name, part_of
 from metarec.io.table import plain
 from metarec.series.calendar import Dates
@@ -11,6 +11,11 @@ from metarec.series.series import Array
 SERIAL_ZERO = np.datetime64("1899-12-30", "us")
 SERIALS = 10_000, 73_050
 """From 1927 to 2099. Smaller numbers are far more often positions."""
+UNIX = "unix"
+"""In place of a zone: instants in UTC, shown without one unless the user names it."""
+CALENDAR_DAYS = (1, 7, 30.4, 91, 365, 1826, 3652)
+CLOCK_SECONDS = (1, 60, 300, 600, 900, 1800, 3600)
+"""The steps by which unnamed numbers must advance to be taken for dates."""
 UNIX_SECONDS = 1e8, 5e9
 """From 1973 to 2128, in seconds or in thousandths, millionths or billionths of them."""
 
@@ -23,25 +28,22 @@ def numeric_dates(values: Array, name: str) -> Stamps | None:
     if whole and (compact := _compact(values, low, high)) is not None:
         return Stamps(compact)
     for scale in (1, 1e3, 1e6, 1e9):
-        size = np.median(np.abs(known)) / scale
-        if UNIX_SECONDS[0] <= size and max(high, -low) / scale <= UNIX_SECONDS[1]:
-            return Stamps(_after(np.datetime64(0, "us"), values * (1e6 / scale)), zone="unix")
+        if UNIX_SECONDS[0] <= max(high, -low) / scale <= UNIX_SECONDS[1]:
+            return Stamps(_after(np.datetime64(0, "us"), values * (1e6 / scale)), zone=UNIX)
     if plain(name) in POSITIONS:
         return None
-    named_year = part_of(name) == "year"
-    if (low >= 1000 and high <= 2500) if named_year else (low >= 1600 and high <= 2100):
+    earliest, latest = (1000, 2500) if part_of(name) == "year" else (1600, 2100)
+    if earliest <= low and high <= latest:
         return _years(values, whole)
-    if (SERIALS[0] <= low and high <= SERIALS[1]) or (
-        is_date_name(name) and low > 366 and high <= SERIALS[1] and plain(name) != "ds"
-    ):
-        times = _after(SERIAL_ZERO, np.round(values * 86_400) * 1e6)
-        first = int(np.nanargmin(values))
-        notice = (
-            f"The numbers were read as spreadsheet dates: {values[first]:g} is "
-            f"{times[first].astype('datetime64[D]')}. If they count steps, name the column step."
-        )
-        return Stamps(times, notices=(notice,))
-    return None
+    if low < SERIALS[0] or high > SERIALS[1]:
+        return None
+    times = _after(SERIAL_ZERO, np.round(values * 86_400) * 1e6)
+    first = int(np.nanargmin(values))
+    notice = (
+        f"The numbers were read as spreadsheet dates: {values[first]:g} is "
+        f"{times[first].astype('datetime64[D]')}. If they count steps, name the column step."
+    )
+    return Stamps(times, notices=(notice,))
 
 
 def runs_like_time(values: Array, name: str, dates: Stamps | None) -> bool:
@@ -57,17 +59,17 @@ def runs_like_time(values: Array, name: str, dates: Stamps | None) -> bool:
     if len(known) < 4 or len(known) < 0.9 * len(values):
         return False
     if dates is None:
-        return known[0] in (0, 1) and bool(np.all(np.diff(known) == 1))
+        return bool(known[0] in (0, 1) and np.all(np.diff(known) == 1))
     steps = np.diff(known)
     jumps = np.diff(np.unique(dates.times[~np.isnat(dates.times)])) / np.timedelta64(1, "D")
     if len(jumps) < 3 or not (np.mean(steps >= 0) > 0.8 or np.mean(steps <= 0) > 0.8):
         return False
     usual = np.median(jumps)
-    calendar_step = any(
-        np.isclose(usual, days, rtol=0.04) for days in (1, 7, 30.4, 91, 365, 1826, 3652)
+    calendar_step = any(np.isclose(usual, days, rtol=0.04) for days in CALENDAR_DAYS)
+    clock_step = usual < 1 and round(usual * 86_400) in CLOCK_SECONDS
+    return bool(calendar_step or clock_step) and bool(
+        np.mean(np.abs(jumps / usual - 1) < 0.11) > 0.7
     )
-    clock_step = usual < 1 and round(usual * 86_400) in (1, 60, 300, 600, 900, 1800, 3600)
-    return (calendar_step or clock_step) and np.mean(np.abs(jumps / usual - 1) < 0.11) > 0.7
 
 
 def _after(zero: np.datetime64, microseconds: Array) -> Dates:
@@ -82,8 +84,11 @@ def _compact(values: Array, low: float, high: float) -> Dates | None:
     if extra not in (2, 4, 6, 8, 10) or not 1600 <= low // 10**extra <= high // 10**extra <= 2200:
         return None
     pairs = [values // 10**place % 100 for place in range(extra - 2, -1, -2)]
-    month, day, hour, minute, second = *pairs, *(np.ones_like(values), 0, 0, 0)[len(pairs) - 1 :]
+    defaults = [np.full_like(values, default) for default in (1, 1, 0, 0, 0)]
+    month, day, hour, minute, second = pairs + defaults[len(pairs) :]
     days = compose(values // 10**extra, month, day)
+    if extra == 2 and 13 < np.nanmax(month) <= 53 and np.mean(month > 13) > 0.1:
+        days = iso_weeks(values // 100, month)
     valid = ~np.isnat(days) & (hour <= 24) & (minute < 60) & (second < 60)
     if valid.sum() < 0.95 * np.count_nonzero(~np.isnan(values)):
         return None

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from metarec.io.cells.dates import NO_DATE, compose, with_century
+from metarec.io.cells.dates import NO_DATE, compose, iso_weeks, with_century
 from metarec.io.cells.kinds import arrow_text, distinct_text
 from metarec.io.cells.periods import MONTHS
 from metarec.io.roles.names import part_of
@@ -39,7 +39,25 @@ def find_parts(frame: pd.DataFrame) -> Parts:
         low, high = RANGES[part]
         if np.mean((values >= low) & (values <= high)) > 0.6:
             parts[part] = name, values
-    return parts
+    return parts or _unnamed_parts(frame)
+
+
+def _unnamed_parts(frame: pd.DataFrame) -> Parts:
+    """Without a header: a run of years, then months that go round, and perhaps days that do."""
+    if list(frame.columns[:2]) != ["column 1", "column 2"]:
+        return {}
+    parts: Parts = {}
+    for part, name in zip(("year", "month", "day"), frame.columns[:-1], strict=False):
+        values = _each_cell(frame[name], _part_number)
+        low, high = (1500, 2200) if part == "year" else RANGES[part]
+        steps = np.diff(values)
+        counts = np.all(np.isin(steps, (0, 1)) | (values[1:] == 1))
+        if not (counts and np.all((values >= low) & (values <= high))):
+            break
+        parts[part] = name, values
+        if np.all(steps != 0):
+            break
+    return parts if len(parts) > 1 else {}
 
 
 def date_from_parts(parts: Parts) -> tuple[Dates, list[str]] | None:
@@ -56,9 +74,7 @@ def date_from_parts(parts: Parts) -> tuple[Dates, list[str]] | None:
         days = _later(compose(year, ones, ones), (parts["day of year"][1] - 1) * 86_400)
     elif "week" in parts:
         used = ["week"]
-        fourth = compose(year, ones, 4 * ones)  # always in ISO week 1
-        weekday = (fourth.astype("datetime64[D]").astype(np.int64) % 7 + 3) % 7
-        days = _later(fourth, ((parts["week"][1] - 1) * 7 - weekday) * 86_400)
+        days = iso_weeks(year, parts["week"][1])
     elif "quarter" in parts:
         used = ["quarter"]
         days = compose(year, parts["quarter"][1] * 3 - 2, ones)

@@ -14,7 +14,7 @@ from metarec.io.options import ReadOptions
 from metarec.io.roles.names import is_date_name, is_time_name, is_unnamed
 from metarec.io.roles.numeric_times import numeric_dates, runs_like_time
 from metarec.io.roles.parts import add_time_of_day, date_from_parts, find_parts
-from metarec.io.table import Log, Table, find_column, plain
+from metarec.io.table import Log, Table, find_column
 from metarec.series.series import Array
 
 LEAST_DATED = 0.6
@@ -59,9 +59,14 @@ def find_times(table: Table, taken: list[str], options: ReadOptions, log: Log) -
         found = _best_dates(free, options, log)
         if found and from_parts and _count(found) < len(pd.unique(from_parts[0])) / 2:
             found = None
+        elif found and _count(found) == 1:  # the date of the export, beside years or serials
+            numbers = _best_numbers(
+                table, [name for name in free if name not in found.columns], log
+            )
+            found = numbers if numbers and numbers.stamps else found
     if found is None and from_parts:
         found = Times(tuple(from_parts[1]), Stamps(from_parts[0]))
-    found = found or _best_numbers(table, list(free.columns)) or _unreadable(free, log)
+    found = found or _best_numbers(table, list(free.columns), log) or _unreadable(free, log)
 
     if found.stamps is None:
         return found
@@ -76,12 +81,9 @@ def _dates(column: pd.Series, options: ReadOptions) -> Times | None:
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.start_time
     elif column.dtype == object and pd.api.types.infer_dtype(column) == "datetime":
-        zones = {getattr(cell, "tzinfo", None) for cell in column.dropna()}
-        column = (
-            pd.Series(column.dropna().tolist(), column.dropna().index).reindex(column.index)
-            if len(zones) == 1
-            else column
-        )
+        stamps_only = column.dropna()
+        if len({cell.tzinfo for cell in stamps_only}) == 1:  # else they are read by their offsets
+            column = stamps_only.infer_objects().reindex(column.index)
     if column.dtype.kind == "M":
         index = pd.DatetimeIndex(column)
         times = (index.tz_convert(None) if index.tz else index).to_numpy("datetime64[us]")
@@ -148,7 +150,7 @@ def _numbers(table: Table, name: str, sure: bool) -> Times | None:
     return Times((name,), steps=values)
 
 
-def _best_numbers(table: Table, names: list[str]) -> Times | None:
+def _best_numbers(table: Table, names: list[str], log: Log) -> Times | None:
     """Numbers under a name for time, or else in a file's first column if they run like time."""
     if len(table.frame.columns) < 2:
         return None
@@ -157,26 +159,24 @@ def _best_numbers(table: Table, names: list[str]) -> Times | None:
     candidates = dict.fromkeys([*named, *leading[: len(table.frame.columns) - 1]])
     found = [times for name in candidates if (times := _numbers(table, name, sure=False))]
     found.sort(key=lambda times: (times.stamps is None, is_unnamed(times.columns[0])))
+    if found and not (is_time_name(name := found[0].columns[0]) or is_unnamed(name)):
+        log.notices.append(f'"{name}" runs like time and was read as that. If not, pass --target.')
     return found[0] if found else None
 
 
 def _unreadable(frame: pd.DataFrame, log: Log) -> Times:
     """No times. If a column seems meant to hold them, the user must hear that it was not used."""
-    for number, name in enumerate(frame):
-        texts = frame[name].dtype.kind not in "iufb" and share_of(frame[name], Kind.NUMBER) < 0.5
-        labels = (
-            number == 0
-            and plain(name) != "unique id"
-            and any(map(str.isdigit, _example(frame[name])))
-        )
-        if texts and (
-            is_time_name(name)
-            or (labels and arrow_text(frame[name]).unique().__len__() == len(frame))
-        ):
+    for name in frame:
+        column = frame[name]
+        if column.dtype.kind in "iufb" or share_of(column, Kind.NUMBER) >= 0.5:
+            continue
+        # A first column of labels such as "Week 1", each used once.
+        labels = name == frame.columns[0] and any(map(str.isdigit, _example(column)))
+        if is_time_name(name) or (labels and name != "unique_id" and column.map(str).is_unique):
             log.notices.append(
                 f'The column "{name}" holds no full dates ({_example(frame[name])}), so the rows '
-                "were taken in their order, oldest first. Write dates like 2024-01-31, "
-                "or give the time step with --freq."
+                "were taken in their order, oldest first. For dated results, write dates like "
+                "2024-01-31. Without them, --freq gives the time step."
             )
             return Times(spent=(name,))
     return Times()

@@ -1,0 +1,67 @@
+"""The columns of values to forecast, and the rest."""
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from metarec.errors import MetarecError
+from metarec.io.cells.kinds import arrow_text, as_text
+from metarec.io.cells.numbers import Numbers
+from metarec.io.notices import listing
+from metarec.io.roles.names import TARGETS, is_date_name, is_id_name, is_unnamed
+from metarec.io.roles.times import Times
+from metarec.io.table import Log, plain
+from metarec.series.series import Array
+
+
+def find_targets(
+    frame: pd.DataFrame, numbers: dict[str, Numbers | None], found: Times, long: bool, log: Log
+) -> list[str]:
+    numeric = {name: one.values for name, one in numbers.items() if one is not None}
+    empty = {name for name, values in numeric.items() if np.isnan(values).all()}
+    filled = [name for name in numeric if name not in empty]
+    if not filled:
+        what = "no values" if numeric or not numbers else f"no numbers in {listing(list(numbers))}"
+        raise MetarecError(f"there are {what}. A series needs a column of numbers.")
+
+    def is_incidental(name: str) -> bool:
+        counter = is_unnamed(name) and name == frame.columns[0] and np.all(numeric[name] % 1 == 0)
+        row_id = is_id_name(name) or (counter and bool(found.columns))
+        return row_id or name in found.spent or is_date_name(name) or frame[name].dtype.kind == "b"
+
+    names = [name for name in filled if not is_incidental(name)] or filled
+    conventional = long or found.columns == ("ds",)
+    for wanted in TARGETS:
+        # Further along in a wide table, "y" is more likely one series among others.
+        if usual := [
+            name for name in names[: None if conventional else 1] if plain(name) == wanted
+        ]:
+            if len(names) > 1 and not conventional:
+                log.notices.append(f'Only "{usual[0]}" was read. Pass --target for other columns.')
+            return usual[:1]
+    if long and len(names) > 1:
+        log.notices.append(
+            f"Each of {listing(names)} makes a series for each id. Pass --target for just one."
+        )
+    if not long and len(names) > 1:  # an empty series among them is named, like any unusable one
+        names += [name for name in numeric if name in empty and not is_unnamed(name)]
+    return names
+
+
+def target_values(name: str, numbers: Numbers | None, frame: pd.DataFrame, log: Log) -> Array:
+    if numbers is None:
+        example = listing([as_text(frame[name].iloc[0])])
+        raise MetarecError(
+            f'the column "{name}" holds no numbers ({example}). Name another with --target.'
+        )
+    log.notices.extend(f'Column "{name}": {notice}' for notice in numbers.notices)
+    return numbers.values
+
+
+def other_values(column: pd.Series, numbers: Numbers | None) -> np.ndarray:
+    if numbers is not None:
+        return numbers.values
+    text = arrow_text(column)
+    distinct = pc.unique(text)
+    labels = np.array([label.strip() or np.nan for label in distinct.to_pylist()], object)
+    return labels[pc.index_in(text, distinct).to_numpy()]
