@@ -47,7 +47,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, pd.Series):
-        return data.to_frame("y" if data.name in (None, "") else data.name)
+        return data.to_frame("y" if data.name in (None, "", "ds", "unique_id") else data.name)
     if isinstance(data, bytes | set | frozenset) or not (
         isinstance(data, Iterable) or hasattr(data, "__array__")
     ):
@@ -63,7 +63,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
         if isinstance(values, np.ndarray) and values.ndim == 2 and len(values) == 1:
             values = values[0]
         frame = pd.DataFrame(values)
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, OverflowError) as error:
         raise MetarecError(f"this is not a series or a table ({error}). {ACCEPTED}") from error
     if isinstance(frame.columns, pd.RangeIndex):
         count = len(frame.columns)

@@ -130,6 +130,8 @@ def _is_numeric_header(rows: Rows) -> bool:
     if sum(map(any, rows[:5])) < 2:
         return False
     first = rows[0]
+    if first == ["0"]:  # pandas' name for an unnamed series, whose own zeros it writes as 0.0
+        return len(rows) > 5 and all("." in row[0] for row in rows[1:] if any(row))
     if first in (["", *map(str, range(len(first) - 1))], [*map(str, range(len(first)))]):
         return len(first) > 1 and (first[0] == "" or "." in "".join(rows[1]))
     columns = period_columns(first)

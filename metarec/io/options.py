@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
 from metarec.errors import MetarecError
@@ -24,9 +24,13 @@ FREQUENCY_WORDS = {
     # pandas' former aliases, which it warns about.
     "y": "YS", "a": "YS", "as": "YS", "q": "QS", "m": "MS", "h": "h", "t": "min", "s": "s",
     "d": "D", "w": "W", "b": "B", "bm": "BME", "sm": "SME", "bq": "BQE", "l": "ms", "u": "us",
-    "bh": "bh", "ba": "BYE", "by": "BYE", "bas": "BYS", "n": "ns", "cbh": "cbh", "cbm": "CBME",
+    "bh": "bh", "ba": "BYE", "by": "BYE", "bas": "BYS", "cbm": "CBME",
     "me": "ME", "qs": "QS", "qe": "QE", "ys": "YS", "ye": "YE", "min": "min",
 }  # fmt: skip
+ALIAS = re.compile(
+    r"\d*(B?[YQM][SE]|SM[SE]|CBM[SE]|L?WOM|[WBC]|c?bh)(-[A-Z0-9]+)?|(\d*(D|h|min|s|ms|us)){1,4}"
+)
+"""Checked before pandas sees it, since pandas warns of former aliases where it could refuse."""
 
 
 @dataclass(frozen=True)
@@ -86,12 +90,9 @@ def frequency_alias(given: Any) -> str:
         if anchor and word.upper() in ("Q", "Y", "A"):
             word = "QE" if word.upper() == "Q" else "YE"
         text = count + FREQUENCY_WORDS.get(word.lower(), word) + anchor.upper()
-    try:
-        offset = to_offset(text)
-        if 1 <= offset.n <= 100_000 and not isinstance(offset, offsets.Nano):
+    with suppress(ValueError, OverflowError):
+        if ALIAS.fullmatch(text) and 1 <= to_offset(text).n <= MAX_LENGTH:
             return text
-    except (ValueError, TypeError, OverflowError):
-        pass
     raise MetarecError(
         f'"{given}" is not a frequency. Use a pandas alias such as YS, QS, MS, W, D, B, h or 15min.'
     )

@@ -29,6 +29,8 @@ def rows_to_table(rows: Rows, options: ReadOptions, log: Log, ragged: bool = Fal
     layout, body = choose_table(rows, options.sheet, log)
 
     alone = len(layout.names) == 1
+    if layout.names == ["0"]:
+        log.notices.append("The first line, 0, was read as a header. If it is a value, write 0.0.")
     if alone and _has_empty_lines(body):
         log.notices.append("Empty lines were skipped. Write NA in them if they are gaps.")
     body = [row for row in body if (any(row) and row != layout.names) or (row and alone)]

@@ -59,7 +59,7 @@ def _next_table(rows: Rows, start: int, layout: Layout) -> int | None:
         elif not any(map(is_value, row)):
             if words is None and any(kind_of(cell) is Kind.TEXT for cell in row):
                 words = number
-        elif words is not None and number > start and _starts_run(rows[number : number + 2]):
+        elif words is not None and words > start and _starts_run(rows[number : number + 2]):
             if _is_new_table(rows[words - 1 : number], row, key, seen, layout):
                 return words
             words = None

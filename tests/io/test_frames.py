@@ -28,6 +28,7 @@ DAYS = pd.date_range("2024-01-01", periods=4)
         ["1", "2", "NA", "4"],
         pd.Series([1, 2, None, 4], dtype="Int64"),
         pd.Series(VALUES, DAYS.to_period()),
+        pd.Series(VALUES, pd.period_range("1500", periods=4, freq="Y")),
         pd.Series(VALUES, DAYS.astype(str)),
         pd.Series(VALUES, DAYS.date),
         pd.Series(VALUES, DAYS - DAYS[0]),
@@ -51,7 +52,19 @@ def test_anything_like_a_series_is_read(data):
 
 @pytest.mark.parametrize(
     "data",
-    [None, 5, [], [None], ["a", "b"], np.zeros((2, 2, 2)), [1j, 2j], pd.DataFrame(), {}, b"1,2"],
+    [
+        None,
+        5,
+        [],
+        [None],
+        ["a", "b"],
+        np.zeros((2, 2, 2)),
+        [1j, 2j],
+        [10**400, 1],
+        pd.DataFrame(),
+        {},
+        b"1,2",
+    ],
 )
 def test_what_is_no_series_is_refused(data):
     with pytest.raises(MetarecError):
@@ -59,7 +72,15 @@ def test_what_is_no_series_is_refused(data):
 
 
 @pytest.mark.parametrize(
-    "options", [{"freq": "often"}, {"freq": "0D"}, {"season": 0}, {"season": 1.5}, {"repeats": "x"}]
+    "options",
+    [
+        {"freq": "often"},
+        {"freq": "0D"},
+        {"freq": "1h30m"},
+        {"season": 0},
+        {"season": 1.5},
+        {"repeats": "x"},
+    ],
 )
 def test_a_wrong_option_is_refused(options):
     with pytest.raises(MetarecError):

@@ -61,6 +61,8 @@ def test_an_untidy_table_reads_as_the_clean_one(read_text, points, monkeypatch, 
         (",0\n0,3.5\n1,4.5\n2,5.5\n3,1\n", [3.5, 4.5, 5.5, 1]),
         ("label,v\na,3\nb,4\nc,5\nTotal,12\n", [3, 4, 5]),
         (BODY, list(SALES.values())),
+        ("0\n" + "1.5\n" * 6, [1.5] * 6),
+        ("0\n" + "1\n" * 6, [0] + [1] * 6),
         ("7", [7]),
     ],
 )

@@ -85,13 +85,9 @@ def _without_sentinels(numbers: Numbers) -> Numbers:
 
 def _from_text(text: pa.ChunkedArray, style: NumberStyle) -> Numbers | None:
     mark = style.given or style.elsewhere
-    if mark == "." or (mark is None and not style.semicolons):
-        try:
-            blank = pc.equal(text, "")
-            filled = pc.if_else(blank, None, text) if pc.any(blank).as_py() else text
-            return Numbers(np.array(pc.cast(filled, pa.float64()).to_numpy()))
-        except pa.ArrowInvalid:
-            pass
+    certain = style.given or mark == "." or (mark == ",") == style.semicolons
+    if certain and (plain_values := _cast(text, mark or ".")) is not None:
+        return Numbers(plain_values)
 
     cells, index = distinct_text(text)
     counts = np.bincount(index, minlength=len(cells))
@@ -127,6 +123,20 @@ def _from_text(text: pa.ChunkedArray, style: NumberStyle) -> Numbers | None:
             example = cells[int(chosen.argmax())].as_py()[:40]
             notices.append(f'{counted(counts[chosen].sum(), "cell")} like "{example}": {what}.')
     return Numbers(values[index], tuple(notices))
+
+
+def _cast(text: pa.ChunkedArray, mark: str) -> Array | None:
+    """The quick way, for a column of nothing but plain numbers and blanks."""
+    if mark == ",":
+        if pc.any(pc.match_substring(text, ".")).as_py():
+            return None
+        text = pc.replace_substring(text, ",", ".")
+    blank = pc.equal(text, "")
+    filled = pc.if_else(blank, None, text) if pc.any(blank).as_py() else text
+    try:
+        return np.array(pc.cast(filled, pa.float64()).to_numpy())
+    except pa.ArrowInvalid:
+        return None
 
 
 def _decimal_mark(

@@ -79,7 +79,8 @@ def find_times(table: Table, taken: list[str], options: ReadOptions, log: Log) -
 def _dates(column: pd.Series, options: ReadOptions) -> Times | None:
     name = str(column.name)
     if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.start_time
+        seconds = pd.PeriodIndex(column).asfreq("s", "start").asi8  # start_time ends at 1677
+        column = pd.Series(seconds.view("datetime64[s]"))
     elif column.dtype == object and pd.api.types.infer_dtype(column) == "datetime":
         stamps_only = column.dropna()
         if len({cell.tzinfo for cell in stamps_only}) == 1:  # else they are read by their offsets
