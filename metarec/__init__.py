@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from metarec.errors import MetarecError as MetarecError
+    from metarec.evaluation.evaluate import evaluate as evaluate
     from metarec.io.load import read as read
     from metarec.learners.train import train as train
     from metarec.models.candidate import Family as Family
@@ -22,6 +23,7 @@ _HOMES = {
     "MetarecError": "errors",
     "read": "io.load",
     "train": "learners.train",
+    "evaluate": "evaluation.evaluate",
     "Family": "models.candidate",
     "each_series": "models.candidate",
     "grid": "models.candidate",

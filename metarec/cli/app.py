@@ -20,6 +20,7 @@ COMMANDS = {
     "build-db": "Build or extend a meta-database.",
     "db-info": "Describe a meta-database.",
     "train": "Train a recommender.",
+    "evaluate": "Cross-validate the learners and baselines.",
 }
 """`build-db` is the object `command` in the module `metarec.cli.build_db`, and so on."""
 UNUSABLE_INPUT, FAILED = 2, 1
