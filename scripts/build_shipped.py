@@ -21,19 +21,19 @@ from metarec.offline.build import build
 from metarec.offline.presets import Preset
 
 PRESET = Preset(
-    windows=90_000,
-    slow_seconds=1200,
-    full_share=0.015,
-    simulate=0.08,
+    windows=72_000,
+    slow_seconds=700,
+    full_share=0.012,
+    simulate=0.12,
     generated_share=0.12,
     kind_weights={
         "yearly": 1.1,
         "quarterly": 1.1,
         "monthly": 2.2,
         "weekly": 1.2,
-        "daily": 1.3,
+        "daily": 1.15,
         "hourly": 0.6,
-        "subhourly": 0.12,
+        "subhourly": 0.08,
         "other": 0.15,
     },
 )

@@ -52,7 +52,7 @@ def fit(examples: "Examples", settings: Settings) -> Arrays:
     for step, some in enumerate(rows):
         settings.progress("Training lstm", step, len(rows))
         batch = targets(examples.outcomes, some, rng)
-        inputs = _inputs(evidence.take(some), batch.metric)
+        inputs = inputs_of(evidence.take(some), batch.metric)
         inputs[:3] = [x * (rng.random(x.shape) > DROPOUT) / (1 - DROPOUT) for x in inputs[:3]]
         predicted = torch_forward(per_candidate(), *map(torch.from_numpy, inputs))
         tensors = {f.name: torch.from_numpy(getattr(batch, f.name)) for f in fields(batch)}
@@ -66,7 +66,7 @@ def fit(examples: "Examples", settings: Settings) -> Arrays:
 
 
 def predict(arrays: Arrays, evidence: Evidence, metric: int) -> Array:
-    shapes, errors, context, asked, marks = _inputs(evidence, one_hot(metric, len(evidence)))
+    shapes, errors, context, asked, marks = inputs_of(evidence, one_hot(metric, len(evidence)))
     steps = _steps(arrays, shapes, errors, np.hstack([context, asked]))
     hidden = cell = np.zeros((len(evidence), arrays["memory"].shape[0]), np.float32)
     for gates in layer(arrays, "gates", steps).transpose(1, 0, 2):
@@ -97,7 +97,7 @@ def torch_forward(
     return predicted + torch.nn.functional.pad(own, (0, predicted.shape[1] - own.shape[1]))
 
 
-def _inputs(evidence: Evidence, metric: Array) -> list[Array]:
+def inputs_of(evidence: Evidence, metric: Array) -> list[Array]:
     errors = np.zeros((len(evidence), BACKTESTS + 1, evidence.marks.shape[1]), np.float32)
     errors[:, :-1] = evidence.marks[:, :, BACKTESTS - 1 :: -1].transpose(0, 2, 1)
     return [evidence.shapes, errors, evidence.context, 2 * metric, evidence.marks]

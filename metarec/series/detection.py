@@ -17,8 +17,10 @@ FAMILIAR = (4, 7, 12, 24, 48, 52, 168, 365)
 HARMONICS = 12
 PEAK_TOLL = 2.5
 """The periodogram of noise averages 1 over its surroundings. Only what is above this counts."""
-FAMILIAR_EVIDENCE, OTHER_EVIDENCE = 6.0, 13.0
-"""Set so that about one in a hundred random walks or noise series is given a season."""
+FAMILIAR_EVIDENCE, OTHER_EVIDENCE = 7.0, 17.0
+"""Set so that only a few in a hundred random walks or noise series is given a season."""
+SECOND_DOUBT = 3
+"""An unfamiliar second season needs this many times the evidence: swings of the trend mimic it."""
 OVERSAMPLING = 16
 
 
@@ -33,13 +35,13 @@ def detect_seasons(values: Array) -> tuple[int, ...]:
     inner = _strongest_period(values, dividing=first) if first > 24 else None
     if inner is not None:
         return (inner, first)
-    second = _strongest_period(values[first:] - values[:-first])
-    if second is None or first % second == 0 or second < 24:
+    second = _strongest_period(values - _pattern(values, first), doubt=SECOND_DOUBT)
+    if second is None or first % second == 0 or max(first, second) < 24:
         return (first,)
     return (min(first, second), max(first, second))
 
 
-def _strongest_period(values: Array, dividing: int | None = None) -> int | None:
+def _strongest_period(values: Array, dividing: int | None = None, doubt: float = 1) -> int | None:
     length = len(values)
     periods = np.arange(2, length // 2 + 1)
     familiar = np.isin(periods, FAMILIAR)
@@ -54,14 +56,20 @@ def _strongest_period(values: Array, dividing: int | None = None) -> int | None:
     bins = np.rint(np.minimum(frequencies, 0.5) * 2 * (len(heights) - 1)).astype(int)
     peaks = np.where(frequencies <= 0.5, heights[bins], 0)
     evidence = np.maximum(peaks - PEAK_TOLL, 0).sum(axis=1)
-    margin = evidence - np.where(familiar, FAMILIAR_EVIDENCE, OTHER_EVIDENCE)
+    margin = evidence - np.where(familiar, doubt**0.5 * FAMILIAR_EVIDENCE, doubt * OTHER_EVIDENCE)
     if margin.max() <= 0:
         return None
     # A multiple of the true period has all of its peaks too, so prefer a divisor that comes close.
     best = periods[margin.argmax()]
-    close = (margin > 0) & (evidence >= 0.8 * evidence[margin.argmax()] - 3)
+    close = (margin > 0) & (
+        evidence >= (0.97 if best in FAMILIAR else 0.8) * evidence[margin.argmax()] - 1
+    )
     divides = np.abs(best / periods - np.rint(best / periods)) < 0.02
-    period = int(periods[close & divides][0])
+    rough = periods[close & divides][0]
+    # Peaks are wider than the gaps between long periods, so the values themselves settle it.
+    near = periods[np.abs(periods - rough) <= min(0.07 * rough, 6)].tolist()
+    fits = {one: _pattern(values, one).var() * (1.08 if one in FAMILIAR else 1) for one in near}
+    period = max(fits, key=fits.__getitem__)
     return period if _repeats(values, period) else None
 
 
@@ -75,19 +83,29 @@ def _peak_heights(values: Array) -> Array | None:
     rest = rest[1:] - max(rest[1:] @ rest[:-1] / (rest @ rest), 0) * rest[:-1]
     power = np.abs(np.fft.rfft(rest - rest.mean(), OVERSAMPLING * len(rest))) ** 2
     coarse = power[::OVERSAMPLING]
-    reach = min(len(coarse) - 1, 10 + len(coarse) // 50)
+    reach = min(len(coarse) - 1, 14 + len(coarse) // 40)
     nearby = sliding_window_view(np.pad(coarse, reach, mode="reflect"), 2 * reach + 1)
     floor = np.maximum(np.median(nearby, axis=1) / np.log(2), 0.05 * coarse.mean())
     return power / np.repeat(floor, OVERSAMPLING)[: len(power)]
 
 
-def _repeats(values: Array, period: int) -> bool:
-    """Whether the values, less their moving average, are like themselves one period on."""
+def _less_trend(values: Array, period: int) -> Array:
+    """The values from position `period // 2` on, less their moving average."""
     trend = np.convolve(values, np.full(period, 1 / period), mode="valid")
     rest = values[period // 2 :][: len(trend)] - trend
-    rest = rest - rest.mean()
+    return rest - rest.mean()
+
+
+def _pattern(values: Array, period: int) -> Array:
+    rest, phase = _less_trend(values, period), np.arange(len(values)) % period
+    at = phase[period // 2 :][: len(rest)]
+    return (np.bincount(at, rest) / np.bincount(at))[phase]
+
+
+def _repeats(values: Array, period: int) -> bool:
+    """Whether the values, less their moving average, are like themselves one period on."""
+    rest = _less_trend(values, period)
     if len(rest) < period + 4:
         return True
-    lags = (period, max(period // 2, 1))
-    whole, half = (rest[lag:] @ rest[:-lag] / (len(rest) - lag) for lag in lags)
-    return bool(whole > 0.05 * rest.var() and whole > half)
+    whole, half = (rest[lag:] @ rest[:-lag] / (len(rest) - lag) for lag in (period, period // 2))
+    return bool(whole > 0.1 * rest.var() and whole > half)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from metarec.models.candidate import Family, grid
-from metarec.models.fast.forms import MAIN, PLAIN
+from metarec.models.fast.forms import MAIN, PLAIN, WITH_CALENDAR
 from metarec.models.fast.network_inputs import Inputs, plain_inputs, seasonal_inputs
 from metarec.models.histories import Histories
 from metarec.models.representations import BOXCOX, DESEASON_SHRUNK, LOG
@@ -70,8 +70,7 @@ FAMILY = Family(
     "network",
     "A small neural network, pretrained on other series",
     [
-        *grid(network, representation=[*MAIN, LOG / DESEASON_SHRUNK]),
-        *grid(network, representation=[BOXCOX]),
+        *grid(network, representation=[*MAIN, BOXCOX, LOG / DESEASON_SHRUNK, *WITH_CALENDAR]),
         *grid(seasonal_network, representation=[*PLAIN, BOXCOX], needs=[Trait.SEASON]),
     ],
     tier="fast",
