@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from metarec.adapters.forecaster import Forecaster as Forecaster
     from metarec.errors import MetarecError as MetarecError
     from metarec.evaluation.evaluate import evaluate as evaluate
     from metarec.io.load import read as read
@@ -14,10 +15,14 @@ if TYPE_CHECKING:
     from metarec.models.catalogue import register as register
     from metarec.models.checks import check_family as check_family
     from metarec.offline.build_db import build_db as build_db
+    from metarec.online.backtest import backtest as backtest
     from metarec.online.forecast import forecast as forecast
     from metarec.online.recommend import recommend as recommend
     from metarec.online.recommend import recommend_many as recommend_many
     from metarec.online.stream import Stream as Stream
+    from metarec.tuning.model import TunedModel as TunedModel
+    from metarec.tuning.tune import tune as tune
+    from metarec.report.page import write_report as write_report
 
 _HOMES = {
     "MetarecError": "errors",
@@ -34,6 +39,11 @@ _HOMES = {
     "recommend": "online.recommend",
     "recommend_many": "online.recommend",
     "Stream": "online.stream",
+    "tune": "tuning.tune",
+    "TunedModel": "tuning.model",
+    "backtest": "online.backtest",
+    "write_report": "report.page",
+    "Forecaster": "adapters.forecaster",
 }
 """The public names. Each is imported when first used, so a command loads only what it needs."""
 

@@ -14,12 +14,15 @@ from metarec.errors import MetarecError
 COMMANDS = {
     "recommend": "Rank the models for each series.",
     "forecast": "Forecast with the recommended models.",
+    "backtest": "Measure errors and coverage on your own data.",
+    "report": "Write one HTML page for people.",
     "inspect": "Show how a file was read.",
     "models": "List the candidates.",
     "features": "Compute all meta-features, one row per series.",
     "build-db": "Build or extend a meta-database.",
     "db-info": "Describe a meta-database.",
     "train": "Train a recommender.",
+    "tune": "Search for a better forecast within a time budget, with drivers.",
     "evaluate": "Cross-validate the learners and baselines.",
 }
 """`build-db` is the object `command` in the module `metarec.cli.build_db`, and so on."""

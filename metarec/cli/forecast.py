@@ -12,6 +12,7 @@ from metarec.cli.options import (
     spreading_options,
     subcommand,
 )
+from metarec.cli.plotting import check_plot, plot_option, save_plot
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_frame, print_notices
 from metarec.io.options import ReadOptions
@@ -46,6 +47,7 @@ from metarec.online.work import Spread, read
     help="Time per series to spend on a slow model for each 1% that it is expected to gain.",
 )
 @click.option("--output", metavar="FILE", help="A .csv, .parquet, .json or .xlsx file to write.")
+@plot_option
 @spreading_options
 def command(
     file: str,
@@ -55,6 +57,7 @@ def command(
     model: str | None,
     patience: float,
     output: str | None,
+    plot: str | None,
     jobs: int | None,
     scheduler: str | None,
     **choosing: Any,
@@ -64,10 +67,12 @@ def command(
     recipe = recipe_of(models, model, patience, request.only)
     if output:
         check_output(output, inputs=[file])
+    check_plot(plot, file)
     dataset = read(file, reading, request.joint)
     with show_progress() as progress:
         frame = forecast_frame(dataset, request, recipe, levels, Spread(jobs, scheduler, progress))
     print_notices(frame.attrs.pop("notices"))
+    save_plot(plot, frame, dataset)
     if output:
         write(frame, output, inputs=[file])
     else:

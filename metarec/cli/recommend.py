@@ -14,8 +14,10 @@ from metarec.cli.options import (
 )
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_json, print_notices, print_table, print_text
+from metarec.io.dataset import Dataset
 from metarec.io.grid import show_stamp
 from metarec.io.options import ReadOptions
+from metarec.io.text import safe_text
 from metarec.online.recommend import Choice, choose
 from metarec.online.request import Request
 from metarec.online.work import Spread, read
@@ -35,6 +37,7 @@ TOP = 5
     help=f"Models to list.  [default: {TOP}, or 1 in a table of many series]",
 )
 @click.option("--per-window", is_flag=True, help="Choose afresh at each successive cut-off.")
+@click.option("--explain", is_flag=True, help="Say why, in a few sentences for each choice.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @spreading_options
 def command(
@@ -42,6 +45,7 @@ def command(
     reading: ReadOptions,
     top: int | None,
     per_window: bool,
+    explain: bool,
     as_json: bool,
     jobs: int | None,
     scheduler: str | None,
@@ -55,10 +59,15 @@ def command(
     with show_progress() as progress:
         spread = Spread(jobs, scheduler, progress)
         choices, notices = choose(dataset, request, spread, top, per_window)
+        reasons = _explained(choices, dataset, request, spread) if explain else []
     print_notices(notices)
     if as_json:
-        print_json([_as_json(choice, request, dataset.notices) for choice in choices])
-    elif alone:
+        answers = [_as_json(choice, request, dataset.notices) for choice in choices]
+        for answer, reason in zip(answers, reasons, strict=False):
+            answer["explanation"] = reason
+        print_json(answers)
+        return
+    if alone:
         choice = choices[0]
         print_text(f"{choice.id}: {choice.horizon} steps after {show_stamp(choice.end)}\n")
         print_table(["rank", "model", "family", "predicted_loss"], _rows(choice, request))
@@ -67,6 +76,17 @@ def command(
         starts = ((c.id, show_stamp(c.end), c.horizon) for c in choices)
         pairs = zip(starts, choices, strict=True)
         print_table(header, ((*start, *row) for start, c in pairs for row in _rows(c, request)))
+    for choice, reason in zip(choices, reasons, strict=False):
+        heading = "" if alone else f"{safe_text(choice.id)}, after {show_stamp(choice.end)}:\n"
+        print_text(f"\n{heading}{reason}")
+
+
+def _explained(
+    choices: Sequence[Choice], dataset: Dataset, request: Request, spread: Spread
+) -> list[str]:
+    from metarec.online.explain import explain_choices
+
+    return explain_choices(choices, dataset.series, request, spread)
 
 
 def _rows(choice: Choice, request: Request) -> list[tuple[int, str, str, float]]:

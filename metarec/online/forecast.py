@@ -23,6 +23,7 @@ from metarec.models import catalogue
 from metarec.online.intervals import check_levels, column_names, with_bounds
 from metarec.online.members import PATIENCE, Recipe, mixtures
 from metarec.online.model import Model
+from metarec.online.plotting import with_plot
 from metarec.online.ranking import Ranked
 from metarec.online.request import Request
 from metarec.online.work import Cut, Done, Season, Spread, each_cut, read
@@ -69,7 +70,7 @@ def forecast(
     recipe, levels = recipe_of(models, model, patience, only), check_levels(level)
     dataset = read(data, ReadOptions(season=season), joint)
     frame = forecast_frame(dataset, request, recipe, levels, Spread(jobs, scheduler, progress))
-    return hand_back(frame, dataset)
+    return with_plot(hand_back(frame, dataset), dataset)
 
 
 def recipe_of(

@@ -7,10 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from metarec.errors import MetarecError
+from metarec.io.dataset import Dataset
+from metarec.io.grid import show_stamp
+from metarec.io.notices import counted
+from metarec.io.results import future_frame
+from metarec.online.display import as_html, as_text
+from metarec.online.forecast import paths
+from metarec.online.intervals import column_names
+from metarec.online.members import Recipe
 from metarec.online.model import Model
 from metarec.online.ranking import Ranked
 from metarec.online.request import Request
 from metarec.series.series import Series
+
+SHOWN = 5
+USUAL_LEVELS = (80.0, 95.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,5 +60,37 @@ class Recommendation:
             }
         )
 
+    def explain(self) -> str:
+        """What the series is like, what moved the learner, the backtests, and the runner-up."""
+        from metarec.online.explain import explain
+
+        return str(explain(self._ranked, self._request))
+
+    def plot(self, *, history: int | None = None, ax: Any = None) -> Any:
+        """A matplotlib figure of the series, and the chosen model's forecast with its intervals.
+
+        `history` is how many past values to show, and `ax` a set of axes to draw in.
+        """
+        from metarec.online.charts import plot_frame
+
+        done = paths(Recipe(models=1), USUAL_LEVELS, self._ranked, self._request)[0]
+        if done.result is None:
+            raise MetarecError(done.notices[-1])
+        frame = future_frame([self._series], self.horizon).assign(model=done.result.model)
+        frame[column_names(USUAL_LEVELS)] = done.result.values
+        return plot_frame(frame, Dataset((self._series,)), history=history, ax=ax)
+
     def __repr__(self) -> str:
-        return f"<Recommendation {self.model} for {self.id!r}, {self.horizon} steps ahead>"
+        return as_text(self._heading, self._best_few, self.notices)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._heading, self._best_few, self.notices)
+
+    @property
+    def _heading(self) -> str:
+        steps = counted(self.horizon, "step")
+        return f"Recommendation for {self.id!r}, {steps} after {show_stamp(self.end)}: {self.model}"
+
+    @property
+    def _best_few(self) -> pd.DataFrame:
+        return self.ranking.head(SHOWN).drop(columns="fit_seconds")

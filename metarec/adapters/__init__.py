@@ -1,0 +1,1 @@
+"""metarec in the shapes that other libraries expect."""

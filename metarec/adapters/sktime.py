@@ -1,0 +1,111 @@
+"""metarec as an sktime forecaster."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from metarec.errors import MissingExtraError
+from metarec.io.load import load
+from metarec.learners.recommender import AUTO
+from metarec.online.forecast import forecast
+from metarec.online.intervals import column_names
+from metarec.online.members import PATIENCE
+from metarec.online.work import Season
+from metarec.series.series import Series
+
+try:
+    from sktime.forecasting.base import BaseForecaster
+except ModuleNotFoundError as error:
+    raise MissingExtraError("The sktime adapter", "all") from error
+
+
+class MetarecForecaster(BaseForecaster):
+    """Forecasts with the models that metarec recommends for the data and the horizon.
+
+    `sp` is the season's length, by default inferred. The other parameters are those of
+    `metarec.forecast`. Models are chosen at each prediction, from all the values seen so far.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from metarec.adapters.sktime import MetarecForecaster
+    >>> len(MetarecForecaster().fit(load_airline()).predict(fh=[1, 2, 3]))
+    3
+    """
+
+    _tags: ClassVar[dict[str, Any]] = {
+        "authors": "metarec",
+        "maintainers": "metarec",
+        "y_inner_mtype": "pd.Series",
+        "requires-fh-in-fit": False,
+        "capability:exogenous": False,
+        "capability:insample": False,
+        "capability:missing_values": True,
+        "capability:pred_int": True,
+        "capability:pred_int:insample": False,
+        "capability:update": True,
+    }
+
+    def __init__(
+        self,
+        sp: Season = None,
+        metric: str = "mase",
+        only: str | Iterable[str] | None = None,
+        models: int | None = None,
+        model: str | None = None,
+        patience: float = PATIENCE,
+        learner: str = AUTO,
+        recommender: str | None = None,
+    ) -> None:
+        self.sp = sp
+        self.metric = metric
+        self.only = only
+        self.models = models
+        self.model = model
+        self.patience = patience
+        self.learner = learner
+        self.recommender = recommender
+        super().__init__()
+
+    def _fit(self, y: pd.Series, X: Any = None, fh: Any = None) -> "MetarecForecaster":
+        self._cur_y = y.copy()
+        return self
+
+    def _update(self, y: pd.Series, X: Any = None, update_params: bool = True) -> Any:
+        self._cur_y = y.combine_first(self._cur_y).rename(self._cur_y.name)
+        return self
+
+    def _predict(self, fh: Any, X: Any = None) -> pd.Series:
+        return self._forecast(fh, [])["forecast"].rename(self._cur_y.name)
+
+    def _predict_interval(self, fh: Any, X: Any, coverage: Sequence[float]) -> pd.DataFrame:
+        # sktime asks for the median as an interval of no width.
+        levels = [round(100 * share, 8) for share in coverage]
+        frame = self._forecast(fh, [level for level in levels if level >= 1])
+        pairs = (column_names([level])[1:] if level >= 1 else ["forecast"] * 2 for level in levels)
+        columns = self._get_columns(method="predict_interval", coverage=coverage)
+        return frame[[name for pair in pairs for name in pair]].set_axis(columns, axis=1)
+
+    def _forecast(self, fh: Any, levels: Sequence[float]) -> pd.DataFrame:
+        steps = fh.to_relative(self.cutoff).to_numpy().astype(int)
+        options = self.get_params()
+        series = _as_series(self._cur_y.loc[: self.cutoff[0]])
+        frame = forecast(series, int(steps.max()), levels, season=options.pop("sp"), **options)
+        return frame.iloc[steps - 1].set_axis(fh.to_absolute_index(self.cutoff))
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """The settings that sktime's checks try. Neither waits for a slow model."""
+        return [{"patience": 0}, {"sp": 2, "models": 1, "only": "theta", "metric": "rmsse"}]
+
+
+def _as_series(y: pd.Series) -> Series:
+    """Up to sktime's cut-off, even if the last values are missing: the reader would drop those."""
+    if y.index.dtype.kind in "iu":
+        return Series("y", y.reindex(range(y.index[0], y.index[-1] + 1)).to_numpy(float))
+    series = load(y.rename("y").rename_axis("ds")).series[0]
+    missing = np.full(y.notna().to_numpy()[::-1].argmax(), np.nan)
+    return replace(series, values=np.append(series.values, missing))

@@ -1,0 +1,145 @@
+"""The page's pictures, as SVG. They hold no text of the user's: names are left to the HTML."""
+
+import base64
+import io
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+
+from metarec.learners.learner import Arrays
+from metarec.online.charts import chart_of, times_of
+from metarec.plots.canvas import ACCENT, FAINT, MUTED, RIVAL, add_legend, new_picture, tidy
+from metarec.plots.chart import draw, draw_values
+from metarec.report.screen import Screened
+from metarec.report.study import Study
+from metarec.series.seasons import KINDS
+from metarec.series.series import Array, Series
+
+WIDE, NARROW = 9.6, 3.7
+"""Inches. Each plot is drawn twice, since one shrunk to a phone's width cannot be read."""
+MOST_DOTS, SPARK_POINTS = 400, 48
+SVG = {"svg.fonttype": "none", "svg.hashsalt": "metarec"}
+"""Letters stay letters, which is smaller than outlines, and the same data gives the same page."""
+
+
+@dataclass(frozen=True)
+class Image:
+    """Addresses that hold the pictures themselves."""
+
+    wide: str
+    narrow: str | None = None
+
+
+def forecast_image(series: Series, rows: pd.DataFrame) -> Image:
+    """Of a forecast or a backtest."""
+    chart = replace(chart_of(series, rows), title="")
+    return _both(lambda width: draw([chart], size=(width, 3.3)))
+
+
+def windows_image(study: Study) -> Image:
+    return _both(partial(_windows, study))
+
+
+def map_image(atlas: Arrays, found: Sequence[Screened], kind: str | None = None) -> Image:
+    """FFORMS's map: the training windows as a cloud, with those of one kind picked out."""
+    figure = new_picture(4.4, 3.7)
+    axes, counts = figure.add_subplot(), atlas["counts"]
+    _cloud(axes, atlas["edges"], counts.sum(axis=0), "#7c8698", "Training windows")
+    if kind is not None and counts[KINDS.index(kind)].any():
+        _cloud(axes, atlas["edges"], counts[KINDS.index(kind)], ACCENT, f"Of those, {kind}")
+    for worrying, colour, label in (
+        (False, ACCENT, "Your series"),
+        (True, RIVAL, "Need attention"),
+    ):
+        points = np.array([s.point for s in found if s.point and bool(s.concerns) == worrying])
+        if len(points) and kind is None:
+            dots = points[:: -(-len(points) // MOST_DOTS)].T
+            size = 3 if len(found) > 50 else 5
+            axes.plot(*dots, "o", color=colour, markersize=size, mew=0, alpha=0.8, label=label)
+        elif len(points):
+            axes.plot(
+                *points.T,
+                "o",
+                color=RIVAL,
+                markersize=10,
+                mec="white",
+                mew=1.5,
+                label="This series",
+            )
+    shares = atlas["variances"][:2] / atlas["variances"].sum()
+    axes.set_xlabel(f"First component ({shares[0]:.0%} of variance)", color=MUTED, size=9)
+    axes.set_ylabel(f"Second component ({shares[1]:.0%})", color=MUTED, size=9)
+    axes.set(xticks=[], yticks=[])
+    axes.use_sticky_edges = False
+    axes.spines[:].set_color(FAINT)
+    add_legend(figure, axes)
+    return Image(_address(figure))
+
+
+def spark(one: Screened) -> tuple[str, str]:
+    """The latest values and the forecast, as the points of two lines in a box of 100 by 24."""
+    past = one.series.values[-SPARK_POINTS:]
+    future = np.empty(0) if one.path is None else one.path.values[: SPARK_POINTS // 2, 0]
+    values = np.concatenate([past, future]) / 2  # halves, whose range is always finite
+    known = np.flatnonzero(np.isfinite(values))
+    if not len(known):
+        return "", ""
+    low, span = values[known].min(), np.ptp(values[known])
+    heights = 22 - 20 * ((values - low) / span) if span else np.full(len(values), 12)
+    points = [f"{100 * at / max(len(values) - 1, 1):.1f},{heights[at]:.1f}" for at in known]
+    split = int((known < len(past)).sum())
+    return " ".join(points[:split]), " ".join(points[max(split - 1, 0) :])
+
+
+def _cloud(axes: Any, edges: Array, counts: Array, colour: str, label: str) -> None:
+    """Nested outlines around 99, 90, 70 and 40% of the windows."""
+    from scipy.ndimage import gaussian_filter
+
+    margin = 4  # cells, in which the outlines close
+    density = gaussian_filter(np.pad(counts.astype(float), margin), 1.3)
+    ordered = np.sort(density, axis=None)[::-1]
+    levels = ordered[np.searchsorted(ordered.cumsum() / ordered.sum(), [0.99, 0.9, 0.7, 0.4])]
+    x, y = (at[0] + (at[1] - at[0]) * (np.arange(len(density)) + 0.5 - margin) for at in edges)
+    for level in levels:
+        axes.contourf(x, y, density.T, [level, 2 * ordered[0]], colors=[colour], alpha=0.13)
+    axes.fill([], [], color=colour, alpha=0.35, linewidth=0, label=label)
+
+
+def _windows(study: Study, width: float) -> Any:
+    """The whole series, over a lane for each method with a dot wherever it was chosen."""
+    series = study.screened.series
+    times = times_of(series, 0, len(series))
+    methods = list(dict.fromkeys(model.method.__name__ for _, model in study.windows))
+    heights = [1.6, 0.24 * len(methods) + 0.1]
+    figure = new_picture(width, sum(heights) + 0.5)
+    above, below = figure.subplots(2, sharex=True, height_ratios=heights)
+    tidy(below, dated=times.dtype.kind == "M")
+    draw_values(above, times, series.values)
+    above.tick_params(axis="x", length=0)
+    above.margins(x=0.015)
+    x = times[[end - 1 for end, _ in study.windows]]
+    y = [methods.index(model.method.__name__) for _, model in study.windows]
+    below.plot(
+        x, y, "-o", color="#b9cdf2", markerfacecolor=ACCENT, mew=0, markersize=6, clip_on=False
+    )
+    below.set_yticks(range(len(methods)), labels=methods, parse_math=False)
+    below.set_ylim(len(methods) - 0.4, -0.6)
+    return figure
+
+
+def _both(figure_for: Callable[[float], Any]) -> Image:
+    return Image(_address(figure_for(WIDE)), _address(figure_for(NARROW)))
+
+
+def _address(figure: Any) -> str:
+    svg = io.BytesIO()
+    with matplotlib.rc_context(SVG):
+        figure.savefig(
+            svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        )
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()

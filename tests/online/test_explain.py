@@ -1,0 +1,179 @@
+import json
+import re
+from dataclasses import dataclass, fields
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import metarec
+from metarec.learners import storage
+from metarec.learners.recommender import Recommender
+from metarec.online.attribution import attribute
+from metarec.online.explain import UNUSUAL, explain
+
+TIME = np.arange(120)
+NOISE = np.random.default_rng(0).normal(size=120)
+WAVE = np.sin(2 * np.pi * TIME / 12)
+
+
+def monthly(values):
+    return pd.Series(values, pd.date_range("2010", periods=len(values), freq="MS"))
+
+
+@dataclass(frozen=True, eq=False)
+class Opinionated(Recommender):
+    """The shipped recommender, with a learner whose reasons are known."""
+
+    opinions: tuple = ()
+    """A model, a feature or None for always, and how much that feature lowers the model's loss."""
+
+    def predict(self, evidence, metric="mase", learner="auto"):
+        predicted = np.zeros((len(evidence), len(self.roster)), np.float32)
+        for model, feature, weight in self.opinions:
+            seen = evidence.context[:, self.schema.context.index(feature)] if feature else 1
+            predicted[:, self.roster.names.index(model)] -= weight * seen
+        return predicted
+
+
+def opinionated(*opinions, **changes):
+    shipped = storage.load()
+    parts = {field.name: getattr(shipped, field.name) for field in fields(shipped)}
+    return Opinionated(**parts | changes, opinions=opinions)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        (50 + 10 * WAVE + NOISE, "no clear trend, a strong season of 12 steps"),
+        (50 + TIME + NOISE, "a strong rising trend, no clear season and little noise"),
+        (-50 - TIME + 20 * WAVE + NOISE, "a strong falling trend, a strong season"),
+        (50 + NOISE, "no clear trend, no clear season and much noise"),
+        (1.0 * (np.argsort(NOISE) < 30), "75% zeros"),
+    ],
+)
+def test_the_series_is_described_as_it_was_built(values, words):
+    first = metarec.recommend(monthly(values)).explain().splitlines()[0]
+    assert "120 monthly values" in first
+    assert words in first
+
+
+@pytest.mark.parametrize(
+    ("feature", "reason"),
+    [("season_strength", "the strong season of 12 steps"), ("drift", "the strong rising trend")],
+)
+def test_the_reason_is_what_the_learner_used_not_what_the_series_shows(feature, reason):
+    series = monthly(100 + 2 * TIME + 40 * WAVE + 2 * NOISE)
+    choice = metarec.recommend(series, recommender=opinionated(("ses", feature, 0.2)))
+    assert choice.model == "ses"
+    assert f"What counted most for it: {reason}." in choice.explain()
+
+
+def test_a_model_that_wins_whatever_the_series_is_said_to_win_on_its_record():
+    learner = opinionated(("ses", None, np.log(2)), ("ses", "season_strength", -0.1))
+    text = metarec.recommend(monthly(99 + 40 * WAVE + NOISE), recommender=learner).explain()
+    assert "What counted most for it: its record on the training data." in text
+    assert "What counted against it: the strong season of 12 steps." in text
+
+
+def test_evidence_that_only_works_together_shares_the_credit_evenly():
+    choice, schema = metarec.recommend(monthly(50 + TIME + 9 * WAVE + NOISE)), storage.load().schema
+    evidence = choice._ranked.evidence
+    both = [schema.context.index(name) for name in ("drift", "season_strength")]
+
+    def predict(seen):
+        return np.outer(-seen.context[:, both].prod(axis=1), [1, 0, 0])
+
+    parts = attribute(predict, schema, evidence, 0, np.ones(3, bool))
+    half = evidence.context[0, both].prod() / 2
+    assert abs(half) > 0.01
+    assert parts == pytest.approx(dict.fromkeys(parts, 0) | {"trend": half, "season": half})
+
+
+def test_the_shipped_learners_reasons_add_up_to_the_lead_in_the_ranking():
+    choice = metarec.recommend(monthly(50 + 5 * WAVE + 3 * NOISE))
+    losses = np.log(choice.ranking["predicted_loss"])
+    parts = explain(choice._ranked, choice._request).attribution
+    assert sum(parts.values()) == pytest.approx(losses.median() - losses[0], abs=1e-3)
+
+
+def test_the_runner_up_and_its_distance_are_those_of_the_ranking():
+    learner = opinionated(("ses", None, np.log(1.5)), ("naive", None, np.log(1.2)))
+    text = metarec.recommend(50 + NOISE, recommender=learner).explain()
+    assert "to err 33% less than a middling model" in text
+    assert "The runner-up is naive, 25.0% behind." in text
+
+
+def test_the_backtest_figure_is_a_mase():
+    # One step ahead, naive misses by the next change. Backtests hold back 1, 2, 4 and 6 values.
+    values = TIME[:60] + 0.3 * NOISE[:60]
+    text = metarec.recommend(values, 1, season=1, recommender=opinionated()).explain()
+    steps = np.abs(np.diff(values))
+    expected = steps[[-1, -2, -4, -6]].mean() / steps.mean()
+    assert float(re.search(r"against ([\d.]+) for naive", text)[1]) == pytest.approx(
+        expected, abs=0.006
+    )
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ([7.0] * 30, "a constant series is carried on"),
+        ([1.0, 3.0, 2.0], "only among the simplest models"),
+        (monthly(5.0 + TIME % 12), "reproduce this series almost exactly"),
+    ],
+)
+def test_a_rule_that_decided_is_named_and_no_learned_reason_is_given(values, words):
+    text = metarec.recommend(values).explain()
+    assert "A rule decided" in text
+    assert words in text
+    assert "What counted" not in text
+
+
+def test_a_favourite_that_runs_away_is_said_to_be_overruled():
+    growth = np.exp(0.3 * TIME[:20] + 0.3 * NOISE[:20])
+    learner = opinionated(("drift/log", None, 1), ("naive", None, 0.5))
+    choice = metarec.recommend(growth, 18, recommender=learner)
+    assert choice.model == "naive"
+    assert "set aside the learner's first choice, drift/log, because" in choice.explain()
+
+
+def test_only_a_series_beyond_the_training_data_gets_the_warning():
+    atlas = storage.load().atlas
+    for limit, warned in ((0.0, True), (np.inf, False)):
+        learner = opinionated(atlas=atlas | {"limit": np.array(limit)})
+        text = metarec.recommend(50 + NOISE, recommender=learner).explain()
+        assert (UNUSUAL in text) == warned
+        assert "A rule" not in text
+
+
+@pytest.mark.parametrize("values", [[5.0], [1.0, 2.0], [0.0] * 20, 1e300 * (2 + NOISE / 9)])
+@pytest.mark.filterwarnings("error")
+def test_odd_series_are_explained_without_a_nan(values):
+    choice = metarec.recommend(values, only="theta")
+    assert f"The choice is {choice.model}" in choice.explain()
+    assert not re.search(r"\b(nan|inf)\b", choice.explain())
+
+
+@pytest.mark.parametrize("flags", [[], ["--joint"], ["--per-window"], ["--joint", "--per-window"]])
+def test_the_command_explains_each_of_its_choices(metarec_cli, tmp_path, flags):
+    frame = pd.DataFrame({"a": monthly(50 + 9 * WAVE + NOISE), "b": monthly(50 + TIME + NOISE)})
+    frame[:40].to_csv(tmp_path / "two.csv", index_label="month")
+    status, out, _ = metarec_cli("recommend", tmp_path / "two.csv", "--explain", "--json", *flags)
+    assert status == 0
+    assert json.loads(out)
+    for answer in json.loads(out):
+        assert f"The choice is {answer['model']}:" in answer["explanation"]
+
+
+def test_the_command_prints_what_the_library_says(metarec_cli, tmp_path):
+    monthly(50 + NOISE).to_csv(path := tmp_path / "one.csv", index_label="month", header=["y"])
+    assert metarec.recommend(path).explain() in metarec_cli("recommend", path, "--explain")[1]
+
+
+def test_a_recommendation_shows_its_ranking_and_keeps_names_as_text():
+    choice = metarec.recommend(monthly(50 + NOISE).rename("<b>sales"))
+    for model in choice.ranking["model"][:5]:
+        assert model in repr(choice)
+        assert model in choice._repr_html_()
+    assert "&lt;b&gt;sales" in choice._repr_html_()
