@@ -1,0 +1,1 @@
+"""Searching further than the recommender, within a budget of time."""

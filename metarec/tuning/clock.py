@@ -1,0 +1,45 @@
+"""The budget: how much time is left."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from numbers import Real
+
+from metarec.errors import MetarecError
+
+SMALLEST_PROMISE = 10.0
+"""Seconds. Under a smaller budget, the recommender may still take this long."""
+MARGIN, MARGIN_SHARE = 0.3, 0.01
+"""Seconds, and a share of the budget, kept for the answer and for the process to end."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    budget: float
+    started: float
+    """By `time.monotonic`."""
+    kept: float = 0.0
+    """Seconds set aside for later work."""
+
+    @classmethod
+    def of(cls, budget: float, started: float | None = None) -> "Clock":
+        if isinstance(budget, bool) or not isinstance(budget, Real) or not 0 < budget < math.inf:
+            raise MetarecError(f"The budget is {budget!r}. Give a number of seconds, such as 60.")
+        started = time.monotonic() if started is None else started
+        return cls(float(budget), started, MARGIN + MARGIN_SHARE * budget)
+
+    @property
+    def spent(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def left(self) -> float:
+        return max(self.budget - self.kept - self.spent, 0.0)
+
+    def keeping(self, seconds: float) -> "Clock":
+        """The same clock, running out so much sooner."""
+        return replace(self, kept=self.kept + seconds)
+
+    def lenient(self) -> "Clock":
+        """The clock for work that is wanted however small the budget."""
+        return replace(self, budget=max(self.budget, SMALLEST_PROMISE))

@@ -1,0 +1,57 @@
+"""T-Daub: give ever more of the latest data to the pipeline whose learning curve promises most."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from metarec.tuning.pipeline import Pipeline
+from metarec.tuning.slices import Slices
+from metarec.tuning.trials import Bench
+
+STAGE = "t-daub"
+FIXED_SLICES = (1.0, 1.5, 2.0)
+"""Every pipeline gets these multiples of the smallest slice."""
+GROWTH = 2
+RUN_TO_COMPLETION = 4
+FURTHEST = 0.2
+"""A few noisy points cannot promise a larger change than this share of the latest loss."""
+
+Curve = dict[int, float]
+"""The loss for each number of values."""
+
+
+def rank(bench: Bench, pipelines: Sequence[Pipeline], slices: Slices) -> None:
+    """Run the best few of `pipelines` in full. Those of a short series all are."""
+    if slices.too_short:
+        for pipeline in pipelines:
+            bench.in_full(pipeline, STAGE)
+        return
+    curves: dict[Pipeline, Curve] = {}
+    for pipeline in pipelines:
+        curve = curves[pipeline] = {}
+        for size in (round(multiple * slices.smallest) for multiple in FIXED_SLICES):
+            curve[size] = bench.on_slice(pipeline, size, STAGE)
+            if math.isinf(curve[size]):
+                del curves[pipeline]
+                break
+    completed = 0
+    while curves and completed < RUN_TO_COMPLETION:
+        top = min(curves, key=lambda pipeline: projected(curves[pipeline], slices.whole))
+        size = GROWTH * max(curves[top])
+        if size >= slices.whole:
+            del curves[top]
+            completed += math.isfinite(bench.in_full(top, STAGE))
+        elif math.isinf(loss := bench.on_slice(top, size, STAGE)):
+            del curves[top]
+        else:
+            curves[top][size] = loss
+
+
+def projected(curve: Curve, whole: int) -> float:
+    """The loss with `whole` values, by a line in their logarithm, since learning slows down."""
+    slope, level = np.polyfit(np.log(list(curve)), list(curve.values()), 1)
+    latest = curve[max(curve)]
+    return float(
+        np.clip(level + slope * np.log(whole), *latest * (1 + FURTHEST * np.array([-1, 1])))
+    )

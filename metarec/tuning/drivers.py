@@ -1,0 +1,127 @@
+"""From the columns that a user names to numbers on each series' grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from metarec.errors import MetarecError
+from metarec.io.dataset import Dataset, align
+from metarec.io.load import load
+from metarec.io.notices import listing
+from metarec.io.options import Column, ReadOptions
+from metarec.io.table import find_column
+from metarec.series.series import Array, Series
+from metarec.tuning.cases import Case, first_needed
+from metarec.tuning.folds import MOST_FOLDS
+from metarec.tuning.public_holidays import check_country, holiday_columns
+
+MOST_CATEGORIES = 20
+"""The rarer ones have too few rows to learn from, and count as one."""
+
+
+@dataclass(frozen=True)
+class Drivers:
+    columns: tuple[Column, ...] = ()
+    country: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.country is not None:
+            check_country(self.country)
+
+    def __bool__(self) -> bool:
+        return bool(self.columns or self.country)
+
+    def read(self, data: Any, options: ReadOptions, joint: bool) -> Dataset:
+        """The data, in which none of these columns is taken for a series."""
+        dataset = load(data, options)
+        if self.columns and not dataset.others.numbering:
+            raise MetarecError("Drivers are columns of a table. Pass a file or a data frame.")
+        once_only = isinstance(data, str) and data == "-"
+        if options.target is None and not once_only and (targets := self._targets(dataset)):
+            dataset = load(data, replace(options, target=targets))
+        undated = [one.id for one in dataset.series if one.calendar.start is None]
+        if self.country and undated:
+            raise MetarecError(
+                f"Holidays need dates, and {listing(undated)} has none. "
+                "Name the column of dates with --time, or leave out --holidays."
+            )
+        return align(dataset) if joint else dataset
+
+    def _targets(self, dataset: Dataset) -> list[str]:
+        """If some drivers were read as series, the columns that really are."""
+        names = dataset.others.numbering
+        drivers = {find_column(names, column, "--exog") for column in self.columns}
+        if drivers <= set(dataset.other_columns):
+            return []
+        ids = [f"/{series.id}" for series in dataset.series]
+        read = [name for name in names if any(one.endswith(f"/{name}") for one in ids)]
+        return [name for name in read if name not in drivers]
+
+    def named(self, dataset: Dataset) -> "Drivers":
+        """With names in place of column numbers, which another file may not share."""
+        if not self.columns:
+            return self
+        return replace(self, columns=tuple(dataset.drivers(dataset.series[0], self.columns)))
+
+    def steps_known(self, dataset: Dataset, some: Sequence[Series]) -> int:
+        """How far past the end of all these series some driver reaches."""
+        if not self.columns:
+            return 0
+        return min(len(dataset.drivers(one, self.columns)) - len(one) for one in some)
+
+    def case(self, dataset: Dataset, series: Series, horizon: int) -> Case:
+        """The series with its drivers, less any past that not even a backtest would read."""
+        length = len(series)
+        first = first_needed(series, horizon, length - MOST_FOLDS * horizon)
+        known, lagged = [np.empty((length + horizon - first, 0))], [np.empty((length - first, 0))]
+        notices = []
+        table = dataset.drivers(series, self.columns) if self.columns else pd.DataFrame()
+        for name, column in table.items():
+            ahead = _steps_ahead(column, length, len(table))
+            if ahead >= horizon:
+                known.append(_encoded(column.iloc[first : length + horizon]))
+            else:
+                lagged.append(_encoded(column.iloc[first:length]))
+                notices.append(_through_lags(str(name), ahead, horizon))
+        if self.country:
+            dates = series.calendar.wall_clock(first, length + horizon)
+            assert dates is not None
+            known.append(holiday_columns(self.country, dates))
+        kept = replace(
+            series, values=series.values[first:], calendar=series.calendar.shifted(first)
+        )
+        return Case(kept, horizon, np.hstack(known), np.hstack(lagged), tuple(notices))
+
+
+def _is_mark(column: pd.Series) -> bool:
+    """Whether it has one value or none in each row, like an "x" on the days of a promotion."""
+    return bool(column.nunique() == 1)
+
+
+def _steps_ahead(column: pd.Series, length: int, rows: int) -> int:
+    last = column.last_valid_index()
+    if last is None or last < length:
+        return 0
+    return (rows if _is_mark(column) else last + 1) - length
+
+
+def _encoded(column: pd.Series) -> Array:
+    """(rows, k) with no gaps: a number as it is, and a column of 0 and 1 for each category."""
+    if _is_mark(column) or column.isna().all():
+        return column.notna().to_numpy(float)[:, None]
+    if column.dtype.kind == "f":
+        finite = column.where(np.isfinite(column))
+        return finite.ffill().bfill().fillna(0).to_numpy()[:, None]
+    commonest = column.value_counts().index[:MOST_CATEGORIES]
+    return (column.to_numpy()[:, None] == commonest.to_numpy()).astype(float)
+
+
+def _through_lags(name: str, ahead: int, horizon: int) -> str:
+    known = f"only {ahead} of the {horizon} future values" if ahead else "no future values"
+    return (
+        f"The driver {listing([name])} has {known}, so it is used through its lags. "
+        "If they are known, add them in rows without a target at the end."
+    )
