@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from metarec.online.recommend import recommend as recommend
     from metarec.online.recommend import recommend_many as recommend_many
     from metarec.online.stream import Stream as Stream
+    from metarec.report.page import write_report as write_report
     from metarec.tuning.model import TunedModel as TunedModel
     from metarec.tuning.tune import tune as tune
-    from metarec.report.page import write_report as write_report
 
 _HOMES = {
     "MetarecError": "errors",

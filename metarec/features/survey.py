@@ -1,7 +1,7 @@
 """One pass of the fast tier over windows, giving their forecasts and all their fast features.
 
-Each window is looked at as it is now and as it stood at each backtest's cut-off. The features of
-a window are laid out as: overall ones, the shape at each cut-off, then each candidate's landmarkers.
+Each window is looked at as it is now and as it stood at each backtest's cut-off. Its features
+are laid out as: overall ones, the shape at each cut-off, then each candidate's landmarkers.
 """
 
 from collections import defaultdict

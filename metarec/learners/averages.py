@@ -11,13 +11,15 @@ PRIOR_CELLS = 12.0
 """The wider average counts as this many cells."""
 
 
-def shrunk_mean(values: Array, prior: Array | float, related: NDArray[np.int_]) -> Array:
+def shrunk_mean(
+    values: Array, weights: Array, prior: Array | float, related: NDArray[np.int_]
+) -> Array:
     """(candidates,), the mean of each column of `values` (windows, candidates), NaN left out.
 
     A candidate's departure from `prior` leans on that of its relatives, and theirs on none.
-    `related` (candidates,) numbers the groups of relatives.
+    `weights` is (windows,), and `related` (candidates,) numbers the groups of relatives.
     """
     apart = values - prior
-    totals, counts = np.nansum(apart, axis=0), (~np.isnan(apart)).sum(axis=0)
+    totals, counts = weights @ np.nan_to_num(apart), weights @ ~np.isnan(apart)
     shared = (np.bincount(related, totals) / (np.bincount(related, counts) + PRIOR_CELLS))[related]
     return prior + (totals + PRIOR_CELLS * shared) / (counts + PRIOR_CELLS)

@@ -29,10 +29,10 @@ from metarec.series.series import Array
 if TYPE_CHECKING:
     from metarec.learners.examples import Examples
 
-SHORTLIST, MEMBERS = 48, 8
+SHORTLIST, MEMBERS = 48, 12
 """The network looks at this many candidates, and by default this many are blended."""
 WIDE, NARROW = 64, 24
-EPOCHS, RATE, DECAY = 4, 2e-3, 0.1
+EPOCHS, RATE, DECAY = 2, 2e-3, 1.0
 FALL_OFF = 10.0
 """Before any training, a predicted loss 10% higher gets about a third of the weight."""
 BARRED = -1e4
@@ -75,7 +75,7 @@ def blend_weights(
     late: Array,
     members: int = MEMBERS,
 ) -> Array:
-    """(windows, places, steps), summing to 1 over at most `members` places, the first among them."""
+    """(windows, places, steps), summing to 1 over the first and `members` - 1 other places."""
     marks, keys = shortlist.gather(evidence.marks), arrays["keys"][shortlist.columns]
     asked = one_hot(metric, len(evidence))
     level, tilt = _forward(arrays, evidence.context, asked, marks, keys, shortlist)

@@ -35,7 +35,7 @@ def fit(examples: "Examples", settings: Settings) -> Arrays:
     middling = np.minimum(1 / np.nanmin(means, axis=2), WORST_DEGRADATION)
     targets = [*degradation.transpose(2, 0, 1), middling]
 
-    trees = []
+    trees, stakes = [], examples.outcomes.stakes
     for done, target in enumerate(targets):
         settings.progress("Training degradation", done, len(targets))
         run = ~np.isnan(target[:, 0])
@@ -49,18 +49,17 @@ def fit(examples: "Examples", settings: Settings) -> Arrays:
             max_samples=min(SAMPLE, int(run.sum())),
             random_state=settings.seed,
         )
-        trees += forest.fit(inputs[run], target[run]).estimators_
+        trees += forest.fit(inputs[run], target[run], stakes[run, 0]).estimators_
     settings.progress("Training degradation", len(targets), len(targets))
 
     offsets = np.empty((len(KINDS), len(METRICS), len(classes)), np.float32)
     alone = np.arange(len(classes))
     for metric in range(len(METRICS)):
         apart = losses[:, metric] - means[:, metric][:, classes]
-        overall = shrunk_mean(apart, 0.0, alone)
+        overall = shrunk_mean(apart, stakes[:, metric], 0.0, alone)
         for kind in range(len(KINDS)):
-            offsets[kind, metric] = shrunk_mean(
-                apart[examples.evidence.kind == kind], overall, alone
-            )
+            own = examples.evidence.kind == kind
+            offsets[kind, metric] = shrunk_mean(apart[own], stakes[own, metric], overall, alone)
     values = [tree.tree_.value[:, :, 0] for tree in trees]
     return flatten(trees, values) | {"classes": classes, "offsets": offsets}
 

@@ -16,7 +16,7 @@ from metarec.runtime.progress import Progress
 
 Weights = Mapping[str, Any]
 BATCH = 96
-FEWEST_STEPS, MOST_EPOCHS = 400, 12
+FEWEST_STEPS, MOST_EPOCHS = 250, 12
 """A small database gets more passes, up to the point where it would be learned by heart."""
 
 

@@ -140,7 +140,7 @@ class Schema:
 
 
 def squash(marks: Array) -> Array:
-    """Most landmarkers lie within a few tenths of zero. This spreads those and reins in the rest."""
+    """Most landmarkers lie within a few tenths of zero. This spreads those and curbs the rest."""
     return arcsinh(3 * marks)
 
 

@@ -18,11 +18,11 @@ from metarec.series.measures import METRICS
 from metarec.series.series import Array
 
 WORST_LOSS = 3.0
-"""Relative losses are clipped here, or a few windows would decide everything. A failure costs it."""
+"""Relative losses are clipped here, or a few windows would decide all. A failure costs this."""
 NEGLIGIBLE = np.array([0.02, 0.02, 0.002], np.float32)
 """For each metric, an error too small to rank by. It is added above and below the ratio."""
-STAKES_POWER, HIGHEST_STAKES = 0.75, 5.0
-"""A hard window counts for more, as it does in a mean error. Counting all windows alike would
+HIGHEST_STAKES = 4.0
+"""A hard window counts for more, up to this, as it does in a mean error. Counting all alike would
 favour whatever wins when the future is easy."""
 POINTS = 10
 """Steps of each horizon at which blends and intervals are learned."""
@@ -54,7 +54,7 @@ class Outcomes:
         return Outcomes(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def relative(self, errors: Any, rows: Any = slice(None)) -> Any:
-        """Errors (windows, metrics) of some other forecast as relative losses. Autograd can trace it."""
+        """Errors (windows, metrics) of another forecast as relative losses, also for autograd."""
         ratios = (errors + NEGLIGIBLE) / (self.typical[rows] + NEGLIGIBLE)
         return ratios * (ratios < WORST_LOSS) + np.float32(WORST_LOSS) * (ratios >= WORST_LOSS)
 
@@ -169,5 +169,5 @@ def _stakes(typical: Array, kind: NDArray[np.int_]) -> Array:
     stakes = np.nan_to_num(typical, posinf=0) + NEGLIGIBLE
     for rows in (kind == one for one in np.unique(kind)):
         ratio = np.minimum(stakes[rows] / np.median(stakes[rows], axis=0), HIGHEST_STAKES)
-        stakes[rows] = ratio**STAKES_POWER / (ratio**STAKES_POWER).mean(axis=0)
+        stakes[rows] = ratio / ratio.mean(axis=0)
     return stakes

@@ -34,7 +34,7 @@ def fit_learners(
 
 
 def learn_mix(recommender: Recommender, tuning: Examples) -> Recommender:
-    """The weights under which the few best-ranked candidates did best. The top one alone is noisy."""
+    """The weights under which the few best-ranked candidates did best: one alone is noisy."""
     names = list(recommender.learners)
     if len(names) == 1 or not len(tuning):
         return recommender

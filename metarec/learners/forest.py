@@ -50,10 +50,11 @@ def fit(examples: "Examples", settings: Settings) -> Arrays:
         grown = grow(inputs[rows], labels[rows], settings.balance, rng)
         trees += grown
         chances += [class_chances(tree, count) for tree in grown]
-        costs.append(_costs(losses[rows], winners[rows], count, roster.family_numbers))
-        # Balancing hides how often each class wins, which an expected loss must know.
+        costs.append(_costs(examples, rows, winners))
+        # An expected loss must know how often each class wins, and at what stakes.
         seen = np.mean([class_chances(tree, count)[0] for tree in grown], axis=0)
-        tilts.append(np.bincount(labels[rows], minlength=count) / len(rows) / (seen + 1e-9))
+        stakes = examples.outcomes.stakes[rows, metric[rows]]
+        tilts.append(np.bincount(labels[rows], stakes, count) / (seen + 1e-9))
     settings.progress("Training forest", len(pools), len(pools))
     forest_of = [own.index(at) if at in own else len(own) for at in range(len(KINDS))]
     return flatten(trees, chances) | {
@@ -124,15 +125,16 @@ def class_chances(tree: Any, count: int) -> Array:
     return chances
 
 
-def _costs(losses: Array, winners: Array, count: int, related: NDArray[np.int_]) -> Array:
+def _costs(examples: "Examples", rows: NDArray[np.int_], winners: NDArray[np.int_]) -> Array:
     """(metrics, classes, candidates), the mean loss of each candidate when each class wins."""
-    table = np.empty((len(METRICS), count, losses.shape[2]))
-    for metric, rows in enumerate(table):
-        overall = shrunk_mean(losses[:, metric], UNTRIED_LOSS, related)
-        for winner in range(count):
-            rows[winner] = shrunk_mean(
-                losses[winners[:, metric] == winner, metric], overall, related
-            )
+    roster, outcomes = examples.roster, examples.outcomes
+    table = np.empty((len(METRICS), roster.class_numbers.max() + 1, len(roster)))
+    for metric, costs in enumerate(table):
+        losses, stakes = outcomes.losses[rows, metric], outcomes.stakes[rows, metric]
+        overall = shrunk_mean(losses, stakes, UNTRIED_LOSS, roster.family_numbers)
+        for winner in range(len(costs)):
+            won = winners[rows, metric] == winner
+            costs[winner] = shrunk_mean(losses[won], stakes[won], overall, roster.family_numbers)
     return table.clip(0.01)
 
 

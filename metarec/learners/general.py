@@ -30,8 +30,8 @@ if TYPE_CHECKING:
     from metarec.learners.examples import Examples
 
 WIDE, NARROW = 128, 24
-EPOCHS, RATE, DECAY = 4, 3e-3, 0.1
-DROPOUT = 0.1
+EPOCHS, RATE, DECAY = 3, 3e-3, 0.5
+DROPOUT = 0.2
 """The share of the context that is hidden at each step of training."""
 
 

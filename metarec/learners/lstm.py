@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from metarec.learners.examples import Examples
 
 HIDDEN, KEY = 64, 24
-EPOCHS, RATE, DECAY, DROPOUT = 6, 2e-3, 0.1, 0.15
+EPOCHS, RATE, DECAY, DROPOUT = 4, 2e-3, 0.3, 0.15
 
 
 def fit(examples: "Examples", settings: Settings) -> Arrays:

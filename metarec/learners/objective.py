@@ -12,7 +12,7 @@ from metarec.series.series import Array
 if TYPE_CHECKING:
     from metarec.learners.examples import Outcomes
 
-METRIC_SHARES = (0.6, 0.25, 0.15)
+METRIC_SHARES = (0.55, 0.3, 0.15)
 """How often each of METRICS is practised. The default gets the most."""
 SHARPNESS, CHOICE_WEIGHT = 15.0, 0.3
 """Besides fitting all losses, the networks pay for the loss of a softened choice of the best."""

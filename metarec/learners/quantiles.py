@@ -67,7 +67,7 @@ class Outlook:
         last: Array,
         mase_scales: Array,
     ) -> "Outlook":
-        """`forecasts` is (windows, fast candidates, steps). `last` and `mase_scales` are (windows,)."""
+        """`forecasts` is (windows, fast candidates, steps), and the last two are (windows,)."""
         shares = shortlist.filled / shortlist.filled.sum(axis=1, keepdims=True)
         shares, listed = shares[:, :, None].astype(np.float32), shortlist.gather(forecasts)
         consensus = (shares * listed).sum(axis=1)

@@ -122,7 +122,7 @@ def _affordable(learner: str, windows: int) -> tuple[list[str], list[str]]:
             lacks.append(
                 MetarecError(
                     f"The learner {one.name} needs {one.fewest_windows} windows to train on, and "
-                    f"this database leaves {windows}. Build it from more series, or with --simulate."
+                    f"this database leaves {windows}. Build it from more series, or use --simulate."
                 )
             )
         else:
@@ -165,7 +165,7 @@ def _results(
 
 
 def _best_single(examples: Examples) -> int:
-    """The fast candidate with the lowest mean loss. Where one does not apply, it counts as middling."""
+    """The fast candidate of lowest mean loss. Where it does not apply, it counts as middling."""
     losses = examples.outcomes.losses[:, 0, : examples.roster.fast_count]
     return int(np.nan_to_num(losses, nan=1).mean(axis=0).argmin())
 

@@ -1,4 +1,4 @@
-"""Plain rules for the cases where the answer is clear without learning, or must not be left to it."""
+"""Plain rules for where the answer is clear without learning, or must not be left to it."""
 
 from collections.abc import Sequence
 
@@ -12,6 +12,8 @@ from metarec.series.window import Trait, Window
 
 FEW_VALUES = 5
 SIMPLE = ("naive", "mean", "drift", "ses", "theta:trend_weight=0.5")
+AIM_AT_MEDIAN = ("median", "network", "naive", "/log", "/boxcox")
+"""Parts of candidates' names."""
 EXACT = 1e-5
 """A backtest MASE below this is a formula found, not a good guess."""
 CLEAN = 0.04
@@ -41,6 +43,8 @@ def apply(
 
     narrow([is_constant(window) for window in windows], names == "naive")
     narrow([len(window.history) <= FEW_VALUES for window in windows], np.isin(names, SIMPLE))
+    if request.metric == "rmsse":
+        narrow([Trait.SPARSE in window.traits for window in windows], _aims_at_mean(request))
     clean, proven = _proven(windows, evidence)
     slow = [(0, 0), (0, len(names) - fast)]
     narrow(clean, np.pad(proven, slow))
@@ -53,16 +57,22 @@ def is_constant(window: Window) -> bool:
 
 
 def plausible(windows: Sequence[Window], forecasts: Array) -> NDArray[np.bool_]:
-    """(windows, candidates): whether a forecast moves at most a few times as fast as the past did."""
+    """(windows, candidates): whether a forecast moves at most a few times as fast as the past."""
     last = np.array([[window.history[-1]] for window in windows])
     limit = np.array([[np.ptp(w.history) * (1 + 3 * w.horizon / len(w.history))] for w in windows])
     return np.maximum(forecasts.max(axis=2) - last, last - forecasts.min(axis=2)) <= limit + 1e-9
 
 
+def _aims_at_mean(request: Request) -> NDArray[np.bool_]:
+    """(candidates,). On sparse demand the others forecast near zero, whatever the rate is."""
+    names = request.recommender.roster.names
+    return np.array([not any(word in name for word in AIM_AT_MEDIAN) for name in names])
+
+
 def _proven(
     windows: Sequence[Window], evidence: Evidence
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Which windows are clean signals, and the fast candidates whose backtests show they fit them."""
+    """Which windows are clean signals, and the fast candidates whose backtests fit them."""
     errors = np.exp(unsquash(evidence.marks[:, :, MEAN_BACKTEST])) * evidence.typical_error[:, None]
     ordered = np.sort(np.where(evidence.surveyed, errors, np.inf), axis=1)
     best = ordered[:, 0]

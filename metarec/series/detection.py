@@ -7,7 +7,7 @@ Each whole-number period is scored by how far its peaks stand above their surrou
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from metarec.series.repair import fill_gaps
+from metarec.series.repair import fill_gaps, find_wild
 from metarec.series.series import Array
 
 DETECTION_SPAN = 4096
@@ -21,6 +21,8 @@ FAMILIAR_EVIDENCE, OTHER_EVIDENCE = 7.0, 17.0
 """Set so that only a few in a hundred random walks or noise series is given a season."""
 SECOND_DOUBT = 3
 """An unfamiliar second season needs this many times the evidence: swings of the trend mimic it."""
+FEW_SPIKES = 2
+"""This many would drown the periodogram and are set aside. More could be the season itself."""
 OVERSAMPLING = 16
 
 
@@ -28,7 +30,12 @@ def detect_seasons(values: Array) -> tuple[int, ...]:
     """Up to two season lengths, shortest first."""
     if np.isfinite(values).sum() < 12:
         return ()
-    values = fill_gaps(values / (np.nanmax(np.abs(values)) or 1.0), season=1)
+    values = fill_gaps(values / (np.abs(values[np.isfinite(values)]).max() or 1.0), season=1)
+    wild = find_wild(values, ())
+    if len(wild) <= FEW_SPIKES:
+        values[wild] = np.nan
+        values = fill_gaps(values, season=1)
+        values = values / (np.abs(values).max() or 1.0)
     first = _strongest_period(values)
     if first is None:
         return ()

@@ -18,17 +18,20 @@ def fill_gaps(values: Array, season: int) -> Array:
     known = np.isfinite(values)
     if known.all():
         return values
-    if season > 1 and len(values) >= 2 * season and values[known].min() > 0:
-        return np.where(known, values, np.exp(_fill(np.log(values), known, season)))
-    filled = _fill(values, known, season)
+    filled, pattern = _fill(values, known, season)
+    if pattern.any() and values[known].min() > 0:  # the pattern may grow with the level
+        logs, factors = _fill(np.log(np.where(known, values, 1)), known, season)
+        if _roughness(np.exp(logs - factors)) < _roughness(filled - pattern):
+            return np.where(known, values, np.exp(logs))
     return np.maximum(filled, 0) if values[known].min() >= 0 else filled
 
 
-def _fill(values: Array, known: NDArray[np.bool_], season: int) -> Array:
+def _fill(values: Array, known: NDArray[np.bool_], season: int) -> tuple[Array, Array]:
+    """The filled values, and the seasonal pattern in them."""
     time = np.arange(len(values))
-    filled = np.interp(time, time[known], values[known])
+    filled, pattern = np.interp(time, time[known], values[known]), np.zeros(len(values))
     if season == 1 or len(values) < 2 * season:
-        return filled
+        return filled, pattern
     phase = time % season
     for _ in range(3):  # the trend under a gap improves once the pattern has been put there
         trend = np.convolve(filled, np.full(season, 1 / season), mode="valid")
@@ -40,7 +43,11 @@ def _fill(values: Array, known: NDArray[np.bool_], season: int) -> Array:
         counts = np.bincount(at, minlength=season)
         pattern = (np.bincount(at, rest - rest.mean(), season) / np.maximum(counts, 1))[phase]
         filled = np.interp(time, time[known], (values - pattern)[known]) + pattern
-    return np.where(known, values, filled)
+    return np.where(known, values, filled), pattern
+
+
+def _roughness(values: Array) -> float:
+    return float(np.abs(np.diff(values)).sum())
 
 
 def find_wild(values: Array, seasons: tuple[int, ...]) -> list[int]:

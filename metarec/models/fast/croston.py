@@ -24,7 +24,7 @@ def sba(past: Histories, horizon: int, *, alpha: float) -> Array:
 
 
 def tsb(past: Histories, horizon: int, *, alpha: float, beta: float) -> Array:
-    """Teunter, Syntetos and Babai: the chance of a sale is updated at every step, so it can fade."""
+    """Teunter, Syntetos and Babai: the chance of a sale is updated at each step, so it can fade."""
     sales = _sales(past)
     rate = _smoothed(past.values, sales, alpha) * _smoothed(sales * 1.0, past.observed, beta)
     return np.repeat(rate, horizon, axis=1)

@@ -75,7 +75,7 @@ def smooth(past: Histories, settings: Settings, season: int = 1) -> Fit:
         for column in (1 - settings.alpha, settings.beta, settings.damping, settings.gamma)
     )
     trended, damped = settings.damping.any(), (settings.damping != 1).any()
-    lag, trend, squares, error, scratch = np.zeros((5, *shape), np.float32)
+    lag, trend, squares, scratch = np.zeros((4, *shape), np.float32)
     pattern = np.zeros((season, *shape), np.float32) if season > 1 else None
     openings = _openings(past, size) if trended else {}
 
@@ -88,10 +88,7 @@ def smooth(past: Histories, settings: Settings, season: int = 1) -> Fit:
             if damped:
                 trend *= damping
             lag -= trend
-        if pattern is None:
-            error = lag
-        else:
-            error = lag - pattern[time % season]
+        error = lag if pattern is None else lag - pattern[time % season]
         squares += np.multiply(error, error, out=scratch)
         if trended:
             trend += np.multiply(beta, error, out=scratch)

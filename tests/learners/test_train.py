@@ -1,0 +1,154 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import metadb
+import metarec
+from metarec.learners import replay, storage
+from metarec.learners.examples import load_examples
+from metarec.learners.folds import hold_out
+from metarec.learners.learner import Settings
+from metarec.learners.quantiles import reaches
+from metarec.learners.train import train_on
+
+TREND = 30 + 1.5 * np.arange(36) + np.random.default_rng(0).normal(size=36)
+
+
+@pytest.fixture(scope="module")
+def trained(database, tmp_path_factory):
+    return metarec.train(database, tmp_path_factory.mktemp("trained") / "recommender")
+
+
+@pytest.fixture
+def copy(trained, tmp_path):
+    return shutil.copytree(trained.path, tmp_path / "copy")
+
+
+def test_training_reports_held_out_results_against_the_best_single_candidate(trained):
+    results = trained.results.set_index("method").relative_loss
+    assert results.index[0].startswith("best single: ")
+    assert list(results.index[1:]) == [
+        "forest",
+        "degradation",
+        "general",
+        "lstm",
+        "auto",
+        "auto, blended",
+    ]
+    assert results["auto, blended"] < 0.9
+
+
+def test_a_trained_recommender_forecasts_online(trained):
+    result = metarec.forecast(TREND, 8, season=4, recommender=trained)
+    np.testing.assert_allclose(result.forecast, 30 + 1.5 * np.arange(36, 44), atol=2)
+
+
+def test_learned_intervals_cover_about_what_they_say(trained, examples):
+    recommender = storage.load(trained)
+    listed = replay.shortlist(recommender, examples)
+    blended = replay.blended(recommender, examples, listed)
+    below, above = reaches(recommender.quantiles, replay.outlook(examples, listed), blended, [80])
+    misses = examples.outcomes.truth - blended
+    assert ((-below[0] <= misses) & (misses <= above[0])).mean() == pytest.approx(0.8, abs=0.08)
+
+
+def test_a_recommender_is_json_and_plain_arrays(trained):
+    assert {file.suffix for file in trained.path.iterdir()} == {".json", ".npz"}
+    for file in trained.path.glob("*.npz"):
+        with np.load(file, allow_pickle=False) as arrays:
+            assert all(arrays[name].dtype.kind in "fi" for name in arrays)
+
+
+def test_using_a_recommender_loads_no_heavy_library(trained):
+    code = (
+        "import sys, metarec; metarec.recommend(range(40), recommender=sys.argv[1]);"
+        "heavy = {'torch', 'sklearn', 'scipy', 'autograd', 'statsforecast', 'matplotlib'};"
+        "print(sorted(heavy & set(sys.modules)))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code, trained.path], capture_output=True, text=True, check=True
+    )
+    assert done.stdout.strip() == "[]"
+
+
+@pytest.mark.parametrize("harm", ["truncate", "flip", "delete", "manifest", "shorten"])
+def test_a_damaged_recommender_is_refused_with_the_way_out(copy, harm):
+    arrays, manifest = copy / "general.npz", copy / storage.MANIFEST
+    content = arrays.read_bytes()
+    if harm == "delete":
+        arrays.unlink()
+    elif harm == "manifest":
+        manifest.write_text("[1, 2")
+    elif harm == "shorten":
+        state = json.loads(manifest.read_text())
+        state["candidates"].popitem()
+        manifest.write_text(json.dumps(state))
+    else:
+        arrays.write_bytes(content[:999] + (b"" if harm == "truncate" else b"?" + content[1000:]))
+    with pytest.raises(metarec.MetarecError, match=r"damaged.*metarec train"):
+        metarec.recommend(TREND, recommender=copy)
+
+
+def test_a_newer_recommender_asks_for_an_upgrade(copy):
+    manifest = copy / storage.MANIFEST
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 99}))
+    with pytest.raises(metarec.MetarecError, match=r"99.*Upgrade"):
+        metarec.recommend(TREND, recommender=copy)
+
+
+def test_training_never_replaces_a_folder_of_something_else(database):
+    with pytest.raises(metarec.MetarecError, match="holds something else"):
+        metarec.train(database, database)
+
+
+def test_a_database_too_small_for_a_learner_is_told_the_numbers(examples, tmp_path):
+    few = examples.take(np.arange(0, 450, 9))
+    with pytest.raises(metarec.MetarecError, match=r"lstm needs 100 windows.* leaves 39"):
+        train_on(few, tmp_path / "none", Settings(), "lstm")
+    notices = train_on(few, tmp_path / "some", Settings()).notices
+    assert [notice.split()[2] for notice in notices] == ["degradation", "general", "lstm"]
+    with pytest.raises(metarec.MetarecError, match="has no learner 'lstm'"):
+        metarec.recommend(TREND, learner="lstm", recommender=tmp_path / "some")
+
+
+def test_a_recommender_of_all_features_works_online(database, tmp_path, metarec_cli):
+    words = (
+        "train",
+        database,
+        "--features",
+        "all",
+        "--learner",
+        "forest",
+        "--output",
+        tmp_path / "all",
+    )
+    status, out, _ = metarec_cli(*words)
+    assert (status, "best single" in out) == (0, True)
+    assert len(storage.load(tmp_path / "all").schema.full) > 800
+    result = metarec.forecast(TREND, 8, season=4, recommender=tmp_path / "all")
+    np.testing.assert_allclose(result.forecast, 30 + 1.5 * np.arange(36, 44), atol=3)
+
+
+def test_adapting_learns_a_preference_that_the_base_lacks(database, tmp_path):
+    base = storage.load()
+    own = load_examples(metadb.Database.open(database), like=(base.schema, base.roster))
+    average = np.array(own.roster.families) == "average"
+    own.outcomes.losses[:, :, average] = 3  # as if means and medians were useless on this data
+    adapted = train_on(own, tmp_path / "adapted", Settings(effort=2), base=base)
+    assert "Adapting" in adapted.summary
+    before, after = (
+        replay.predictions(storage.load(r), own).argmin(axis=1) for r in (base, adapted)
+    )
+    assert average[after].mean() < average[before].mean() / 2
+
+
+def test_related_and_simulated_series_are_held_out_together():
+    windows = pd.DataFrame({"group": np.arange(400) % 40, "simulated": np.arange(400) >= 200})
+    held = hold_out(windows, 0.25, seed=3)
+    assert (windows.assign(held=held).groupby("group").held.nunique() == 1).all()
+    assert held.mean() == pytest.approx(0.25, abs=0.03)

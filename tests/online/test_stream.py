@@ -1,0 +1,74 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import metarec
+
+RNG = np.random.default_rng(0)
+WAVE = 50 + 10 * np.sin(2 * np.pi * np.arange(96) / 12) + RNG.normal(size=96)
+TURNING = pd.Series(
+    np.concatenate([WAVE, 50 + RNG.normal(size=120).cumsum()]),
+    pd.date_range("2000-01-01", periods=216, freq="MS"),
+)
+
+
+@pytest.mark.parametrize("values", [TURNING, TURNING.to_numpy()], ids=["dated", "bare"])
+def test_a_stream_gives_the_choices_of_per_window(values):
+    windows, stream = metarec.recommend_many(values, 12, per_window=True), metarec.Stream(12)
+    choices = [stream.update(values[start : start + 12]) for start in range(0, 216, 12)]
+    assert [str(choice.model) for choice in choices] == list(windows.model)
+    assert [choice.end for choice in choices] == list(windows.end)
+
+
+def test_the_choice_follows_when_a_season_turns_into_a_random_walk():
+    def swing(values):
+        return np.ptp(metarec.recommend(values, 12).model.forecast(values))
+
+    assert swing(TURNING[:96]) > 15
+    assert swing(TURNING) < 4
+
+
+def test_changing_later_values_never_changes_an_earlier_ranking(metarec_cli, tmp_path):
+    def rankings(values):
+        values.to_csv(tmp_path / "in.csv")
+        return json.loads(
+            metarec_cli("recommend", tmp_path / "in.csv", "--per-window", "--json")[1]
+        )
+
+    plain, changed = rankings(TURNING), rankings(TURNING.where(np.arange(216) < 120, -1e4))
+    for one, other in zip(plain[:10], changed[:10], strict=True):
+        expected, found = (pd.DataFrame(window["ranking"]) for window in (one, other))
+        pd.testing.assert_frame_equal(found, expected, atol=1e-5)
+    assert plain[10]["ranking"] != changed[10]["ranking"]
+
+
+def test_the_state_stops_growing_and_reopens_where_it_was(tmp_path):
+    values, stream, sizes = 9 + RNG.normal(size=15_010).cumsum(), metarec.Stream(6, season=7), []
+    for part in np.split(values[:15_000], 3):
+        stream.update(part)
+        stream.save(tmp_path / "state.json")
+        sizes.append(len(json.loads((tmp_path / "state.json").read_text())["series"]["values"]))
+    assert sizes[0] == sizes[2] < 5000
+    choice = metarec.Stream.load(tmp_path / "state.json").update(values[15_000:])
+    assert choice.end == 15_010
+    pd.testing.assert_frame_equal(choice.ranking, metarec.recommend(values, 6, season=7).ranking)
+
+
+def test_skipped_dates_are_gaps_and_old_dates_are_refused_without_harm():
+    stream = metarec.Stream(3)
+    stream.update(TURNING[:40])
+    with pytest.raises(metarec.MetarecError, match="next is 2003-05-01"):
+        stream.update(TURNING[38:42])
+    expected = metarec.recommend(TURNING[:46].drop(TURNING.index[40:43]), 3)
+    pd.testing.assert_frame_equal(stream.update(TURNING[43:46]).ranking, expected.ranking)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("{", "damaged"), ('{"format_version": 9}', "newer")]
+)
+def test_a_damaged_or_newer_state_is_refused(tmp_path, text, message):
+    (tmp_path / "state.json").write_text(text)
+    with pytest.raises(metarec.MetarecError, match=message):
+        metarec.Stream.load(tmp_path / "state.json")
