@@ -25,6 +25,7 @@ from metarec.io.atomic import check_destination
 from metarec.io.dataset import Dataset
 from metarec.io.options import ReadOptions
 from metarec.io.write import check_output, write
+from metarec.tuning.clock import Clock, process_age
 
 EXAMPLE = """
     metarec tune sales.csv --exog promotion --holidays US --budget 30 --save sales.json
@@ -64,9 +65,8 @@ def command(
     file: str, apply: str | None, output: str | None, plot: str | None, **options: Any
 ) -> None:
     """Search for a better forecast within a time budget, with drivers."""
-    # Starting Python and importing were nearly all computation, so their CPU time dates the start.
-    # The system's own date would not: a shell can hand its long-lived process over to a command.
-    started = time.monotonic() - (time.process_time() if file in sys.argv else 0)
+    is_the_program = file in sys.argv  # and not a call of `main` from some older process
+    started = time.monotonic() - (process_age() if is_the_program else 0)
     if output:
         check_output(output, inputs=[file, apply])
     check_plot(plot, file)
@@ -102,7 +102,6 @@ def _tune(
 ) -> tuple[pd.DataFrame, Dataset]:
     # Imported after the clock has been read, so that the wait counts in full.
     from metarec.tuning import tune
-    from metarec.tuning.clock import Clock
     from metarec.tuning.drivers import Drivers
     from metarec.tuning.options import Choosing
     from metarec.tuning.result import leaders

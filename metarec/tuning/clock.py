@@ -1,9 +1,12 @@
 """The budget: how much time is left."""
 
 import math
+import os
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
+from pathlib import Path
 
 from metarec.errors import MetarecError
 
@@ -11,6 +14,23 @@ SMALLEST_PROMISE = 10.0
 """Seconds. Under a smaller budget, the recommender may still take this long."""
 MARGIN, MARGIN_SHARE = 0.3, 0.01
 """Seconds, and a share of the budget, kept for the answer and for the process to end."""
+MOST_LOAD = 5.0
+"""The most seconds that a busy machine is taken to need for one second of computation."""
+
+
+def process_age() -> float:
+    """Seconds since this program began, while it has done nothing but start up.
+
+    That is about its CPU time. Linux knows the age of the process too, which counts the waits on
+    a busy machine, but a shell can hand a long-lived process over to its last command.
+    """
+    computed = time.process_time()
+    with suppress(OSError, AttributeError, ValueError, IndexError):
+        ticks = int(Path("/proc/self/stat").read_text().rpartition(")")[2].split()[19])
+        age = time.clock_gettime(time.CLOCK_BOOTTIME) - ticks / os.sysconf("SC_CLK_TCK")
+        if age > 0:
+            return min(age, MOST_LOAD * computed)
+    return computed
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from metarec.tuning.slices import Slices
 from metarec.tuning.trials import Bench
 
 STAGE = "t-daub"
-FIXED_SLICES = (1.0, 1.5, 2.0)
-"""Every pipeline gets these multiples of the smallest slice."""
+FIXED_SLICES = (1, 2)
+"""Every pipeline gets these multiples of the smallest slice. More would cost as much as a trial."""
 GROWTH = 2
 RUN_TO_COMPLETION = 4
 FURTHEST = 0.2
@@ -30,7 +30,7 @@ def rank(bench: Bench, pipelines: Sequence[Pipeline], slices: Slices) -> None:
     curves: dict[Pipeline, Curve] = {}
     for pipeline in pipelines:
         curve = curves[pipeline] = {}
-        for size in (round(multiple * slices.smallest) for multiple in FIXED_SLICES):
+        for size in (multiple * slices.smallest for multiple in FIXED_SLICES):
             curve[size] = bench.on_slice(pipeline, size, STAGE)
             if math.isinf(curve[size]):
                 del curves[pipeline]

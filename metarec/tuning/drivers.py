@@ -76,7 +76,8 @@ class Drivers:
         """The series with its drivers, less any past that not even a backtest would read."""
         length = len(series)
         first = first_needed(series, horizon, length - MOST_FOLDS * horizon)
-        known, lagged = [np.empty((length + horizon - first, 0))], [np.empty((length - first, 0))]
+        known: list[Array] = [np.empty((length + horizon - first, 0))]
+        lagged: list[Array] = [np.empty((length - first, 0))]
         notices = []
         table = dataset.drivers(series, self.columns) if self.columns else pd.DataFrame()
         for name, column in table.items():
@@ -97,7 +98,7 @@ class Drivers:
 
 
 def _is_mark(column: pd.Series) -> bool:
-    """Whether it has one value or none in each row, like an "x" on the days of a promotion."""
+    """Whether it has one value or none in each row, like a "yes" on the days of a promotion."""
     return bool(column.nunique() == 1)
 
 

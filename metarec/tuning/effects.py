@@ -71,7 +71,8 @@ def _regress(values: Array, terms: Array, seasons: tuple[int, ...]) -> tuple[lis
     background = _background(len(values), seasons)
     lags = sorted({1, 2, *(s for s in seasons[:1] if VALUES_PER_TERM * s <= len(values))})
     table, start = np.column_stack([values, terms]), lags[-1]
-    chosen, weights = list[int](), np.empty(0)
+    chosen: list[int] = []
+    weights: Array = np.empty(0)
     for _ in range(ROUNDS):
         errors = _less_background(table[:, 0] - terms[:, chosen] @ weights, background)
         if chosen:

@@ -54,7 +54,7 @@ class Fitter:
         from metarec.models.catalogue import family_named
 
         if pipeline.candidate is None:
-            return cls(pipeline, True, advice)
+            return cls(pipeline, advice.request.joint, advice)
         return cls(pipeline, advice.request.joint and family_named(pipeline.family).joint)
 
     def forecast(self, cases: Sequence[Case]) -> list[Done[Path]]:
@@ -96,26 +96,24 @@ def backtest(
     fitter: Fitter, cases: Sequence[Case], ends: NDArray[np.int_], limit: float
 ) -> Backtest:
     """`ends` is (folds, series). It gives up once fits take longer than `limit` seconds each."""
-    forecasts = np.full((*ends.shape, cases[0].horizon), np.nan)
-    everyone = list(range(len(cases)))
-    groups = [everyone] if fitter.together else [[at] for at in everyone]
-    spent, timed, failure, last = 0.0, 0, "", list[Done[Path]]()
-    for fold, row in enumerate(ends):
-        last = []
-        for group in groups:
-            started, modules = time.perf_counter(), len(sys.modules)
-            last += fitter.forecast([cases[at].before(int(row[at])) for at in group])
-            if len(sys.modules) - modules <= COLD_MODULES:
-                spent, timed = spent + time.perf_counter() - started, timed + len(group)
-            if spent > limit * (timed + 2):  # the slack forgives one slow fit
-                return Backtest(forecasts, spent / timed, failure="too slow for this budget")
-        for at, done in enumerate(last):
-            if done.result is None:
-                failure = done.notices[-1]
-            else:
-                forecasts[fold, at] = done.result.values[:, 0]
-    mostly_failed = np.isnan(forecasts).mean() > 0.5
-    return Backtest(forecasts, spent / max(timed, 1), last, failure if mostly_failed else None)
+    cells = [(cases[at], int(end)) for (_, at), end in np.ndenumerate(ends)]
+    size = len(cases) if fitter.together else len(cells) if fitter.advice else 1
+    results, spent, timed = list[Done[Path]](), 0.0, 0
+    forecasts = np.full((len(cells), cases[0].horizon), np.nan)
+    for start in range(0, len(cells), size):
+        started, modules = time.perf_counter(), len(sys.modules)
+        results += fitter.forecast([case.before(end) for case, end in cells[start : start + size]])
+        if len(sys.modules) - modules <= COLD_MODULES:
+            spent, timed = spent + time.perf_counter() - started, timed + size
+        if spent > limit * (timed + 2):  # the slack forgives one slow fit
+            return Backtest(forecasts, spent / timed, failure="too slow for this budget")
+    for row, done in zip(forecasts, results, strict=True):
+        if done.result is not None:
+            row[:] = done.result.values[:, 0]
+    failures = [done.notices[-1] for done in results if done.result is None]
+    failure = failures[-1] if 2 * len(failures) > len(results) else None
+    last = results[-len(cases) :]
+    return Backtest(forecasts.reshape(*ends.shape, -1), spent / max(timed, 1), last, failure)
 
 
 @dataclass(frozen=True)

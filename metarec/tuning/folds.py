@@ -18,6 +18,8 @@ CHOOSING, CHECKING, CHECKING_DRIVERS = 10, 8, 26
 MOST_FOLDS = CHOOSING + CHECKING_DRIVERS
 FEWEST_FOLDS = 3
 CHOOSING_SHARE = 0.55
+AMPLE = 20.0
+"""Seconds. A smaller budget gets fewer cut-offs, or the recommender's would use it all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +56,11 @@ class Folds:
 
 
 def split(
-    everyone: Sequence[Series], horizon: int, metric: str, drivers: bool
+    everyone: Sequence[Series], horizon: int, metric: str, drivers: bool, budget: float = AMPLE
 ) -> tuple[Folds, Folds]:
     """The folds to choose on, and those to check on. No true value is in both."""
     # More series give more evidence, so each needs fewer cut-offs.
-    thinning = max(1.0, len(everyone) / 3)
+    thinning = max(1.0, len(everyone) / 3, AMPLE / budget)
     choosing, checking = (
         max(FEWEST_FOLDS, round(count / thinning))
         for count in (CHOOSING, CHECKING_DRIVERS if drivers else CHECKING)

@@ -32,6 +32,8 @@ class Tuned:
     notices: tuple[str, ...]
 
     def __repr__(self) -> str:
+        if self.leaderboard.empty:
+            return f"<Tuned: {self.summary}>"
         return as_text(self.summary, leaders(self.leaderboard), self.notices)
 
     def _repr_html_(self) -> str:

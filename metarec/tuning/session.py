@@ -106,7 +106,9 @@ class Session:
         for at, case in zip(sample, cases, strict=True):
             self.results[at] = noting(case, self.results[at])
         series, metric = [case.series for case in cases], self.advice.request.metric
-        choosing, checking = split(series, self.horizon, metric, bool(self.drivers))
+        choosing, checking = split(
+            series, self.horizon, metric, bool(self.drivers), self.clock.budget
+        )
         kept = REFIT_SHARE * self.clock.left if len(sample) < len(self.results) else 0.0
         self.bench = Bench(
             cases, choosing, checking, self.advice, worker, self.clock.keeping(kept),

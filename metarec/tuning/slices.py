@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-SHORTEST_SLICE = 24
+SHORTEST_SLICE = 48
 FACTOR = 3
 """Successive halving keeps one pipeline in so many, and gives it so many times the data."""
 

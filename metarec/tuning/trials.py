@@ -26,7 +26,7 @@ IMPORT_SECONDS = 12.0
 """Added to the time-out of a family's first call."""
 PROMISING = 1.3
 """A pipeline with more than this times the lowest error is of no use even in an ensemble."""
-SLICE_FOLDS = 0.4
+SLICE_FOLDS = 0.3
 """The share of the folds on which a slice of the data is tried."""
 
 
@@ -99,11 +99,10 @@ class Bench:
             choosing = self._filled(found.forecasts, "choosing")
             loss = 1.0 if pipeline == RECOMMENDER else self._relative(self.choosing, choosing)
             trial = replace(trial, loss=loss, choosing=choosing, stopped="out of time")
-        best = min((other.loss for other in self.complete), default=math.inf)
         self.trials[pipeline] = trial
         if found.failure:
             return math.inf
-        if trial.loss > PROMISING * best and pipeline.candidate is not None:
+        if not self._is_promising(trial):
             self.trials[pipeline] = replace(trial, stopped="not promising")
             return trial.loss
         lengths = [len(case) for case in self.cases]
@@ -114,6 +113,12 @@ class Bench:
             trial = replace(trial, checking=checking, final=later.last)
         self.trials[pipeline] = trial
         return trial.loss
+
+    def _is_promising(self, trial: Trial) -> bool:
+        if trial.pipeline.candidate is None:  # the best use of drivers is always checked
+            rivals = [t for t in self.complete if t.pipeline.drivers and not t.pipeline.candidate]
+            return all(trial.loss < rival.loss for rival in rivals)
+        return trial.loss <= PROMISING * self.complete[0].loss
 
     def _run(self, pipeline: Pipeline, ends: NDArray[np.int_], values: int = 0) -> Backtest:
         searched = sum(tried.candidate is not None for tried in self.trials)

@@ -100,16 +100,17 @@ def run(
 
     verdict, bench = session.verdict, session.bench
     weights = verdict.ensemble.weights
+    improved = list(weights) != [RECOMMENDER]
     searched = bench is not None and any(p.candidate is not None for p in bench.trials)
     if not searched and session.ran_out:
-        notices.append(f"A budget of {clock.budget:g} s is too small to search. Give it more.")
-    elif searched and drivers and not any(pipeline.drivers for pipeline in weights):
+        beyond = " beyond the drivers" if improved else ""
+        notices.append(f"A budget of {clock.budget:g} s is too small to search{beyond}.")
+    elif bench and drivers and not any(pipeline.drivers for pipeline in weights):
         notices.append("The drivers did not help in the backtests, so they were not used.")
     model = TunedModel(verdict.ensemble, horizon, reading.seasons, drivers, choosing)
     frame = frame_of(dataset, session.results, horizon, advice.levels)
     frame.attrs["notices"] += notices
     board, words = leaderboard(bench, verdict), summary(bench, verdict, model)
-    improved = list(weights) != [RECOMMENDER]
     return Tuned(frame, model, board, improved, words, tuple(frame.attrs["notices"])), dataset
 
 

@@ -1,0 +1,112 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from metarec.io.options import ReadOptions
+from metarec.models.catalogue import find
+from metarec.tuning.drivers import Drivers
+from metarec.tuning.effects import effect_on
+from metarec.tuning.fitting import Fitter
+from metarec.tuning.pipeline import Pipeline
+from metarec.tuning.public_holidays import holiday_columns
+
+DAYS = pd.date_range("2020-01-01", "2023-01-07")
+
+
+def case_of(sales, horizon=7, country=None, **columns):
+    table = pd.DataFrame({"date": DAYS, "sales": sales, **columns})
+    table.loc[len(DAYS) - horizon :, "sales"] = np.nan
+    drivers = Drivers(tuple(columns), country)
+    dataset = drivers.read(table, ReadOptions(), joint=False)
+    return drivers.case(dataset, dataset.series[0], horizon)
+
+
+def forecast(case, use="added", model="mean"):
+    done = Fitter(Pipeline(find(model), use), together=False).forecast([case])[0]
+    return done.result.values[:, 0]
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def noise(rng):
+    return rng.normal(size=len(DAYS))
+
+
+def test_each_category_gets_its_own_effect(rng):
+    weather = rng.choice(["sun", "rain", "snow"], len(DAYS))
+    clean = 100 + 20 * (weather == "sun") - 30 * (weather == "snow")
+    assert forecast(case_of(clean + noise(rng), weather=weather)) == pytest.approx(
+        clean[-7:], abs=1
+    )
+
+
+def test_a_blank_in_a_column_of_marks_means_no(rng):
+    marked = np.arange(len(DAYS))[::-1] % 11 == 0
+    clean = 100 + 25 * marked
+    case = case_of(clean + noise(rng), offer=np.where(marked, "yes", None))
+    assert forecast(case) == pytest.approx(clean[-7:], abs=1)
+
+
+def test_a_multiplied_effect_grows_with_the_level(rng):
+    offer = (np.arange(len(DAYS)) % 5 == 0).astype(float)
+    clean = np.where(np.arange(len(DAYS)) < 900, 10, 100) * (1 + offer)
+    case = case_of(clean * np.exp(0.002 * noise(rng)), offer=offer)
+    assert forecast(case, "multiplied", "naive") == pytest.approx(clean[-7:], rel=0.03)
+
+
+def test_an_effect_can_be_curved(rng):
+    temperature = rng.uniform(0, 30, len(DAYS))
+    clean = 100 + 0.2 * (temperature - 18) ** 2
+    case = case_of(clean + noise(rng), temperature=temperature)
+    assert forecast(case) == pytest.approx(clean[-7:], abs=1)
+
+
+def test_a_driver_without_a_future_works_through_its_lags(rng):
+    visits = 10 * noise(rng)
+    clean = 100 + np.roll(visits, 3)
+    case = case_of(clean + noise(rng), 3, visits=np.append(visits[:-3], [np.nan] * 3))
+    assert forecast(case) == pytest.approx(clean[-3:], abs=1)
+    assert "through its lags" in case.notices[0]
+
+
+def test_a_backtest_sees_neither_later_values_nor_later_lagged_drivers(rng):
+    visits = np.append(10 * noise(rng)[:-7], [np.nan] * 7)
+    case = case_of(100 + np.nan_to_num(np.roll(visits, 2)) + noise(rng), visits=visits)
+    later = (np.arange(len(case)) >= 800) * 1000.0
+    changed = replace(
+        case,
+        series=replace(case.series, values=case.series.values + later),
+        lagged=case.lagged + later[:, None],
+    )
+    assert list(forecast(case.before(800))) == list(forecast(changed.before(800)))
+    assert list(forecast(case.before(801))) != list(forecast(changed.before(801)))
+
+
+def test_unrelated_random_walks_are_not_taken_for_drivers(rng):
+    walks = {f"walk{at}": noise(rng).cumsum() for at in range(5)}
+    case = case_of(500 + noise(rng).cumsum(), **walks)
+    assert effect_on(case.series.values, case) is None
+
+
+def test_gaps_and_a_wild_value_do_not_hide_an_effect(rng):
+    offer = (rng.random(len(DAYS)) < 0.3).astype(float)
+    sales = 100 + 20 * offer + noise(rng)
+    sales[100:1000:9], sales[501] = np.nan, 1000
+    case = case_of(sales, offer=offer)
+    assert np.ptp(effect_on(case.series.values, case).total) == pytest.approx(20, abs=0.5)
+
+
+def test_a_shop_that_shuts_on_new_years_day_is_forecast_to(rng):
+    clean = np.where(DAYS.dayofyear == 1, 10.0, 100.0)
+    found = forecast(case_of(clean + noise(rng), country="de"))
+    assert found == pytest.approx(clean[-7:], abs=3)
+
+
+def test_longer_steps_count_the_holidays_in_them():
+    months = pd.date_range("2024-01-01", periods=12, freq="MS").to_numpy()
+    assert list(holiday_columns("DE", months)[:, 0]) == [1, 0, 1, 1, 3, 0, 0, 0, 0, 1, 0, 2]
