@@ -37,7 +37,7 @@ PRESET = Preset(
         "other": 0.15,
     },
 )
-SETTINGS = Settings(seeds=2)
+SETTINGS = Settings(seeds=2, effort=1.3)
 HELD_OUT_SHARE = 0.1
 
 

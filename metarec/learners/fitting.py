@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from metarec.learners import atlas, blend, general, quantiles, replay
 from metarec.learners.examples import Examples
@@ -18,9 +19,9 @@ HALF_TRUSTED = 12.0
 """The number of cells at which a prediction is half believed."""
 OTHER_KIND, RELATIVE = 0.15, 0.15
 """What a cell counts for if it is of another kind of frequency, or of another of the family."""
-MIX_STEPS, LEAST_SHARE = 10, 0.02
-"""Weights are tried in tenths. Each learner keeps a little, as insurance against odd data."""
-MIX_WINDOWS = 6000
+MIX_STEPS, MIX_WINDOWS = 10, 6000
+"""Weights are tried in tenths, on at most this many windows."""
+MIX_DRAWS, MIX_PART = 200, 0.15
 
 
 def fit_learners(
@@ -46,17 +47,22 @@ def learn_mix(recommender: Recommender, tuning: Examples) -> Recommender:
     each = np.take_along_axis(each, near[:, :, None], 1).clip(max=99)
     losses = np.nan_to_num(np.take_along_axis(tuning.outcomes.losses[:, 0], near, 1))
 
-    def cost(weights: Array) -> float:
+    groups, names_of_groups = pd.factorize(tuning.windows.group)
+
+    def cost_by_group(weights: Array) -> Array:
         predicted = each @ weights
         shares = np.exp(-100 * (predicted - predicted.min(axis=1, keepdims=True)).clip(max=0.5))
-        return float(tuning.outcomes.stakes[:, 0] @ ((shares * losses).sum(1) / shares.sum(1)))
+        loss = (shares * losses).sum(axis=1) / shares.sum(axis=1)
+        return np.bincount(groups, tuning.outcomes.stakes[:, 0] * loss)
 
     tenths = itertools.product(range(MIX_STEPS + 1), repeat=len(names))
-    tried = np.array([shares for shares in tenths if sum(shares) == MIX_STEPS]) / MIX_STEPS
-    best = min((LEAST_SHARE + tried * (1 - LEAST_SHARE * len(names))).astype(np.float32), key=cost)
-    return replace(
-        recommender, mix={n: round(float(w), 4) for n, w in zip(names, best, strict=True)}
-    )
+    tried = np.array([t for t in tenths if sum(t) == MIX_STEPS], np.float32) / MIX_STEPS
+    costs = np.array([cost_by_group(weights) for weights in tried])
+    # The best weights are partly luck, so average those that win on random parts of the series.
+    parts = np.random.default_rng(0).random((len(names_of_groups), MIX_DRAWS)) < MIX_PART
+    parts[:, ~parts.any(axis=0)] = True
+    mix = tried[(costs @ parts).argmin(axis=0)].mean(axis=0, dtype=float).round(4)
+    return replace(recommender, mix=dict(zip(names, mix.tolist(), strict=True)))
 
 
 def fit_forecasting(

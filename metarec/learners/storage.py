@@ -39,7 +39,7 @@ def save(recommender: Recommender, folder: str | PathLike[str]) -> None:
     with atomic_folder(folder, marker=MANIFEST) as draft:
         checksums = {}
         for name, arrays in parts.items():
-            np.savez(draft / f"{name}.npz", allow_pickle=False, **arrays)
+            np.savez(draft / f"{name}.npz", **arrays)
             checksums[name] = zlib.crc32((draft / f"{name}.npz").read_bytes())
         manifest = {
             "format_version": FORMAT_VERSION,
