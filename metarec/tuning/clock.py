@@ -4,7 +4,7 @@ import math
 import os
 import time
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 
@@ -40,13 +40,16 @@ class Clock:
     """By `time.monotonic`."""
     kept: float = 0.0
     """Seconds set aside for later work."""
+    _made: tuple[float, float] = field(
+        default_factory=lambda: (time.monotonic(), time.process_time())
+    )
 
     @classmethod
     def of(cls, budget: float, started: float | None = None) -> "Clock":
         if isinstance(budget, bool) or not isinstance(budget, Real) or not 0 < budget < math.inf:
             raise MetarecError(f"The budget is {budget!r}. Give a number of seconds, such as 60.")
         started = time.monotonic() if started is None else started
-        return cls(float(budget), started, MARGIN + MARGIN_SHARE * budget)
+        return cls(float(budget), started, MARGIN_SHARE * budget)
 
     @property
     def spent(self) -> float:
@@ -55,6 +58,12 @@ class Clock:
     @property
     def left(self) -> float:
         return max(self.budget - self.kept - self.spent, 0.0)
+
+    def closing(self, seconds: float) -> "Clock":
+        """With time kept for so much computation and for ending, at the pace seen so far."""
+        waited, computed = time.monotonic() - self._made[0], time.process_time() - self._made[1]
+        load = min(max(waited / max(computed, 0.1), 1.0), MOST_LOAD)
+        return self.keeping(load * (seconds + MARGIN))
 
     def keeping(self, seconds: float) -> "Clock":
         """The same clock, running out so much sooner."""

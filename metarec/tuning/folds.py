@@ -18,8 +18,6 @@ CHOOSING, CHECKING, CHECKING_DRIVERS = 10, 8, 26
 MOST_FOLDS = CHOOSING + CHECKING_DRIVERS
 FEWEST_FOLDS = 3
 CHOOSING_SHARE = 0.55
-AMPLE = 20.0
-"""Seconds. A smaller budget gets fewer cut-offs, or the recommender's would use it all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,15 +54,16 @@ class Folds:
 
 
 def split(
-    everyone: Sequence[Series], horizon: int, metric: str, drivers: bool, budget: float = AMPLE
+    everyone: Sequence[Series], horizon: int, metric: str, drivers: bool, most_fits: float = np.inf
 ) -> tuple[Folds, Folds]:
-    """The folds to choose on, and those to check on. No true value is in both."""
+    """The folds to choose on, and those to check on. No true value is in both.
+
+    They get fewer cut-offs where all the series' together would exceed `most_fits`.
+    """
+    counts = CHOOSING, CHECKING_DRIVERS if drivers else CHECKING
     # More series give more evidence, so each needs fewer cut-offs.
-    thinning = max(1.0, len(everyone) / 3, AMPLE / budget)
-    choosing, checking = (
-        max(FEWEST_FOLDS, round(count / thinning))
-        for count in (CHOOSING, CHECKING_DRIVERS if drivers else CHECKING)
-    )
+    thinning = max(1.0, len(everyone) / 3, len(everyone) * sum(counts) / most_fits)
+    choosing, checking = (max(FEWEST_FOLDS, round(count / thinning)) for count in counts)
     starts, middles, stops = [], [], [len(one) for one in everyone]
     for length in stops:
         spare = length // 2

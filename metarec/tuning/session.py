@@ -19,15 +19,17 @@ from metarec.tuning.cases import Case
 from metarec.tuning.clock import Clock
 from metarec.tuning.drivers import Drivers
 from metarec.tuning.ensemble import Verdict, decide
-from metarec.tuning.fitting import Advice, Fitter
-from metarec.tuning.folds import FEWEST_VALUES, split
+from metarec.tuning.fitting import Advice, Fitter, backtest
+from metarec.tuning.folds import FEWEST_FOLDS, FEWEST_VALUES, split
 from metarec.tuning.pipeline import RECOMMENDER, Pipeline
 from metarec.tuning.search import Tactics, search
 from metarec.tuning.trials import Bench, Spent
 from metarec.tuning.worker import Worker
 
-SAMPLE = 16
-"""The most series of a panel that the search backtests. The others are fitted afterwards."""
+FEWEST_SERIES, SAMPLE = 2, 16
+"""The search backtests so many series of a panel. The others are fitted afterwards."""
+BACKTEST_SHARE = 0.25
+"""Of the time left, the most that the recommender's own backtests should take."""
 REFIT_SHARE = 0.3
 """Of the time left after the recommender, what is kept for those others."""
 SHORTEST_SEARCH = 2.0
@@ -50,6 +52,8 @@ class Session:
     verdict: Verdict = field(default_factory=Verdict)
     bench: Bench | None = None
     notices: list[str] = field(default_factory=list)
+    pace: float = 0.05
+    """The seconds that the recommender takes for one series."""
     ran_out: bool = False
     """Whether it was the clock that ended the search."""
 
@@ -75,11 +79,16 @@ class Session:
         clock = self.clock.lenient()
         for chunk in self._chunks(range(len(everyone)), clock, "Recommending"):
             cases = [Case.bare(everyone[at], self.horizon) for at in chunk]
-            answer = worker.call(fitter.forecast, cases, timeout=clock.left)
+            ends = np.array([[len(case) for case in cases]])
+            answer = worker.call(backtest, fitter, cases, ends, math.inf, timeout=clock.left)
             if answer.timed_out:
                 return
-            failed = [Done[Path](None, (f"The recommender failed ({answer.failure}).",))]
-            self.results[chunk[0] : chunk[-1] + 1] = answer.value or failed * len(chunk)
+            found = [Done[Path](None, (f"The recommender failed ({answer.failure}).",))] * len(
+                chunk
+            )
+            if answer.value is not None:
+                found, self.pace = list(answer.value.last), answer.value.seconds or self.pace
+            self.results[chunk[0] : chunk[-1] + 1] = found
         if not any(done.result or done is NOT_REACHED for done in self.results):
             raise MetarecError(self.results[0].notices[-1])
 
@@ -92,9 +101,14 @@ class Session:
         ]
         if self.advice.request.joint:
             return list(range(len(everyone))) if usable else []
-        return sorted(
-            np.random.default_rng(self.tactics.seed).permutation(usable)[:SAMPLE].tolist()
-        )
+        size = int(np.clip(self._most_fits / (2 * FEWEST_FOLDS + 1), FEWEST_SERIES, SAMPLE))
+        return sorted(np.random.default_rng(self.tactics.seed).permutation(usable)[:size].tolist())
+
+    @property
+    def _most_fits(self) -> float:
+        """The backtests that the recommender has time for. With drivers it runs most twice more."""
+        seconds = max(BACKTEST_SHARE * self.clock.left, self.pace)
+        return seconds / (self.pace * (2.5 if self.drivers else 1))
 
     def _search(self, worker: Worker, sample: Sequence[int]) -> None:
         if self.clock.left < SHORTEST_SEARCH:
@@ -107,7 +121,7 @@ class Session:
             self.results[at] = noting(case, self.results[at])
         series, metric = [case.series for case in cases], self.advice.request.metric
         choosing, checking = split(
-            series, self.horizon, metric, bool(self.drivers), self.clock.budget
+            series, self.horizon, metric, bool(self.drivers), self._most_fits
         )
         kept = REFIT_SHARE * self.clock.left if len(sample) < len(self.results) else 0.0
         self.bench = Bench(

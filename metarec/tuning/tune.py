@@ -94,7 +94,7 @@ def run(
     if unused := [name for name in dataset.other_columns if name not in drivers.columns]:
         notices.append(f"The search does not use {listing(unused)}. Name drivers with --exog.")
 
-    clock = clock.keeping(count * (SECONDS_PER_SERIES + horizon * seconds_per_row))
+    clock = clock.closing(count * (SECONDS_PER_SERIES + horizon * seconds_per_row))
     session = Session(dataset, horizon, drivers, advice, clock, tactics, progress, notices=notices)
     session.run()
 

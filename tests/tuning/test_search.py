@@ -61,6 +61,11 @@ def test_no_value_both_chooses_and_checks(length, horizon):
         assert list(folds.truth[:, 0, 0]) == list(folds.ends[:, 0])
 
 
+def test_little_time_means_fewer_backtests():
+    assert [len(part) for part in split([NOISE], 5, "mase", False)] == [10, 8]
+    assert [len(part) for part in split([NOISE], 5, "mase", False, most_fits=9)] == [5, 4]
+
+
 def test_a_trial_that_hangs_is_stopped_and_the_search_goes_on(worker, monkeypatch):
     def hang(past, horizon):
         time.sleep(3600)
