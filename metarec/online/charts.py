@@ -59,8 +59,7 @@ def chart_of(series: Series, rows: pd.DataFrame, history: int | None = None) -> 
 
 
 def times_of(series: Series, first: int, stop: int) -> Times:
-    dates = series.calendar.wall_clock(first, stop)
-    return np.asarray(series.calendar.stamps(first, stop)) if dates is None else dates
+    return _wall_clock(series.calendar.stamps(first, stop))
 
 
 def _named(series: Any, present: Sequence[str]) -> list[str]:
@@ -80,10 +79,10 @@ def _fan(rows: pd.DataFrame) -> Fan:
     return Fan(_wall_clock(rows["ds"]), rows["forecast"].to_numpy(), bands, baseline)
 
 
-def _wall_clock(stamps: pd.Series) -> Times:
+def _wall_clock(stamps: pd.Series | pd.Index) -> Times:
     index = pd.Index(stamps.infer_objects())
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
-        return index.tz_localize(None).to_numpy("datetime64[s]")
+        return index.tz_localize(None).to_numpy("datetime64[us]")
     return index.to_numpy()

@@ -92,5 +92,5 @@ def add_legend(figure: Figure, axes: Any) -> None:
 def _tick_label(value: float, place: int) -> str:
     for size, letter in ((1e9, "B"), (1e6, "M")):
         if size <= abs(value) < 1000 * size:
-            return f"{value / size:.10g}{letter}"
-    return f"{value + 0.0:,.10g}"
+            return f"{value / size:.13g}{letter}"
+    return f"{value + 0.0:,.12g}"

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -99,7 +99,7 @@ def _glances(levels: Sequence[float], ranked: Ranked, request: Request) -> list[
         column = int(ranked.predicted[row].argmin())
         concerns = _concerns(ranked.windows[row], done, bool(unusual[row]))
         glance = _Glance(done.result, column, tuple(points[row]), tuple(concerns))
-        results.append(replace(done, result=glance))
+        results.append(Done(glance, done.notices))
     return results
 
 

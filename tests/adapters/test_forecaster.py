@@ -87,4 +87,5 @@ def test_statsforecasts_long_format_in_polars_comes_back_in_polars():
     for result in (frame, steps):
         assert isinstance(result, polars.DataFrame)
         assert result.select("unique_id", "ds").schema == long.select("unique_id", "ds").schema
+    assert steps.schema["cutoff"] == long.schema["ds"]
     assert len(steps.join(long, on=["unique_id", "ds", "y"])) == 6

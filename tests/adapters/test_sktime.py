@@ -9,7 +9,7 @@ from metarec.adapters.sktime import MetarecForecaster
 
 
 def test_sktimes_own_checks_pass():
-    results = check_estimator(MetarecForecaster, verbose=False)
+    results = check_estimator(MetarecForecaster(patience=0), verbose=False)
     assert len(results) > 100
     assert {name: result for name, result in results.items() if result != "PASSED"} == {}
 

@@ -57,14 +57,16 @@ def test_a_recommendation_draws_its_own_model_into_given_axes():
         pd.period_range("2020", periods=40, freq="Q"),
         pd.date_range("2020-03-28", periods=40, freq="h", tz="Asia/Tokyo"),
         pd.date_range("1500", periods=40, freq="YS", unit="s"),
+        pd.date_range("2020", periods=40, freq="10ms"),
         pd.RangeIndex(1950, 1990),
     ],
-    ids=["periods", "zoned", "early", "numbers"],
+    ids=["periods", "zoned", "early", "quick", "numbers"],
 )
 @pytest.mark.filterwarnings("error")
 def test_the_forecast_joins_the_history_on_any_calendar(index):
     figure = metarec.forecast(pd.Series(VALUES, index), 3, model="naive").plot()
     steps = np.diff(lines(figure)["Forecast"].get_xdata().astype(float))
+    assert steps[-1] > 0
     assert steps == pytest.approx(steps[-1], rel=0.03)
     figure.savefig(io.BytesIO())
 

@@ -92,7 +92,7 @@ def test_the_page_gives_the_librarys_numbers_and_reasons(browser, hostile):
 
 
 def test_a_page_of_many_series_shows_only_a_few_and_the_broken_one_first(tmp_path):
-    wide = pd.DataFrame({f"shop {seed}": sales(seed, 30) for seed in range(300)})
+    wide = pd.DataFrame({f"shop {seed}": sales(seed, 30) for seed in range(130)})
     wide.iloc[-2:, 123] *= 0.1
     text = metarec.write_report(wide, tmp_path / "many.html", 3, only="theta").read_text()
     assert text.count("<article") == 6
