@@ -18,9 +18,9 @@ def naive_scales(history: Array, season: int) -> tuple[float, float]:
 
     Where those forecasts are perfect, the plain naive ones stand in, and for a constant, 1.
     """
-    for lag in (season, 1):
+    for lag, rounding in ((season, 1e-10 * (season > 1)), (1, 0.0)):
         change = history[lag:] - history[:-lag]
-        if len(change) and (absolute := float(np.abs(change).mean())) > 1e-10:
+        if len(change) and (absolute := float(np.abs(change).mean())) > rounding:
             return absolute, float(np.sqrt(change @ change / len(change)))
     return 1.0, 1.0
 

@@ -155,3 +155,11 @@ def test_any_finite_series_gives_finite_forecasts_and_ordered_intervals(values, 
     assert table.shape == (horizon, 5)
     assert np.isfinite(table).all()
     assert (table[:, 1:] >= table[:, :-1]).all()
+
+
+@pytest.mark.parametrize("season", [1, 12])
+@pytest.mark.parametrize("level", [1e6, 1e9])
+def test_tiny_movements_of_a_huge_level_get_intervals_of_their_own_size(level, season):
+    values = level + np.random.default_rng(0).normal(0, 0.01, 100)
+    result = metarec.forecast(values, 6, season=season)
+    assert (result["hi-95"] - result["lo-95"]).between(0.01, 0.2).all()
