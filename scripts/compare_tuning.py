@@ -151,19 +151,28 @@ def by_command(task: Task, budget: float, recommender: Path, work: Path) -> dict
     words += ["--output", output, "--leaderboard", board, *["--joint"] * task.joint]
     words += ["--exog", *task.drivers] if task.drivers else []
     words += ["--season", task.season] if task.season else []
-    started = time.monotonic()
+    started, computed = time.monotonic(), cpu_seconds()
     subprocess.run([sys.executable, "-m", "metarec", "tune", *map(str, words)], check=True)
     seconds = time.monotonic() - started
     outcome = _outcome(task, pd.read_csv(output), pd.read_csv(board))
-    return outcome | {"budget": budget, "overrun": seconds / budget - 1}
+    return outcome | {
+        "budget": budget,
+        "overrun": seconds / budget - 1,
+        "cpu": cpu_seconds() - computed,
+    }
 
 
 def in_process(task: Task, budget: float, recommender: Path, tactics: Tactics) -> dict[str, Any]:
     choosing = Choosing(recommender=recommender, joint=task.joint)
     reading, drivers = ReadOptions(season=task.season), Drivers(tuple(task.drivers))
-    clock = Clock.of(budget)
+    clock, computed = Clock.of(budget), cpu_seconds()
     tuned, _ = tune.run(task.given(), reading, task.horizon, (), drivers, choosing, clock, tactics)
-    return _outcome(task, tuned.forecast, tuned.leaderboard)
+    return _outcome(task, tuned.forecast, tuned.leaderboard) | {"cpu": cpu_seconds() - computed}
+
+
+def cpu_seconds() -> float:
+    """With those of finished children. On a busy machine a search gets fewer than its budget."""
+    return sum(os.times()[:4])
 
 
 def _outcome(task: Task, forecast: pd.DataFrame, board: pd.DataFrame) -> dict[str, Any]:
@@ -267,7 +276,7 @@ def main() -> None:
     table = pd.DataFrame(runs).groupby("variant", sort=False)
     show(
         "Ablations, as multiples of `forecast`",
-        table.agg(summed | {"replaced": "sum", "load": "mean"}),
+        table.agg(summed | {"replaced": "sum", "load": "mean", "cpu": "mean"}),
     )
 
 

@@ -102,10 +102,11 @@ def run(
     weights = verdict.ensemble.weights
     improved = list(weights) != [RECOMMENDER]
     searched = bench is not None and any(p.candidate is not None for p in bench.trials)
+    tried_drivers = bench is not None and any(t.pipeline.drivers for t in bench.complete)
     if not searched and session.ran_out:
         beyond = " beyond the drivers" if improved else ""
         notices.append(f"A budget of {clock.budget:g} s is too small to search{beyond}.")
-    elif bench and drivers and not any(pipeline.drivers for pipeline in weights):
+    elif tried_drivers and not any(pipeline.drivers for pipeline in weights):
         notices.append("The drivers did not help in the backtests, so they were not used.")
     model = TunedModel(verdict.ensemble, horizon, reading.seasons, drivers, choosing)
     frame = frame_of(dataset, session.results, horizon, advice.levels)

@@ -123,7 +123,12 @@ def test_the_command_tunes_saves_and_applies(shop, metarec_cli, tmp_path):
     assert rmse(pd.read_csv(StringIO(out)), truth) < 2 * 5
     assert "recommender" in set(pd.read_csv(board).model)
     table[["promotion", "date", "sales"]].to_csv(sales, index=False)
-    assert metarec_cli("tune", sales, "--apply", saved)[:2] == (0, out)
+    status, again, _ = metarec_cli("tune", sales, "--apply", saved)
+    assert status == 0
+    # The networks' single precision rounds differently in a batch of backtests than alone.
+    pd.testing.assert_frame_equal(
+        *(pd.read_csv(StringIO(text)) for text in (again, out)), rtol=1e-6
+    )
     status, _, err = metarec_cli("tune", sales, "--apply", saved, "--budget", 5)
     assert (status, "--budget" in err) == (2, True)
 
