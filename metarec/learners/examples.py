@@ -16,6 +16,7 @@ from metarec.runtime.progress import Progress, silent
 from metarec.runtime.storage import database_errors
 from metarec.series.measures import METRICS
 from metarec.series.series import Array
+from metarec.series.window import Trait
 
 WORST_LOSS = 3.0
 """Relative losses are clipped here, or a few windows would decide all. A failure costs this."""
@@ -41,6 +42,9 @@ class Outcomes:
     """(windows, metrics), that median."""
     stakes: Array
     """(windows, metrics), how much the window counts. About 1 on average."""
+    squared: NDArray[np.bool_]
+    """(windows, metrics), where a ratio r is scored as (r² + 1) / 2: RMSSE on sparse demand. Its
+    short horizons are often all zeros, and only the squared error is then least at the mean rate."""
     forecasts: Array
     """(windows, fast candidates, points)"""
     truth: Array
@@ -56,6 +60,7 @@ class Outcomes:
     def relative(self, errors: Any, rows: Any = slice(None)) -> Any:
         """Errors (windows, metrics) of another forecast as relative losses, also for autograd."""
         ratios = (errors + NEGLIGIBLE) / (self.typical[rows] + NEGLIGIBLE)
+        ratios = ratios + self.squared[rows] * (ratios - 1) ** 2 / 2
         return ratios * (ratios < WORST_LOSS) + np.float32(WORST_LOSS) * (ratios >= WORST_LOSS)
 
 
@@ -110,14 +115,18 @@ def load_examples(
         found = database.forecasts(POINTS, roster.fast)
         last = np.array([history[-1] for history in database.histories(last=1)], np.float32)
         progress("Reading", len(METRICS) + 2, len(METRICS) + 2)
+    windows = database.windows()
     typical = known_median(errors[:, :, : roster.fast_count])
     losses = (errors + NEGLIGIBLE[:, None]) / (typical + NEGLIGIBLE)[:, :, None]
     np.minimum(losses, WORST_LOSS, out=losses)
-    stakes = _stakes(typical, evidence.kind)
+    sparse = np.array([Trait.SPARSE.name in traits for traits in windows.traits], bool)
+    squared = sparse[:, None] & (np.array(METRICS) == "rmsse")
+    losses[squared] = np.minimum((losses[squared] ** 2 + 1) / 2, WORST_LOSS)
+    stakes = _stakes(typical, evidence.kind, squared)
     outcomes = Outcomes(
-        errors, losses, typical, stakes, found.values, found.truth, found.steps, last
+        errors, losses, typical, stakes, squared, found.values, found.truth, found.steps, last
     )
-    examples = Examples(schema, roster, seconds, database.windows(), evidence, outcomes)
+    examples = Examples(schema, roster, seconds, windows, evidence, outcomes)
     usable = np.isfinite(typical).all(axis=1)
     return examples if usable.all() else examples.take(usable)
 
@@ -165,9 +174,10 @@ def _errors(database: metadb.Database, roster: Roster, progress: Progress) -> tu
     return errors, seconds
 
 
-def _stakes(typical: Array, kind: NDArray[np.int_]) -> Array:
+def _stakes(typical: Array, kind: NDArray[np.int_], squared: NDArray[np.bool_]) -> Array:
     stakes = np.nan_to_num(typical, posinf=0) + NEGLIGIBLE
     for rows in (kind == one for one in np.unique(kind)):
         ratio = np.minimum(stakes[rows] / np.median(stakes[rows], axis=0), HIGHEST_STAKES)
+        ratio = np.where(squared[rows], ratio**2, ratio)
         stakes[rows] = ratio / ratio.mean(axis=0)
     return stakes

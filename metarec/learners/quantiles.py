@@ -36,6 +36,8 @@ WIDE, NARROW = 64, 48
 EPOCHS, RATE, DECAY = 6, 2e-3, 0.1
 FURTHEST = 200.0
 """Errors are clipped at this many yardsticks in training, which moves no learned quantile."""
+FAR_FROM_ZERO = 200.0
+"""Beyond this many yardsticks, the height of the level says nothing more about the errors."""
 _SCORES = np.array([0.0, *(NormalDist().inv_cdf(0.5 + level / 200) for level in KNOTS)])
 _RUNNING_SUMS = np.kron(np.eye(2), np.triu(np.ones((len(KNOTS),) * 2))).astype(np.float32)
 
@@ -156,7 +158,7 @@ def _step_inputs(outlook: Outlook, forecast: Array) -> Array:
         np.log(outlook.disagreement / yardstick + 0.03) + 1,
         np.log(size / size.mean(axis=1, keepdims=True)),
         np.log(size / (np.abs(outlook.last) + yardstick)),
-        np.log(size / yardstick) / 2 - 1,
+        np.log(np.minimum(size / yardstick, FAR_FROM_ZERO)) / 2 - 1,
         np.arcsinh((outlook.consensus - outlook.last) / yardstick),
         apart,
         np.abs(apart),
