@@ -4,19 +4,19 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.grid import Grid
-from metarec.io.limits import MAX_GAPS, MAX_SERIES, check_size
-from metarec.io.notices import counted, listing
+from metarec.io.limits import MAX_SERIES, check_size
+from metarec.io.notices import listing
 from metarec.io.options import ReadOptions, several
 from metarec.io.panel import PanelGrids
 from metarec.io.roles.columns import Columns
-from metarec.io.spacing import NEARLY_ALL, Integers
+from metarec.io.spacing import Integers
+from metarec.io.steps import check_gaps, fill, zeros_to_the_end
 from metarec.io.table import Log, plain
 from metarec.series.calendar import Calendar
-from metarec.series.series import Array, Series
+from metarec.series.series import Series
 
 Places = dict[str, tuple[Integers, Integers]]
 WEEKS_IN_YEAR = 365.25 / 7
@@ -27,20 +27,21 @@ def assemble(columns: Columns, options: ReadOptions, log: Log) -> tuple[list[Ser
     count = len(columns.groups) * len(columns.targets)
     check_size(count, MAX_SERIES, "series", "Split the file, or check --id.")
     placed = _place(columns, options, log)
-    gaps = sum(max(grid.length - len(grid.positions), 0) for *_, grid in placed)
-    check_size(gaps, MAX_GAPS, "steps without a row", "Choose longer steps with --freq.")
-
+    check_gaps([grid for *_, grid in placed])
     shifted = lru_cache(maxsize=None)(Calendar.shifted)
     given, has_others = options.seasons, len(columns.others.columns) > 0
     series, places = [], {}
     for name, target, rows, grid in placed:
-        values, lead, notices = _fill(grid, columns.targets[target][rows], options)
+        values, lead, notices = fill(grid, columns.targets[target][rows], options)
         first = int(grid.positions[0]) + lead
         calendar = shifted(grid.calendar, first)
         seasons = _opening_seasons(calendar) if given is None else given
         series.append(Series(name, values, calendar, seasons, notices))
         if has_others:
             places[name] = np.r_[rows], grid.positions - first
+    if options.absent == "zero" and columns.time_names:
+        waiting = {name for name, at, rows, _ in placed if np.isnan(columns.targets[at][rows][-1])}
+        series = zeros_to_the_end(series, waiting)
     return series, places
 
 
@@ -97,46 +98,6 @@ def _named(columns: Columns) -> Iterator[tuple[int, str, str]]:
                 yield code, target, target
             else:
                 yield code, target, group if len(columns.targets) == 1 else f"{group}/{target}"
-
-
-def _fill(grid: Grid, observed: Array, options: ReadOptions) -> tuple[Array, int, tuple[str, ...]]:
-    """Values from the first observed to the last, the steps cut off before them, and notices."""
-    notices = []
-    positions = grid.positions
-    length = grid.length
-    if grid.moved and options.freq is None:
-        notices.append(
-            f"The times are irregular, so they were put on a grid of frequency "
-            f"{grid.calendar.frequency}. Choose another with --freq."
-        )
-    values = observed
-    if length != len(positions) or (positions[1:] == positions[:-1]).any():
-        positions = positions - positions[0]
-        present = ~np.isnan(observed)
-        values = np.full(length, np.nan if options.absent == "gap" else 0.0)
-        values[positions] = np.nan
-        taken, observed = positions[present], observed[present]
-        if repeats := int(np.sum(taken[1:] == taken[:-1])):
-            merged = pd.Series(observed).groupby(taken).agg(options.repeats or "mean")
-            taken, observed = merged.index.to_numpy(), merged.to_numpy()
-            if options.repeats is None:
-                notices.append(
-                    f"Took the mean of rows in one time step ({counted(repeats, 'extra row')}). "
-                    "Pass --repeats sum, first, last, min or max for another rule, "
-                    "or --id if they belong to different series."
-                )
-        values[taken] = observed
-        absent = length - 1 - np.count_nonzero(np.diff(positions))
-        if options.absent == "gap" and absent > (1 - NEARLY_ALL) * length:
-            notices.append(
-                f"{absent:,} of {length:,} time steps have no row, and were read as gaps. "
-                "If no row means none, pass --absent zero."
-            )
-    lead = 0
-    if np.isnan(values[0]) or np.isnan(values[-1]):
-        lead, last = np.flatnonzero(~np.isnan(values))[[0, -1]].tolist()
-        values = values[lead : last + 1]
-    return values, lead, tuple(notices)
 
 
 def _opening_seasons(calendar: Calendar) -> tuple[int, ...] | None:

@@ -1,13 +1,14 @@
 """Lists, arrays, and pandas and polars objects to tables. The caller's data is never changed."""
 
 from collections.abc import Iterable, Mapping
+from io import IOBase
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from metarec.errors import MetarecError
-from metarec.io.table import Table, distinct_names
+from metarec.io.table import Log, Table, distinct_names
 
 ACCEPTED = "Pass a path, a list or array of numbers, or a pandas or polars Series or DataFrame."
 
@@ -16,8 +17,8 @@ def is_polars(data: object) -> bool:
     return type(data).__module__.partition(".")[0] == "polars"
 
 
-def as_table(data: Any) -> Table:
-    frame = _as_frame(data)
+def as_table(data: Any, log: Log | None = None) -> Table:
+    frame = _as_frame(data, log or Log())
     index, time = frame.index, None
     names = list(frame.columns)
     # An unnamed index of integers is left over from slicing or sorting, unless it numbers a Series.
@@ -41,14 +42,16 @@ def as_table(data: Any) -> Table:
     return Table(frame, typed=True, frequency=frame.attrs.get("frequency", stated), time=time)
 
 
-def _as_frame(data: Any) -> pd.DataFrame:
-    if is_polars(data):
-        data = (data.collect() if hasattr(data, "collect") else data).to_pandas()
+def _as_frame(data: Any, log: Log) -> pd.DataFrame:
+    if is_polars(data) and hasattr(data, "collect"):
+        data = data.collect()
+    if hasattr(type(data), "to_pandas"):  # polars, Arrow and xarray
+        data = data.to_pandas()
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, pd.Series):
         return data.to_frame("y" if data.name in (None, "", "ds", "unique_id") else data.name)
-    if isinstance(data, bytes | set | frozenset) or not (
+    if isinstance(data, bytes | set | frozenset | IOBase) or not (
         isinstance(data, Iterable) or hasattr(data, "__array__")
     ):
         raise MetarecError(f"a value of type {type(data).__name__} is not a series. {ACCEPTED}")
@@ -66,6 +69,12 @@ def _as_frame(data: Any) -> pd.DataFrame:
     except (ValueError, TypeError, OverflowError) as error:
         raise MetarecError(f"this is not a series or a table ({error}). {ACCEPTED}") from error
     if isinstance(frame.columns, pd.RangeIndex):
+        if 1 < len(frame) < len(frame.columns) and all(one.kind in "iuf" for one in frame.dtypes):
+            log.notices.append(
+                f"Each of the {len(frame):,} rows was read as a series, since they are longer than "
+                "the columns. If the columns are the series, give them names in a DataFrame."
+            )
+            frame = frame.T
         count = len(frame.columns)
         frame.columns = ["y"] if count == 1 else [f"y{n}" for n in range(1, count + 1)]
     return frame

@@ -47,7 +47,7 @@ def load(data: Any, options: ReadOptions | None = None) -> Dataset:
 
 
 def read(
-    path: str | os.PathLike[str],
+    data: Any,
     *,
     time: Column | None = None,
     target: Column | Sequence[Column] | None = None,
@@ -63,7 +63,7 @@ def read(
     encoding: str | None = None,
     timezone: str | None = None,
 ) -> pd.DataFrame:
-    """Read a file as the commands do, into a long frame of `unique_id`, `ds` and `y`.
+    """Read a file or a frame as the commands do, into a long frame of `unique_id`, `ds` and `y`.
 
     The options are those of the commands. Gaps are rows with NaN. Every guess and repair is
     listed in the frame's `attrs["notices"]`.
@@ -72,7 +72,7 @@ def read(
         time, target, id, series, sheet, freq, season, dayfirst, repeats, absent, decimal,
         encoding, timezone,
     )  # fmt: skip
-    dataset = load(path, options)
+    dataset = load(data, options)
     frame = index_frame(dataset.series, [(0, len(one)) for one in dataset.series])
     frame["y"] = np.concatenate([one.values for one in dataset.series])
     own = group_notices((one.id, one.notices) for one in dataset.series)
@@ -88,7 +88,10 @@ def read(
 
 def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
     log = Log()
-    table = reshape(as_table(data), options, log) if path is None else read_file(path, options, log)
+    if path is None:
+        table = reshape(as_table(data, log), options, log)
+    else:
+        table = read_file(path, options, log)
     if options.season is None:
         options = replace(options, season=table.frame.attrs.get("season"))
     if table.ids and options.target is not None and options.series is None:

@@ -98,6 +98,12 @@ def frequency_alias(given: Any) -> str:
     )
 
 
+def check_type(name: str, value: object, allowed: Any, wanted: str) -> None:
+    """Refuse an option of the wrong type, which would otherwise fail far from its cause."""
+    if not isinstance(value, allowed):
+        raise MetarecError(f"{name} is {value!r}. Give {wanted}.")
+
+
 def _check_choice(name: str, value: object, allowed: tuple[str | None, ...]) -> None:
     if value not in allowed:
         choices = ", ".join(repr(choice) for choice in allowed if choice)

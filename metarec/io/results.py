@@ -64,4 +64,5 @@ def hand_back(frame: pd.DataFrame, dataset: Dataset) -> Any:
             continue  # dates that came as text or years stay dates
         if name in frame:
             result = result.with_columns(polars.col(name).cast(dtype, strict=False))
+    result.attrs = frame.attrs  # polars has none of its own, and the notices must not be lost
     return result

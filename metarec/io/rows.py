@@ -17,6 +17,7 @@ from metarec.io.roles.names import is_time_name
 from metarec.io.shapes import reshape
 from metarec.io.stacked import choose_table
 from metarec.io.table import Log, Table, distinct_names
+from metarec.io.years import with_years_above
 
 LONGEST_FOOTER = 50
 
@@ -65,6 +66,7 @@ def finish_table(body: pd.DataFrame, layout: Layout, options: ReadOptions, log: 
     labels = [*layout.names, *[""] * body.shape[1]][: body.shape[1]]
     names = distinct_names(labels if body.shape[1] > 1 or any(labels) else ["y"])
     frame = body.iloc[: len(body) - len(footer)].set_axis(names, axis=1, copy=False)
+    frame = with_years_above(frame, [row[0] for row in layout.skipped], log)
     return reshape(Table(_fill_down(frame, log)), options, log)
 
 

@@ -14,8 +14,8 @@ from metarec.io.notices import listing
 from metarec.io.options import ReadOptions, several
 from metarec.io.roles.names import is_time_name
 from metarec.io.table import Log, Table, distinct_names, find_column
+from metarec.io.years import QUARTER, grid_periods, year_in
 
-YEAR = re.compile(r"(1[5-9]|2[01])\d\d")
 FEWEST_NUMBERED = 8
 """Fewer columns such as d_1, d_2 are more likely to be series than steps."""
 
@@ -52,22 +52,19 @@ def reshape(table: Table, options: ReadOptions, log: Log) -> Table:
         return table
     before = names[: names.index(next(iter(across)))]
     labels = [name for name in before if _cells(frame[name], every=True)]
-    headings = np.array(list(across.values()), object)[:, None]
+    headings = list(across.values())
 
     # The time is the heading, joined with the row's own year, day or month if it has one.
-    if parts:
-        down = next(
-            (name for name in labels if _holds_years(frame[name]) or _holds_dates(frame[name])),
-            None,
-        )
-        if down is None or _holds_dates(frame[down]) != (":" in headings[0, 0]):
-            return table
+    clock = bool(parts) and ":" in headings[0]
+    holds = _holds_dates if clock else _holds_years if parts else _holds_months
+    down = next((name for name in labels if holds(frame[name])), None)
+    if down is None and (parts or (labels and _holds_dates(frame[labels[0]]))):
+        return table
+    own = arrow_text(frame[down]).to_pylist() if down else [""] * len(frame)
+    if down is None or clock:
+        times = np.array(own, object) + " " + np.array(headings, object)[:, None]
     else:
-        down = next((name for name in labels if _holds_months(frame[name])), None)
-        if down is None and labels and _holds_dates(frame[labels[0]]):
-            return table
-    own = np.array(arrow_text(frame[down]).to_pylist() if down else [""] * len(frame), object)
-    times = own + " " + headings if parts else headings + " " + own
+        times = grid_periods(own, headings, log).T if parts else grid_periods(headings, own, log)
     log.reading.append(f"Shape: time runs across the columns {listing(list(across))}")
 
     given = [find_column(names, one, "--id") for one in several(options.id)]
@@ -102,8 +99,7 @@ def _parts_of_year(frame: pd.DataFrame, log: Log) -> dict[str, str]:
     months = {name: word for name, word in words.items() if word in MONTHS}
     if len({MONTHS[word] for word in months.values()}) == len(months) >= 6:
         return months
-    quarter = re.compile(r"(?:q|qtr|quarter) ?([1-4])")
-    quarters = {name: f"q{q[1]}" for name, word in words.items() if (q := quarter.fullmatch(word))}
+    quarters = {name: f"q{q[1]}" for name, word in words.items() if (q := QUARTER.fullmatch(word))}
     if len(quarters) == 4:
         return quarters
     names = list(frame.columns)
@@ -142,7 +138,7 @@ def _cells(column: pd.Series, every: bool = False) -> list[str]:
 
 def _holds_years(column: pd.Series) -> bool:
     cells = _cells(column)
-    return sum(YEAR.fullmatch(cell) is not None for cell in cells) > len(cells) / 2
+    return sum(year_in(cell) is not None for cell in cells) > len(cells) / 2
 
 
 def _holds_months(column: pd.Series) -> bool:

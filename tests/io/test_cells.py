@@ -193,3 +193,49 @@ def test_a_date_may_be_spread_over_columns(read_text, text, first, frequency):
     (series,) = read_text(text).series
     assert (series.calendar.start, series.calendar.frequency) == (pd.Timestamp(first), frequency)
     assert series.values.tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("style", "freq"),
+    [
+        ("%d%m%Y", "D"),
+        ("%m%d%Y", "D"),
+        ("%y%m%d", "D"),
+        ("%y-%m-%d", "D"),
+        ("%m.%Y", "MS"),
+        ("Week of %m/%d/%Y", "W"),
+        ("w/c %d %b %Y", "W"),
+        ("%a %b %d %Y 00:00:00 GMT+0000 (Coordinated Universal Time Zone)", "D"),
+    ],
+)
+def test_dates_that_could_pass_for_numbers_or_labels_are_read(read_text, style, freq):
+    days = pd.date_range("2024-01-01", periods=60, freq=freq)
+    rows = "".join(f"{day:{style}},{value}\n" for value, day in enumerate(days))
+    (series,) = read_text(f"date,sales\n{rows}").series
+    assert list(series.calendar.stamps(0, 60).tz_localize(None)) == list(days)
+    assert list(series.values) == list(range(60))
+
+
+def test_short_dates_that_could_start_with_the_year_get_a_notice(read_text):
+    rows = "".join(f"24-01-{day:02},5\n" for day in range(1, 20))
+    assert "four digits" in read_text(f"date,sales\n{rows}").notices[0]
+
+
+def test_fiscal_quarters_are_quarters(read_text):
+    (series,) = read_text("period,sales\nQ4 FY23,1\nQ1 FY24,2\nFY2024 Q2,3\n").series
+    assert (series.calendar.frequency, list(series.values)) == ("QS", [1, 2, 3])
+
+
+@pytest.mark.parametrize("zero", [" $-   ", "$ -", "- €", "£-"])
+def test_the_dash_of_an_accounting_format_is_zero(read_text, zero):
+    (series,) = read_text(f"year,cost\n2020,5\n2021,{zero}\n2022,7\n2023,{zero}\n").series
+    assert list(series.values) == [5, 0, 7, 0]
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "warned"),
+    [("g", "kg", True), ("CR", "DR", True), ("kg", "kg", False), ("p", "r", False)],
+)
+def test_words_after_numbers_get_a_notice_if_they_differ(read_text, one, other, warned):
+    dataset = read_text(f"year,amount\n2020,500 {one}\n2021,2 {other}\n2022,700 {one}\n")
+    assert bool(dataset.notices) == warned

@@ -1,8 +1,11 @@
 """Data from Python, and results handed back."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 
 from metarec.errors import MetarecError
@@ -165,3 +168,22 @@ def test_notices_of_one_cause_become_one_line():
         '"c": Odd.',
     ]
     assert group_notices([("a", ["Has 3 gaps.", "Has 4 gaps."])]) == ["Has 3 gaps.", "Has 4 gaps."]
+
+
+@pytest.mark.parametrize("form", [list, np.array, np.transpose])
+def test_series_run_along_the_longer_side_of_a_bare_table(form):
+    rows = [[1, 2, 3, 4, 5], [6, 7, 8, 9, 10]]
+    dataset = load(form(rows))
+    assert [list(series.values) for series in dataset.series] == rows
+    assert bool(dataset.notices) == (form is not np.transpose)
+
+
+def test_lists_of_different_lengths_are_a_series_each():
+    assert [len(series) for series in load([[1, 2, 3, 4], [5, 6]]).series] == [4, 2]
+
+
+def test_an_arrow_table_is_read_and_an_open_file_is_refused():
+    table = pa.table({"ds": pd.date_range("2024", periods=3), "y": [1, 2, 3]})
+    assert load(table).series[0].calendar.frequency == "D"
+    with pytest.raises(MetarecError, match="Pass a path"):
+        load(io.StringIO("y\n1\n2\n"))

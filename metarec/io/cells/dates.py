@@ -141,6 +141,11 @@ def _parse_days(
                 f"{days[order][where].astype('datetime64[D]')}. If not, pass {FLAGS[other]}."
             )
             break
+        if differs.any() and oddness(other)[0] == oddness(order)[0]:
+            notices.append(
+                f'"{cells[differs.argmax()]}" was read as {order}. '
+                "If the year comes first, write it with four digits."
+            )
     if _lacks_years(cells, periods[order]):
         return np.full(len(cells), NO_DATE), ()
     return _finest(days[order], periods[order], notices), tuple(notices)
@@ -176,7 +181,7 @@ def _as_days(periods: Periods) -> Dates:
 def _unevenness(days: Dates) -> int:
     """The widest jump against the usual one, so coarsely that a weekend does not count."""
     jumps = np.diff(days).astype(float)
-    return int(np.log(jumps.max() / np.median(jumps)) / np.log(5)) if len(jumps) else 0
+    return int(np.log(jumps.max() / np.quantile(jumps, 0.4)) / np.log(5)) if len(jumps) else 0
 
 
 def _lacks_years(cells: list[str], periods: Periods) -> bool:

@@ -19,7 +19,7 @@ MISSING = frozenset((
     "***", "/", "x", "na", "n/a", "n.a.", "n.a", "n/d", "nd", "n.d.", "k.a.", "nan", "-nan", "nat",
     "<na>",
     "null", "none", "nil", "missing", "\\n", "(na)", "(x)", "(d)", "(s)", "[x]", "[c]",
-    ": c", ": z", ": u", "$-", "$ -", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!",
+    ": c", ": z", ": u", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!",
     "#null!", "[z]", "#name?",
 ))  # fmt: skip
 _CURRENCY = r"[$€£¥₹₩₽₺₪฿₫₴₦¢]|(?:us|[acrs]|nz|hk)\$|usd|eur|gbp|chf|jpy|cad|aud|inr|kr\.?|rs\.?|zł"
@@ -34,7 +34,9 @@ TOTAL = re.compile(
     r"(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|gesamt|insgesamt|average|mean)\b.{0,20}",
     re.IGNORECASE,
 )
-LONGEST_VALUE = 64
+NIL = rf"^(?:(?:{_CURRENCY}) *-|- *(?:{_CURRENCY}))$"
+"""A currency sign and a dash, as a spreadsheet's accounting format writes zero."""
+LONGEST_VALUE = 96
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([t ]\d\d:\d\d(:\d\d)?)?")
 _NUMBER, _STAMP = re.compile(NUMBER, re.ASCII), re.compile(STAMP, re.ASCII)
 
@@ -65,7 +67,7 @@ def _kind_of(cell: str) -> Kind:
     stamp = _STAMP.match(rewritten)
     if stamp and is_period(stamp["date"]):
         return Kind.DATE
-    return Kind.NUMBER if _NUMBER.match(cell) else Kind.TEXT
+    return Kind.NUMBER if _NUMBER.match(cell) or re.match(NIL, cell) else Kind.TEXT
 
 
 def is_value(cell: str) -> bool:

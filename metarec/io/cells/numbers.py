@@ -9,8 +9,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from metarec.io.cells.kinds import MISSING, NUMBER, Kind, arrow_text, distinct_text, flags, share_of
-from metarec.io.notices import counted
+from metarec.io.cells.kinds import (
+    MISSING,
+    NIL,
+    NUMBER,
+    Kind,
+    arrow_text,
+    distinct_text,
+    flags,
+    share_of,
+)
+from metarec.io.notices import counted, listing
 from metarec.series.series import Array
 
 FITS = {
@@ -20,6 +29,9 @@ FITS = {
 """The digits that each decimal mark allows, with the other mark between thousands."""
 OTHER = {".": ",", ",": "."}
 SCALES = {"k": 1e3, "m": 1e6, "b": 1e9}
+UNIT = re.compile(r" ([a-zµμ]{1,3})$")
+FOOTNOTES = frozenset("epr")
+"""Estimated, provisional and revised."""
 SENTINELS = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
 LEAST_NUMERIC = 0.5
 """The share of a column's filled cells that must be numbers."""
@@ -109,6 +121,8 @@ def _from_text(text: pa.ChunkedArray, style: NumberStyle) -> Numbers | None:
         with np.errstate(over="ignore"):
             values[flags(pc.equal(scale, letter))] *= factor
     values[flags(pc.match_substring_regex(cells, r"^[-+]?inf(inity)?$"))] = np.inf
+    values[flags(pc.match_substring_regex(cells, NIL))] = 0
+    notices += _about_units(after)
 
     unread = np.isnan(values) & ~flags(pc.is_in(cells, pa.array(MISSING)))
     if counts[~np.isnan(values)].sum() < counts[unread].sum():
@@ -123,6 +137,17 @@ def _from_text(text: pa.ChunkedArray, style: NumberStyle) -> Numbers | None:
             example = cells[int(chosen.argmax())].as_py()[:40]
             notices.append(f'{counted(counts[chosen].sum(), "cell")} like "{example}": {what}.')
     return Numbers(values[index], tuple(notices))
+
+
+def _about_units(suffixes: pa.Array) -> list[str]:
+    """One unit throughout changes nothing. But g beside kg, or CR beside DR, does."""
+    words = {found[1] for one in pc.unique(suffixes).to_pylist() if (found := UNIT.search(one))}
+    if len(units := sorted(words - FOOTNOTES)) < 2:
+        return []
+    return [
+        f"The numbers are followed by {listing(units)}, which were ignored. "
+        "Convert them to one unit, with a minus sign where one is meant."
+    ]
 
 
 def _cast(text: pa.ChunkedArray, mark: str) -> Array | None:

@@ -14,11 +14,12 @@ STAMP = (
 )
 """Splits off the weekday, time and zone. For Python's and Arrow's regular expressions alike."""
 REWRITES = (
+    (r"^(?:week (?:of|starting|beginning|commencing|ending)|w/[bce]):? +(.*)$", r"\1"),
     (r"^(.{6,}?) (?:-|to|–) \S*\d.*$", r"\1"),  # noqa: RUF001
     (r"^(\d{8})[t :_](\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),
     (r"^(\d{8})[t :_](\d\d)(\d\d)", r"\1 \2:\3"),
 )
-"""Applied before STAMP: a range is dated by its start, and 20240131T1200 gets its colon."""
+"""Applied before STAMP: "week of" goes, a range keeps its start, 20240131T1200 gets a colon."""
 ORDERS = ("month-first", "day-first", "year-first")
 MONTH_WORDS = (
     "january januar janvier enero gennaio janeiro januari jänner",
@@ -81,6 +82,9 @@ def readings(text: str) -> tuple[Period | None, ...]:
     tokens = TOKEN.findall(text)
     numbers = [token for token in tokens if token.isascii() and token.isdecimal()]
     words = [token for token in tokens if token not in numbers]
+    if "fy" in words and len(words) == 2 and SUBPERIODS.keys() & words:  # Q1 FY24
+        words.remove("fy")
+        tokens.remove("fy")
     if not numbers or len(words) > 1 or text.startswith("-"):
         return (None,) * len(ORDERS)
     if words:

@@ -39,6 +39,13 @@ def part_of(name: str) -> str | None:
     return next((part for part, words in PARTS.items() if word in words), None)
 
 
+def part_within(name: str) -> str | None:
+    """The same for a longer name, such as "Order Month" or "YEAR_ID", but not "Cost per day"."""
+    words = _words(name)
+    found = [part for part in ("year", "quarter", "month", "week", "day") if part in words]
+    return found[0] if len(found) == 1 and len(words) == 2 and "per" not in words else None
+
+
 def is_date_name(name: str) -> bool:
     return plain(name) in DATES or bool(_words(name) & {"date", "datetime", "timestamp", "unix"})
 

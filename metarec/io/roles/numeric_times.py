@@ -1,8 +1,10 @@
 """Times that are written as numbers: years, 20240131, spreadsheet serials and Unix times."""
 
 import numpy as np
+import pyarrow as pa
 
-from metarec.io.cells.dates import NO_DATE, Stamps, compose, iso_weeks
+from metarec.errors import MetarecError
+from metarec.io.cells.dates import NO_DATE, Stamps, compose, iso_weeks, parse_dates
 from metarec.io.roles.names import POSITIONS, is_date_name, is_time_name, part_of
 from metarec.io.table import plain
 from metarec.series.calendar import Dates
@@ -20,13 +22,17 @@ UNIX_SECONDS = 1e8, 5e9
 """From 1973 to 2128, in seconds or in thousandths, millionths or billionths of them."""
 
 
-def numeric_dates(values: Array, name: str) -> Stamps | None:
+def numeric_dates(values: Array, name: str, dayfirst: bool | None = None) -> Stamps | None:
     """The dates that a column's numbers stand for, or None if they are plain numbers."""
     known = values[~np.isnan(values)]
     low, high = known.min(), known.max()
     whole = bool(np.all(known % 1 == 0))
     if whole and (compact := _compact(values, low, high)) is not None:
         return Stamps(compact)
+    if whole and is_date_name(name) and 1e5 <= high < 32e6 and low >= 1e4:
+        return _run_together(values, dayfirst)
+    if not whole and 1 <= low < high // 1 <= 12 and (dotted := _month_dot_year(values)) is not None:
+        return Stamps(dotted)
     for scale in (1, 1e3, 1e6, 1e9):
         if UNIX_SECONDS[0] <= max(high, -low) / scale <= UNIX_SECONDS[1]:
             return Stamps(_after(np.datetime64(0, "us"), values * (1e6 / scale)), zone=UNIX)
@@ -94,6 +100,30 @@ def _compact(values: Array, low: float, high: float) -> Dates | None:
         return None
     seconds = np.where(valid, hour * 3600 + minute * 60 + second, 0).astype("timedelta64[s]")
     return np.where(valid, days + seconds, NO_DATE)
+
+
+def _run_together(values: Array, dayfirst: bool | None) -> Stamps | None:
+    """31012024, 01312024 or 240131, perhaps without the leading zero."""
+    width = 6 if np.nanmax(values) < 1e6 else 8
+    distinct, index = np.unique(values, return_inverse=True)
+    digits = (f"{value:0{width}.0f}" for value in distinct)
+    text = pa.chunked_array([[f"{one[:2]}/{one[2:4]}/{one[4:]}" for one in digits]])
+    try:
+        stamps = parse_dates(text, dayfirst)
+    except MetarecError:  # some fit one order and some another, as plain numbers do
+        return None
+    known = stamps.times[~np.isnan(distinct)]
+    if not np.all((known > np.datetime64("1900")) & (known < np.datetime64("2200"))):
+        return None
+    return Stamps(stamps.times[index], notices=stamps.notices)
+
+
+def _month_dot_year(values: Array) -> Dates | None:
+    """01.2024, as much of Europe writes a month."""
+    years = np.round(values % 1 * 1e4, 6)
+    if not np.all((years % 1 == 0) & (years >= 1900) & (years <= 2100) | np.isnan(values)):
+        return None
+    return compose(years, values // 1, np.ones_like(values))
 
 
 def _years(values: Array, whole: bool) -> Stamps | None:

@@ -6,11 +6,12 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from metarec.io.cells.dates import NO_DATE, compose, iso_weeks, with_century
+from metarec.io.cells.dates import NO_DATE, Stamps, compose, iso_weeks, with_century
 from metarec.io.cells.kinds import arrow_text, distinct_text
 from metarec.io.cells.periods import MONTHS
-from metarec.io.roles.names import part_of
+from metarec.io.roles.names import part_of, part_within
 from metarec.io.table import plain
+from metarec.io.years import fiscal_notice, fiscal_start
 from metarec.series.calendar import Dates
 from metarec.series.series import Array
 
@@ -18,6 +19,7 @@ RANGES = {
     "year": (0, 2500), "quarter": (1, 4), "month": (1, 12), "week": (1, 53), "day": (1, 31),
     "day of year": (1, 366), "hour": (0, 24), "minute": (0, 59), "second": (0, 60),
 }  # fmt: skip
+FULL_YEARS = 1500, 2200
 SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?(?: ?- ?\d\d?:\d\d)?")
 Parts = dict[str, tuple[str, Array]]
@@ -39,7 +41,22 @@ def find_parts(frame: pd.DataFrame) -> Parts:
         low, high = RANGES[part]
         if np.mean((values >= low) & (values <= high)) > 0.6:
             parts[part] = name, values
+    if date_from_parts(parts) is None and date_from_parts(wider := _qualified_parts(frame) | parts):
+        return wider
     return parts or _unnamed_parts(frame)
+
+
+def _qualified_parts(frame: pd.DataFrame) -> Parts:
+    """Under a longer name, a column could be a measure. So nearly every cell must fit the part."""
+    parts: Parts = {}
+    for name in frame:
+        part = part_within(name)
+        if part is not None and part not in parts and frame[name].dtype.kind != "M":
+            values = _each_cell(frame[name], _part_number)
+            low, high = FULL_YEARS if part == "year" else RANGES[part]
+            if np.mean((values >= low) & (values <= high)) > 0.95:
+                parts[part] = name, values
+    return parts
 
 
 def _unnamed_parts(frame: pd.DataFrame) -> Parts:
@@ -49,7 +66,7 @@ def _unnamed_parts(frame: pd.DataFrame) -> Parts:
     parts: Parts = {}
     for part, name in zip(("year", "month", "day"), frame.columns[:-1], strict=False):
         values = _each_cell(frame[name], _part_number)
-        low, high = (1500, 2200) if part == "year" else RANGES[part]
+        low, high = FULL_YEARS if part == "year" else RANGES[part]
         steps = np.diff(values)
         counts = np.all(np.isin(steps, (0, 1)) | (values[1:] == 1))
         if not (counts and np.all((values >= low) & (values <= high))):
@@ -60,15 +77,17 @@ def _unnamed_parts(frame: pd.DataFrame) -> Parts:
     return parts if len(parts) > 1 else {}
 
 
-def date_from_parts(parts: Parts) -> tuple[Dates, list[str]] | None:
+def date_from_parts(parts: Parts) -> tuple[Stamps, list[str]] | None:
     """The dates and the columns used, if there is a year and some part of it."""
     if "year" not in parts:
         return None
     year = with_century(parts["year"][1])
-    ones = np.ones_like(year)
+    ones, start = np.ones_like(year), None
     if "month" in parts and ("day" in parts or not parts.keys() & {"day of year", "week"}):
         used = ["month", "day"] if "day" in parts else ["month"]
-        days = compose(year, parts["month"][1], parts.get("day", ("", ones))[1])
+        month = parts["month"][1]
+        start = fiscal_start(year, month)
+        days = compose(year + (month < (start or 1)), month, parts.get("day", ("", ones))[1])
     elif "day of year" in parts:
         used = ["day of year"]
         days = _later(compose(year, ones, ones), (parts["day of year"][1] - 1) * 86_400)
@@ -80,7 +99,8 @@ def date_from_parts(parts: Parts) -> tuple[Dates, list[str]] | None:
         days = compose(year, parts["quarter"][1] * 3 - 2, ones)
     else:
         return None
-    return days, [parts[part][0] for part in ("year", *used)]
+    notices = (fiscal_notice(start),) if start else ()
+    return Stamps(days, notices=notices), [parts[part][0] for part in ("year", *used)]
 
 
 def add_time_of_day(days: Dates, frame: pd.DataFrame, parts: Parts) -> tuple[Dates, list[str]]:

@@ -49,7 +49,7 @@ def find_times(table: Table, taken: list[str], options: ReadOptions, log: Log) -
     if from_parts and chosen in from_parts[1]:
         found = None
     elif chosen is not None:
-        found = _dates(table.frame[chosen], options) or _numbers(table, chosen, sure=True)
+        found = _dates(table.frame[chosen], options) or _numbers(table, chosen, options, True)
         if found is None:
             raise MetarecError(
                 f'the column "{chosen}" holds no dates or steps ({_example(table.frame[chosen])}). '
@@ -57,16 +57,18 @@ def find_times(table: Table, taken: list[str], options: ReadOptions, log: Log) -
             )
     else:
         found = _best_dates(free, options, log)
-        if found and from_parts and _count(found) < len(pd.unique(from_parts[0])) / 2:
+        if found and from_parts and _count(found) < len(pd.unique(from_parts[0].times)) / 2:
             found = None
         elif found and _count(found) == 1:  # the date of the export, beside years or serials
             numbers = _best_numbers(
-                table, [name for name in free if name not in found.columns], log
+                table, [name for name in free if name not in found.columns], options, log
             )
             found = numbers if numbers and numbers.stamps else found
     if found is None and from_parts:
-        found = Times(tuple(from_parts[1]), Stamps(from_parts[0]))
-    found = found or _best_numbers(table, list(free.columns), log) or _unreadable(free, log)
+        found = Times(tuple(from_parts[1]), from_parts[0])
+    found = (
+        found or _best_numbers(table, list(free.columns), options, log) or _unreadable(free, log)
+    )
 
     if found.stamps is None:
         return found
@@ -125,7 +127,7 @@ def _best_dates(frame: pd.DataFrame, options: ReadOptions, log: Log) -> Times | 
     return best
 
 
-def _numbers(table: Table, name: str, sure: bool) -> Times | None:
+def _numbers(table: Table, name: str, options: ReadOptions, sure: bool) -> Times | None:
     column = table.frame[name]
     if column.dtype.kind == "m":
         column = column.dt.total_seconds()
@@ -135,7 +137,7 @@ def _numbers(table: Table, name: str, sure: bool) -> Times | None:
     values = numbers.values
     # In a frame, as in statsforecast, whole numbers under `ds` are steps and come back as steps.
     plain_steps = table.typed and name == "ds" and np.nanmax(values) < 1e7
-    stamps = None if plain_steps else numeric_dates(values, name)
+    stamps = None if plain_steps else numeric_dates(values, name, options.dayfirst)
     if not sure and not runs_like_time(values, name, stamps):
         return None
     if stamps is not None:
@@ -151,14 +153,14 @@ def _numbers(table: Table, name: str, sure: bool) -> Times | None:
     return Times((name,), steps=values)
 
 
-def _best_numbers(table: Table, names: list[str], log: Log) -> Times | None:
+def _best_numbers(table: Table, names: list[str], options: ReadOptions, log: Log) -> Times | None:
     """Numbers under a name for time, or else in a file's first column if they run like time."""
     if len(table.frame.columns) < 2:
         return None
     named = sorted(filter(is_time_name, names), key=lambda name: not is_date_name(name))
     leading = [] if table.typed else names[: 2 if names and is_unnamed(names[0]) else 1]
     candidates = dict.fromkeys([*named, *leading[: len(table.frame.columns) - 1]])
-    found = [times for name in candidates if (times := _numbers(table, name, sure=False))]
+    found = [times for name in candidates if (times := _numbers(table, name, options, False))]
     found.sort(key=lambda times: (times.stamps is None, is_unnamed(times.columns[0])))
     if found and not (is_time_name(name := found[0].columns[0]) or is_unnamed(name)):
         log.notices.append(f'"{name}" runs like time and was read as that. If not, pass --target.')

@@ -1,0 +1,113 @@
+"""Rows on a grid to one value for each step: repeats combined, and absent steps filled."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from metarec.io.grid import Grid, show_stamp
+from metarec.io.limits import MAX_GAPS, check_size
+from metarec.io.notices import counted
+from metarec.io.options import ReadOptions
+from metarec.io.spacing import NEARLY_ALL, Integers
+from metarec.series.calendar import Calendar
+from metarec.series.series import Array, Series
+
+UNFINISHED = 0.9
+"""A last step with under this share of the rows of a thin earlier one is not over yet."""
+
+
+def fill(grid: Grid, observed: Array, options: ReadOptions) -> tuple[Array, int, tuple[str, ...]]:
+    """Values from the first observed to the last, the steps cut off before them, and notices."""
+    notices = []
+    positions = grid.positions
+    length = grid.length
+    if grid.moved and options.freq is None:
+        notices.append(
+            f"The times are irregular, so they were put on a grid of frequency "
+            f"{grid.calendar.frequency}. Choose another with --freq."
+        )
+    values = observed
+    if length != len(positions) or (positions[1:] == positions[:-1]).any():
+        positions = positions - positions[0]
+        present = ~np.isnan(observed)
+        values = np.full(length, np.nan if options.absent == "gap" else 0.0)
+        values[positions] = np.nan
+        taken, observed = positions[present], observed[present]
+        if np.any(taken[1:] == taken[:-1]):
+            notices += _about_repeats(taken, options.repeats)
+            merged = pd.Series(observed).groupby(taken).agg(options.repeats or "mean")
+            taken, observed = merged.index.to_numpy(), merged.to_numpy()
+        values[taken] = observed
+        notices += _about_gaps(grid) if options.absent == "gap" else []
+    lead = 0
+    if np.isnan(values[0]) or np.isnan(values[-1]):
+        lead, last = np.flatnonzero(~np.isnan(values))[[0, -1]].tolist()
+        values = values[lead : last + 1]
+    return values, lead, tuple(notices)
+
+
+def zeros_to_the_end(series: list[Series], unfinished: set[str]) -> list[Series]:
+    """Where no row means none, a series that has had no rows lately has had zeros.
+
+    Those named in `unfinished` end in rows without values, which say that nothing is known yet.
+    """
+    ends = {(one.calendar, len(one)) for one in series}
+    latest = max(calendar.stamps(length - 1, length)[0] for calendar, length in ends)
+    lacking = {end: _steps_until(*end, latest) for end in ends}
+    counts = [0 if one.id in unfinished else lacking[one.calendar, len(one)] for one in series]
+    _check_absent(sum(counts))
+    return [
+        replace(one, values=np.pad(one.values, (0, count))) if count else one
+        for one, count in zip(series, counts, strict=True)
+    ]
+
+
+def check_gaps(grids: list[Grid]) -> None:
+    _check_absent(sum(max(grid.length - len(grid.positions), 0) for grid in grids))
+
+
+def _check_absent(count: int) -> None:
+    check_size(count, MAX_GAPS, "steps without a row", "Choose longer steps with --freq.")
+
+
+def _steps_until(calendar: Calendar, first: int, latest: pd.Timestamp | int) -> int:
+    """How many steps from position `first` on are no later than `latest`."""
+    count = 1
+    while calendar.stamps(first + count, first + count + 1)[0] <= latest:
+        count *= 2
+        _check_absent(count)
+    return int((calendar.stamps(first, first + count) <= latest).sum())
+
+
+def _about_repeats(positions: Integers, rule: str | None) -> list[str]:
+    rows = np.unique(positions, return_counts=True)[1]
+    if rule is None:
+        extra = counted(len(positions) - len(rows), "extra row")
+        return [
+            f"Took the mean of rows in one time step ({extra}). "
+            "Pass --repeats sum, first, last, min or max for another rule, "
+            "or --id if they belong to different series."
+        ]
+    if rule == "sum" and len(rows) > 3 and rows[-1] < UNFINISHED * np.percentile(rows[1:-1], 5):
+        return [
+            f"The last step sums {rows[-1]:,} of the usual {np.median(rows[1:-1]):,.0f} rows. "
+            "If it is not over yet, leave its rows out, or the forecast will be too low."
+        ]
+    return []
+
+
+def _about_gaps(grid: Grid) -> list[str]:
+    jumps = np.diff(grid.positions)
+    absent = grid.length - 1 - np.count_nonzero(jumps)
+    if absent <= (1 - NEARLY_ALL) * grid.length:
+        return []
+    notices = [
+        f"{absent:,} of {grid.length:,} time steps have no row, and were read as gaps. "
+        "If no row means none, pass --absent zero."
+    ]
+    if len(jumps) > 10 and jumps.max() > grid.length / 2:
+        ends = grid.positions[jumps.argmax() :][:2].tolist()
+        before, after = (show_stamp(grid.calendar.stamps(at, at + 1)[0]) for at in ends)
+        notices.append(f"There is no row between {before} and {after}. Correct a mistyped time.")
+    return notices
