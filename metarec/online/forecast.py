@@ -22,7 +22,7 @@ from metarec.learners.storage import Source
 from metarec.models import catalogue
 from metarec.online.intervals import check_levels, column_names, with_bounds
 from metarec.online.members import PATIENCE, Recipe, mixtures
-from metarec.online.model import Model
+from metarec.online.model import Model, given_season
 from metarec.online.plotting import with_plot
 from metarec.online.ranking import Ranked
 from metarec.online.request import Request
@@ -68,6 +68,8 @@ def forecast(
     """
     request = Request.of(horizon, metric, only, learner, recommender, joint)
     recipe, levels = recipe_of(models, model, patience, only), check_levels(level)
+    if season is None and isinstance(model, Model):
+        season = given_season(model)
     dataset = read(data, ReadOptions(season=season), joint)
     frame = forecast_frame(dataset, request, recipe, levels, Spread(jobs, scheduler, progress))
     return with_plot(hand_back(frame, dataset), dataset)

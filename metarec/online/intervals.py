@@ -1,16 +1,18 @@
 """Prediction intervals around any forecast of a ranked window."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from numbers import Real
 from statistics import NormalDist
 
 import numpy as np
 
 from metarec.errors import MetarecError
+from metarec.io.options import several
 from metarec.learners.blend import Shortlist
 from metarec.learners.quantiles import Outlook, reaches
 from metarec.models.run import floors
-from metarec.online.ranking import Ranked
+from metarec.online.ranking import Ranked, rank
 from metarec.online.request import Request
 from metarec.online.safeguards import FEW_VALUES, is_constant
 from metarec.series.series import Array
@@ -20,7 +22,7 @@ TOO_FEW_TO_BACKTEST = 3
 
 def check_levels(level: float | Iterable[float] | None) -> tuple[float, ...]:
     """Distinct percentages, lowest first."""
-    given = [] if level is None else list(level) if isinstance(level, Iterable) else [level]
+    given = several(level)
     for one in given:
         if isinstance(one, bool) or not isinstance(one, Real) or not 1 <= float(one) < 100:
             raise MetarecError(
@@ -56,6 +58,8 @@ def with_bounds(
 def _reaches(
     ranked: Ranked, request: Request, forecasts: Array, levels: Sequence[float]
 ) -> tuple[Array, Array]:
+    if request.joint:  # the set shares a model, but each column errs by its own measure
+        ranked = rank(ranked.windows, replace(request, joint=False))
     windows, steps = ranked.windows, np.arange(1, forecasts.shape[1] + 1)
     listed = Shortlist.of(ranked.usable[:, : ranked.forecasts.shape[1]])
     last = np.array([window.history[-1] for window in windows])

@@ -67,6 +67,11 @@ class Model:
         return to_code(self._candidate, window.horizon, window.seasons, window.frequency)
 
 
+def given_season(model: Model) -> tuple[int, ...] | None:
+    """The `season` that the model was chosen with, if one was given."""
+    return None if model._given_seasons is None else model._given_seasons or (1,)
+
+
 def only_series(series: tuple[Series, ...], way_out: str) -> Series:
     if len(series) > 1:
         raise MetarecError(f"There are {len(series):,} series where one was expected. {way_out}")

@@ -6,9 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from metarec.features.survey import survey
+from metarec.io.notices import counted
 from metarec.learners import atlas
 from metarec.learners.evidence import Evidence
+from metarec.models import slow
 from metarec.models.batch import run_batch
+from metarec.models.catalogue import FAMILIES_VARIABLE
 from metarec.models.histories import Histories
 from metarec.models.run import floors
 from metarec.online import safeguards
@@ -59,8 +62,8 @@ def rank(windows: Sequence[Window], request: Request) -> Ranked:
     possible[:, : len(fast)] &= np.isfinite(forecasts).all(axis=2)
     if request.joint:
         possible[:] = possible.all(axis=0)
-    predicted = recommender.predict(evidence, request.metric, request.learner)
-    predicted = np.where(possible, predicted, np.inf)
+    everything = recommender.predict(evidence, request.metric, request.learner)
+    predicted = np.where(possible, everything, np.inf)
     usable = safeguards.apply(predicted, windows, evidence, forecasts, request)
     wanted = np.where(request.wanted, usable, np.inf)
     # The safeguards give way where they would leave nothing of what the user asked for.
@@ -69,6 +72,8 @@ def rank(windows: Sequence[Window], request: Request) -> Ranked:
 
     unusual = atlas.is_unusual(recommender.atlas, evidence)
     notices = [_notices(w, request, odd) for w, odd in zip(windows, unusual, strict=True)]
+    for row, family in _missed_families(everything, usable, request).items():
+        notices[row] += (_not_here(family),)
     return Ranked(windows, evidence, forecasts, usable, wanted, notices)
 
 
@@ -81,7 +86,7 @@ def _shortened(window: Window) -> Window:
 
 def _whole_forecasts(window: Window, request: Request) -> Array:
     applies = request.applicable(window.traits)[: len(request.fast)]
-    candidates = [request.candidate(column) for column in np.flatnonzero(applies)]
+    candidates = [request.candidate(column) for column in np.flatnonzero(applies).tolist()]
     forecasts = np.full((len(applies), window.horizon), np.nan)
     forecasts[applies] = run_batch(candidates, Histories.of([window]), window.horizon)[0][0]
     return np.maximum(forecasts, floors([window]))
@@ -98,11 +103,33 @@ def _full_features(windows: Sequence[Window], request: Request) -> Array:
     return np.broadcast_to(values.mean(axis=0), values.shape) if request.joint else values
 
 
+def _missed_families(everything: Array, usable: Array, request: Request) -> dict[int, str]:
+    """By row, the family that would have come first if it could run here."""
+    absent = np.array([candidate is None for candidate in request.candidates])
+    if request.only is not None or not absent.any():
+        return {}
+    roster, losses = request.recommender.roster, np.where(absent, everything, usable)
+    slow_allowed = np.isfinite(usable[:, roster.fast_count :]).any(axis=1)
+    best = losses.argmin(axis=1)
+    rows = np.flatnonzero(absent[best] & slow_allowed).tolist()
+    return {row: roster.families[best[row]] for row in rows}
+
+
+def _not_here(family: str) -> str:
+    extra = next((one.extra for one in slow.FAMILIES if one.name == family), None)
+    way_out = (
+        f"Install metarec again with [{extra}]."
+        if extra
+        else f"Register it, or name its file in ${FAMILIES_VARIABLE}."
+    )
+    return f"The family {family} may suit this series best, but cannot run here. {way_out}"
+
+
 def _notices(window: Window, request: Request, unusual: bool) -> tuple[str, ...]:
     notices, history = list(window.notices), window.history
     if len(history) <= safeguards.FEW_VALUES:
         notices.append(
-            f"With only {len(history)} values, just the simplest models were considered."
+            f"With only {counted(len(history), 'value')}, just the simplest models were considered."
         )
     elif safeguards.is_constant(window):
         notices.append("The series is constant.")

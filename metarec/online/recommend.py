@@ -10,6 +10,7 @@ import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
+from metarec.io.limits import MAX_LENGTH
 from metarec.io.notices import group_notices
 from metarec.io.options import ReadOptions
 from metarec.io.results import hand_back
@@ -19,8 +20,9 @@ from metarec.online.model import only_series
 from metarec.online.ranking import Ranked
 from metarec.online.recommendation import Recommendation
 from metarec.online.request import Request
-from metarec.online.work import Cut, Done, Season, Spread, each_cut, horizon_for, read
+from metarec.online.work import Cut, Done, Season, Spread, each_cut, read
 from metarec.runtime.progress import Progress, silent
+from metarec.series.seasons import kind_of, seasons_of, usual_horizon
 from metarec.series.series import Series
 
 JOINT_ID = "joint"
@@ -65,7 +67,11 @@ def recommend(
     request = Request.of(horizon, metric, only, learner, recommender, joint)
     dataset = read(series, ReadOptions(season=season), joint)
     if not joint:
-        only_series(dataset.series, "Use recommend_many, or joint=True for one model for all.")
+        only_series(
+            dataset.series,
+            "Use recommend_many, joint=True for one model for all, or pick one column with "
+            "metarec.read(data, target=...).",
+        )
     return recommendation_for(dataset.series, request, dataset.notices)
 
 
@@ -130,8 +136,7 @@ def choose(
     """The `top` models of each series or window, and all the notices in few lines."""
     everyone = dataset.series
     if per_window:
-        # One horizon for all windows, or the seasons found in each would move it.
-        request = replace(request, horizon=max(horizon_for(one, request) for one in everyone))
+        request = replace(request, horizon=request.horizon or _steady_horizon(everyone))
         cuts = [
             Cut(one, end) for one in everyone for end in cut_offs(len(one), request.horizon or 1)
         ]
@@ -155,6 +160,15 @@ def choose(
 def cut_offs(length: int, horizon: int) -> list[int]:
     """A horizon apart and counted from the start, so that new values move none. Then the end."""
     return [*range(-(-FIRST_WINDOW // horizon) * horizon, length, horizon), length]
+
+
+def _steady_horizon(everyone: Sequence[Series]) -> int:
+    """The usual one before any value is seen, so that later values move no earlier window."""
+    settings = {(one.calendar.frequency, seasons_of(one, end=0)) for one in everyone}
+    return max(
+        usual_horizon(kind_of(frequency, seasons), seasons, MAX_LENGTH)
+        for frequency, seasons in settings
+    )
 
 
 def _whole(ranked: Ranked, request: Request) -> list[Done[Ranked]]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from os import PathLike
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from metarec.errors import MetarecError
 from metarec.features.survey import feature_names
 from metarec.io.limits import check_horizon
+from metarec.io.options import check_type, several
 from metarec.learners import storage
 from metarec.learners.recommender import AUTO, Recommender
 from metarec.models import catalogue
@@ -42,6 +44,9 @@ class Request:
     ) -> "Request":
         check_horizon(horizon)
         check_metric(metric)
+        check_type("learner", learner, str, f"a name, such as {AUTO!r}")
+        check_type("recommender", recommender, Recommender | str | PathLike | None, "its folder")
+        only = None if only is None else [str(family) for family in several(only)]
         loaded = storage.load(recommender)
         loaded.check_learner(learner)
         roster, candidates = loaded.roster, catalogue.runnable(loaded.roster.names)

@@ -1,17 +1,17 @@
 """A model per window, as values arrive."""
 
 import json
+import math
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from metarec.errors import MetarecError
+from metarec.io.arrivals import Arrivals, is_table
 from metarec.io.atomic import atomic_file
-from metarec.io.limits import MAX_LENGTH
 from metarec.io.load import load
 from metarec.io.options import ReadOptions
 from metarec.learners.recommender import AUTO
@@ -54,14 +54,9 @@ class Stream:
         self._series: Series | None = None
 
     def update(self, values: Any) -> Recommendation:
-        """Add a number, a list or array of them, or a pandas Series with dates. NaN is a gap."""
-        if self._series is None:
-            series = self._opening(values)
-        else:
-            known, new = self._series, self._continuation(values, self._series)
-            series = Series(
-                known.id, np.concatenate([known.values, new]), known.calendar, known.seasons
-            )
+        """Add a number, a list or array of them, or a Series or frame with times. NaN is a gap."""
+        known, new = self._series, Arrivals.of(values)
+        series = self._opening(values, new) if known is None else _extended(known, new.after(known))
         if (excess := len(series) - reach(series.seasons, self._request.horizon or 1)) > 0:
             kept, calendar = series.values[excess:].copy(), series.calendar.shifted(excess)
             series = Series(series.id, kept, calendar, series.seasons)
@@ -83,16 +78,7 @@ class Stream:
                 "learner": request.learner,
                 "recommender": self._folder,
             },
-            "series": None
-            if series is None
-            else {
-                "id": series.id,
-                "values": np.where(
-                    np.isfinite(series.values), series.values.astype(object), None
-                ).tolist(),
-                "calendar": series.calendar.to_json(),
-                "seasons": series.seasons,
-            },
+            "series": None if series is None else _to_json(series),
         }
         with atomic_file(path) as draft:
             draft.write_text(json.dumps(state), encoding="utf-8")
@@ -106,12 +92,7 @@ class Stream:
                 raise MetarecError(f"{path} was saved by a newer metarec. Upgrade to open it.")
             stream = cls(**state["settings"])
             if (saved := state["series"]) is not None:
-                seasons = None if saved["seasons"] is None else tuple(saved["seasons"])
-                values, calendar = (
-                    np.array(saved["values"], float),
-                    Calendar.from_json(saved["calendar"]),
-                )
-                stream._series = Series(saved["id"], values, calendar, seasons)
+                stream._series = _from_json(saved)
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise MetarecError(
                 f"{path} is not a saved stream, or is damaged ({error}). "
@@ -119,53 +100,31 @@ class Stream:
             ) from error
         return stream
 
-    def _opening(self, values: Any) -> Series:
-        stamps, numbers = _split(values)
-        if stamps is not None and len(stamps) < 3 and self._reading.freq is None:
+    def _opening(self, values: Any, new: Arrivals) -> Series:
+        if new.dated and len(new.values) < 3 and self._reading.freq is None:
             raise MetarecError(
                 "Fewer than three dates do not show the time step. Pass freq= to the Stream."
             )
-        given = numbers if stamps is None else values
+        given = values if is_table(values) else new.values
         series = only_series(load(given, self._reading).series, "Use one Stream for each.")
         # The reader drops gaps at the end, but here they are steps that have passed.
-        trailing = np.full(np.isfinite(numbers)[::-1].argmax() * (stamps is None), np.nan)
-        return Series(
-            series.id, np.append(series.values, trailing), series.calendar, series.seasons
-        )
-
-    def _continuation(self, values: Any, known: Series) -> Array:
-        """The new values on the grid that follows, with NaN for the steps that were skipped."""
-        stamps, numbers = _split(values)
-        if stamps is None or known.calendar.start is None or not len(numbers):
-            return numbers
-        if (stamps.tz is None) != (known.calendar.start.tz is None):
-            raise MetarecError("Give either all of a stream's dates with a time zone, or none.")
-        count = len(stamps)
-        while (grid := known.calendar.stamps(len(known), len(known) + count))[-1] < stamps.max():
-            count *= 4
-            if count > MAX_LENGTH:
-                raise MetarecError(f"{stamps.max()} is too far on. Start a new Stream from there.")
-        places = grid.get_indexer(stamps)
-        if places.min() < 0 or not stamps.is_unique:
-            raise MetarecError(
-                f"The new dates do not continue the stream, whose next is {grid[0]}, in steps of "
-                f"{known.calendar.frequency}. Give each later date once."
-            )
-        placed = np.full(places.max() + 1, np.nan)
-        placed[places] = numbers
-        return placed
+        return _extended(series, new.gaps_after(series))
 
 
-def _split(values: Any) -> tuple[pd.DatetimeIndex | None, Array]:
-    """The dates, if there are any, and the numbers."""
-    if isinstance(values, pd.DataFrame) and {"ds", "y"} <= set(values):
-        values = values.set_index("ds")["y"]
-    index = values.index if isinstance(values, pd.Series | pd.DataFrame) else None
-    stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    try:
-        numbers = np.atleast_1d(np.array(values, float).squeeze())
-    except (TypeError, ValueError) as error:
-        raise MetarecError(f"A stream takes numbers, but {error}. Use NaN for a gap.") from error
-    if numbers.ndim > 1:
-        raise MetarecError("A stream follows one series. Use one Stream for each column.")
-    return stamps if isinstance(stamps, pd.DatetimeIndex) else None, numbers
+def _to_json(series: Series) -> dict[str, Any]:
+    return {
+        "id": series.id,
+        "values": [value if math.isfinite(value) else None for value in series.values.tolist()],
+        "calendar": series.calendar.to_json(),
+        "seasons": series.seasons,
+    }
+
+
+def _from_json(saved: dict[str, Any]) -> Series:
+    seasons = None if saved["seasons"] is None else tuple(saved["seasons"])
+    calendar = Calendar.from_json(saved["calendar"])
+    return Series(saved["id"], np.array(saved["values"], float), calendar, seasons)
+
+
+def _extended(series: Series, values: Array) -> Series:
+    return Series(series.id, np.append(series.values, values), series.calendar, series.seasons)

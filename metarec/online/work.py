@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Integral
 from typing import Any, Generic, TypeVar
 
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset, align
 from metarec.io.load import load
-from metarec.io.options import ReadOptions
+from metarec.io.options import ReadOptions, check_type
 from metarec.online.ranking import Ranked, rank
 from metarec.online.request import Request
 from metarec.runtime.parallel import parallel_map
@@ -56,6 +57,11 @@ class Spread:
     scheduler: str | None = None
     progress: Progress = silent
 
+    def __post_init__(self) -> None:
+        check_type("jobs", self.jobs, Integral | None, "a whole number")
+        check_type("scheduler", self.scheduler, str | None, "an address, as tcp://HOST:PORT")
+        check_type("progress", self.progress, Callable, "a function of (stage, done, total)")
+
 
 Task = Callable[[Ranked, Request], Sequence[Done[T]]]
 
@@ -66,8 +72,10 @@ def read(data: Any, options: ReadOptions, joint: bool) -> Dataset:
 
 
 def horizon_for(series: Series, request: Request) -> int:
-    if request.horizon is not None:
-        return request.horizon
+    return request.horizon or default_horizon(series)
+
+
+def default_horizon(series: Series) -> int:
     seasons = seasons_of(series)
     return usual_horizon(kind_of(series.calendar.frequency, seasons), seasons, len(series))
 
@@ -116,7 +124,13 @@ def _on_one_grid(windows: list[Window]) -> list[Window]:
     """Columns that start late can show fewer seasons, and a joint model needs the same for all."""
     least = min(windows, key=lambda window: len(window.seasons))
     lost = {Trait.SEASON, Trait.TWO_SEASONS} - least.traits
-    return [replace(w, seasons=least.seasons, traits=w.traits - lost) for w in windows]
+    notice = "Another column is too short to show this one's seasons, so --joint cannot use them."
+    return [
+        replace(w, seasons=least.seasons, traits=w.traits - lost, notices=(*w.notices, notice))
+        if w.seasons != least.seasons
+        else w
+        for w in windows
+    ]
 
 
 def _one_thread(count: int) -> AbstractContextManager[Any]:

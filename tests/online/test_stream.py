@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import metarec
@@ -72,3 +73,45 @@ def test_a_damaged_or_newer_state_is_refused(tmp_path, text, message):
     (tmp_path / "state.json").write_text(text)
     with pytest.raises(metarec.MetarecError, match=message):
         metarec.Stream.load(tmp_path / "state.json")
+
+
+FORMS = {
+    "text": lambda y: pd.DataFrame({"ds": y.index.strftime("%Y-%m-%d"), "y": y.to_numpy()}),
+    "own names": lambda y: pd.DataFrame({"month": y.index, "sales": y.to_numpy()}),
+    "date objects": lambda y: y.set_axis(y.index.date),
+    "periods": lambda y: y.to_period("M"),
+    "dict": lambda y: y.to_dict(),
+    "polars": lambda y: pl.DataFrame({"ds": y.index, "y": y.to_numpy()}),
+    "zone": lambda y: y.tz_localize("Europe/Paris"),
+    "steps": lambda y: pd.DataFrame({"ds": y.index.year * 12 + y.index.month, "y": y.to_numpy()}),
+}
+
+
+@pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
+def test_a_stream_keeps_the_times_of_whatever_recommend_reads(form):
+    stream = metarec.Stream(3)
+    stream.update(form(TURNING[:40]))
+    choice = stream.update(form(TURNING[42:43]))
+    expected = metarec.recommend(form(TURNING[:43].drop(TURNING.index[40:42])), 3)
+    assert choice.end == expected.end
+    pd.testing.assert_frame_equal(choice.ranking, expected.ranking)
+
+
+def test_gaps_at_the_end_of_the_first_values_are_steps_that_have_passed():
+    stream = metarec.Stream(3)
+    stream.update(TURNING[:40].where(np.arange(40) < 38))
+    assert stream.update(50.0).end == TURNING.index[40]
+
+
+def test_values_of_another_series_are_refused():
+    stream, frame = metarec.Stream(3), FORMS["text"](TURNING)
+    stream.update(frame[:40].assign(unique_id="north"))
+    with pytest.raises(metarec.MetarecError, match='"south", not "north"'):
+        stream.update(frame[40:42].assign(unique_id="south"))
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_without_a_horizon_later_values_still_move_no_earlier_window(dated):
+    values = TURNING[:96] if dated else pd.Series(WAVE)
+    early, later = (metarec.recommend_many(y, per_window=True) for y in (values[:15], values))
+    assert list(early.iloc[0][["end", "horizon"]]) == list(later.iloc[0][["end", "horizon"]])
