@@ -8,8 +8,8 @@ from typing import NoReturn
 
 import click
 
-from metarec.cli.terminal import safe_text
 from metarec.errors import MetarecError
+from metarec.io.text import safe_text
 
 COMMANDS = {
     "recommend": "Rank the models for each series.",

@@ -9,13 +9,11 @@ from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_notices
 from metarec.errors import MetarecError
 from metarec.features.table import feature_table
-from metarec.io.dataset import align
 from metarec.io.limits import check_horizon
-from metarec.io.load import load
 from metarec.io.notices import group_notices
 from metarec.io.options import ReadOptions
 from metarec.io.write import check_output, write, write_csv
-from metarec.series.seasons import kind_of, seasons_of, usual_horizon
+from metarec.online.work import default_horizon, read
 from metarec.series.series import Series
 from metarec.series.window import Window, cut
 
@@ -45,10 +43,9 @@ def command(
     check_horizon(horizon)
     if output:
         check_output(output, inputs=[file])
-    dataset = load(file, reading)
+    dataset = read(file, reading, joint)
     if joint:
-        dataset = align(dataset)
-        horizon = horizon or _usual_horizon(dataset.series[0])
+        horizon = horizon or default_horizon(dataset.series[0])
     print_notices(dataset.notices)
     windows = _windows(dataset.series, horizon)
     with show_progress() as progress:
@@ -60,17 +57,12 @@ def command(
         write_csv(table, sys.stdout)  # thousands of columns make no table for a terminal
 
 
-def _usual_horizon(series: Series) -> int:
-    seasons = seasons_of(series)
-    return usual_horizon(kind_of(series.calendar.frequency, seasons), seasons, len(series))
-
-
 def _windows(all_series: tuple[Series, ...], horizon: int | None) -> dict[str, Window]:
     """By id. An unusable series is named in a notice, unless there is no other."""
     windows, notices, refusals = {}, [], []
     for series in all_series:
         try:
-            windows[series.id] = cut(series, horizon or _usual_horizon(series))
+            windows[series.id] = cut(series, horizon or default_horizon(series))
         except MetarecError as error:
             refusals.append(error)
             notices.append((series.id, ["It was left out, as it has no recent values."]))

@@ -6,12 +6,13 @@ import click
 import numpy as np
 
 from metarec.cli.options import reading_options, subcommand
-from metarec.cli.terminal import print_json, print_notices, print_table, print_text, safe_text
+from metarec.cli.terminal import print_json, print_notices, print_table, print_text
 from metarec.io.dataset import align
 from metarec.io.grid import show_stamp
 from metarec.io.load import load
 from metarec.io.notices import group_notices
 from metarec.io.options import ReadOptions
+from metarec.io.text import safe_text
 from metarec.series.seasons import seasons_of
 from metarec.series.series import Series
 

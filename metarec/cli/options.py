@@ -10,10 +10,12 @@ import click
 
 from metarec.io.limits import check_horizon
 from metarec.io.options import ABSENT, REPEATS, ReadOptions
+from metarec.learners import recommender
+from metarec.series.measures import METRICS
 
 Function = Callable[..., Any]
 DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".json", ".gz", ".zip")
-LEARNERS = ("auto", "forest", "degradation", "general", "lstm")
+LEARNERS = (recommender.AUTO, *recommender.LEARNERS)
 
 
 class Several(click.Option):
@@ -118,7 +120,7 @@ choosing_options = _stacked(
     ),
     click.option(
         "--metric",
-        type=click.Choice(["mase", "rmsse", "smape"], case_sensitive=False),
+        type=click.Choice(METRICS, case_sensitive=False),
         default="mase",
         show_default=True,
         help="The error to keep low.",

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from metarec.cli.terminal import safe_text
+from metarec.io.text import safe_text
 from metarec.runtime.progress import Progress
 
 BAR_AFTER_SECONDS = 0.7
