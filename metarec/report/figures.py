@@ -51,7 +51,7 @@ def map_image(atlas: Arrays, found: Sequence[Screened], kind: str | None = None)
     axes, counts = figure.add_subplot(), atlas["counts"]
     _cloud(axes, atlas["edges"], counts.sum(axis=0), "#7c8698", "Training windows")
     if kind is not None and counts[KINDS.index(kind)].any():
-        _cloud(axes, atlas["edges"], counts[KINDS.index(kind)], ACCENT, f"Of those, {kind}")
+        _cloud(axes, atlas["edges"], counts[KINDS.index(kind)], ACCENT, "Of this frequency")
     for worrying, colour, label in (
         (False, ACCENT, "Your series"),
         (True, RIVAL, "Need attention"),
