@@ -19,11 +19,12 @@ from metarec.cli.options import (
 )
 from metarec.cli.plotting import check_plot, plot_option, save_plot
 from metarec.cli.progress import show_progress
-from metarec.cli.terminal import print_frame, print_notices, safe_text
+from metarec.cli.terminal import print_frame, print_notices
 from metarec.errors import MetarecError
 from metarec.io.atomic import check_destination
 from metarec.io.dataset import Dataset
 from metarec.io.options import ReadOptions
+from metarec.io.text import safe_text
 from metarec.io.write import check_output, write
 from metarec.tuning.clock import Clock, process_age
 

@@ -13,7 +13,7 @@ from metarec.online.forecast import Path
 from metarec.online.intervals import column_names
 from metarec.online.work import Done
 from metarec.series.series import Series
-from metarec.tuning.cases import Case
+from metarec.tuning.cases import Case, same_sign
 from metarec.tuning.ensemble import Ensemble
 from metarec.tuning.pipeline import RECOMMENDER, Pipeline
 
@@ -37,11 +37,9 @@ def blend(ensemble: Ensemble, results: Mapping[Pipeline, Done[Path]], case: Case
         used[path.model] = used.get(path.model, 0) + weight
     guide = (results[ensemble.guide].result or standing.result).values
     table = forecast[:, None] + ensemble.spread * (guide - guide[:, :1])
-    if np.nanmin(case.series.values) >= 0:
-        table = np.maximum(table, 0)
     leader = max(used, key=used.__getitem__)
     label = leader if len(used) == 1 else f"tuned ensemble of {len(used)}"
-    return noting(case, Done(Path(table, label), notices))
+    return noting(case, Done(Path(same_sign(table, case.series), label), notices))
 
 
 def noting(case: Case, done: Done[Path]) -> Done[Path]:
@@ -55,7 +53,7 @@ def last_value(series: Series, horizon: int, levels: Sequence[float]) -> Path:
     step = np.sqrt(np.mean(np.diff(known) ** 2)) if len(known) > 1 else 0.0
     scores = [0, *(side * NormalDist().inv_cdf(0.5 + p / 200) for p in levels for side in (-1, 1))]
     table = known[-1] + step * np.outer(np.sqrt(np.arange(1, horizon + 1)), scores)
-    return Path(np.maximum(table, 0) if known.min() >= 0 else table, "naive")
+    return Path(same_sign(table, series), "naive")
 
 
 def frame_of(

@@ -47,6 +47,13 @@ class Case:
         return replace(self, series=series, known=known, lagged=lagged)
 
 
+def same_sign(table: Array, series: Series) -> Array:
+    """A series that has never crossed zero is not forecast to cross it."""
+    if np.nanmin(series.values) >= 0:
+        return np.maximum(table, 0)
+    return np.minimum(table, 0) if np.nanmax(series.values) <= 0 else table
+
+
 def first_needed(series: Series, horizon: int, end: int) -> int:
     """No pipeline reads a value before this position."""
     return max(0, end - max(reach(series.seasons, horizon), DRIVER_SPAN))

@@ -68,9 +68,22 @@ class Drivers:
 
     def steps_known(self, dataset: Dataset, some: Sequence[Series]) -> int:
         """How far past the end of all these series some driver reaches."""
+        return min(
+            max(
+                (_steps_ahead(c, len(one)) for _, c in self._table(dataset, one).items()), default=0
+            )
+            for one in some
+        )
+
+    def _table(self, dataset: Dataset, series: Series) -> pd.DataFrame:
+        """With future rows that are all blank, since a blank can mean no."""
         if not self.columns:
-            return 0
-        return min(len(dataset.drivers(one, self.columns)) - len(one) for one in some)
+            return pd.DataFrame()
+        table, (_, positions) = (
+            dataset.drivers(series, self.columns),
+            dataset.others.places[series.id],
+        )
+        return table.reindex(range(max(len(table), positions.max() + 1)))
 
     def case(self, dataset: Dataset, series: Series, horizon: int) -> Case:
         """The series with its drivers, less any past that not even a backtest would read."""
@@ -79,9 +92,8 @@ class Drivers:
         known: list[Array] = [np.empty((length + horizon - first, 0))]
         lagged: list[Array] = [np.empty((length - first, 0))]
         notices = []
-        table = dataset.drivers(series, self.columns) if self.columns else pd.DataFrame()
-        for name, column in table.items():
-            ahead = _steps_ahead(column, length, len(table))
+        for name, column in self._table(dataset, series).items():
+            ahead = _steps_ahead(column, length)
             if ahead >= horizon:
                 known.append(_encoded(column.iloc[first : length + horizon]))
             else:
@@ -102,11 +114,9 @@ def _is_mark(column: pd.Series) -> bool:
     return bool(column.nunique() == 1)
 
 
-def _steps_ahead(column: pd.Series, length: int, rows: int) -> int:
-    last = column.last_valid_index()
-    if last is None or last < length:
-        return 0
-    return (rows if _is_mark(column) else last + 1) - length
+def _steps_ahead(column: pd.Series, length: int) -> int:
+    last = len(column) - 1 if _is_mark(column) else column.last_valid_index()
+    return 0 if last is None else max(int(last) + 1 - length, 0)
 
 
 def _encoded(column: pd.Series) -> Array:

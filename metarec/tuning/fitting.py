@@ -19,7 +19,7 @@ from metarec.online.safeguards import plausible
 from metarec.online.work import Cut, Done, Spread, each_cut
 from metarec.series.series import Array, Series
 from metarec.series.window import Window, cut
-from metarec.tuning.cases import Case
+from metarec.tuning.cases import Case, same_sign
 from metarec.tuning.effects import effect_on
 from metarec.tuning.pipeline import Pipeline
 
@@ -137,8 +137,7 @@ def _separate(case: Case, pipeline: Pipeline) -> _Part:
     known = values[np.isfinite(values)]
     if pipeline.drivers is None or not case.has_drivers or not known.any():
         return _Part(seen(values))
-    floor = 0.0 if known.min() >= 0 else -np.inf
-    in_logs = pipeline.drivers == "multiplied" and floor == 0
+    in_logs = pipeline.drivers == "multiplied" and known.min() >= 0
     offset = ZERO_OFFSET * known.mean() if known.min() == 0 else 0.0
     effect = effect_on(np.log(values + offset) if in_logs else values, case)
     if effect is None:
@@ -150,7 +149,7 @@ def _separate(case: Case, pipeline: Pipeline) -> _Part:
         rest, later = (values + offset) / factors[:length], factors[length:, None]
         return _Part(seen(rest), lambda table: np.maximum(table * later - offset, 0), driven=True)
     rest, later = values - effect.total[:length], effect.total[length:, None]
-    return _Part(seen(rest), lambda table: np.maximum(table + later, floor), driven=True)
+    return _Part(seen(rest), lambda table: same_sign(table + later, series), driven=True)
 
 
 def _fit(candidate: Candidate, horizon: int, parts: Sequence[_Part]) -> list[Done[Path]]:

@@ -52,6 +52,20 @@ def test_a_blank_in_a_column_of_marks_means_no(rng):
     assert forecast(case) == pytest.approx(clean[-7:], abs=1)
 
 
+def test_future_rows_without_a_mark_are_known_to_have_none(rng):
+    marked = np.arange(len(DAYS))[::-1] % 11 == 10
+    case = case_of(100 + 25 * marked + noise(rng), offer=np.where(marked, "yes", None))
+    assert forecast(case) == pytest.approx([100] * 7, abs=1)
+    assert not case.notices
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_driver_does_not_take_a_series_across_zero(rng, sign):
+    price = np.append(rng.uniform(1, 5, len(DAYS) - 7), [50] * 7)
+    case = case_of(sign * (100 - 10 * price + noise(rng)), price=price)
+    assert list(forecast(case)) == [0] * 7
+
+
 def test_a_multiplied_effect_grows_with_the_level(rng):
     offer = (np.arange(len(DAYS)) % 5 == 0).astype(float)
     clean = np.where(np.arange(len(DAYS)) < 900, 10, 100) * (1 + offer)
