@@ -5,6 +5,9 @@ import numpy as np
 from metarec.models.histories import Histories
 from metarec.series.series import Array
 
+HARMONICS_AT_ONCE = 256
+"""A table of all against all would take gigabytes for a year of quarter-hours."""
+
 
 def seasonal_pattern(
     past: Histories, season: int, horizon: int, *, decay: float = 1.0, shrink: bool = False
@@ -74,9 +77,10 @@ def _signal_share(table: Array, weights: Array, pattern: Array) -> Array:
     noise = scatter.sum(axis=1) / np.maximum(cycles - 1, 0.25)
     # Under two cycles cannot differ much, so the typical harmonic is taken for noise as well.
     noise += np.clip(2 - cycles, 0, 1) * np.median(power, axis=1, keepdims=True)
-    harmonics = np.arange(power.shape[1])
+    harmonics, own, pooled = np.arange(power.shape[1]), np.empty_like(power), np.empty_like(power)
     # High harmonics are judged with their neighbours, since one alone is a poor witness.
-    nearby = np.exp(-0.5 * ((harmonics[:, None] - harmonics) / (0.4 + 0.08 * harmonics)) ** 2)
-    own = noise @ nearby / nearby.sum(axis=0) / np.maximum(power, 1e-30)
-    pooled = noise @ nearby / np.maximum(power @ nearby, 1e-30)
+    for some in np.split(harmonics, harmonics[HARMONICS_AT_ONCE::HARMONICS_AT_ONCE]):
+        nearby = np.exp(-0.5 * ((harmonics[:, None] - some) / (0.4 + 0.08 * some)) ** 2)
+        own[:, some] = noise @ nearby / nearby.sum(axis=0) / np.maximum(power[:, some], 1e-30)
+        pooled[:, some] = noise @ nearby / np.maximum(power @ nearby, 1e-30)
     return np.clip(1 - np.minimum(pooled, 4 * own), 0, 1)

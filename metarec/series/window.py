@@ -87,6 +87,8 @@ def cut(series: Series, horizon: int, end: int | None = None) -> Window:
 
     seasons = _visible(expected, len(values))
     notices = [] if seasons or not expected else [_too_short(expected[0])]
+    if len(expected) > 2:
+        notices.append("A model takes at most two seasons, so the longer ones were not used.")
     if len(known) < len(values):
         notices.append("Gaps were filled from the values around them.")
     history, unit, wild = _repaired(values, seasons)

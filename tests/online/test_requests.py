@@ -84,3 +84,7 @@ def test_a_family_that_would_win_but_cannot_run_is_named():
     )
     assert "family mine" in metarec.recommend(WAVE, recommender=own).notices[-1]
     assert not any("cannot run" in notice for notice in metarec.recommend(WAVE).notices)
+
+
+def test_a_third_season_is_not_dropped_in_silence():
+    assert "at most two" in metarec.recommend(WAVE, season=[3, 12, 24]).notices[0]
