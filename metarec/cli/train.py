@@ -7,7 +7,7 @@ import click
 from metarec.cli.options import LEARNERS, subcommand
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_notices, print_table, print_text
-from metarec.learners.forest import BALANCES
+from metarec.learners.learner import BALANCES
 from metarec.learners.storage import DEFAULT_FOLDER
 from metarec.learners.train import train
 from metarec.runtime.storage import DEFAULT_DATABASE

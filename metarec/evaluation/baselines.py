@@ -35,10 +35,9 @@ def isac(training: Examples, metric: int, seed: int) -> Scorer:
     with quiet():
         clusters = KMeans(count, random_state=seed).fit(training.evidence.context)
     losses, overall = training.outcomes.losses[:, metric], _mean_losses(training, metric)
-    related = training.roster.family_numbers
-    means = np.array(
-        [shrunk_mean(losses[clusters.labels_ == at], overall, related) for at in range(count)]
-    )
+    stakes, related = training.outcomes.stakes[:, metric], training.roster.family_numbers
+    members = [clusters.labels_ == at for at in range(count)]
+    means = np.array([shrunk_mean(losses[own], stakes[own], overall, related) for own in members])
     return lambda examples: means[clusters.predict(examples.evidence.context)]
 
 
@@ -120,8 +119,8 @@ def _always(column: int, examples: Examples) -> Array:
 
 
 def _mean_losses(training: Examples, metric: int) -> Array:
-    losses = training.outcomes.losses[:, metric]
-    return shrunk_mean(losses, UNTRIED_LOSS, training.roster.family_numbers)
+    losses, stakes = training.outcomes.losses[:, metric], training.outcomes.stakes[:, metric]
+    return shrunk_mean(losses, stakes, UNTRIED_LOSS, training.roster.family_numbers)
 
 
 def _filled_losses(training: Examples, metric: int) -> Array:

@@ -16,8 +16,8 @@ from metarec.evaluation.scoreboard import scoreboard
 from metarec.evaluation.trials import case_numbers
 from metarec.learners.examples import load_examples
 from metarec.learners.learner import Settings
-from metarec.learners.recommender import AUTO, LEARNERS
-from metarec.learners.train import _affordable
+from metarec.learners.recommender import AUTO, LEARNERS, check_learner
+from metarec.learners.train import affordable
 from metarec.runtime.progress import Progress, silent
 from metarec.runtime.storage import DEFAULT_DATABASE, database_errors
 from metarec.series.measures import check_metric
@@ -53,10 +53,7 @@ def evaluate(
     """
     check_metric(metric)
     check_comparison(compare)
-    if learner != AUTO and learner not in LEARNERS:
-        raise MetarecError(
-            f"There is no learner {learner!r}. Use one of {', '.join([AUTO, *LEARNERS])}."
-        )
+    check_learner(learner)
     _check_count("number of folds", folds, 2)
     _check_count("seed", seed, 0)
     if windows is not None:
@@ -72,7 +69,7 @@ def evaluate(
         int((~tuning_rows(examples.windows[fold_of != fold], wanted, seed)).sum())
         for fold in range(folds)
     )
-    learners, notices = _affordable(learner, fewest)
+    learners, notices = affordable(learner, fewest)
     settings = Settings(seed=seed, progress=progress)
     trials = cross_validate(examples, fold_of, learners, metric, compare, settings)
     results = scoreboard(trials, champion=AUTO if len(learners) > 1 else learners[0])

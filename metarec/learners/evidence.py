@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from metarec.errors import MetarecError
 from metarec.features.landmarkers import BACKTESTS, LANDMARKERS
 from metarec.features.survey import earlier_name, landmarker_name
-from metarec.models.fast.network_inputs import arcsinh
+from metarec.series.arrays import arcsinh
 from metarec.series.seasons import KINDS
 from metarec.series.series import Array
 

@@ -11,9 +11,9 @@ import metadb
 from metarec.errors import MetarecError
 from metarec.learners.evidence import Evidence, Schema
 from metarec.learners.roster import Roster
-from metarec.models.fast.average import known_median
 from metarec.runtime.progress import Progress, silent
 from metarec.runtime.storage import database_errors
+from metarec.series.arrays import known_median
 from metarec.series.measures import METRICS
 from metarec.series.series import Array
 from metarec.series.window import Trait
@@ -44,7 +44,7 @@ class Outcomes:
     """(windows, metrics), how much the window counts. About 1 on average."""
     squared: NDArray[np.bool_]
     """(windows, metrics), where a ratio r is scored as (r² + 1) / 2: RMSSE on sparse demand. Its
-    short horizons are often all zeros, and only the squared error is then least at the mean rate."""
+    short horizons are often all zeros, and then only the squared error is least at the mean."""
     forecasts: Array
     """(windows, fast candidates, points)"""
     truth: Array
@@ -69,7 +69,7 @@ class Examples:
     schema: Schema
     roster: Roster
     seconds: Array
-    """(candidates,), the median time of a fit. NaN if never run."""
+    """(candidates,), the median time of a fit."""
     windows: pd.DataFrame
     """As `metadb.Database.windows()`."""
     evidence: Evidence
@@ -171,7 +171,13 @@ def _errors(database: metadb.Database, roster: Roster, progress: Progress) -> tu
         tensor = database.tensor(metric, [roster.names[column] for column in columns])
         errors[:, at, columns] = np.where(tensor.status == metadb.FAILED, np.inf, tensor.errors)
     seconds[columns] = known_median(np.ascontiguousarray(tensor.seconds.T))
-    return errors, seconds
+    return errors, _or_relatives(seconds, roster)
+
+
+def _or_relatives(seconds: Array, roster: Roster) -> Array:
+    """A candidate that was never run is taken to need its family's time, or else the longest."""
+    of_family = pd.Series(seconds).groupby(roster.family_numbers).transform("median")
+    return np.where(np.isnan(seconds), of_family.fillna(np.nanmax(seconds)), seconds)
 
 
 def _stakes(typical: Array, kind: NDArray[np.int_], squared: NDArray[np.bool_]) -> Array:

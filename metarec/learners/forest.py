@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metarec.errors import MetarecError
 from metarec.learners.averages import UNTRIED_LOSS, shrunk_mean
 from metarec.learners.evidence import Evidence
 from metarec.learners.learner import Arrays, Learner, Settings
@@ -22,7 +21,6 @@ from metarec.series.series import Array
 if TYPE_CHECKING:
     from metarec.learners.examples import Examples
 
-BALANCES = ("none", "priors", "balanced", "downsample")
 TREES, LEAVES = 24, 64
 """Small forests: they ship inside the wheel."""
 OWN_FOREST = 150
@@ -94,8 +92,6 @@ def grow(
     """The trees of one forest. Each has its own sample, which is how classes are balanced."""
     from sklearn.tree import DecisionTreeClassifier
 
-    if balance not in BALANCES:
-        raise MetarecError(f"There is no balance {balance!r}. Use one of {', '.join(BALANCES)}.")
     members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
     size = max(min(map(len, members)), SMALLEST_CLASS)
     pool = np.arange(len(labels))

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
+from metarec.errors import MetarecError
 from metarec.learners.evidence import Evidence
 from metarec.runtime.progress import Progress, silent
 from metarec.series.series import Array
@@ -14,6 +16,7 @@ if TYPE_CHECKING:  # reading a database is no part of a cold start
     from metarec.learners.examples import Examples
 
 Arrays = dict[str, NDArray[Any]]
+BALANCES = ("none", "priors", "balanced", "downsample")
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class Settings:
 
     seed: int = 0
     balance: str = "none"
-    """How the forest classifier balances its classes: one of `forest.BALANCES`."""
+    """How the forest classifier balances its classes: one of BALANCES."""
     pca: int | None = None
     """The general learner sees this many principal components in place of the features."""
     effort: float = 1.0
@@ -30,6 +33,15 @@ class Settings:
     seeds: int = 1
     """The general learner averages this many networks."""
     progress: Progress = silent
+
+    def __post_init__(self) -> None:
+        if self.balance not in BALANCES:
+            names = ", ".join(BALANCES)
+            raise MetarecError(f"There is no balance {self.balance!r}. Use one of {names}.")
+        if not isinstance(self.seed, Integral) or self.seed < 0:
+            raise MetarecError(f"The seed is {self.seed!r}. Give a whole number from 0.")
+        if self.pca is not None and (not isinstance(self.pca, Integral) or self.pca < 1):
+            raise MetarecError(f"pca is {self.pca!r}. Give a whole number of components from 1.")
 
 
 @dataclass(frozen=True)

@@ -58,8 +58,14 @@ class Recommender:
         return predicted + doubt * np.maximum(np.float32(np.log(UNTRIED_LOSS)) - predicted, 0)
 
     def check_learner(self, learner: str) -> None:
+        check_learner(learner)
         if learner != AUTO and learner not in self.learners:
-            lacks = "This recommender has no" if learner in LEARNERS else "There is no"
             raise MetarecError(
-                f"{lacks} learner {learner!r}. Use one of {', '.join([AUTO, *self.learners])}."
+                f"This recommender has no learner {learner!r}. "
+                f"Use one of {', '.join([AUTO, *self.learners])}, or train it again."
             )
+
+
+def check_learner(learner: str) -> None:
+    if learner not in (names := (AUTO, *LEARNERS)):
+        raise MetarecError(f"There is no learner {learner!r}. Use one of {', '.join(names)}.")

@@ -13,9 +13,8 @@ from metarec.io.atomic import check_folder
 from metarec.learners import fitting, replay, storage
 from metarec.learners.examples import Examples, load_examples
 from metarec.learners.folds import hold_out
-from metarec.learners.forest import BALANCES
 from metarec.learners.learner import Settings
-from metarec.learners.recommender import AUTO, LEARNERS, Recommender
+from metarec.learners.recommender import AUTO, LEARNERS, Recommender, check_learner
 from metarec.models.catalogue import has_extra
 from metarec.runtime.progress import Progress, silent
 from metarec.runtime.storage import DEFAULT_DATABASE, database_errors
@@ -58,14 +57,8 @@ def train(
     `balance` is how the forest balances classes, and `pca` a number of principal components for
     the general learner to see in place of the features.
     """
-    if learner != AUTO and learner not in LEARNERS:
-        raise MetarecError(
-            f"There is no learner {learner!r}. Use one of {', '.join([AUTO, *LEARNERS])}."
-        )
-    if balance not in BALANCES:
-        raise MetarecError(f"There is no balance {balance!r}. Use one of {', '.join(BALANCES)}.")
-    if seed < 0 or (pca is not None and pca < 1):
-        raise MetarecError("The seed must be 0 or more, and the number of components 1 or more.")
+    check_learner(learner)
+    settings = Settings(seed=seed, balance=balance, pca=pca, progress=progress)
     if base is not None and (learner, features, balance, pca) != (AUTO, "fast", "none", None):
         raise MetarecError(
             "An adapted recommender keeps the learners and features of the one it comes from. "
@@ -77,7 +70,6 @@ def train(
         database = metadb.Database.open(db)
     like = (start.schema, start.roster) if start else None
     examples = load_examples(database, features, like, progress)
-    settings = Settings(seed=seed, balance=balance, pca=pca, progress=progress)
     return train_on(examples, output, settings, learner, start)
 
 
@@ -93,13 +85,13 @@ def train_on(
     held = hold_out(examples.windows, held_out_share, settings.seed)
     learning, judging = examples.take(~held), examples.take(held & ~examples.windows.simulated)
     if base is None:
-        names, notices = _affordable(learner, len(learning))
+        names, notices = affordable(learner, len(learning))
         tunes = hold_out(judging.windows, 0.5, settings.seed) & (len(names) > 1)
         recommender = fitting.fit_learners(learning, judging.take(tunes), names, settings)
         recommender = fitting.fit_forecasting(recommender, learning, settings)
         judging = judging.take(~tunes)
     else:
-        _, notices = _affordable("general", len(learning))
+        _, notices = affordable("general", len(learning))
         recommender = fitting.adapt(base, learning, settings)
     results, summary = _results(recommender, base, learning, judging)
     about = {
@@ -112,7 +104,7 @@ def train_on(
     return Trained(Path(output), results, summary, tuple(notices))
 
 
-def _affordable(learner: str, windows: int) -> tuple[list[str], list[str]]:
+def affordable(learner: str, windows: int) -> tuple[list[str], list[str]]:
     """The learners that can be trained here, and why the others cannot."""
     names, lacks = [], list[MetarecError]()
     for one in LEARNERS.values() if learner == AUTO else [LEARNERS[learner]]:
@@ -161,6 +153,8 @@ def _results(
     )
     if base is not None:
         summary += " Adapting helped." if change < 0 else " Adapting did not help."
+    elif change >= 0:
+        summary += " The database may be too small: build a larger one, or try --from shipped."
     return results, summary
 
 

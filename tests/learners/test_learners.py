@@ -12,7 +12,7 @@ from metarec.learners.averages import PRIOR_CELLS, shrunk_mean
 from metarec.learners.descent import descend
 from metarec.learners.examples import WORST_LOSS
 from metarec.learners.fitting import fit_learners
-from metarec.learners.learner import Settings
+from metarec.learners.learner import BALANCES, Settings
 from metarec.learners.objective import one_hot
 from metarec.learners.recommender import LEARNERS
 from metarec.learners.trees import flatten, walk
@@ -101,7 +101,7 @@ def test_walking_flat_trees_gives_scikit_learns_numbers():
     np.testing.assert_allclose(walked, model.predict(new), rtol=1e-5)
 
 
-@pytest.mark.parametrize("balance", forest.BALANCES)
+@pytest.mark.parametrize("balance", BALANCES)
 def test_classifier_trees_give_scikit_learns_probabilities_and_balance_their_classes(balance):
     rng = np.random.default_rng(0)
     inputs, labels = rng.normal(size=(400, 4)).astype(np.float32), 2 * (np.arange(400) < 40)

@@ -152,3 +152,9 @@ def test_related_and_simulated_series_are_held_out_together():
     held = hold_out(windows, 0.25, seed=3)
     assert (windows.assign(held=held).groupby("group").held.nunique() == 1).all()
     assert held.mean() == pytest.approx(0.25, abs=0.03)
+
+
+@pytest.mark.parametrize("option", [{"seed": 1.5}, {"seed": -1}, {"pca": "3"}, {"balance": "even"}])
+def test_bad_settings_are_refused_before_any_work(option):
+    with pytest.raises(metarec.MetarecError, match=r"Give a whole number|Use one of"):
+        metarec.train("no such database", **option)

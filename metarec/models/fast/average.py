@@ -6,6 +6,7 @@ from metarec.models.candidate import Family, grid
 from metarec.models.fast.forms import MAIN
 from metarec.models.histories import Histories
 from metarec.models.representations import DESEASON, LOG, RAW
+from metarec.series.arrays import known_median
 from metarec.series.series import Array
 
 
@@ -17,14 +18,6 @@ def median(past: Histories, horizon: int, *, window: int | None = None) -> Array
     past = past.tail(window)
     middle = known_median(np.where(past.observed, past.values, np.nan))
     return np.repeat(middle[:, None], horizon, axis=1)
-
-
-def known_median(values: Array) -> Array:
-    """The median over the last axis, leaving out NaNs. Far quicker than `np.nanmedian`."""
-    ordered = np.sort(values, axis=-1)
-    count = np.maximum((~np.isnan(values)).sum(axis=-1, keepdims=True), 1)
-    low, high = (np.take_along_axis(ordered, at, -1) for at in ((count - 1) // 2, count // 2))
-    return (low / 2 + high / 2)[..., 0]
 
 
 _MEDIAN_FORMS = [form for form in MAIN if form != LOG]  # a median is the same in logs

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from metarec.models.histories import Histories
 from metarec.models.seasonal_patterns import seasonal_pattern
+from metarec.series.arrays import arcsinh
 from metarec.series.series import Array
 
 LATEST = 32
@@ -160,8 +161,3 @@ def _timing(steps: NDArray[np.int_], season: int) -> Array:
 def _squash(inputs: Array) -> Array:
     """Nearly linear for ordinary values, and logarithmic for wild ones."""
     return 1.5 * arcsinh(inputs.astype(np.float32) / 3)
-
-
-def arcsinh(values: Array) -> Array:
-    """Several times quicker than numpy's own, which has no vector code on many processors."""
-    return np.copysign(np.log(np.abs(values) + np.sqrt(values * values + 1)), values)
