@@ -22,7 +22,7 @@ from metarec.learners.descent import (
 )
 from metarec.learners.evidence import Evidence
 from metarec.learners.learner import Arrays, Settings
-from metarec.learners.objective import draw_metrics, one_hot, traced_softmax
+from metarec.learners.objective import draw_metrics, one_hot
 from metarec.series.measures import METRICS
 from metarec.series.series import Array
 
@@ -124,7 +124,7 @@ def fit(
         marks = shortlist.gather(evidence.marks, rows)
         level, tilt = _forward(weights, evidence.context[rows], asked, marks, keys, shortlist)
         logits = level + _bar_all_but(next(sizes), getval(level)) + tilt * late[rows, None]
-        blended = (traced_softmax(logits) * shortlist.gather(outcomes.forecasts, rows)).sum(axis=1)
+        blended = (_traced_softmax(logits) * shortlist.gather(outcomes.forecasts, rows)).sum(axis=1)
         losses = outcomes.relative(_errors(blended, outcomes.truth[rows], scales[rows]), rows)
         return (losses * asked * outcomes.stakes[rows]).sum() * (1 / len(rows))
 
@@ -178,6 +178,16 @@ def _bar_all_but(members: int, level: Array) -> Array:
     np.put_along_axis(barred, others, 0, axis=1)
     barred[:, 0] = 0
     return barred
+
+
+def _traced_softmax(logits: Any) -> Any:
+    """Along axis 1, for autograd."""
+    import autograd.numpy as traced
+    from autograd.tracer import getval
+
+    shifted = logits - getval(logits).max(axis=1, keepdims=True)
+    powers = traced.exp(shifted * (shifted > -30)) * (shifted > -30)  # no slow subnormal numbers
+    return powers / powers.sum(axis=1, keepdims=True)
 
 
 def _errors(forecasts: Any, truth: Array, scales: Array) -> Any:

@@ -22,7 +22,7 @@ from metarec.learners.descent import (
 )
 from metarec.learners.evidence import Evidence
 from metarec.learners.learner import Arrays, Learner, Settings
-from metarec.learners.objective import objective, one_hot, targets, traced_softmax
+from metarec.learners.objective import objective, one_hot, targets
 from metarec.series.measures import METRICS
 from metarec.series.series import Array
 
@@ -107,7 +107,7 @@ def _fit_one(
         predicted = forward(per_candidate(weights), seen, batch.metric, marks, traced.hstack)
         if offsets is not None:
             predicted = predicted + offsets[rows, batch.metric.argmax(axis=1)]
-        return objective(predicted, batch, traced.exp, traced_softmax)
+        return objective(predicted, batch.losses, batch.weights, traced.exp)
 
     rows = batches(len(examples), step_count(len(examples), EPOCHS, settings.effort), rng)
     rate = RATE if offsets is None else RATE / 4

@@ -4,8 +4,6 @@ Its steps are the cut-offs of the backtests and then the present one. Each has t
 series at that time, and each earlier one the fast tier's errors as far as its horizon has passed.
 """
 
-from dataclasses import fields
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -55,8 +53,9 @@ def fit(examples: "Examples", settings: Settings) -> Arrays:
         inputs = inputs_of(evidence.take(some), batch.metric)
         inputs[:3] = [x * (rng.random(x.shape) > DROPOUT) / (1 - DROPOUT) for x in inputs[:3]]
         predicted = torch_forward(per_candidate(), *map(torch.from_numpy, inputs))
-        tensors = {f.name: torch.from_numpy(getattr(batch, f.name)) for f in fields(batch)}
-        loss = objective(predicted, SimpleNamespace(**tensors), torch.exp, lambda x: x.softmax(1))
+        loss = objective(
+            predicted, torch.tensor(batch.losses), torch.tensor(batch.weights), exp=torch.exp
+        )
         optimiser.param_groups[0]["lr"] = RATE * pace(step, len(rows))
         optimiser.zero_grad()
         loss.backward()

@@ -14,8 +14,6 @@ if TYPE_CHECKING:
 
 METRIC_SHARES = (0.55, 0.3, 0.15)
 """How often each of METRICS is practised. The default gets the most."""
-SHARPNESS, CHOICE_WEIGHT = 15.0, 0.3
-"""Besides fitting all losses, the networks pay for the loss of a softened choice of the best."""
 SLOW_WEIGHT = 4.0
 """A slow cell counts as this many fast ones, since there are so few."""
 
@@ -30,10 +28,6 @@ class Targets:
     """(windows, candidates), 0 where not run."""
     weights: Array
     """(windows, candidates), 0 where not run."""
-    barred: Array
-    """(windows, candidates), 0 for the fast cells that were run, and very low for all others."""
-    stakes: Array
-    """(windows,), summing to about 1."""
 
 
 def draw_metrics(count: int, rng: np.random.Generator) -> NDArray[np.int_]:
@@ -49,23 +43,14 @@ def targets(outcomes: "Outcomes", rows: NDArray[np.int_], rng: np.random.Generat
     losses, stakes = outcomes.losses[rows, metric], outcomes.stakes[rows, metric] / len(rows)
     run, fast = ~np.isnan(losses), np.arange(losses.shape[1]) < outcomes.forecasts.shape[1]
     weights = run * np.where(fast, 1, SLOW_WEIGHT) * (stakes / run.sum(axis=1))[:, None]
-    barred = np.where(run & fast, 0, -1e4)
-    parts = (one_hot(metric, len(rows)), np.where(run, losses, 0), weights, barred, stakes)
+    parts = (one_hot(metric, len(rows)), np.where(run, losses, 0), weights)
     return Targets(*(part.astype(np.float32) for part in parts))
 
 
-def objective(predicted: Any, batch: Any, exp: Any, softmax: Any) -> Any:
-    """Poisson deviance, which is least at the mean loss, plus the loss of the softened choice."""
-    fit = (batch.weights * (exp(predicted) - batch.losses * predicted)).sum()
-    chosen = (softmax(batch.barred - SHARPNESS * predicted) * batch.losses).sum(axis=1)
-    return fit + CHOICE_WEIGHT * (batch.stakes * chosen).sum()
+def objective(predicted: Any, losses: Any, weights: Any, exp: Any) -> Any:
+    """Poisson deviance, which is least where `exp(predicted)` is the mean loss.
 
-
-def traced_softmax(logits: Any) -> Any:
-    """Along axis 1, for autograd."""
-    import autograd.numpy as traced
-    from autograd.tracer import getval
-
-    shifted = logits - getval(logits).max(axis=1, keepdims=True)
-    powers = traced.exp(shifted * (shifted > -30)) * (shifted > -30)  # no slow subnormal numbers
-    return powers / powers.sum(axis=1, keepdims=True)
+    Also paying for the loss of the top choice picks no better, and makes the usual winner's
+    predicted loss far too low.
+    """
+    return (weights * (exp(predicted) - losses * predicted)).sum()

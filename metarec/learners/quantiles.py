@@ -71,7 +71,7 @@ class Outlook:
     ) -> "Outlook":
         """`forecasts` is (windows, fast candidates, steps), and the last two are (windows,)."""
         shares = shortlist.filled / shortlist.filled.sum(axis=1, keepdims=True)
-        shares, listed = shares[:, :, None].astype(np.float32), shortlist.gather(forecasts)
+        shares, listed = shares[:, :, None].astype(forecasts.dtype), shortlist.gather(forecasts)
         consensus = (shares * listed).sum(axis=1)
         disagreement = (shares * np.abs(listed - consensus[:, None])).sum(axis=1)
         best = Shortlist(shortlist.columns[:, :MEMBERS], shortlist.predicted[:, :MEMBERS])
