@@ -4,6 +4,7 @@ It keeps counts in a grid and no single window, and it tells when a window is un
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metarec.learners.evidence import Evidence
 from metarec.learners.learner import Arrays
@@ -23,8 +24,7 @@ def fit(evidence: Evidence) -> Arrays:
     low, high = np.percentile(points, [0.2, 99.8], axis=0)
     edges = np.linspace(low - 0.1, high + 0.1, CELLS + 1).T
     counts = [
-        np.histogram2d(*points[evidence.kind == at].T, bins=list(edges))[0]
-        for at in range(len(KINDS))
+        np.histogramdd(points[evidence.kind == at], list(edges))[0] for at in range(len(KINDS))
     ]
     limit = np.percentile(_distance(arrays, evidence), ORDINARY)
     return arrays | {"edges": edges, "counts": np.array(counts, np.int32), "limit": np.array(limit)}
@@ -35,7 +35,7 @@ def place(arrays: Arrays, evidence: Evidence) -> Array:
     return evidence.shapes[:, -1] @ arrays["axes"][:, :2]
 
 
-def is_unusual(arrays: Arrays, evidence: Evidence) -> Array:
+def is_unusual(arrays: Arrays, evidence: Evidence) -> NDArray[np.bool_]:
     """(windows,)"""
     return _distance(arrays, evidence) > arrays["limit"]
 

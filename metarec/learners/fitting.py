@@ -53,7 +53,7 @@ def learn_mix(recommender: Recommender, tuning: Examples) -> Recommender:
         predicted = each @ weights
         shares = np.exp(-100 * (predicted - predicted.min(axis=1, keepdims=True)).clip(max=0.5))
         loss = (shares * losses).sum(axis=1) / shares.sum(axis=1)
-        return np.bincount(groups, tuning.outcomes.stakes[:, 0] * loss)
+        return np.bincount(groups, tuning.outcomes.stakes[:, 0] * loss).astype(float)
 
     tenths = itertools.product(range(MIX_STEPS + 1), repeat=len(names))
     tried = np.array([t for t in tenths if sum(t) == MIX_STEPS], np.float32) / MIX_STEPS
@@ -104,7 +104,7 @@ def adapt(base: Recommender, examples: Examples, settings: Settings) -> Recommen
 def _shortlists(
     recommender: Recommender, examples: Examples, settings: Settings
 ) -> list[blend.Shortlist]:
-    lists = []
+    lists: list[blend.Shortlist] = []
     for metric in METRICS:
         settings.progress("Ranking the examples", len(lists), len(METRICS))
         lists.append(replay.shortlist(recommender, examples, metric))

@@ -93,7 +93,7 @@ class Histories:
         """(rows, time), false in the padding."""
         return np.arange(self.width) >= self.width - self.lengths[:, None]
 
-    def mean(self, values: Array | None = None) -> Array:
+    def mean(self, values: NDArray[Any] | None = None) -> Array:
         """(rows, 1), the mean outside the padding of these values or of others of their shape."""
         values = self.values if values is None else values
         return (np.einsum("rt,rt->r", values, self.observed) / self.lengths)[:, None]

@@ -57,7 +57,7 @@ def _structural(rng: Generator, length: int, seasons: tuple[int, ...]) -> Array:
         level[rng.integers(length) :] += rng.normal(0, 3 * noise)
     level /= max(1, np.ptp(level) / 2.5)
 
-    pattern = np.zeros(length)
+    pattern: Array = np.zeros(length)
     if seasons and rng.random() < 0.9:
         pattern = _season(rng, length, cycle) * _log_uniform(rng, 0.03, 0.6)
     if len(seasons) > 1 and rng.random() < 0.75:

@@ -113,7 +113,7 @@ def _forecasts(
     spread: Spread,
 ) -> Iterator[tuple[Cut, Done[Path]]]:
     """Each series keeps the horizon that `forecast` would give it now, at all its cut-offs."""
-    everyone, by_horizon = dataset.series, defaultdict(list)
+    everyone, by_horizon = dataset.series, defaultdict[int, list[Cut]](list)
     for company in [everyone] if request.joint else [(one,) for one in everyone]:
         horizon = horizon_for(company[0], request)
         ends = origins.ends(company[0], horizon)

@@ -17,7 +17,9 @@ FAMILIAR = (4, 7, 12, 24, 48, 52, 168, 365)
 HARMONICS = 12
 PEAK_TOLL = 2.5
 """The periodogram of noise averages 1 over its surroundings. Only what is above this counts."""
-FAMILIAR_EVIDENCE, OTHER_EVIDENCE = 7.0, 17.0
+HARMONIC_TOLL = 0.3
+"""Each harmonic is one more chance for noise to make a peak."""
+FAMILIAR_EVIDENCE, OTHER_EVIDENCE = 6.0, 15.0
 """Set so that only a few in a hundred random walks or noise series is given a season."""
 SECOND_DOUBT = 3
 """An unfamiliar second season needs this many times the evidence: swings of the trend mimic it."""
@@ -64,6 +66,7 @@ def _strongest_period(values: Array, dividing: int | None = None, doubt: float =
     peaks = np.where(frequencies <= 0.5, heights[bins], 0)
     evidence = np.maximum(peaks - PEAK_TOLL, 0).sum(axis=1)
     margin = evidence - np.where(familiar, doubt**0.5 * FAMILIAR_EVIDENCE, doubt * OTHER_EVIDENCE)
+    margin -= HARMONIC_TOLL * (frequencies <= 0.5).sum(axis=1)
     if margin.max() <= 0:
         return None
     # A multiple of the true period has all of its peaks too, so prefer a divisor that comes close.

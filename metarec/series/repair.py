@@ -66,8 +66,8 @@ def find_wild(values: Array, seasons: tuple[int, ...]) -> list[int]:
     large_step = max(ordinary[int(0.9 * (len(ordinary) - 1))], 1e-6 * np.abs(around[2]).max())
     if distance[-1] < max(WILD_AT_THE_END * large_step, 2 * np.ptp(values[:-1])):
         distance[-1] = 0
-    suspects = np.flatnonzero(distance > WILD * large_step)
-    return [int(at) for at in suspects if _stands_alone(at, values, distance, seasons)]
+    suspects = np.flatnonzero(distance > WILD * large_step).tolist()
+    return [at for at in suspects if _stands_alone(at, values, distance, seasons)]
 
 
 def _without_season(values: Array, season: int) -> Array:

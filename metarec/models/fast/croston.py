@@ -1,6 +1,7 @@
 """Sparse demand: smooth the size of a sale apart from how often there is one."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metarec.models.candidate import Family, grid
 from metarec.models.histories import Histories
@@ -26,15 +27,17 @@ def sba(past: Histories, horizon: int, *, alpha: float) -> Array:
 def tsb(past: Histories, horizon: int, *, alpha: float, beta: float) -> Array:
     """Teunter, Syntetos and Babai: the chance of a sale is updated at each step, so it can fade."""
     sales = _sales(past)
-    rate = _smoothed(past.values, sales, alpha) * _smoothed(sales * 1.0, past.observed, beta)
+    rate = _smoothed(past.values, sales, alpha) * _smoothed(
+        sales.astype(float), past.observed, beta
+    )
     return np.repeat(rate, horizon, axis=1)
 
 
-def _sales(past: Histories) -> Array:
+def _sales(past: Histories) -> NDArray[np.bool_]:
     return (past.values != 0) & past.observed
 
 
-def _smoothed(values: Array, counted: Array, alpha: float) -> Array:
+def _smoothed(values: Array, counted: NDArray[np.bool_], alpha: float) -> Array:
     """(rows, 1), exponential smoothing of only the counted values, started at the first of them."""
     order = counted.cumsum(axis=1)
     weights = counted * (1 - alpha) ** (order[:, -1:] - order) * np.where(order == 1, 1, alpha)

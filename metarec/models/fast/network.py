@@ -9,6 +9,7 @@ from importlib.resources import files
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metarec.models.candidate import Family, grid
 from metarec.models.fast.forms import MAIN, PLAIN, WITH_CALENDAR
@@ -45,12 +46,12 @@ def forward(weights: Mapping[str, Any], context: Any, steps: Any) -> Any:
     return layer("output", hidden).reshape(rows, count)
 
 
-def growth(steps: Array) -> Array:
+def growth(steps: NDArray[np.int_]) -> Array:
     """Outputs are in multiples of this, since a far step can lie further from the last value."""
     return np.sqrt(steps)
 
 
-def _steps(horizon: int) -> Array:
+def _steps(horizon: int) -> NDArray[np.int_]:
     return np.arange(1, horizon + 1)[None]
 
 

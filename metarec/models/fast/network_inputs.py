@@ -64,7 +64,8 @@ def seasonal_inputs(past: Histories, steps: NDArray[np.int_]) -> Inputs:
         rest.at(ages + 1),
         rest.at(np.maximum(ages - 1, 0)),
         rest.mean(ages - near, ages + near + 1),
-        cycle[rows[:, :, None], (phase[:, :, None] + [-1, 0, 1]) % season] / rest.scale[:, None],
+        cycle[rows[:, :, None], (phase[:, :, None] + np.arange(-1, 2)) % season]
+        / rest.scale[:, None],
         (cycle[rows, phase] / (swing + rest.scale))[:, :, None],
         _timing(steps, season),
         _long_season(past, rest, steps),
@@ -77,7 +78,7 @@ def seasonal_inputs(past: Histories, steps: NDArray[np.int_]) -> Inputs:
         cycle[:, -1:] / (swing + rest.scale),
         np.log(swing / rest.scale + 0.01),
         np.log(past.lengths / season)[:, None],
-        np.broadcast_to([np.log(season) - 2.5, *(season == KNOWN_SEASONS)], (len(past), 6)),
+        np.tile(np.append(np.log(season) - 2.5, season == KNOWN_SEASONS), (len(past), 1)),
     ]
     return Inputs(
         _squash(np.concatenate(context, axis=1)),

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metarec.models.histories import Histories
 from metarec.series.series import Array
@@ -106,7 +107,7 @@ def smooth(past: Histories, settings: Settings, season: int = 1) -> Fit:
     return Fit(settings, weights / weights.sum(axis=0), -lag * size, trend * size, pattern)
 
 
-def _openings(past: Histories, size: Array) -> dict[int, tuple[Array, Array]]:
+def _openings(past: Histories, size: Array) -> dict[int, tuple[NDArray[np.int_], Array]]:
     """For each time at which rows have their second value: those rows, and their first trend."""
     start = past.width - past.lengths
     span = np.minimum(past.lengths - 1, OPENING)
