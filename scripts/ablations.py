@@ -126,19 +126,19 @@ class Study:
         best_fast = replay.predictions(recommender, single)[:, :fast].argmin(axis=1)
         slow = np.where(applicable(single), predicted, np.inf)[:, fast:]
         goes_slow = slow.min(axis=1) < replay.of_choice(predicted, best_fast)
-        loss = replay.of_choice(single.outcomes.losses[:, 0], best_fast)
         rows = np.random.default_rng(0).permutation(np.flatnonzero(goes_slow))[: self.args.fits]
         names = [single.roster.names[fast + at] for at in slow[rows].argmin(axis=1)]
         errors = self._fit(dict(zip(single.windows.window[rows], names, strict=True)))
         losses = np.nan_to_num(single.outcomes.relative(errors, rows)[:, 0], nan=WORST_LOSS)
-        fitted = single.windows.loc[rows, ["window", *SERIES]].assign(model=names)
-        return pd.concat(
-            [
-                single.windows[["window", *SERIES]].assign(method="free choice", slow=goes_slow),
-                fitted.assign(method="the slow choice", loss=losses),
-                fitted.assign(method="the best fast one in its place", loss=loss[rows]),
-            ]
+        loss, mase = (
+            table[rows, 0, best_fast[rows]]
+            for table in (single.outcomes.losses, single.outcomes.errors)
         )
+        free = single.windows[["window", *SERIES]].assign(method="free choice", slow=goes_slow)
+        fitted = free.iloc[rows]
+        taken = fitted.assign(method="the slow choice", loss=losses, error=errors[:, 0])
+        passed = fitted.assign(method="the best fast one in its place", loss=loss, error=mase)
+        return pd.concat([free, taken, passed]) if len(rows) else free
 
     def _fit(self, wanted: dict[int, str]) -> np.ndarray:
         """(windows, metrics), the errors of the named candidate on each stored window."""
@@ -185,15 +185,16 @@ def long_and_changing(examples: Examples) -> np.ndarray:
     return long & (moved > np.quantile(moved[long], 2 / 3))
 
 
-def change(trials: pd.DataFrame, method: str, base: str) -> str:
-    """In mean relative loss on the same windows, with a standard error across series."""
+def change(trials: pd.DataFrame, method: str, base: str, measure: str = "loss") -> str:
+    """In the mean of a measure on the same windows, with a standard error across series."""
     own, other = (trials[trials.method == m].set_index("window") for m in (method, base))
     if own.empty:
         return "no windows"
-    sums = own.assign(base=other.loss).groupby(SERIES)[["loss", "base"]].sum()
-    ratio = sums.loss.sum() / sums.base.sum()
-    spread = np.sqrt(((sums.loss - ratio * sums.base) ** 2).sum()) / sums.base.sum()
-    return f"{ratio - 1:+.1%} ± {spread:.1%} ({len(own):,})"
+    pairs = own.assign(own=own[measure], base=other[measure]).dropna(subset=["own", "base"])
+    sums = pairs.groupby(SERIES)[["own", "base"]].sum()
+    ratio = sums.own.sum() / sums.base.sum()
+    spread = np.sqrt(((sums.own - ratio * sums.base) ** 2).sum()) / sums.base.sum()
+    return f"{ratio - 1:+.1%} ± {spread:.1%} ({len(pairs):,})"
 
 
 def report(trials: pd.DataFrame) -> None:
@@ -202,22 +203,24 @@ def report(trials: pd.DataFrame) -> None:
     print(f"Judged on {len(own):,} windows of {own.collection.nunique()} collections.\n")
     print_markdown(scoreboard(trials[trials.about.notna()], AUTO).set_index("method")[COLUMNS])
     changing = trials[trials.window.isin(own.window[own.changing.astype(bool)])]
-    rows = [(*pair, change(trials, *pair), change(changing, *pair)) for pair in COMPARISONS]
+    rows = [
+        (*pair, change(trials, *pair, "error"), change(trials, *pair), change(changing, *pair))
+        for pair in COMPARISONS
+    ]
     further = [(f"{n} with all features", f"{n} with fast features") for n in ("general", "forest")]
     further.append(("the best fast one in its place", "the slow choice"))
-    rows += [(*pair, change(trials, *pair), "") for pair in further]
-    header = ["method", "against", "relative loss (windows)", "on long series that change"]
+    rows += [(*pair, change(trials, *pair, "error"), change(trials, *pair), "") for pair in further]
+    header = ["method", "against", "MASE (windows)", "relative loss", "on long series that change"]
     print_markdown(pd.DataFrame(rows, columns=header).set_index("method"))
-    fitted = trials.model[trials.method == "the slow choice"].value_counts().head(5).to_dict()
-    print(f"{free.slow.mean():.1%} of {len(free):,} free choices are slow. Most fitted: {fitted}")
+    print(f"{free.slow.mean():.1%} of {len(free):,} free choices are slow.")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("database", type=Path)
     parser.add_argument("work", type=Path)
-    parser.add_argument("--training", type=int, default=40_000, help="Windows to train on.")
-    parser.add_argument("--judging", type=int, default=12_000, help="Held-out windows.")
+    parser.add_argument("--training", type=int, default=30_000, help="Windows to train on.")
+    parser.add_argument("--judging", type=int, default=10_000, help="Held-out windows.")
     parser.add_argument("--fits", type=int, default=300, help="Slow choices to fit, at most.")
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 from statsforecast import models
-from statsmodels.tsa.ar_model import ar_select_order
+from statsforecast.arima import ndiffs
+from statsmodels.regression.linear_model import yule_walker
 from statsmodels.tsa.seasonal import STL
 
 from metarec.features.fforms import GROUP
@@ -37,6 +38,7 @@ SHORT_SEARCH = {
     **{"nmodels": 10, "approximation": True},
 }
 """The full ARIMA search takes up to two seconds a series."""
+MOST_LAGS = 5
 SAVE_EVERY = 1000
 """Fits between writes of the file."""
 
@@ -146,12 +148,24 @@ def _fit(task: Task, name: str) -> tuple[Array, str]:
 
 
 def _stl_ar(past: Array, season: int, horizon: int) -> Array:
+    """Without a season, the autoregression may be on differences."""
+    if season == 1 and ndiffs(past):
+        return past[-1] + _autoregression(np.diff(past), horizon).cumsum()
     cycle = np.zeros_like(past)
     if 1 < season < len(past) / 2:
         cycle = STL(past, period=season, seasonal=11).fit().seasonal
-    most_lags = min(5, len(past) // 4)
-    model = ar_select_order(past - cycle, most_lags, ic="aic").model.fit()
-    return model.forecast(horizon) + np.resize(cycle[-season:], horizon)
+    return _autoregression(past - cycle, horizon) + np.resize(cycle[-season:], horizon)
+
+
+def _autoregression(values: Array, horizon: int) -> Array:
+    """By Yule-Walker, with the order of lowest AIC. Least squares can give a path that explodes."""
+    orders = range(1, max(min(MOST_LAGS, len(values) // 4), 1) + 1)
+    fits = [(np.empty(0), values.std()), *(yule_walker(values, p, "mle") for p in orders)]
+    weights, _ = min(fits, key=lambda fit: len(values) * np.log(fit[1]) + len(fit[0]))
+    path = list(values - values.mean())
+    for _ in range(horizon):
+        path.append(weights @ path[::-1][: len(weights)])
+    return values.mean() + np.array(path[-horizon:])
 
 
 def _arima_class(fitted: dict[str, Any]) -> str:

@@ -19,7 +19,7 @@ from fforms_method import Fits, Task, vote
 from markdown_table import print_markdown
 
 import metarec
-from metarec.learners.forest import BALANCES
+from metarec.learners.learner import BALANCES
 from metarec.models.catalogue import families
 from metarec.offline.aggregate import ALIASES
 from metarec.offline.build import measure
@@ -85,7 +85,7 @@ def paper_forecasts(
     for balance in BALANCES:
         chosen = vote(fits, labelled, new, balance, trees)
         yield f"FFORMS, {balance}", list(map(fits.forecast, new, chosen))
-    for name in ["drift", "theta", *["auto ets", "auto arima"] * all_labelled]:
+    for name in ["drift", "theta", "stl-ar", *["auto ets", "auto arima"] * all_labelled]:
         yield name, [fits.forecast(task, name) for task in new]
 
 
