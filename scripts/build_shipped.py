@@ -9,6 +9,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from corpus_roles import judging
 
 import metadb
@@ -17,7 +18,10 @@ from metarec.learners.examples import load_examples
 from metarec.learners.learner import Settings
 from metarec.learners.storage import SHIPPED
 from metarec.learners.train import train_on
-from metarec.offline.build import build
+from metarec.offline.build import build, measure
+from metarec.offline.draws import Draw, Source
+from metarec.offline.generators import textbook
+from metarec.offline.plan import GENERATED
 from metarec.offline.presets import Preset
 
 PRESET = Preset(
@@ -37,8 +41,21 @@ PRESET = Preset(
         "other": 0.15,
     },
 )
+MORE_ETS = replace(PRESET, windows=0, slow_seconds=130)
+"""ETS is the slow family that people ask for most, and it is cheap."""
+TEXTBOOK_WINDOWS = 6000
 SETTINGS = Settings(seeds=2, effort=1.3)
 HELD_OUT_SHARE = 0.1
+
+
+def textbook_draws() -> list[Draw]:
+    """People try such series first, and expect the textbook's answer."""
+    rng, draws = np.random.default_rng(0), []
+    for number in range(TEXTBOOK_WINDOWS):
+        series, horizon = textbook(rng, f"textbook-{number}"), int(rng.choice([6, 12]))
+        source = replace(Source.of(GENERATED, series), origin=GENERATED)
+        draws.append(Draw(source, horizon, len(series) - horizon))
+    return sorted(draws, key=lambda draw: draw.end)
 
 
 def main() -> None:
@@ -49,7 +66,10 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default=SHIPPED)
     args = parser.parse_args()
     with show_progress() as progress:
-        build(judging(args.corpus, args.multivariate), args.database, PRESET, progress=progress)
+        collections = judging(args.corpus, args.multivariate)
+        build(collections, args.database, PRESET, progress=progress)
+        build(collections[:1], args.database, MORE_ETS, only=["ets"], progress=progress)
+        measure(textbook_draws(), args.database, progress=progress)
         examples = load_examples(metadb.Database.open(args.database), progress=progress)
         settings = replace(SETTINGS, progress=progress)
         trained = train_on(examples, args.output, settings, held_out_share=HELD_OUT_SHARE)

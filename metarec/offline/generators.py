@@ -42,6 +42,20 @@ def generate(kind: str, rng: Generator, id: str) -> Series:
     return Series(id, values, Calendar(frequency, start[rng.integers(7)]))
 
 
+def textbook(rng: Generator, id: str) -> Series:
+    """Noise, a random walk, a noisy line or a noisy wave. Real data is rarely so plain."""
+    frequency = [None, None, None, "MS", "MS", "D"][rng.integers(6)]
+    time = np.arange(int(_log_uniform(rng, 40, 500)))
+    noise, season = rng.normal(size=len(time)), 7 if frequency == "D" else 12
+    line = time * _log_uniform(rng, 3, 300) / len(time) * rng.choice([1, 1, 1, -1])
+    wave = np.sin(2 * np.pi * time / season + rng.uniform(0, 7)) * _log_uniform(rng, 2, 30)
+    sorts = [noise, noise.cumsum(), line + noise, wave + noise, line + wave + noise]
+    values = sorts[rng.choice(len(sorts), p=[0.25, 0.3, 0.2, 0.15, 0.1])]
+    level = rng.choice([0, 1, 1]) * (_log_uniform(rng, 2, 200) - values.min())
+    start = None if frequency is None else pd.Timestamp(int(rng.integers(1960, 2000)), 1, 1)
+    return Series(id, level + values, Calendar(frequency, start))
+
+
 def _structural(rng: Generator, length: int, seasons: tuple[int, ...]) -> Array:
     """Positive values: a level, seasons and noise, added together or multiplied."""
     noise = _log_uniform(rng, 0.002, 0.3)
