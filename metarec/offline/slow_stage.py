@@ -16,7 +16,7 @@ from metarec.offline.cases import Case
 from metarec.offline.cells import Cell
 from metarec.offline.keys import key_of
 from metarec.offline.session import Piece, Result, Session
-from metarec.runtime.guard import Guard
+from metarec.runtime.guard import COLD_MODULES, Guard
 from metarec.runtime.spare_guards import borrowed_guard, close_spare_guards
 from metarec.series.series import Array
 from metarec.series.window import Window
@@ -26,9 +26,6 @@ UNIT_SECONDS = 5
 
 IMPORT_ALLOWANCE = 120
 """Seconds for a new child to start, which no candidate should be blamed for."""
-
-COLD_MODULES = 20
-"""A fit that imported more modules than this was mostly timing the import."""
 
 
 @dataclass(frozen=True, eq=False)

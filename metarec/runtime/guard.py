@@ -21,6 +21,9 @@ from metarec.runtime.parallel import ONE_THREAD
 
 Value = TypeVar("Value")
 
+COLD_MODULES = 20
+"""A call that imports more modules than this has paid for a library, and its time says little."""
+
 
 @dataclass(frozen=True)
 class Answer(Generic[Value]):

@@ -17,6 +17,7 @@ from metarec.online.members import Recipe
 from metarec.online.request import Request
 from metarec.online.safeguards import plausible
 from metarec.online.work import Cut, Done, Spread, each_cut
+from metarec.runtime.guard import COLD_MODULES
 from metarec.series.series import Array, Series
 from metarec.series.window import Window, cut
 from metarec.tuning.cases import Case, same_sign
@@ -27,8 +28,6 @@ ZERO_OFFSET = 0.1
 """As a share of the mean, what lifts a series with zeros before its logarithm is taken."""
 LARGEST_FACTOR = 5.0
 """The logarithm of the most that drivers may multiply a value by."""
-COLD_MODULES = 20
-"""A fit that imports more modules than this has paid for a library, and its time says nothing."""
 
 
 @dataclass(frozen=True)
