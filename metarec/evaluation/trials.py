@@ -61,6 +61,8 @@ def run_trials(
         scores = cases.mean(scores)
         choice, made = _choose(scores, errors)
         rival, ranked = _choose(scores, rivals)
+        # A model that is not compared must not be ranked by what stands in for its failures.
+        ranked &= np.isfinite(scores[:, compared]).any(axis=1).all()
         error = np.where(ranked, of_choice(rivals, rival), np.nan)
         found = cases.labels.assign(
             method=method,

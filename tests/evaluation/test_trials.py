@@ -7,6 +7,7 @@ import pytest
 from metarec.evaluation.baselines import BASELINES, fit_baselines
 from metarec.evaluation.scoreboard import scoreboard
 from metarec.evaluation.trials import run_trials
+from metarec.models.catalogue import find
 
 
 def trials_of(examples, method, compare="fast"):
@@ -43,7 +44,10 @@ def test_a_place_counts_the_candidates_with_less_error(singles):
 
 
 def test_a_usual_model_is_judged_only_where_it_ran(singles):
-    trials = trials_of(singles, "usual var")
+    errors, column = singles.outcomes.errors.copy(), singles.roster.names.index(find("var").name)
+    errors[np.isfinite(errors[:, 0, column]).argmax(), :, column] = np.inf
+    failed_once = replace(singles, outcomes=replace(singles.outcomes, errors=errors))
+    trials = trials_of(failed_once, "usual var")
     assert len(trials) == 6
     assert trials.better.isna().all()
 
