@@ -64,7 +64,8 @@ def test_the_readmes_examples_run(tmp_path, monkeypatch, metarec_cli):
         exec(code, names)
     assert len(names["result"]) == 24
     names["passengers"].to_csv("sales.csv")
-    commands = re.findall(r"^metarec ([^#\n]*)", text, re.MULTILINE)
+    shell = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
+    commands = re.findall(r"^metarec ([^#\n]*)", shell, re.MULTILINE)
     assert len(commands) >= 3
     for command in commands:
         assert metarec_cli(*command.split())[0] == 0, command

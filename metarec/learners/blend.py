@@ -107,7 +107,9 @@ def fit(
     weights = dict(start or _new_weights(examples, rng))
     known_keys = weights.pop("keys")
     weights["tokens"] = np.zeros((tokens.shape[1], NARROW), np.float32)
-    rows = batches(len(examples), step_count(len(examples), EPOCHS, settings.effort), rng)
+    rows = batches(
+        len(examples), step_count(len(examples), EPOCHS, settings.effort, from_nothing=False), rng
+    )
     # Every place can earn weight at first. Later only those that would be used online do.
     sizes = iter(
         np.where(np.arange(len(rows)) < len(rows) * (0 if start else 0.6), SHORTLIST, MEMBERS)

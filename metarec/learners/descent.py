@@ -16,8 +16,9 @@ from metarec.runtime.progress import Progress
 
 Weights = Mapping[str, Any]
 BATCH = 96
-FEWEST_STEPS, MOST_EPOCHS = 250, 12
-"""A small database gets more passes, up to the point where it would be learned by heart."""
+FEWEST_STEPS, MOST_EPOCHS, LEAST_START = 250, 12, 100
+"""A small database gets more passes, up to the point where it would be learned by heart. But a
+network that starts from nothing is worse than useless until it has taken some steps."""
 
 
 def layer(weights: Weights, name: str, inputs: Any) -> Any:
@@ -43,9 +44,10 @@ def new_layers(rng: Generator, gain: float = 1.0, **shapes: tuple[int, int]) -> 
     return weights
 
 
-def step_count(count: int, epochs: float, effort: float = 1.0) -> int:
+def step_count(count: int, epochs: float, effort: float = 1.0, from_nothing: bool = True) -> int:
     per_epoch = count / BATCH
-    return 1 + int(effort * max(epochs * per_epoch, min(FEWEST_STEPS, MOST_EPOCHS * per_epoch)))
+    least = max(min(FEWEST_STEPS, MOST_EPOCHS * per_epoch), LEAST_START * from_nothing)
+    return 1 + int(effort * max(epochs * per_epoch, least))
 
 
 def batches(count: int, steps: int, rng: Generator) -> list[NDArray[np.int_]]:

@@ -109,7 +109,9 @@ def _fit_one(
             predicted = predicted + offsets[rows, batch.metric.argmax(axis=1)]
         return objective(predicted, batch.losses, batch.weights, traced.exp)
 
-    rows = batches(len(examples), step_count(len(examples), EPOCHS, settings.effort), rng)
+    rows = batches(
+        len(examples), step_count(len(examples), EPOCHS, settings.effort, offsets is None), rng
+    )
     rate = RATE if offsets is None else RATE / 4
     stage = "Training general"
     return per_candidate(

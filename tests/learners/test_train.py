@@ -137,14 +137,16 @@ def test_a_recommender_of_all_features_works_online(database, tmp_path, metarec_
 def test_adapting_learns_a_preference_that_the_base_lacks(database, tmp_path):
     base = storage.load()
     own = load_examples(metadb.Database.open(database), like=(base.schema, base.roster))
-    average = np.array(own.roster.families) == "average"
-    own.outcomes.losses[:, :, average] = 3  # as if means and medians were useless on this data
+    families = np.array(own.roster.families)
+    favourite = pd.Series(families[replay.predictions(base, own).argmin(axis=1)]).mode()[0]
+    useless = families == favourite
+    own.outcomes.losses[:, :, useless] *= 3
     adapted = train_on(own, tmp_path / "adapted", Settings(effort=2), base=base)
     assert "Adapting" in adapted.summary
     before, after = (
         replay.predictions(storage.load(r), own).argmin(axis=1) for r in (base, adapted)
     )
-    assert average[after].mean() < average[before].mean() / 2
+    assert useless[after].mean() < useless[before].mean() / 2
 
 
 def test_related_and_simulated_series_are_held_out_together():
