@@ -29,7 +29,7 @@ def assemble(columns: Columns, options: ReadOptions, log: Log) -> tuple[list[Ser
     placed = _place(columns, options, log)
     check_gaps([grid for *_, grid in placed])
     shifted = lru_cache(maxsize=None)(Calendar.shifted)
-    given, has_others = options.seasons, len(columns.others.columns) > 0
+    given, has_others = options.seasons, bool(columns.others)
     series, places = [], {}
     for name, target, rows, grid in placed:
         values, lead, notices = fill(grid, columns.targets[target][rows], options)
@@ -69,7 +69,7 @@ def _place(
 
 def _sort(codes: Integers, times: Integers, groups: int) -> tuple[Integers | None, list[int]]:
     """The order by series and time (None if they are in it), and where each series begins."""
-    bounds = np.r_[0, np.bincount(codes, minlength=groups).cumsum()].tolist()
+    bounds = [0, *np.bincount(codes, minlength=groups).cumsum().tolist()]
     later = (codes[1:] > codes[:-1]) | ((codes[1:] == codes[:-1]) & (times[1:] >= times[:-1]))
     return (None if later.all() else np.lexsort((times, codes))), bounds
 

@@ -32,11 +32,12 @@ class Origin:
 class OtherColumns:
     """The columns that are not time, id or target."""
 
-    frame: pd.DataFrame = field(default_factory=pd.DataFrame)
+    columns: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Floats, or text for categories."""
     places: Mapping[str, tuple[NDArray[np.integer], NDArray[np.integer]]] = field(
         default_factory=dict
     )
-    """For each series, its rows of the frame and their positions on its grid."""
+    """For each series, its rows of the columns and their positions on its grid."""
     numbering: tuple[str, ...] = ()
     """All of the table's columns, so that a column's number means what the user sees."""
 
@@ -56,7 +57,7 @@ class Dataset:
     @property
     def other_columns(self) -> tuple[str, ...]:
         """The columns that could serve as drivers."""
-        return tuple(self.others.frame.columns)
+        return tuple(self.others.columns)
 
     def drivers(self, series: Series, columns: Sequence[str | int]) -> pd.DataFrame:
         """Other columns on a series' grid: floats, or text for categories, with NaN in gaps.
@@ -70,7 +71,7 @@ class Dataset:
                 "Name the column to forecast with --target, and the others with --exog."
             )
         rows, positions = self.others.places[series.id]
-        frame = self.others.frame[list(dict.fromkeys(names))].iloc[rows].set_axis(positions)
+        frame = pd.DataFrame({name: self.others.columns[name][rows] for name in names}, positions)
         frame = frame[positions >= 0].dropna(how="all")
         if not frame.index.is_unique:
             rules = {name: "mean" if frame[name].dtype == float else "last" for name in frame}

@@ -18,39 +18,55 @@ def is_polars(data: object) -> bool:
 
 
 def as_table(data: Any, log: Log | None = None) -> Table:
-    frame = _as_frame(data, log or Log())
-    index, time = frame.index, None
-    names = list(frame.columns)
-    # An unnamed index of integers is left over from slicing or sorting, unless it numbers a Series.
-    leftover = index.dtype.kind in "iu" and index.names == [None]
-    if leftover and isinstance(data, pd.Series) and len(index) > 1:
-        leftover = index[0] <= 1 or np.any(np.diff(index) != 1)
-    if leftover:
-        frame = frame.set_axis(pd.RangeIndex(len(frame)), copy=False)
+    """The data's columns, followed by those levels of its index that mean something."""
+    source = _as_pandas(data, log or Log())
+    index = source.index
+    if isinstance(source, pd.Series):
+        own = [("y" if source.name in (None, "", "ds", "unique_id") else source.name, source)]
     else:
-        levels = [index.get_level_values(level) for level in range(index.nlevels)]
-        kept = [level for level in levels if level.name is None or level.name not in names]
-        frame = frame.set_axis(range(len(names)), axis=1, copy=False).reset_index(drop=True)
-        for level in kept:
-            frame[len(names)] = level
-            last = level is levels[-1]
-            names.append(level.name or ("index" if last else "unique_id"))
-        if kept and (index.dtype.kind == "M" or isinstance(index, pd.PeriodIndex)):
-            time = distinct_names(names)[-1]
-    frame = frame.set_axis(distinct_names(names), axis=1, copy=False)
+        own = list(source.items())
+    leftover = _is_leftover(index, isinstance(data, pd.Series))
+    levels = [] if leftover else _levels(index, [name for name, _ in own])
+    names = distinct_names(name for name, _ in own + levels)
+    columns = (_without_index(column) for _, column in own + levels)
+    rows = pd.RangeIndex(len(index))
+    frame = pd.DataFrame(dict(zip(names, columns, strict=True)), rows, copy=False)
+    frame.attrs = source.attrs
+    dated = index.dtype.kind == "M" or isinstance(index, pd.PeriodIndex)
     stated = index.freqstr if isinstance(index, pd.DatetimeIndex) and len(index) < 8 else None
+    time = names[-1] if levels and dated else None
     return Table(frame, typed=True, frequency=frame.attrs.get("frequency", stated), time=time)
 
 
-def _as_frame(data: Any, log: Log) -> pd.DataFrame:
+def _is_leftover(index: pd.Index, of_series: bool) -> bool:
+    """An unnamed index of integers is left from slicing or sorting, unless it numbers a Series."""
+    if index.dtype.kind not in "iu" or index.name is not None:
+        return False
+    return not of_series or len(index) < 2 or bool(index[0] <= 1 or np.any(np.diff(index) != 1))
+
+
+def _levels(index: pd.Index, columns: list[Any]) -> list[tuple[Any, pd.Index]]:
+    """The name and values of each level that is not a column already."""
+    last = index.nlevels - 1
+    return [
+        (name or ("index" if number == last else "unique_id"), index.get_level_values(number))
+        for number, name in enumerate(index.names)
+        if name is None or name not in columns
+    ]
+
+
+def _without_index(column: pd.Series | pd.Index) -> Any:
+    # In a bare array of objects, pandas would look for another type.
+    return pd.Series(column.array, dtype=object) if column.dtype == object else column.array
+
+
+def _as_pandas(data: Any, log: Log) -> pd.DataFrame | pd.Series:
     if is_polars(data) and hasattr(data, "collect"):
         data = data.collect()
     if hasattr(type(data), "to_pandas"):  # polars, Arrow and xarray
         data = data.to_pandas()
-    if isinstance(data, pd.DataFrame):
+    if isinstance(data, pd.DataFrame | pd.Series):
         return data
-    if isinstance(data, pd.Series):
-        return data.to_frame("y" if data.name in (None, "", "ds", "unique_id") else data.name)
     if isinstance(data, bytes | set | frozenset | IOBase) or not (
         isinstance(data, Iterable) or hasattr(data, "__array__")
     ):
@@ -58,7 +74,7 @@ def _as_frame(data: Any, log: Log) -> pd.DataFrame:
     try:
         if isinstance(data, Mapping):
             if all(np.ndim(value) == 0 for value in data.values()):
-                return pd.Series(data).to_frame("y")
+                return pd.Series(data)
             return pd.DataFrame({name: pd.Series(values) for name, values in data.items()})
         if isinstance(data, np.ma.MaskedArray):
             data = np.ma.filled(data.astype(float), np.nan)
@@ -75,6 +91,7 @@ def _as_frame(data: Any, log: Log) -> pd.DataFrame:
                 "the columns. If the columns are the series, give them names in a DataFrame."
             )
             frame = frame.T
-        count = len(frame.columns)
-        frame.columns = ["y"] if count == 1 else [f"y{n}" for n in range(1, count + 1)]
+        if len(frame.columns) == 1:
+            return pd.Series(frame[0], name="y")
+        frame.columns = [f"y{n}" for n in range(1, len(frame.columns) + 1)]
     return frame

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandas.tseries import offsets
-from pandas.tseries.frequencies import to_offset
 
 from metarec.errors import MetarecError
 from metarec.io.limits import MAX_LENGTH, MAX_STEPS_PER_ROW
 from metarec.io.options import frequency_alias
-from metarec.io.spacing import WHOLE_DAY, Integers, infer_calendar, localize
-from metarec.series.calendar import Calendar, as_index
+from metarec.io.spacing import WHOLE_DAY, Integers, infer_calendar, localize, stamp_at
+from metarec.series.calendar import Calendar, offset_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +41,7 @@ class Clock:
     """The frequency that the source itself states, which one or two dates cannot show."""
 
     def show(self, time: int) -> str:
-        if not self.dated:
-            return str(time)
-        return show_stamp(as_index(np.array([time], "datetime64[us]"), self.zone)[0])
+        return show_stamp(stamp_at(time, self.zone) if self.dated else time)
 
     def grid(self, times: Integers) -> Grid:
         """The grid for sorted, distinct times."""
@@ -53,15 +50,15 @@ class Clock:
             self._check_length(times, (int(times[-1]) - int(times[0])) // stride)
             calendar = Calendar(self.frequency, origin=int(times[0]), stride=stride)
             return Grid(calendar, (times - times[0]) // stride)
-        stamps = as_index(times.view("datetime64[us]"), self.zone).as_unit("us")
-        calendar = infer_calendar(stamps, self.skip_holidays)
+        calendar = infer_calendar(times, self.zone, self.skip_holidays)
         if self.frequency is None and self.stated and len(times) <= 2:
-            stated = self._place(times, Calendar(frequency_alias(self.stated), stamps[0]), "start")
+            calendar_stated = Calendar(frequency_alias(self.stated), stamp_at(times[0], self.zone))
+            stated = self._place(times, calendar_stated, "start")
             if not stated.moved:
                 return stated
         if self.frequency is None or _same_step(calendar, self.frequency):
             return self._place(times, calendar, _side(calendar, given=False))
-        calendar = _given_calendar(stamps[0], self.frequency)
+        calendar = _given_calendar(stamp_at(times[0], self.zone), self.frequency)
         return self._place(times, calendar, _side(calendar, given=True))
 
     def _place(self, times: Integers, calendar: Calendar, side: str) -> Grid:
@@ -104,7 +101,7 @@ def show_stamp(stamp: Any) -> str:
 
 def _same_step(calendar: Calendar, frequency: str) -> bool:
     """Whether the data already has the frequency asked for, so that its own dating is kept."""
-    found, asked = to_offset(calendar.frequency), to_offset(frequency)
+    found, asked = offset_of(calendar.frequency), offset_of(frequency)
     if "-" in frequency:
         return bool(found == asked)
     units = [offset.name.split("-")[0] for offset in (found, asked)]
@@ -115,7 +112,7 @@ def _same_step(calendar: Calendar, frequency: str) -> bool:
 
 def _given_calendar(first: pd.Timestamp, frequency: str) -> Calendar:
     """The calendar of a given frequency whose first period holds the first stamp."""
-    offset, wall = to_offset(frequency), first.tz_localize(None)
+    offset, wall = offset_of(frequency), first.tz_localize(None)
     midnight = wall.normalize()
     if isinstance(offset, offsets.Tick):
         start = midnight + (wall - midnight) // offset * offset
@@ -128,7 +125,7 @@ def _given_calendar(first: pd.Timestamp, frequency: str) -> Calendar:
 
 def _side(calendar: Calendar, given: bool) -> str:
     """Whether a stamp off the grid belongs to a period dated at its start or its end."""
-    unit = to_offset(calendar.frequency).name.split("-")[0]
+    unit = offset_of(calendar.frequency).name.split("-")[0]
     if unit.endswith("E") or unit == "W":
         return "end" if given else "nearest"
     return "start" if given or unit in ("D", "B", "C", "MS", "QS", "YS") else "nearest"

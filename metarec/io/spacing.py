@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.tseries.frequencies import to_offset
 
-from metarec.series.calendar import DAY, MONDAY_TO_FRIDAY, Calendar, Dates
+from metarec.series.calendar import DAY, MONDAY_TO_FRIDAY, Calendar, Dates, as_index
 from metarec.series.closures import learn_holidays
 
 Integers = NDArray[np.int64]
@@ -28,23 +28,29 @@ MONTH_NAMES = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "O
 DAY_NAMES = ["MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN"]
 
 
-def infer_calendar(stamps: pd.DatetimeIndex, skip_holidays: bool = True) -> Calendar:
-    """The calendar that fits sorted, distinct stamps best. Some of them may lie off its grid."""
-    wall = stamps.tz_localize(None).to_numpy("datetime64[us]")
-    if len(stamps) == 1:
-        first = stamps[0]
+def infer_calendar(instants: Integers, zone: object, skip_holidays: bool = True) -> Calendar:
+    """The calendar that fits sorted, distinct instants best. Some of them may lie off its grid."""
+    first, wall = stamp_at(instants[0], zone), instants.view("datetime64[us]")
+    if zone is not None:
+        wall = as_index(wall, zone).tz_localize(None).to_numpy("datetime64[us]")
+    if len(instants) == 1:
         return Calendar("D" if first.day > 1 else "MS" if first.month > 1 else "YS", first)
-    jumps = np.diff(stamps.to_numpy("datetime64[us]").view(np.int64))
+    jumps = np.diff(instants)
     days = wall.astype("datetime64[D]")
-    dates = days[np.r_[True, days[1:] != days[:-1]]]
+    dates = days[np.append(True, days[1:] != days[:-1])]
     if np.median(jumps) < 20 * HOUR or len(dates) < 2:
-        return _within_days(stamps, wall, jumps, skip_holidays)
+        return _within_days(first, wall, jumps, skip_holidays)
 
     times = wall - days
     time = times[0] if np.all(times == times[0]) else np.timedelta64(0, "us")
     calendar = _by_months(dates) or _by_days(dates, skip_holidays)
     assert calendar.start is not None
-    return replace(calendar, start=localize(calendar.start + time, stamps.tz))
+    return replace(calendar, start=localize(calendar.start + time, first.tz))
+
+
+def stamp_at(instant: int, zone: object) -> pd.Timestamp:
+    stamp = pd.Timestamp(np.datetime64(int(instant), "us"))
+    return stamp if zone is None else stamp.tz_localize("UTC").tz_convert(zone)
 
 
 def localize(wall: pd.Timestamp, zone: object) -> pd.Timestamp:
@@ -65,14 +71,17 @@ def usual_step(jumps: Integers) -> int | None:
 def _by_months(days: Dates) -> Calendar | None:
     """Months, quarters and years, whichever day of the month they are dated on."""
     jumps = np.diff(days).astype(np.int64)
+    usual = np.median(jumps)
+    if usual < 13:
+        return None
     months = days.astype("datetime64[M]")
     day = (days - months).astype(np.int64) + 1
     length = (months + 1 - months.astype("datetime64[D]")).astype(np.int64)
-    if 13 <= np.median(jumps) <= 18 and len(days) > 3:
+    if usual <= 18 and len(days) > 3:
         for alias, halves in (("SMS", (1, 15)), ("SMS-16", (1, 16)), ("SME", (15, length))):
             if np.all((day == halves[0]) | (day == halves[1])):
                 return Calendar(alias, pd.Timestamp(days[0]))
-    if np.median(jumps) < 25:
+    if usual < 25:
         return None
     apart = np.diff(months).astype(np.int64)
     step = usual_step(apart[apart > 0]) if apart.any() else 1
@@ -144,17 +153,17 @@ def _weekday(days: Dates) -> Integers:
 
 
 def _within_days(
-    stamps: pd.DatetimeIndex, wall: Dates, jumps: Integers, skip_holidays: bool
+    first: pd.Timestamp, wall: Dates, jumps: Integers, skip_holidays: bool
 ) -> Calendar:
     """Steps under a day: round the clock, or within opening hours."""
     step = usual_step(jumps)
     if step is None or (step not in ROUND_TIMES and np.mean(jumps == step) < MOSTLY / 2):
         step = int(ROUND_TIMES[np.abs(np.log(ROUND_TIMES / np.median(jumps))).argmin()])
         start = pd.Timestamp(wall[0]).round(f"{step}us")
-        return Calendar(_time_alias(step), stamps[0] + (start - pd.Timestamp(wall[0])))
+        return Calendar(_time_alias(step), first + (start - pd.Timestamp(wall[0])))
     if np.mean(jumps % step == 0) < 1 and np.median(jumps) > 1.5 * step:
         step = int(np.median(jumps))
-    calendar = Calendar(_time_alias(step), stamps[0])
+    calendar = Calendar(_time_alias(step), first)
     if jumps.min() == jumps.max() or WHOLE_DAY % step or step % SECOND:
         return calendar
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import pandas as pd
 
@@ -52,6 +53,7 @@ def distinct_names(labels: Iterable[object]) -> list[str]:
     return list(names)
 
 
+@lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """A name as it is compared: in lower case, with single spaces between its words."""
     return " ".join(re.split(r"[\s_]+", name.casefold())).strip()

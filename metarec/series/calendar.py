@@ -85,7 +85,7 @@ class Calendar:
         if self.start is None:
             return replace(self, origin=self.origin + steps * self.stride)
         day = self.day
-        if day is None and self.start.day > 28 and type(_offset(self.frequency)) in MONTHS:
+        if day is None and self.start.day > 28 and type(offset_of(self.frequency)) in MONTHS:
             day = self.start.day
         return replace(self, start=self.stamps(steps, steps + 1)[0], day=day)
 
@@ -115,7 +115,7 @@ class Calendar:
     def _dates(self, first: int, stop: int) -> tuple[Dates, bool]:
         """Dates, and whether they are local. Only steps under a day ignore clock changes."""
         assert self.start is not None
-        offset = _offset(self.frequency)
+        offset = offset_of(self.frequency)
         steps = np.arange(first, stop)
         start = self.start.tz_localize(None) if self.zone else self.start
         wall = start.to_datetime64().astype("datetime64[us]")
@@ -159,7 +159,8 @@ def as_index(instants: Dates, zone: Any = None) -> pd.DatetimeIndex:
 
 
 @lru_cache(maxsize=256)
-def _offset(frequency: str | None) -> Any:
+def offset_of(frequency: str | None) -> Any:
+    """pandas' offset for an alias, which is slow to parse."""
     return to_offset(frequency or "D")
 
 

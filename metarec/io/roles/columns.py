@@ -34,7 +34,7 @@ class Columns:
     """Indexes into `groups`."""
     groups: list[str] | list[None]
     targets: dict[str, Array]
-    others: pd.DataFrame
+    others: dict[str, np.ndarray]
     """Floats, or text for categories."""
     ids: pd.Series | None
     id_names: tuple[str, ...]
@@ -59,10 +59,10 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
 
     rest = [name for name in names if name not in {*keys, *targets, *found.columns}]
     if not keys and table.target is None:
-        keys = find_ids(frame[[name for name in rest if name not in found.spent]], times, log)
+        keys = find_ids(frame, [name for name in rest if name not in found.spent], times, log)
     codes, groups, ids = group_rows(frame, keys) if keys else (np.zeros(len(frame), int), [], None)
     if times is None:
-        times = pd.Series(codes).groupby(codes).cumcount().to_numpy() + 1
+        times = _row_numbers(codes)
     clock, times = _clock(found, times, known, codes, table, options, log)
 
     style = NumberStyle(options.decimal, table.decimal, table.semicolons)
@@ -75,7 +75,7 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
     for role, used in (("Time", found.columns), ("Id", keys), ("Values", targets)):
         log.reading.extend([f"{role}: {listing(used, 6)}"] if used and table.target is None else [])
     return Columns(
-        clock, times, codes, groups or [None], values, pd.DataFrame(filled, copy=False), ids,
+        clock, times, codes, groups or [None], values, filled, ids,
         tuple(keys), found.columns,
     )  # fmt: skip
 
@@ -111,6 +111,14 @@ def _known_times(
     line = f"Skipped {counted(len(skipped), 'row')} without a valid time, such as {example}."
     (log.notices if data and not total else log.reading).append(line)
     return times[known].astype(np.int64), known
+
+
+def _row_numbers(codes: Integers) -> Integers:
+    """Each row's number within its group, from 1."""
+    sizes, numbers = np.bincount(codes), np.empty(len(codes), np.int64)
+    earlier = np.repeat(sizes.cumsum() - sizes, sizes)
+    numbers[codes.argsort(kind="stable")] = np.arange(1, len(codes) + 1) - earlier
+    return numbers
 
 
 def _clock(

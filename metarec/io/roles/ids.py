@@ -17,21 +17,21 @@ STRAY_REPEATS = 0.02
 """If more of the repeated times remain, the rows are events such as orders, and no panel."""
 
 
-def find_ids(frame: pd.DataFrame, times: Integers | None, log: Log) -> list[str]:
-    """A column named as an id; or, where times repeat, the fewest that tell those rows apart."""
-    if "unique_id" in frame:
+def find_ids(frame: pd.DataFrame, free: list[str], times: Integers | None, log: Log) -> list[str]:
+    """A `free` column named as an id; or, where times repeat, the fewest that tell rows apart."""
+    if "unique_id" in free:
         return ["unique_id"]
-    named = [name for name in frame if plain(name) in IDS and _repeats(frame[name])]
+    named = [name for name in free if plain(name) in IDS and _repeats(frame[name])]
     named.sort(key=lambda name: IDS.index(plain(name)))
     if times is None:
-        return named[:1] or _blocks_of_labels(frame, log)
+        return named[:1] or _blocks_of_labels(frame, free, log)
     clashes = _clashes(times, [])
     if not clashes:
-        return named[:1] if len(frame.columns) > 1 else []
+        return named[:1] if len(free) > 1 else []
 
-    texts = [name for name in frame if _is_text(frame[name])]
-    numbers = [name for name in frame if name not in texts and is_key_name(name)]
-    unnamed = [name for name in frame.columns[:-1] if name not in texts][:2]
+    texts = [name for name in free if _is_text(frame[name])]
+    numbers = [name for name in free if name not in texts and is_key_name(name)]
+    unnamed = [name for name in free[:-1] if name not in texts][:2]
     names = list(dict.fromkeys([*named, *texts, *numbers, *unnamed]))[:MOST_KEYS]
     codes = {name: _factorize(frame[name])[0] for name in names}
     keys = [name for name in names if 0 < codes[name].max() < len(frame) / 2]
@@ -78,9 +78,9 @@ def _fewest(keys: list[str], codes: dict[str, Integers], times: Integers, left: 
     return keys
 
 
-def _blocks_of_labels(frame: pd.DataFrame, log: Log) -> list[str]:
+def _blocks_of_labels(frame: pd.DataFrame, free: list[str], log: Log) -> list[str]:
     """Without times, a column of text names series if each name has one unbroken run of rows."""
-    for name in frame:
+    for name in free:
         if _is_text(frame[name]) and _repeats(frame[name]):
             codes = _factorize(frame[name])[0]
             if codes.max() > 0 and np.all(np.diff(codes) >= 0):

@@ -106,7 +106,8 @@ def date_from_parts(parts: Parts) -> tuple[Stamps, list[str]] | None:
 def add_time_of_day(days: Dates, frame: pd.DataFrame, parts: Parts) -> tuple[Dates, list[str]]:
     """The dates with the time of day from other columns, if any has it, and those columns."""
     known = days[~np.isnat(days)]
-    if np.any(known[:1000] != known[:1000].astype("datetime64[D]")) or pd.Index(known).is_unique:
+    timed = np.any(known[:1000] != known[:1000].astype("datetime64[D]"))
+    if timed or np.all(known[1:] > known[:-1]) or pd.Index(known).is_unique:
         return days, []
     for name in frame:
         if CLOCK.fullmatch(str(frame[name].iloc[len(frame) // 2]).strip().lower()):

@@ -88,9 +88,11 @@ def _dates(column: pd.Series, options: ReadOptions) -> Times | None:
         if len({cell.tzinfo for cell in stamps_only}) == 1:  # else they are read by their offsets
             column = stamps_only.infer_objects().reindex(column.index)
     if column.dtype.kind == "M":
-        index = pd.DatetimeIndex(column)
-        times = (index.tz_convert(None) if index.tz else index).to_numpy("datetime64[us]")
-        return Times((name,), Stamps(times, zone=index.tz)) if index.notna().any() else None
+        if isinstance(column.dtype, pd.ArrowDtype):
+            column = pd.DatetimeIndex(column)
+        times = column.to_numpy("datetime64[us]")  # in UTC, if there is a zone
+        zone = getattr(column.dtype, "tz", None)
+        return None if np.isnat(times).all() else Times((name,), Stamps(times, zone=zone))
     if column.dtype.kind in "iufbmc" or share_of(column, Kind.DATE) < LEAST_DATED / 2:
         return None
     text = arrow_text(column)
