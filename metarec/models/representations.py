@@ -127,7 +127,7 @@ def deseason_ratio(past: Histories, horizon: int) -> Changed:
     """Divided by the seasonal pattern, so that a trend is still fitted in the series' own unit."""
     logs, _ = past.shared(log, horizon)
     factors = np.exp(seasonal_pattern(logs, past.season, horizon, decay=SLOW_DECAY, shrink=True))
-    before, after = np.hsplit(factors, [past.width])
+    before, after = factors[:, : past.width], factors[:, past.width :]
     return past.with_values(past.values / before), lambda forecasts: forecasts * after
 
 
@@ -138,7 +138,7 @@ def calendar(past: Histories, horizon: int) -> Changed:
 
 def _less(past: Histories, pattern: Array) -> Changed:
     """`pattern` is (rows, time + horizon)."""
-    before, after = np.hsplit(pattern, [past.width])
+    before, after = pattern[:, : past.width], pattern[:, past.width :]
     return past.with_values(past.values - before), lambda forecasts: forecasts + after
 
 

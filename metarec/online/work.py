@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
@@ -16,6 +15,7 @@ from metarec.online.ranking import Ranked, rank
 from metarec.online.request import Request
 from metarec.runtime.parallel import parallel_map
 from metarec.runtime.progress import Progress, silent
+from metarec.runtime.threads import one_blas_thread
 from metarec.series.seasons import kind_of, seasons_of, usual_horizon
 from metarec.series.series import Series
 from metarec.series.window import Trait, Window, cut
@@ -112,7 +112,7 @@ def _do_chunk(task: Task[T], request: Request, cuts: Sequence[Cut]) -> list[Done
             results[place] = Done(None, (str(error),))
         else:
             by_horizon[window.horizon][place] = window
-    with _one_thread(len(cuts)):
+    with one_blas_thread():
         for windows in by_horizon.values():
             alike = list(windows.values())
             ranked = rank(_on_one_grid(alike) if request.joint else alike, request)
@@ -131,12 +131,3 @@ def _on_one_grid(windows: list[Window]) -> list[Window]:
         else w
         for w in windows
     ]
-
-
-def _one_thread(count: int) -> AbstractContextManager[Any]:
-    """The arrays are too small to gain from threads, which would only burn time waiting."""
-    if count == 1:
-        return nullcontext()
-    from threadpoolctl import threadpool_limits
-
-    return threadpool_limits(1, "blas")
