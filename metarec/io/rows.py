@@ -14,7 +14,7 @@ from metarec.io.limits import MAX_SHEET_CELLS, check_size
 from metarec.io.notices import counted, listing
 from metarec.io.options import ReadOptions
 from metarec.io.roles.names import is_time_name
-from metarec.io.shapes import reshape
+from metarec.io.shapes import period_columns, reshape
 from metarec.io.stacked import choose_table
 from metarec.io.table import Log, Table, distinct_names
 from metarec.io.years import with_years_above
@@ -27,6 +27,8 @@ def rows_to_table(rows: Rows, options: ReadOptions, log: Log, ragged: bool = Fal
     filled = [row for row in rows if any(row)]
     if len(filled) == 1 and all(kind_of(cell) in (Kind.NUMBER, Kind.BLANK) for cell in filled[0]):
         rows = [[cell] for cell in filled[0]]
+    elif len(filled) == 1 and period_columns(filled[0]):
+        raise MetarecError("there is a header and no rows. Check that the export holds data.")
     layout, body = choose_table(rows, options.sheet, log)
 
     alone = len(layout.names) == 1

@@ -68,7 +68,11 @@ def reshape(table: Table, options: ReadOptions, log: Log) -> Table:
     log.reading.append(f"Shape: time runs across the columns {listing(list(across))}")
 
     given = [find_column(names, one, "--id") for one in several(options.id)]
-    keys = given or _keys(frame, [name for name in labels if name != down])
+    labels = [name for name in labels if name != down]
+    if not labels and down is None:  # the names may stand to the right of the periods
+        after = [name for name in names if name not in across and _cells(frame[name])]
+        labels = [name for name in after if share_of(frame[name], Kind.TEXT) >= 0.5]
+    keys = given or _keys(frame, labels)
     rows = np.tile(np.arange(len(frame)), len(across))
     columns = [frame[key].take(rows).reset_index(drop=True) for key in keys]
     if not keys and down is None and len(frame) > 1:

@@ -201,3 +201,17 @@ def test_an_unusable_series_is_named_and_the_others_go_on(read_text):
 def test_a_refusal_names_the_file_and_the_cause(read_text, text, options, words):
     with pytest.raises(MetarecError, match=rf"data\.csv: .*{words}"):
         read_text(text, **options)
+
+
+def test_names_may_stand_to_the_right_of_the_periods(read_text, points):
+    dataset = read_text("2012,2011,2010,total,country\n3,2,1,6,France\n6,5,4,15,Spain\n")
+    assert points(dataset) == {
+        "France": {"2010-01-01": 1, "2011-01-01": 2, "2012-01-01": 3},
+        "Spain": {"2010-01-01": 4, "2011-01-01": 5, "2012-01-01": 6},
+    }
+
+
+@pytest.mark.parametrize("periods", ["2010,2011,2012", "2024-01,2024-02,2024-03"])
+def test_a_header_of_periods_without_rows_is_not_a_series(read_text, periods):
+    with pytest.raises(MetarecError, match="a header and no rows"):
+        read_text(f"country,{periods}\n")
