@@ -98,7 +98,7 @@ def reading_options(function: Function) -> Function:
 
     @functools.wraps(function)
     def gather(**given: Any) -> Any:
-        values = {field.name: given.pop(field.name) for field in fields(ReadOptions)}
+        values = {field.name: given.pop(field.name, ()) for field in fields(ReadOptions)}
         stated = {name: value for name, value in values.items() if value != ()}
         return function(reading=ReadOptions(**stated), **given)
 

@@ -54,6 +54,8 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     timezone: str | None = None
+    drivers: Sequence[Column] = ()
+    """Columns that are never taken for series."""
 
     def __post_init__(self) -> None:
         _check_choice("repeats", self.repeats, (None, *REPEATS))

@@ -12,7 +12,6 @@ from metarec.io.dataset import Dataset, align
 from metarec.io.load import load
 from metarec.io.notices import listing
 from metarec.io.options import Column, ReadOptions
-from metarec.io.table import find_column
 from metarec.series.series import Array, Series
 from metarec.tuning.cases import Case, first_needed
 from metarec.tuning.folds import MOST_FOLDS
@@ -36,12 +35,9 @@ class Drivers:
 
     def read(self, data: Any, options: ReadOptions, joint: bool) -> Dataset:
         """The data, in which none of these columns is taken for a series."""
-        dataset = load(data, options)
+        dataset = load(data, replace(options, drivers=self.columns))
         if self.columns and not dataset.others.numbering:
             raise MetarecError("Drivers are columns of a table. Pass a file or a data frame.")
-        once_only = isinstance(data, str) and data == "-"
-        if options.target is None and not once_only and (targets := self._targets(dataset)):
-            dataset = load(data, replace(options, target=targets))
         undated = [one.id for one in dataset.series if one.calendar.start is None]
         if self.country and undated:
             raise MetarecError(
@@ -49,16 +45,6 @@ class Drivers:
                 "Name the column of dates with --time, or leave out --holidays."
             )
         return align(dataset) if joint else dataset
-
-    def _targets(self, dataset: Dataset) -> list[str]:
-        """If some drivers were read as series, the columns that really are."""
-        names = dataset.others.numbering
-        drivers = {find_column(names, column, "--exog") for column in self.columns}
-        if drivers <= set(dataset.other_columns):
-            return []
-        ids = [f"/{series.id}" for series in dataset.series]
-        read = [name for name in names if any(one.endswith(f"/{name}") for one in ids)]
-        return [name for name in read if name not in drivers]
 
     def named(self, dataset: Dataset) -> "Drivers":
         """With names in place of column numbers, which another file may not share."""
@@ -79,10 +65,8 @@ class Drivers:
         """With future rows that are all blank, since a blank can mean no."""
         if not self.columns:
             return pd.DataFrame()
-        table, (_, positions) = (
-            dataset.drivers(series, self.columns),
-            dataset.others.places[series.id],
-        )
+        table = dataset.drivers(series, self.columns)
+        _, positions = dataset.others.places[series.id]
         return table.reindex(range(max(len(table), positions.max() + 1)))
 
     def case(self, dataset: Dataset, series: Series, horizon: int) -> Case:
@@ -110,18 +94,18 @@ class Drivers:
 
 
 def _is_mark(column: pd.Series) -> bool:
-    """Whether it has one value or none in each row, like a "yes" on the days of a promotion."""
-    return bool(column.nunique() == 1)
+    """Whether it is blank but for one value, like a "yes" on the days of a promotion, if any."""
+    return bool(column.nunique() <= 1)
 
 
 def _steps_ahead(column: pd.Series, length: int) -> int:
     last = len(column) - 1 if _is_mark(column) else column.last_valid_index()
-    return 0 if last is None else max(int(last) + 1 - length, 0)
+    return max(int(last) + 1 - length, 0)
 
 
 def _encoded(column: pd.Series) -> Array:
     """(rows, k) with no gaps: a number as it is, and a column of 0 and 1 for each category."""
-    if _is_mark(column) or column.isna().all():
+    if _is_mark(column):
         return column.notna().to_numpy(float)[:, None]
     if column.dtype.kind == "f":
         finite = column.where(np.isfinite(column))

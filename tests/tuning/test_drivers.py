@@ -1,4 +1,5 @@
 from dataclasses import replace
+from io import BytesIO, TextIOWrapper
 
 import numpy as np
 import pandas as pd
@@ -6,10 +7,16 @@ import pytest
 
 from metarec.io.options import ReadOptions
 from metarec.models.catalogue import find
+from metarec.online.forecast import Path
+from metarec.online.work import Done
+from metarec.series.series import Series
+from metarec.tuning.answers import blend, last_value
+from metarec.tuning.cases import Case
 from metarec.tuning.drivers import Drivers
 from metarec.tuning.effects import effect_on
+from metarec.tuning.ensemble import Ensemble
 from metarec.tuning.fitting import Fitter
-from metarec.tuning.pipeline import Pipeline
+from metarec.tuning.pipeline import RECOMMENDER, Pipeline
 from metarec.tuning.public_holidays import holiday_columns
 
 DAYS = pd.date_range("2020-01-01", "2023-01-07")
@@ -124,3 +131,48 @@ def test_a_shop_that_shuts_on_new_years_day_is_forecast_to(rng):
 def test_longer_steps_count_the_holidays_in_them():
     months = pd.date_range("2024-01-01", periods=12, freq="MS").to_numpy()
     assert list(holiday_columns("DE", months)[:, 0]) == [1, 0, 1, 1, 3, 0, 0, 0, 0, 1, 0, 2]
+
+
+@pytest.mark.parametrize("driver", ["price", "value", 2])
+def test_a_driver_is_never_a_series_even_on_standard_input(monkeypatch, driver):
+    name = "price" if driver == 2 else driver
+    text = f"date,{name},north,south\n2024-01-01,9,1,3\n2024-01-02,8,2,4\n2024-01-03,7,,\n"
+    monkeypatch.setattr("sys.stdin", TextIOWrapper(BytesIO(text.encode())))
+    dataset = Drivers((driver,)).read("-", ReadOptions(), joint=False)
+    assert {one.id: list(one.values) for one in dataset.series} == {
+        "north": [1, 2],
+        "south": [3, 4],
+    }
+    assert list(dataset.drivers(dataset.series[0], [driver])[name]) == [9, 8, 7]
+    assert not dataset.notices
+
+
+def test_an_x_ticks_a_box():
+    offer = np.full(len(DAYS), "")
+    offer[[3, -2]] = "x", "X"
+    case = case_of(np.ones(len(DAYS)), offer=offer)
+    assert list(np.flatnonzero(case.known)) == [3, len(DAYS) - 2]
+
+
+def test_a_shop_that_never_has_a_mark_is_known_to_have_none():
+    shop = pd.DataFrame({"date": DAYS[:30], "sales": [5.0] * 27 + [np.nan] * 3})
+    offer = np.where(np.arange(30) % 4 == 0, "yes", None)
+    table = pd.concat([shop.assign(unique_id="a", offer=offer), shop.assign(unique_id="b")])
+    drivers = Drivers(("offer",))
+    dataset = drivers.read(table, ReadOptions(), joint=False)
+    assert drivers.steps_known(dataset, dataset.series) == 3
+    case = drivers.case(dataset, dataset.series[1], 3)
+    assert not case.known.any()
+    assert not case.notices
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_neither_an_ensemble_nor_the_last_value_crosses_zero(sign):
+    series, member = Series("y", sign * np.array([9.0, 1, 8, 0, 1])), Pipeline(find("drift"))
+    results = {
+        RECOMMENDER: Done(Path(sign * np.array([[1.0, 0, 4]]), "naive"), ()),
+        member: Done(Path(sign * np.array([[-2.0]]), "drift"), ()),
+    }
+    done = blend(Ensemble({member: 1.0}), results, Case.bare(series, 1))
+    assert list(sign * done.result.values[0]) == [0, 0, 1]
+    assert (sign * last_value(series, 3, [95]).values).min() == 0

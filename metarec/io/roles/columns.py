@@ -68,9 +68,15 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
     style = NumberStyle(options.decimal, table.decimal, table.semicolons)
     rest = [name for name in rest if name not in keys]
     numbers = {name: parse_numbers(frame[name], style) for name in [*targets, *rest]}
-    targets = targets or find_targets(frame, numbers, found, bool(keys), log)
+    drivers = {find_column(names, one, "--exog") for one in options.drivers}
+    spare = {name: one for name, one in numbers.items() if one and name not in drivers}
+    targets = targets or find_targets(frame, spare or numbers, found, bool(keys), log)
     values = {name: target_values(name, numbers[name], frame, log) for name in targets}
-    others = {name: other_values(frame[name], numbers[name]) for name in rest if name not in values}
+    others = {
+        name: other_values(frame[name], numbers[name], name in drivers)
+        for name in rest
+        if name not in values
+    }
     filled = {name: column for name, column in others.items() if not pd.isna(column).all()}
     for role, used in (("Time", found.columns), ("Id", keys), ("Values", targets)):
         log.reading.extend([f"{role}: {listing(used, 6)}"] if used and table.target is None else [])

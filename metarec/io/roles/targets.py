@@ -1,5 +1,7 @@
 """The columns of values to forecast, and the rest."""
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
@@ -15,7 +17,7 @@ from metarec.series.series import Array
 
 
 def find_targets(
-    frame: pd.DataFrame, numbers: dict[str, Numbers | None], found: Times, long: bool, log: Log
+    frame: pd.DataFrame, numbers: Mapping[str, Numbers | None], found: Times, long: bool, log: Log
 ) -> list[str]:
     numeric = {name: one.values for name, one in numbers.items() if one is not None}
     empty = {name for name, values in numeric.items() if np.isnan(values).all()}
@@ -58,10 +60,18 @@ def target_values(name: str, numbers: Numbers | None, frame: pd.DataFrame, log: 
     return numbers.values
 
 
-def other_values(column: pd.Series, numbers: Numbers | None) -> np.ndarray:
-    if numbers is not None:
-        return numbers.values
+def other_values(column: pd.Series, numbers: Numbers | None, is_driver: bool) -> np.ndarray:
+    """Floats, or text for categories."""
+    if numbers is None:
+        return _labels(column, str.strip)
+    if is_driver and np.isnan(numbers.values).all():
+        # Among numbers an x stands for a missing one. By itself it ticks a box.
+        return _labels(column, lambda cell: "x" if cell.strip().lower() == "x" else "")
+    return numbers.values
+
+
+def _labels(column: pd.Series, label: Callable[[str], str]) -> np.ndarray:
     text = arrow_text(column)
     distinct = pc.unique(text)
-    labels = np.array([label.strip() or np.nan for label in distinct.to_pylist()], object)
+    labels = np.array([label(cell) or np.nan for cell in distinct.to_pylist()], object)
     return labels[pc.index_in(text, distinct).to_numpy()]
