@@ -13,6 +13,7 @@ from metarec.io.atomic import PathLike, atomic_file, check_destination
 
 INK, MUTED, FAINT, ACCENT, RIVAL = "#1f2937", "#667085", "#e6e9ee", "#1d63d8", "#d9730d"
 """Blue and orange stay apart for colour-blind readers."""
+AXIS = "#c5cbd5"
 FORMATS = (".png", ".svg", ".pdf")
 DOTS_PER_INCH = 160
 
@@ -55,10 +56,10 @@ def save(figure: Figure, path: PathLike) -> None:
 def tidy(axes: Any, dated: bool) -> None:
     """Values over time, with little ink and as many ticks as the width has room for."""
     axes.spines[["top", "right", "left"]].set_visible(False)
-    axes.spines["bottom"].set_color("#c5cbd5")
+    axes.spines["bottom"].set_color(AXIS)
     axes.set_axisbelow(True)
     axes.grid(axis="y", color=FAINT, linewidth=0.8)
-    axes.tick_params(color="#c5cbd5", labelcolor=MUTED, labelsize=9)
+    axes.tick_params(color=AXIS, labelcolor=MUTED, labelsize=9)
     axes.tick_params(axis="y", length=0)
     axes.margins(x=0.005)
     axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=3))

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from metarec.errors import MetarecError
+from metarec.io.options import check_type
 from metarec.plots.canvas import ACCENT, INK, MUTED, RIVAL, add_legend, new_picture, tidy
 from metarec.plots.text import add_heading
 from metarec.series.series import Array
@@ -42,6 +44,7 @@ class Chart:
 def draw(charts: Sequence[Chart], ax: Any = None, size: tuple[float, float] | None = None) -> Any:
     """A figure with a plot for each chart. One chart can go into axes of the caller's instead."""
     if ax is not None:
+        check_type("ax", ax, Axes, "one set of matplotlib axes")
         if len(charts) > 1:
             raise MetarecError("One set of axes shows one series. Name it with series=.")
         _draw_one(ax, charts[0])

@@ -126,3 +126,9 @@ def test_an_unknown_picture_format_is_refused_before_the_file_is_read(metarec_cl
     status, _, err = metarec_cli("forecast", tmp_path / "absent.csv", "--plot", tmp_path / "a.bmp")
     assert status == 2
     assert ".png" in err
+
+
+def test_a_grid_of_axes_is_refused_by_name():
+    choice = metarec.recommend([1, 2, 3, 4])
+    with pytest.raises(metarec.MetarecError, match="one set of matplotlib axes"):
+        choice.plot(ax=Figure().subplots(2))
