@@ -32,17 +32,19 @@ def auto_arma(seasons: tuple[int, ...], *, history: int = HISTORY) -> Recipe:
 def arima(
     seasons: tuple[int, ...], *, p: int, d: int, q: int, drift: bool = False, history: int = HISTORY
 ) -> Recipe:
-    model = Model("ARIMA", order=(p, d, q), include_drift=drift, method="ML")
-    return Recipe(model, history, takes_drivers=True)
+    """Drift is the mean of first differences. Second differences get none: it would be a curve."""
+    model = Model("ARIMA", order=(p, 0, q), include_mean=d == 0 or (d == 1 and drift), method="ML")
+    return Recipe(model, history, takes_drivers=True, differences=(1,) * d)
 
 
 @from_recipe
 def sarima(seasons: tuple[int, ...], *, p: int, d: int, q: int, history: int = HISTORY) -> Recipe:
     """With a seasonal difference and a seasonal moving average, as in the airline model."""
     length, fourier = split_season(seasons)
-    seasonal = {"season_length": length, "seasonal_order": (0, 1, 1)} if length > 1 else {}
-    model = Model("ARIMA", order=(p, d, q), **seasonal, method="ML")
-    return Recipe(model, history, fourier, takes_drivers=True)
+    seasonal = {"season_length": length, "seasonal_order": (0, 0, 1)} if length > 1 else {}
+    lags = (1,) * d + ((length,) if seasonal else ())
+    model = Model("ARIMA", order=(p, 0, q), **seasonal, include_mean=not lags, method="ML")
+    return Recipe(model, history, fourier, takes_drivers=True, differences=lags)
 
 
 def _fixed_orders() -> list[Candidate]:

@@ -67,6 +67,7 @@ def test_two_seasons_are_continued_together(name):
     "name",
     [
         "arima:p=1,d=0,q=1",
+        "arima:p=0,d=1,q=1,drift=true",
         "prophet",
         "window_regression:regressor=linear",
         "window_regression:regressor=xgboost",
@@ -79,6 +80,26 @@ def test_a_promotion_known_in_advance_is_forecast_despite_useless_drivers(name):
     window = replace(window_of(noisy(truth), 10), drivers=drivers)
     assert promotion[-10:].any()
     assert np.abs(forecast(name, window)[0] - truth[-10:]).mean() < NOISE
+
+
+@pytest.mark.parametrize(
+    ("name", "orders"),
+    [
+        ("arima:p=0,d=1,q=1,drift=true", {"order": (0, 1, 1), "trend": "t"}),
+        ("arima:p=2,d=1,q=0,drift=true", {"order": (2, 1, 0), "trend": "t"}),
+        ("arima:p=0,d=2,q=2", {"order": (0, 2, 2)}),
+        ("sarima:p=0,d=1,q=1", {"order": (0, 1, 1), "seasonal_order": (0, 1, 1, 4)}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore")
+def test_given_orders_forecast_as_in_statsmodels(name, orders):
+    from statsmodels.tsa.arima.model import ARIMA
+
+    shocks = np.random.default_rng(5).normal(size=(2, 164))
+    values = 100 + np.cumsum(0.2 + 0.5 * shocks[0]) + shocks[1]
+    values[-5] += 3  # with its coefficients left at zero, a model would follow this all the way
+    expected = ARIMA(values[:-4], **orders).fit().forecast(4)
+    assert forecast(name, window_of(values, 4, (4,)))[0] == pytest.approx(expected, abs=0.02)
 
 
 def test_var_forecasts_a_column_from_the_one_that_leads_it():

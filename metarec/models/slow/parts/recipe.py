@@ -8,6 +8,7 @@ from typing import Any
 
 from metarec.models.candidate import Candidate, Method, each_series
 from metarec.models.histories import History
+from metarec.models.slow.parts.differences import difference, integrate
 from metarec.models.slow.parts.drivers import usable_drivers
 from metarec.models.slow.parts.fourier import LONGEST_STATE_SEASON, fourier_season
 from metarec.models.slow.parts.listing import listing
@@ -45,6 +46,8 @@ class Recipe:
     fourier: int | None = None
     """A season to take out beforehand with Fourier terms, and to put back after."""
     takes_drivers: bool = False
+    differences: tuple[int, ...] = ()
+    """The lags at which values and drivers are differenced for the model."""
 
     def forecast(self, values: Array, horizon: int, drivers: Array | None = None) -> Array:
         season: Array | float = 0.0
@@ -52,19 +55,29 @@ class Recipe:
             values, season = fourier_season(values, horizon, self.fourier)
         values = values[-self.history :].astype(float)
         known = usable_drivers(drivers if self.takes_drivers else None, len(values), horizon)
+        changes, known = (difference(each, self.differences) for each in (values, known))
         regressors = {"X": known[:-horizon], "X_future": known[-horizon:]} if known.size else {}
-        return self.model.build().forecast(values, h=horizon, **regressors)["mean"] + season
+        ahead = self.model.build().forecast(changes, h=horizon, **regressors)["mean"]
+        return integrate(ahead, values, self.differences) + season
 
     def code(self, horizon: int) -> str:
-        imports = f"from statsforecast.models import {', '.join(self.model.classes())}\n\n"
-        fit = (
-            f"model = {self.model!r}\n"
-            f'forecast = model.forecast(values[-{self.history}:], h={horizon})["mean"]'
-        )
-        if not self.fourier:
-            return f"{imports}{fit}\n"
-        adjust = f"values, season = fourier_season(values, {horizon}, {self.fourier})"
-        return f"{imports}{listing(fourier_season)}\n\n{adjust}\n{fit} + season\n"
+        """The steps of `forecast`, without drivers."""
+        helpers, seen = [], f"values[-{self.history}:]"
+        if self.differences:
+            helpers.append(listing(integrate))
+            seen = f"difference({seen}, {self.differences})"
+        steps = [
+            f"model = {self.model!r}",
+            f'forecast = model.forecast({seen}, h={horizon})["mean"]',
+        ]
+        if self.differences:
+            steps.append(f"forecast = integrate(forecast, values, {self.differences})")
+        if self.fourier:
+            helpers.append(listing(fourier_season))
+            adjust = f"values, season = fourier_season(values, {horizon}, {self.fourier})"
+            steps = [adjust, *steps, "forecast = forecast + season"]
+        imports = f"from statsforecast.models import {', '.join(self.model.classes())}"
+        return "\n\n".join([imports, *helpers, "\n".join(steps)]) + "\n"
 
 
 def split_season(seasons: tuple[int, ...]) -> tuple[int, int | None]:
