@@ -40,12 +40,17 @@ _CHANGES: dict[representations.Change, tuple[str, str]] = {
 
 
 def to_code(
-    candidate: Candidate, horizon: int, seasons: tuple[int, ...] = (), frequency: str | None = None
+    candidate: Candidate,
+    horizon: int,
+    seasons: tuple[int, ...] = (),
+    frequency: str | None = None,
+    length: int = 0,
 ) -> str:
     """Python that reads a variable `y` and sets `forecast` to an array of `horizon` values.
 
     It uses only the model's own library where there is one, and otherwise calls metarec.
-    `seasons` are those of the window for which the candidate was chosen.
+    The rest describes the window for which the candidate was chosen. Its `length` counts because
+    a window also keeps values for a season that it is still too short to show.
     """
     seasons = tuple(int(season) for season in seasons)
     write = next((f.to_code for f in families() if f.name == candidate.family), None)
@@ -64,8 +69,9 @@ def to_code(
     return (
         f"# {candidate}, for values `y` with no gaps or wild ones\n"
         f"{annotations}import numpy as np\n{imports}\n{definitions}"
-        f"values = np.asarray(y, dtype=float)[-{look_back(seasons, horizon)}:]\n"
-        "unit = np.copysign(np.abs(values).mean() or 1.0, np.median(values))\n"
+        f"values = np.asarray(y, dtype=float)[-{max(look_back(seasons, horizon), length)}:]\n"
+        "mirrored = np.sign(values).sum() + 0.5 * np.sign(values[-1]) < 0\n"
+        "unit = (-1 if mirrored else 1) * (np.abs(values).mean() or 1.0)\n"
         f"values = np.round(values / unit, {DIGITS})\n"
         "floor = 0.0 if values.min() >= 0 else -np.inf\n"
         f"{before}\n{fit}\n{after}"

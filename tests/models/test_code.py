@@ -19,8 +19,11 @@ def sales(length=24, season=4):
 
 
 def compare(name, y, season=4):
-    candidate, window = find(name), cut(Series("y", y, seasons=(season,)), HORIZON)
-    code = to_code(candidate, HORIZON, window.seasons, window.frequency)
+    candidate, window = (
+        find(name),
+        cut(Series("y", y, seasons=tuple(np.atleast_1d(season).tolist())), HORIZON),
+    )
+    code = to_code(candidate, HORIZON, window.seasons, window.frequency, len(window.history))
     variables = {"y": y.copy()}
     exec(code, variables)
     expected = run(candidate, [window]).forecasts[0] * window.unit
@@ -61,11 +64,23 @@ def test_a_library_model_is_written_without_metarec(name, library):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("y", "season"),
-    [(-sales(), 4), (np.maximum(sales() - 400, 0), 4), (sales(600, 52), 52), (sales(15), 12)],
-    ids=["negative", "zeros", "long season", "under two seasons"],
+    [
+        (-sales(), 4),
+        (np.maximum(sales() - 400, 0), 4),
+        (sales(600, 52), 52),
+        (sales(15), 12),
+        (np.minimum(400 - sales(), 0) * (np.arange(24) % 4 == 1) + 0.0, 4),
+        (sales(450, 7), (7, 365)),
+    ],
+    ids=["negative", "zeros", "long season", "under two seasons", "a few refunds", "year unseen"],
 )
 def test_a_snippet_prepares_awkward_values_as_metarec_does(y, season):
     compare("auto_ets/log", y, season)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_snippet_can_both_difference_and_take_out_a_long_season():
+    compare("sarima:p=0,d=1,q=1", sales(300, 52), 52)
 
 
 @pytest.mark.parametrize("name", ["theta", "telescope:regressor=tree"])
