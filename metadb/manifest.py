@@ -43,6 +43,14 @@ def layout_of(names: Sequence[str]) -> str:
     return hashlib.sha256(json.dumps(list(names)).encode()).hexdigest()[:10]
 
 
+def is_database(folder: Path) -> bool:
+    """Whether the folder has a manifest of ours: other programs use that file name too."""
+    try:
+        return {"format_version", "layouts"} <= json.loads((folder / FILE_NAME).read_bytes()).keys()
+    except (OSError, ValueError, AttributeError):
+        return False
+
+
 def read_manifest(folder: Path) -> Manifest:
     """The manifest of the database in `folder`."""
     path = folder / FILE_NAME

@@ -7,7 +7,7 @@ from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 
-from metadb.manifest import FILE_NAME
+from metadb.manifest import is_database
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset, align
 from metarec.io.load import load
@@ -16,8 +16,8 @@ from metarec.offline.catalog import Description, descriptions
 from metarec.offline.collection import Collection, Entry
 
 SUFFIXES = (
-    *(".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".parquet"),
-    *(".json", ".tsf", ".gz", ".zip"),
+    *(".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".xlsb", ".ods", ".parquet"),
+    *(".json", ".jsonl", ".tsf", ".gz", ".bz2", ".xz", ".zip"),
 )
 """What is read from a folder. A file that is named outright may be called anything."""
 
@@ -37,6 +37,11 @@ def collections_in(
     describe = cache(descriptions)
     named: dict[Path, bool] = {}
     for path in map(Path, paths):
+        if is_database(path):
+            raise MetarecError(
+                f"{path} is a meta-database, not a folder of series. "
+                "To extend it, give it as --output."
+            )
         if path.is_dir():
             inside = [f for f in _files_in(path.resolve()) if describe(f.parent).get(f, True)]
             if not inside:
@@ -93,7 +98,7 @@ def _files_in(folder: Path) -> Iterator[Path]:
         if path.name.startswith((".", "~$")):
             continue
         if path.is_dir():
-            if not path.is_symlink() and not (path / FILE_NAME).exists():
+            if not path.is_symlink() and not is_database(path):
                 yield from _files_in(path)
         elif path.suffix.lower() in SUFFIXES:
             yield path

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from metadb.writer import Writer
 from metarec.errors import MetarecError
 from metarec.offline.builtin import builtin_collections
 from metarec.offline.corpus import collections_in
@@ -31,11 +32,24 @@ def test_a_catalogue_gives_frequencies_seasons_horizons_and_groups(tmp_path):
 
 
 def test_files_of_one_name_are_told_apart_and_a_database_among_them_is_not_data(tmp_path):
+    with Writer(tmp_path / "db"):
+        pass
     for name in ("north/sales.csv", "south/sales.csv", "catalog.csv", "db/windows/1.parquet"):
         write(tmp_path / name)
-    (tmp_path / "db" / "manifest.json").write_text("{}")
     names = [collection.name for collection in collections_in([tmp_path])]
     assert names == ["catalog", "north/sales.csv", "south/sales.csv"]
+    with pytest.raises(MetarecError, match="--output"):
+        collections_in([tmp_path / "db"])
+
+
+def test_no_data_in_a_folder_is_passed_over(tmp_path):
+    write(tmp_path / "export" / "sales.csv")
+    (tmp_path / "export" / "manifest.json").write_text('{"files": ["sales.csv"]}')
+    frame = pd.read_csv(tmp_path / "export" / "sales.csv")
+    frame.to_json(tmp_path / "lines.jsonl", orient="records", lines=True)
+    frame.to_csv(tmp_path / "packed.csv.xz", index=False)
+    sizes = {collection.name: len(collection.load()) for collection in collections_in([tmp_path])}
+    assert sizes == {"manifest": 0, "sales": 2, "lines": 2, "packed.csv": 2}
 
 
 def test_an_unreadable_file_is_skipped_in_a_folder_and_refused_by_name(tmp_path):
