@@ -4,12 +4,12 @@ import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from numbers import Integral
+from numbers import Integral, Real
 from os import PathLike
 from typing import Any
 
 from metarec.errors import MetarecError
-from metarec.io.options import ReadOptions
+from metarec.io.options import ReadOptions, check_type
 from metarec.offline.build import Built, build
 from metarec.offline.builtin import builtin_collections
 from metarec.offline.collection import Collection
@@ -56,6 +56,10 @@ def build_db(
     A build that was stopped, in any way, carries on when it is called again.
     """
     started = time.monotonic()
+    check_type("output", output, str | PathLike, "the path of a folder")
+    check_type("budget", budget, Real | None, "a number of seconds")
+    check_type("jobs", jobs, Integral | None, "a whole number")
+    check_type("seed", seed, Integral, "a whole number")
     if budget is not None and not 0 < budget < math.inf:
         raise MetarecError(f"The budget is {budget}. Give a number of seconds above 0.")
     if not isinstance(simulate, Integral) or simulate < 0:
@@ -67,7 +71,7 @@ def build_db(
     with Workers(jobs, scheduler) as workers:
         amounts = preset_for(preset, budget, workers.size())
         if simulate:
-            amounts = replace(amounts, simulate=simulate, generated_share=GENERATED_SHARE)
+            amounts = replace(amounts, simulate=int(simulate), generated_share=GENERATED_SHARE)
         try:
             built = build(
                 collections,
@@ -75,7 +79,7 @@ def build_db(
                 amounts,
                 only=only,
                 deadline=None if budget is None else started + budget,
-                seed=seed,
+                seed=int(seed),
                 workers=workers,
                 progress=progress,
             )

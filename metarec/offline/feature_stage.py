@@ -6,7 +6,6 @@ from functools import partial
 from operator import call
 
 import numpy as np
-import pandas as pd
 
 from metadb.shards import read_shard, shards_in
 from metadb.tables import feature_rows
@@ -53,8 +52,8 @@ def _describe(layout: str, deadline: float, cases: Sequence[Case]) -> Result:
         columns = [full_features(window) for window in case.windows if time.time() < deadline]
         if len(columns) < len(case.windows):
             break
-        # A joint set is described by the mean of its columns, as in AutoForecast.
-        mean = pd.DataFrame(np.array(columns, float)).mean().to_numpy()
+        # As online, a joint set has its columns' mean, and lacks what any of them lacks.
+        mean = np.mean(columns, axis=0, dtype=float)
         ids += case.ids
         values += [mean] * len(case.ids)
     piece = Piece(FEATURES, f"{key_of(*ids):016x}-{layout}", feature_rows(ids, layout, values))

@@ -66,7 +66,7 @@ def preset_for(preset: str | Preset | None, budget: float | None, workers: int) 
     if isinstance(preset, Preset):
         return preset
     if preset is not None:
-        if preset not in PRESETS:
+        if not isinstance(preset, str) or preset not in PRESETS:
             raise MetarecError(f'There is no preset "{preset}". Choose from {", ".join(PRESETS)}.')
         return PRESETS[preset]
     standard = PRESETS["standard"]

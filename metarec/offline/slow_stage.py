@@ -10,7 +10,8 @@ import cloudpickle
 
 from metadb.shards import read_shard, shards_in
 from metadb.tables import cell_rows
-from metarec.models.catalogue import families
+from metarec.errors import MetarecError
+from metarec.models import catalogue
 from metarec.models.run import Outcome, run
 from metarec.offline.cases import Case
 from metarec.offline.cells import Cell
@@ -109,7 +110,13 @@ def _guarded(guard: Guard, fit: _Fit, timeout: float, deadline: float) -> Outcom
     """None if the budget ended first: that is no failure of the candidate's."""
     if time.time() >= deadline:
         return None
-    guard.call(_load_families, timeout=min(IMPORT_ALLOWANCE, deadline - time.time()))
+    allowance = min(IMPORT_ALLOWANCE, deadline - time.time())
+    # Not a failed cell, which would count against the candidate and never be run again.
+    if obstacle := guard.call(_obstacle, fit.packed, timeout=allowance).value:
+        raise MetarecError(
+            f"A worker cannot load {fit.name} ({obstacle}). Give every worker the same families "
+            "and extras as this machine, and the same command carries on."
+        )
     timeout *= len(fit.case.windows)
     left = deadline - time.time()
     answer = guard.call(_fit, fit.packed, fit.case.windows, timeout=min(timeout, left))
@@ -125,9 +132,15 @@ def _guarded(guard: Guard, fit: _Fit, timeout: float, deadline: float) -> Outcom
     return outcome
 
 
-def _load_families() -> None:
-    """Import users' files of families, which their packed candidates refer to."""
-    families()
+def _obstacle(packed: bytes) -> str | None:
+    """Why this process cannot run a candidate at all, or None."""
+    try:
+        families = catalogue.families()  # imports users' files, which their candidates refer to
+        name = cloudpickle.loads(packed).family
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+    lacking = (f.extra for f in families if f.name == name and not catalogue.is_installed(f))
+    return next((f"it lacks the '{extra}' extra" for extra in lacking), None)
 
 
 def _fit(packed: bytes, windows: Sequence[Window]) -> tuple[Outcome, bool]:

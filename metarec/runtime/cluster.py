@@ -28,7 +28,7 @@ class Cluster:
         self._address = address
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
+        except (OSError, TypeError, ValueError) as error:
             raise MetarecError(
                 f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and "
                 "give its address as tcp://HOST:PORT."

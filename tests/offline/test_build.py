@@ -11,13 +11,16 @@ import pandas as pd
 import pytest
 
 from metadb import FAILED, NOT_RUN, OK, Database
+from metarec.errors import MetarecError
 from metarec.features import survey
+from metarec.features.full import full_feature_names
 from metarec.models import catalogue
 from metarec.offline import fast_stage
 from metarec.offline.build import measure
 from metarec.offline.build_db import build_db
 from metarec.offline.draws import Draw, Source
 from metarec.offline.presets import Preset
+from metarec.runtime.parallel import Workers
 from metarec.series.calendar import Calendar
 from metarec.series.series import Series
 
@@ -207,6 +210,33 @@ def test_a_hang_or_a_crash_costs_one_cell(tmp_path):
     assert reasons["faulty:how=crash"] == "crashed its process (SIGKILL)"
 
 
+def test_a_worker_without_a_family_stops_the_build_and_blames_no_candidate(tmp_path, monkeypatch):
+    draws = [Draw(Source.of("c", Series("x", np.arange(20.0) % 7)), horizon=2, end=18)]
+    steady, known = catalogue.select(["steady"])[:1], catalogue.families()
+    with monkeypatch.context() as only_here:
+        only_here.setattr(catalogue, "families", lambda: known)
+        only_here.delenv("METAREC_FAMILIES")
+        with pytest.raises(MetarecError, match="cannot load steady"):
+            measure(draws, tmp_path, steady, workers=Workers(1))
+    database = Database.open(measure(draws, tmp_path, steady, workers=Workers(1)))
+    assert database.tensor("mase", [steady[0].name]).status.tolist() == [[OK]]
+
+
+@pytest.mark.parametrize(
+    "option", [{"budget": "10"}, {"jobs": 1.5}, {"seed": None}, {"preset": []}, {"output": None}]
+)
+def test_an_option_of_the_wrong_type_is_named(corpus, tmp_path, option):
+    with pytest.raises(MetarecError, match=next(iter(option))):
+        build_db(corpus, **{"output": tmp_path, **option})
+
+
+def test_numpys_whole_numbers_are_recorded_as_plain_ones(corpus, tmp_path):
+    options = {"seed": np.int64(3), "simulate": np.int64(1), "jobs": 1}
+    build_db(corpus / "years.csv", tmp_path, preset=replace(FAST_ONLY, windows=2), **options)
+    [record] = json.loads((tmp_path / "manifest.json").read_text())["builds"]
+    assert (record["seed"], record["preset"]["simulate"]) == (3, 1)
+
+
 def test_a_budget_ends_a_fit_without_blaming_the_candidate(corpus, copy):
     preset = replace(PRESET, timeout=3600)
     build_db(corpus, copy, preset=preset, only=["faulty"], budget=4, jobs=1)
@@ -229,6 +259,17 @@ def test_the_columns_of_a_joint_set_share_cut_offs_features_and_fits(tmp_path):
     history, found = np.array(one.histories()).T, one.forecasts(1, ["var:lags=1,trend=constant"])
     expected = VAR(history).fit(1).forecast(history[-1:], found.steps[0, 0])[-1]
     np.testing.assert_allclose(found.values.ravel(), expected, 1e-5)
+
+
+def test_a_joint_set_lacks_a_feature_that_any_column_lacks(tmp_path):
+    line, noise = np.arange(30.0), np.random.default_rng(0).normal(size=30)
+    source = Source.of("c", Series("line", line), Series("noise", noise), joint=True)
+    measure([Draw(source, horizon=2, end=28)], tmp_path, full_features=True, workers=Workers(1))
+    found = dict(
+        zip(full_feature_names(), Database.open(tmp_path).features("full").values[0], strict=True)
+    )
+    assert np.isnan(found["fforms.lmres_acf1"])  # a line leaves no residuals to correlate
+    assert found["fforms.N"] == 28
 
 
 def test_simulated_windows_are_marked_and_know_their_parents(corpus, tmp_path):
