@@ -3,6 +3,7 @@
 import difflib
 import importlib
 import importlib.util
+import math
 import os
 import sys
 from collections.abc import Iterable
@@ -102,6 +103,13 @@ def _checked(family: Family, others: Iterable[Family]) -> Family:
         raise MetarecError(f"Expected a metarec.Family, but got {type(family).__name__}.")
     if family.tier != "slow":
         raise MetarecError(f"Leave the tier of {family.name} as 'slow': only ours can be 'fast'.")
+    if not 0 < family.seconds < math.inf:
+        raise MetarecError(f"The seconds of {family.name} are {family.seconds}. Give more than 0.")
+    if family.usual not in (own := [candidate.name for candidate in family.candidates]):
+        raise MetarecError(
+            f"The usual candidate of {family.name}, {family.usual}, is not among its candidates. "
+            f"Give a whole name, such as {own[0]}."
+        )
     taken = [*fast.FAMILIES, *slow.FAMILIES, *(f for f in others if f.name != family.name)]
     if family.name in {other.name for other in taken}:
         raise MetarecError(f"There is already a family {family.name!r}. Choose another name.")

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from metarec.errors import MetarecError
+from metarec.io.options import check_type
 from metarec.models.candidate import Candidate, Family
 from metarec.models.histories import Histories
 from metarec.models.probes import HORIZON, probes
@@ -38,6 +39,7 @@ def check_family(family: Family) -> None:
     A method must be silent, and leave its inputs and the global random state alone. Unless the
     family is joint, a row's forecast must not depend on its padding or on other rows.
     """
+    check_type("family", family, Family, "a metarec.Family")
     names = [candidate.name for candidate in family.candidates]
     problems = [f"{name} is listed twice" for name in dict.fromkeys(names) if names.count(name) > 1]
     if family.usual not in names:

@@ -28,7 +28,7 @@ def run(candidate: Candidate, windows: Sequence[Window]) -> Outcome:
     if lacking:
         return Outcome(None, 0.0, f"it needs {' and '.join(sorted(lacking))}")
     try:
-        with quiet(), np.errstate(all="ignore"):
+        with quiet():
             past, restore = candidate.representation.apply(Histories.of(windows), horizon)
             raw = np.asarray(candidate.method(past, horizon, **dict(candidate.parameters)), float)
             if raw.shape != (len(windows), horizon):

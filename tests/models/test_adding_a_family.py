@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import metarec
 from metadb import OK, Database
 
 PAGE = (Path(__file__).parents[2] / "docs" / "adding-a-family.md").read_text()
@@ -47,3 +48,18 @@ def test_the_example_is_listed_measured_and_recommended(folder, monkeypatch, met
     assert "robust_line:span=12/log" in printed["models"]
     assert (Database.open("my-db").tensor("mase", ["robust_line:span=36"]).status == OK).any()
     assert "robust_line:span=" in printed["recommend"]
+
+
+@pytest.mark.parametrize(
+    ("written", "slip", "message"),
+    [
+        ('usual="robust_line:span=36"', 'usual="span=36"', "such as robust_line:span=12"),
+        ("seconds=0.002", "seconds=0", "more than 0"),
+        ("FAMILY =", "family =", "robust_line.py could not be loaded.*FAMILY"),
+    ],
+)
+def test_a_slip_in_the_file_is_explained(folder, monkeypatch, written, slip, message):
+    (folder / "robust_line.py").write_text(FAMILY_FILE.replace(written, slip))
+    monkeypatch.setenv("METAREC_FAMILIES", str(folder / "robust_line.py"))
+    with pytest.raises(metarec.MetarecError, match=message):
+        metarec.forecast([3, 1, 4, 1, 5, 9], 2, model="robust_line")
