@@ -3,7 +3,9 @@
     python scripts/compare_tuning.py CORPUS MULTIVARIATE WORK --recommender DIR [--database DB]
 
 The recommender must not have seen these data sets. If DIR does not exist, one is trained there
-from DB, without the held-out collections. Results are kept in WORK, and a new run carries on.
+from DB, without the held-out collections. Results are kept in WORK, and a new run carries on, so
+another recommender needs another WORK. Each of --parts uses one core, and they can run side by
+side once the recommender exists.
 """
 
 import argparse
@@ -16,15 +18,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from corpus_roles import held_out
-from statsmodels.tsa.holtwinters import SimpleExpSmoothing
+from markdown_table import print_markdown
+from tuning_tasks import PAPER, Task, published_task, sales_task
 
 import metadb
-import metarec
 from metarec.io.options import ReadOptions
 from metarec.learners.examples import load_examples
 from metarec.learners.learner import Settings
@@ -35,134 +38,60 @@ from metarec.tuning.drivers import Drivers
 from metarec.tuning.options import Choosing
 from metarec.tuning.search import Tactics
 
-
-@dataclass(frozen=True)
-class Published:
-    """A row of the raw tables in the auto-sktime paper (Zöller et al.)."""
-
-    source: str
-    """A collection of the corpus, or a multivariate file."""
-    horizon: int
-    mase: float
-    """auto-sktime's, from Table 1."""
-    ets_rmse: float
-    """From Table 2. Their ETS has no trend or season, so simple smoothing reproduces it if the
-    horizon and the target are right."""
-    target: str | None = None
-    """The other columns are then drivers, known in advance."""
-    season: int | None = None
-
-
-PAPER = {
-    "a10": Published("fpp2_monthly", 12, 1.40, 4.14),
-    "auscafe": Published("fpp2_monthly", 12, 1.08, 0.18),
-    "h02": Published("fpp2_monthly", 12, 0.84, 0.24),
-    "ausbeer": Published("fpp2_quarterly", 4, 0.20, 40.99),
-    "qgas": Published("fpp2_quarterly", 4, 0.24, 20.48),
-    "gasoline": Published("fpp2_weekly", 12, 1.40, 0.56, season=52),
-    "elecdaily": Published("fpp2_elecdaily.csv", 7, 1.10, 16.25, "Demand"),
-    "insurance": Published("fpp2_insurance.csv", 12, 3.69, 6.27, "Quotes"),
-    "uschange": Published("fpp2_uschange.csv", 4, 0.22, 0.24, "Consumption"),
-    "departures": Published("fpp2_departures.csv", 12, 1.28, 61.96),
-    "petrol": Published("autosktime_petrol.csv", 12, 1.04, 2.61),
-    "visnights": Published("fpp2_visnights.csv", 4, 0.63, 0.80),
-}
+PARTS = ("paper", "sales", "ablations")
 LONG = ("auscafe", "qgas", "gasoline", "elecdaily", "departures")
 """Halving and T-Daub are off for the others, or nearly so."""
 ABLATIONS = {
-    "all parts": Tactics(),
-    "no warm starts": Tactics(warm_starts=False),
-    "no halving": Tactics(halving=False),
-    "no T-Daub": Tactics(daub=False),
+    "All parts": Tactics(),
+    "Without warm starts": Tactics(warm_starts=False),
+    "Without halving": Tactics(halving=False),
+    "Without T-Daub": Tactics(daub=False),
 }
-NOISE, DAYS, AHEAD, SEEDS = 5.0, 730, 28, (1, 2)
+SEEDS, LIFT = (1, 2), 60
+Outcome = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Task:
-    table: pd.DataFrame
-    """`ds`, the targets and the drivers, with the steps to be forecast."""
-    targets: list[str]
-    horizon: int
-    season: int | None = None
-    joint: bool = False
+class Runs:
+    """Each is made once, and then read from `work`."""
 
-    @property
-    def drivers(self) -> list[str]:
-        return [name for name in self.table.columns[1:] if name not in self.targets]
+    work: Path
+    recommender: Path
 
-    def given(self) -> pd.DataFrame:
-        past = self.table[: -self.horizon]
-        future = self.table[-self.horizon :].drop(columns=self.targets)
-        table = pd.concat([past, future]) if self.drivers else past
-        if self.joint or len(self.targets) == 1:
-            return table
-        return table.melt(["ds", *self.drivers], var_name="unique_id", value_name="y")
+    def once(self, name: str, measure: Callable[[], Outcome]) -> Outcome:
+        path = self.work / f"{name}.json"
+        if not path.exists():
+            print(name, file=sys.stderr)
+            path.with_suffix(".part").write_text(json.dumps(measure()))
+            path.with_suffix(".part").replace(path)
+        return json.loads(path.read_text())
 
-    def smoothed(self) -> pd.DataFrame:
-        """What the paper's ETS would forecast."""
-        columns = self.table[self.targets].to_numpy(float)[: -self.horizon].T
-        fits = (SimpleExpSmoothing(one, initialization_method="estimated").fit() for one in columns)
-        return pd.DataFrame({"forecast": np.hstack([fit.forecast(self.horizon) for fit in fits])})
+    def against_forecast(self, name: str, task: Task, budget: float, error: str) -> Outcome:
+        def measure() -> Outcome:
+            plain = task.errors(task.forecast(self.recommender))[error]
+            tuned = by_command(task, budget, self.recommender)
+            return {"forecast": plain, "tune": tuned[error]} | tuned
 
-    def forecast(self, recommender: Path) -> pd.DataFrame:
-        past = self.table[: -self.horizon][["ds", *self.targets]]
-        return metarec.forecast(
-            past, self.horizon, season=self.season, joint=self.joint, recommender=recommender
-        )
-
-    def errors(self, forecast: pd.DataFrame) -> dict[str, float]:
-        """As sktime has them: MASE by one-step changes, with both its means over all columns."""
-        values = self.table[self.targets].to_numpy(float)
-        miss = forecast["forecast"].to_numpy().reshape(-1, self.horizon).T - values[-self.horizon :]
-        scale = np.abs(np.diff(values[: -self.horizon], axis=0)).mean()
-        return {"mase": np.abs(miss).mean() / scale, "rmse": np.sqrt((miss**2).mean(0)).mean()}
+        return self.once(f"{name} {budget:g}", measure)
 
 
-def published_task(name: str, corpus: Path, multivariate: Path) -> Task:
-    row = PAPER[name]
-    if row.source.endswith(".csv"):
-        table = pd.read_csv(multivariate / row.source).rename(columns={"date": "ds"})
-    else:
-        table = pd.read_parquet(corpus / f"{row.source}.parquet")
-        table = table.loc[table.unique_id == name, ["ds", "y"]].reset_index(drop=True)
-    targets = [row.target] if row.target else list(table.columns[1:])
-    return Task(table, targets, row.horizon, row.season, joint=len(targets) > 1)
-
-
-def sales_task(seed: int, lift: float, shops: int = 1) -> Task:
-    """With no lift, the promotion is noise, and two more drivers of noise join it."""
-    rng, dates = np.random.default_rng(seed), pd.date_range("2022-01-03", periods=DAYS + AHEAD)
-    promotion = (rng.random(len(dates)) < 0.15).astype(float)
-    clean = 200 + np.array([0, -10, -5, 0, 15, 35, 20])[dates.dayofweek] + lift * promotion
-    sales = {f"shop{at}": clean + rng.normal(0, NOISE, len(dates)) for at in range(shops)}
-    table = pd.DataFrame({"ds": dates, **sales, "promotion": promotion})
-    if not lift:
-        table["price"] = rng.normal(size=len(dates))
-        table["weather"] = rng.choice(["sun", "rain", "snow"], len(dates))
-    return Task(table, list(sales), AHEAD)
-
-
-def by_command(task: Task, budget: float, recommender: Path, work: Path) -> dict[str, Any]:
+def by_command(task: Task, budget: float, recommender: Path) -> Outcome:
     """The command is timed from outside, start-up and all."""
-    data, output, board = (work / f"{name}.csv" for name in ("data", "forecast", "leaderboard"))
-    task.given().to_csv(data, index=False, float_format="%.10g")
-    words = [data, "--budget", budget, "--horizon", task.horizon, "--recommender", recommender]
-    words += ["--output", output, "--leaderboard", board, *["--joint"] * task.joint]
-    words += ["--exog", *task.drivers] if task.drivers else []
-    words += ["--season", task.season] if task.season else []
-    started, computed = time.monotonic(), cpu_seconds()
-    subprocess.run([sys.executable, "-m", "metarec", "tune", *map(str, words)], check=True)
-    seconds = time.monotonic() - started
-    outcome = _outcome(task, pd.read_csv(output), pd.read_csv(board))
-    return outcome | {
-        "budget": budget,
-        "overrun": seconds / budget - 1,
-        "cpu": cpu_seconds() - computed,
-    }
+    with TemporaryDirectory() as folder:
+        data, output, board = (Path(folder, f"{name}.csv") for name in ("data", "output", "board"))
+        task.given().to_csv(data, index=False, float_format="%.10g")
+        words = [data, "--budget", budget, "--horizon", task.horizon, "--recommender", recommender]
+        words += ["--output", output, "--leaderboard", board, *["--joint"] * task.joint]
+        words += ["--exog", *task.drivers] if task.drivers else []
+        words += ["--season", task.season] if task.season else []
+        started, computed = time.monotonic(), cpu_seconds()
+        subprocess.run([sys.executable, "-m", "metarec", "tune", *map(str, words)], check=True)
+        seconds, cpu = time.monotonic() - started, cpu_seconds() - computed
+        outcome = _outcome(task, pd.read_csv(output), pd.read_csv(board))
+    return outcome | {"budget": budget, "overrun": seconds / budget - 1, "cpu": cpu}
 
 
-def in_process(task: Task, budget: float, recommender: Path, tactics: Tactics) -> dict[str, Any]:
+def in_process(task: Task, budget: float, recommender: Path, tactics: Tactics) -> Outcome:
     choosing = Choosing(recommender=recommender, joint=task.joint)
     reading, drivers = ReadOptions(season=task.season), Drivers(tuple(task.drivers))
     clock, computed = Clock.of(budget), cpu_seconds()
@@ -175,7 +104,7 @@ def cpu_seconds() -> float:
     return sum(os.times()[:4])
 
 
-def _outcome(task: Task, forecast: pd.DataFrame, board: pd.DataFrame) -> dict[str, Any]:
+def _outcome(task: Task, forecast: pd.DataFrame, board: pd.DataFrame) -> Outcome:
     searched = board[board.template != "recommender"]
     in_full = searched[searched.status.isin(["complete", "not promising"])]
     return task.errors(forecast) | {
@@ -186,15 +115,80 @@ def _outcome(task: Task, forecast: pd.DataFrame, board: pd.DataFrame) -> dict[st
     }
 
 
-def train_without_held_out(database: Path, output: Path) -> None:
-    examples = load_examples(metadb.Database.open(database))
-    windows = examples.windows
-    unseen = windows.group[windows.collection.map(held_out)]  # simulated series share the group
-    train_on(examples.take(~windows.group.isin(unseen)), output, Settings())
+def train_without_held_out(path: Path, output: Path) -> None:
+    database = metadb.Database.open(path)
+    windows = database.windows()
+    # Simulated series share the group of the one they came from.
+    unseen = windows.group[[held_out(name) for name in windows.collection]]
+    train_on(load_examples(database.subset(~windows.group.isin(unseen))), output, Settings())
 
 
-def show(title: str, table: pd.DataFrame) -> None:
-    print(f"\n{title}\n{table.to_string(float_format='{:.3f}'.format)}")
+def against_the_paper(runs: Runs, tasks: dict[str, Task], budget: float) -> None:
+    rows = {}
+    for name, task in tasks.items():
+        paper, smoothed = PAPER[name], task.errors(task.smoothed())["rmse"]
+        matched = abs(smoothed - paper.ets_rmse) <= max(0.03 * paper.ets_rmse, 0.005)
+        row = {"Kind": task.kind, "Horizon": task.horizon, "auto-sktime": paper.mase}
+        label = name if matched else f"{name} (not the paper's horizon)"
+        rows[label] = row | runs.against_forecast(name, task, budget, "mase")
+    results = pd.DataFrame.from_dict(rows, orient="index").rename_axis("Data set")
+    errors = results[["auto-sktime", "forecast", "tune"]]
+    ratios = errors.div(errors["auto-sktime"], axis=0)
+    table = results[["Kind", "Horizon", *errors]].astype(object)
+    table.loc["Mean"] = errors.mean()
+    table.loc["Geometric mean, as a multiple of auto-sktime's"] = ratios.agg(geometric_mean)
+    table.loc["Wins over auto-sktime"] = (ratios.iloc[:, 1:] < 1).sum().astype(str)
+    names = {"forecast": "`forecast`", "tune": f"`tune --budget {budget:g}`"}
+    print_markdown(table.rename(columns=names), "{:.2f}")
+    print(f"`tune` replaced the recommender on {', '.join(results.index[results.replaced])}.")
+    print_conditions(results)
+
+
+def on_sales(runs: Runs) -> None:
+    cases = {
+        f"{kind}, seed {seed}": (sales_task(seed, lift), 30)
+        for kind, lift in (("promotion", LIFT), ("noise", 0))
+        for seed in SEEDS
+    }
+    cases["promotion"] = sales_task(3, LIFT), 10
+    rows = {name: runs.against_forecast(name, *case, "rmse") for name, case in cases.items()}
+    # Here `forecast` would take longer than the budget.
+    panel = runs.once(
+        "2000 shops", lambda: by_command(sales_task(4, LIFT, 2000), 10, runs.recommender)
+    )
+    rows["2000 shops"] = panel | {"tune": panel["rmse"]}
+    results = pd.DataFrame.from_dict(rows, orient="index").rename_axis("RMSE")
+    print_markdown(results[["budget", "forecast", "tune"]], "{:.1f}")
+    print_conditions(results)
+
+
+def ablations(runs: Runs, tasks: dict[str, Task], budget: float) -> None:
+    rows = []
+    for name in LONG:
+        task = tasks[name]
+        plain = task.errors(task.forecast(runs.recommender))["mase"]
+        for variant, tactics in ABLATIONS.items():
+            measure = partial(in_process, task, budget, runs.recommender, tactics)
+            run = runs.once(f"{name} {budget:g} {variant}", measure)
+            rows.append(run | {"Search": variant, "mase": run["mase"] / plain})
+    results = pd.DataFrame(rows)
+    columns = {
+        "Held-out MASE": ("mase", geometric_mean),
+        "Best pipeline, on the backtests it was chosen on": ("best_loss", geometric_mean),
+        "Pipelines tried": ("pipelines", lambda counts: round(counts.mean())),
+        "Replaced the recommender": ("replaced", "sum"),
+    }
+    print_markdown(results.groupby("Search", sort=False).agg(**columns), "{:.2f}")
+    print_conditions(results)
+
+
+def print_conditions(results: pd.DataFrame) -> None:
+    low, high = results.min(numeric_only=True), results.max(numeric_only=True)
+    print(
+        f"Load average {low.load:.1f} to {high.load:.1f}, {low.cpu:.0f} to {high.cpu:.0f} seconds "
+        f"of CPU, {low.pipelines:.0f} to {high.pipelines:.0f} pipelines."
+    )
+    print(f"Worst overrun: {high.overrun:+.1%}\n" if "overrun" in results else "")
 
 
 def geometric_mean(ratios: pd.Series) -> float:
@@ -207,77 +201,23 @@ def main() -> None:
         parser.add_argument(folder, type=Path)
     parser.add_argument("--recommender", type=Path, required=True)
     parser.add_argument("--database", type=Path)
+    parser.add_argument("--parts", nargs="*", choices=PARTS, default=PARTS)
     parser.add_argument("--budget", type=float, default=60)
     parser.add_argument("--ablation-budget", type=float, default=30)
     args = parser.parse_args()
+    tasks = {name: published_task(name, args.corpus, args.multivariate) for name in PAPER}
     if not args.recommender.exists():
         if args.database is None:
             parser.error(f"{args.recommender} does not exist. Give --database to train one.")
         train_without_held_out(args.database, args.recommender)
     args.work.mkdir(parents=True, exist_ok=True)
-
-    def once(name: str, measure: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-        path = args.work / f"{name}.json"
-        if not path.exists():
-            print(name, file=sys.stderr)
-            path.with_suffix(".part").write_text(json.dumps(measure()))
-            path.with_suffix(".part").replace(path)
-        return json.loads(path.read_text())
-
-    def against_forecast(name: str, task: Task, budget: float, error: str) -> dict[str, Any]:
-        def measure() -> dict[str, Any]:
-            plain = task.errors(task.forecast(args.recommender))[error]
-            tuned = by_command(task, budget, args.recommender, args.work)
-            return {"forecast": plain, "tune": tuned[error]} | tuned
-
-        return once(f"{name} {budget:g}", measure)
-
-    tasks = {name: published_task(name, args.corpus, args.multivariate) for name in PAPER}
-    rows = {}
-    for name, task in tasks.items():
-        paper = PAPER[name]
-        smoothed = task.errors(task.smoothed())["rmse"]
-        matched = abs(smoothed - paper.ets_rmse) <= max(0.03 * paper.ets_rmse, 0.005)
-        rows[name] = {"horizon": task.horizon, "matched": matched, "auto-sktime": paper.mase}
-        rows[name] |= against_forecast(name, task, args.budget, "mase")
-    results = pd.DataFrame.from_dict(rows, orient="index")
-    show("MASE", results.drop(columns=["mase", "rmse", "budget"]))
-    for ours, other in (("forecast", "auto-sktime"), ("tune", "auto-sktime"), ("tune", "forecast")):
-        ratios = (results[ours] / results[other]).round(6)
-        print(
-            f"{ours} against {other}: {(ratios < 1).sum()} wins, {(ratios > 1).sum()} losses, "
-            f"geometric mean {geometric_mean(ratios):.3f}, "
-            f"means {results[ours].mean():.3f} and {results[other].mean():.3f}"
-        )
-
-    cases = {
-        f"{kind}, seed {seed}": (sales_task(seed, lift), 30)
-        for kind, lift in (("promotion", 60), ("noise", 0))
-        for seed in SEEDS
-    }
-    cases |= {"promotion": (sales_task(3, 60), 10), "2000 shops": (sales_task(4, 60, 2000), 10)}
-    rows = {}
-    for name, (task, budget) in cases.items():
-        if len(task.targets) == 1:
-            rows[name] = against_forecast(name, task, budget, "rmse")
-        else:  # `forecast` would take longer than the budget
-            rows[name] = once(name, partial(by_command, task, budget, args.recommender, args.work))
-    sales = pd.DataFrame.from_dict(rows, orient="index")
-    show(f"RMSE on daily sales with noise of {NOISE:g}", sales.drop(columns=["mase", "best_loss"]))
-    print(f"\nWorst overrun: {pd.concat([results, sales]).overrun.max():+.1%}")
-
-    budget, runs = args.ablation_budget, []
-    for name in LONG:
-        for variant, tactics in ABLATIONS.items():
-            measure = partial(in_process, tasks[name], budget, args.recommender, tactics)
-            run = once(f"{name} {budget:g} {variant}", measure)
-            runs.append(run | {"variant": variant, "mase": run["mase"] / results.forecast[name]})
-    summed = {"mase": geometric_mean, "best_loss": geometric_mean, "pipelines": "mean"}
-    table = pd.DataFrame(runs).groupby("variant", sort=False)
-    show(
-        "Ablations, as multiples of `forecast`",
-        table.agg(summed | {"replaced": "sum", "load": "mean", "cpu": "mean"}),
-    )
+    runs = Runs(args.work, args.recommender)
+    if "paper" in args.parts:
+        against_the_paper(runs, tasks, args.budget)
+    if "sales" in args.parts:
+        on_sales(runs)
+    if "ablations" in args.parts:
+        ablations(runs, tasks, args.ablation_budget)
 
 
 if __name__ == "__main__":
