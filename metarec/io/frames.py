@@ -31,7 +31,8 @@ def as_table(data: Any, log: Log | None = None) -> Table:
     columns = (_without_index(column) for _, column in own + levels)
     rows = pd.RangeIndex(len(index))
     frame = pd.DataFrame(dict(zip(names, columns, strict=True)), rows, copy=False)
-    frame.attrs = source.attrs
+    # `read` puts attrs on polars frames too, and converting those drops them.
+    frame.attrs = getattr(data, "attrs", {}) if is_polars(data) else source.attrs
     dated = index.dtype.kind == "M" or isinstance(index, pd.PeriodIndex)
     stated = index.freqstr if isinstance(index, pd.DatetimeIndex) and len(index) < 8 else None
     time = names[-1] if levels and dated else None

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.assemble import assemble
@@ -16,7 +15,7 @@ from metarec.io.files import read_file
 from metarec.io.frames import as_table, is_polars
 from metarec.io.notices import group_notices
 from metarec.io.options import Column, ReadOptions, several
-from metarec.io.results import index_frame
+from metarec.io.results import hand_back, index_frame
 from metarec.io.roles.columns import assign_roles
 from metarec.io.shapes import reshape
 from metarec.io.table import Log
@@ -62,11 +61,11 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     timezone: str | None = None,
-) -> pd.DataFrame:
+) -> Any:
     """Read a file or a frame as the commands do, into a long frame of `unique_id`, `ds` and `y`.
 
     The options are those of the commands. Gaps are rows with NaN. Every guess and repair is
-    listed in the frame's `attrs["notices"]`.
+    listed in the frame's `attrs["notices"]`. Polars in gives polars out.
     """
     options = ReadOptions(
         time, target, id, series, sheet, freq, season, dayfirst, repeats, absent, decimal,
@@ -83,7 +82,7 @@ def read(
         frame.attrs["frequency"] = frequencies.pop()
     if options.seasons is not None:
         frame.attrs["season"] = options.seasons or (1,)
-    return frame
+    return hand_back(frame, dataset) if is_polars(data) else frame
 
 
 def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:

@@ -13,6 +13,7 @@ from metarec.series.series import Series
 
 LAST_DATE = np.datetime64("10000", "us")
 """Neither ISO 8601 nor Python has a year of five digits."""
+TIME_COLUMNS = ("ds", "cutoff", "end")
 
 
 def future_frame(series: Sequence[Series], horizons: int | Sequence[int]) -> pd.DataFrame:
@@ -43,26 +44,26 @@ def index_frame(series: Sequence[Series], spans: Sequence[tuple[int, int]]) -> p
 
 
 def hand_back(frame: pd.DataFrame, dataset: Dataset) -> Any:
-    """A result with the caller's types of `unique_id` and `ds`; in polars if they used polars."""
+    """A result with the caller's types of ids and times; in polars if they used polars."""
     origin = dataset.origin
     frame = frame.copy(deep=False)
     if origin.ids is not None and "unique_id" in frame:
         where = origin.ids.index.get_indexer(frame["unique_id"])
         if np.all(where >= 0):
             frame["unique_id"] = origin.ids.array.take(where)
-    dated = "ds" in frame and frame["ds"].dtype.kind == "M"
-    if dated and isinstance(origin.time_dtype, pd.PeriodDtype):
-        frame["ds"] = pd.PeriodIndex(frame["ds"], dtype=origin.time_dtype)
+    dated = {name: frame[name].dtype.kind == "M" for name in TIME_COLUMNS if name in frame}
+    for name in dated:
+        if dated[name] and isinstance(origin.time_dtype, pd.PeriodDtype):
+            frame[name] = pd.PeriodIndex(frame[name], dtype=origin.time_dtype)
     if origin.polars is None:
         return frame
 
     import polars
 
-    result = polars.from_pandas(frame)
-    for name, dtype in origin.polars.items():
-        if name == "ds" and name in frame and dated != dtype.is_temporal():
-            continue  # dates that came as text or years stay dates
-        if name in frame:
-            result = result.with_columns(polars.col(name).cast(dtype, strict=False))
+    types = {name: own for name, own in origin.polars.items() if name != "ds" and name in frame}
+    if (time := origin.polars.get("ds")) is not None:
+        # Dates that came as text or years stay dates.
+        types |= {name: time for name in dated if dated[name] == time.is_temporal()}
+    result = polars.from_pandas(frame).cast(types, strict=False)
     result.attrs = frame.attrs  # polars has none of its own, and the notices must not be lost
     return result

@@ -187,3 +187,21 @@ def test_an_arrow_table_is_read_and_an_open_file_is_refused():
     assert load(table).series[0].calendar.frequency == "D"
     with pytest.raises(MetarecError, match="Pass a path"):
         load(io.StringIO("y\n1\n2\n"))
+
+
+def test_read_keeps_a_polars_frame_polars_and_remembers_its_season():
+    days = pd.date_range("2024-01-01", periods=3).date.tolist()
+    frame = read(pl.DataFrame({"day": days, "a": [1, 2, 3], "b": [4, 5, 6]}), target="b", season=5)
+    assert frame.rows() == [("b", day, value) for day, value in zip(days, [4, 5, 6], strict=True)]
+    assert load(frame).series[0].seasons == (5,)
+
+
+@pytest.mark.parametrize("name", ["ds", "cutoff", "end"])
+def test_every_column_of_times_comes_back_in_the_callers_type(name):
+    months = pd.period_range("2024-01", periods=3, freq="M")
+    result = pd.DataFrame({name: months.to_timestamp()})
+    assert list(hand_back(result, load(pd.Series([1, 2, 3], months)))[name]) == list(months)
+    days = months.to_timestamp().date.tolist()
+    assert (
+        hand_back(result, load(pl.DataFrame({"ds": days, "y": [1, 2, 3]})))[name].dtype == pl.Date
+    )
