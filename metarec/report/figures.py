@@ -52,25 +52,14 @@ def map_image(atlas: Arrays, found: Sequence[Screened], kind: str | None = None)
     _cloud(axes, atlas["edges"], counts.sum(axis=0), "#7c8698", "Training windows")
     if kind is not None and counts[KINDS.index(kind)].any():
         _cloud(axes, atlas["edges"], counts[KINDS.index(kind)], ACCENT, "Of this frequency")
-    for worrying, colour, label in (
-        (False, ACCENT, "Your series"),
-        (True, RIVAL, "Need attention"),
-    ):
-        points = np.array([s.point for s in found if s.point and bool(s.concerns) == worrying])
-        if len(points) and kind is None:
-            dots = points[:: -(-len(points) // MOST_DOTS)].T
-            size = 3 if len(found) > 50 else 5
-            axes.plot(*dots, "o", color=colour, markersize=size, mew=0, alpha=0.8, label=label)
-        elif len(points):
-            axes.plot(
-                *points.T,
-                "o",
-                color=RIVAL,
-                markersize=10,
-                mec="white",
-                mew=1.5,
-                label="This series",
-            )
+    ringed = {"color": RIVAL, "mec": "white", "mew": 1.2}
+    if kind is not None:
+        _dots(axes, found, "This series", markersize=10, **ringed)
+    else:
+        size = 3 if len(found) > 50 else 5
+        calm = {"color": ACCENT, "mew": 0, "alpha": 0.8}
+        _dots(axes, [s for s in found if not s.concerns], "Your series", markersize=size, **calm)
+        _dots(axes, [s for s in found if s.concerns], "Need attention", markersize=6.5, **ringed)
     shares = atlas["variances"][:2] / atlas["variances"].sum()
     axes.set_xlabel(f"First component ({shares[0]:.0%} of variance)", color=MUTED, size=9)
     axes.set_ylabel(f"Second component ({shares[1]:.0%})", color=MUTED, size=9)
@@ -94,6 +83,11 @@ def spark(one: Screened) -> tuple[str, str]:
     points = [f"{100 * at / max(len(values) - 1, 1):.1f},{heights[at]:.1f}" for at in known]
     split = int((known < len(past)).sum())
     return " ".join(points[:split]), " ".join(points[max(split - 1, 0) :])
+
+
+def _dots(axes: Any, found: Sequence[Screened], label: str, **style: Any) -> None:
+    if points := [one.point for one in found if one.point]:
+        axes.plot(*np.array(points[:: -(-len(points) // MOST_DOTS)]).T, "o", label=label, **style)
 
 
 def _cloud(axes: Any, edges: Array, counts: Array, colour: str, label: str) -> None:
