@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from metarec.errors import MetarecError
 from metarec.models.candidate import Candidate
+from metarec.models.catalogue import family_named
 from metarec.models.run import run
 from metarec.online.forecast import Path, paths
 from metarec.online.members import Recipe
@@ -50,8 +51,6 @@ class Fitter:
 
     @classmethod
     def of(cls, pipeline: Pipeline, advice: Advice) -> "Fitter":
-        from metarec.models.catalogue import family_named
-
         if pipeline.candidate is None:
             return cls(pipeline, advice.request.joint, advice)
         return cls(pipeline, advice.request.joint and family_named(pipeline.family).joint)

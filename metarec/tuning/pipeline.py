@@ -4,7 +4,7 @@ import inspect
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
-from metarec.models import catalogue
+from metarec.models import catalogue, representations
 from metarec.models.candidate import Candidate
 from metarec.models.representations import RAW, Representation
 
@@ -80,8 +80,6 @@ def variant(alike: list[Candidate], settings: dict[str, Any], form: Representati
 
 
 def _representation(name: str) -> Representation:
-    from metarec.models import representations
-
     known = {
         form.name: form
         for form in [

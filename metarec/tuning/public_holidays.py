@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metarec.errors import MetarecError
+from metarec.models.quiet import quiet
 from metarec.series.series import Array
 
 Days = NDArray[np.datetime64]
@@ -44,8 +45,6 @@ def _counts(days: Days, holidays: Days, shift: int) -> NDArray[np.int_]:
 def _holidays(country: str, first_year: int, last_year: int) -> list[Days]:
     """The dates of each holiday. `country` is a code such as DE, or DE-BY for a region."""
     import holidays
-
-    from metarec.models.quiet import quiet
 
     code, _, region = str(country).partition("-")
     years = range(max(first_year, 1), min(last_year, 9998) + 1)

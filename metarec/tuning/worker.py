@@ -4,6 +4,7 @@ import pickle
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from metarec.models.catalogue import families
 from metarec.runtime.guard import Answer, Guard
 
 Value = TypeVar("Value")
@@ -21,8 +22,6 @@ class Worker(Guard):
 
 
 def _unpacked(packed: bytes) -> Any:
-    from metarec.models.catalogue import families
-
     families()  # imports the files of $METAREC_FAMILIES, to which the call may refer
     function, arguments = pickle.loads(packed)
     return function(*arguments)
