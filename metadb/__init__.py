@@ -1,7 +1,7 @@
 """A meta-database: windows of series, their features, and what each candidate forecast.
 
 It is a folder of Parquet shards with a manifest. This package stores and reads it, and knows no
-forecasting.
+forecasting. Start from `Database.open`: the other classes are what its methods return.
 """
 
 from metadb.database import Database, Features, Forecasts, Tensor

@@ -58,7 +58,10 @@ class Forecasts:
 
 
 class Database:
-    """The windows that a folder held when it was opened, and everything measured on them."""
+    """The windows that a folder held when it was opened, and everything measured on them.
+
+    Get one from `Database.open`. The constructor and `manifest` may change between releases.
+    """
 
     def __init__(self, path: Path, manifest: Manifest, windows: pd.DataFrame) -> None:
         self.path = path
@@ -134,23 +137,13 @@ class Database:
         """Each window's normalised true values over its horizon. A gap is NaN."""
         return list(self._truths)
 
-    def blocks(self, candidates: Sequence[str] | None = None) -> Iterator[Block]:
-        """Whole forecasts, a shard at a time. Columns count along `candidates`, by default all."""
-        names, truths = self._names(candidates), self.truths()
-        for path in shards_in(self.path / "dense"):
-            rows, table = self._own_rows(read_shard(path, schema.DENSE.names))
-            yield from dense_blocks(path, table, rows, self.manifest, names, truths)
-        for path in shards_in(self.path / "cells"):
-            rows, table = self._own_rows(read_shard(path, schema.CELLS.names))
-            yield from sparse_blocks(table, rows, names, truths)
-
     def tensor(self, metric: str = "mase", candidates: Sequence[str] | None = None) -> Tensor:
         """Error, status and time of every cell, by "mase", "rmsse" or "smape"."""
         shape = (len(self), len(self._names(candidates)))
         errors, seconds = np.full(shape, np.nan, np.float32), np.full(shape, np.nan, np.float32)
         status = np.full(shape, schema.NOT_RUN, np.int8)
         scales = self._windows[["mase_scale", "rmsse_scale"]].to_numpy(float)
-        for block in self.blocks(candidates):
+        for block in self._blocks(candidates):
             cells = block.rows[:, None], block.columns
             mase_scale, rmsse_scale = scales[block.rows].T[..., None]
             found = error(metric, block.forecasts, block.truth[:, None], mase_scale, rmsse_scale)
@@ -164,7 +157,7 @@ class Database:
         horizons = self._windows["horizon"].to_numpy()
         at = ((np.arange(points) + 0.5) * horizons[:, None] / points).astype(np.int64)
         values = np.full((len(self), len(self._names(candidates)), points), np.nan, np.float32)
-        for block in self.blocks(candidates):
+        for block in self._blocks(candidates):
             picked = block.forecasts[:, :, at[block.rows[0]]]
             picked[block.status != schema.OK] = np.nan
             values[block.rows[:, None], block.columns] = picked
@@ -175,7 +168,7 @@ class Database:
         """One row per failed cell: `window`, `candidate` and `reason`."""
         names = self._names(None)
         found = []
-        for block in self.blocks():
+        for block in self._blocks(None):
             for row, column in np.argwhere(block.status == schema.FAILED):
                 reason = block.reasons[row] if block.reasons else schema.NOT_FINITE
                 found.append(
@@ -186,6 +179,16 @@ class Database:
     @cached_property
     def _truths(self) -> list[NDArray[np.float64]]:
         return self._lists("truth", None)
+
+    def _blocks(self, candidates: Sequence[str] | None) -> Iterator[Block]:
+        """Whole forecasts, a shard at a time. Columns count along `candidates`, or all."""
+        names, truths = self._names(candidates), self._truths
+        for path in shards_in(self.path / "dense"):
+            rows, table = self._own_rows(read_shard(path, schema.DENSE.names))
+            yield from dense_blocks(path, table, rows, self.manifest, names, truths)
+        for path in shards_in(self.path / "cells"):
+            rows, table = self._own_rows(read_shard(path, schema.CELLS.names))
+            yield from sparse_blocks(table, rows, names, truths)
 
     def _names(self, candidates: Sequence[str] | None) -> pd.Index:
         known = pd.Index([entry.name for entry in self.manifest.candidates])

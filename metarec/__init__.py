@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from metarec.models.catalogue import register as register
     from metarec.models.checks import check_family as check_family
     from metarec.offline.build_db import build_db as build_db
-    from metarec.offline.presets import Preset as Preset
     from metarec.online.backtest import backtest as backtest
     from metarec.online.forecast import forecast as forecast
     from metarec.online.recommend import recommend as recommend
@@ -36,7 +35,6 @@ _HOMES = {
     "register": "models.catalogue",
     "check_family": "models.checks",
     "build_db": "offline.build_db",
-    "Preset": "offline.presets",
     "forecast": "online.forecast",
     "recommend": "online.recommend",
     "recommend_many": "online.recommend",

@@ -1,7 +1,9 @@
 """What programs may rely on. A release can add to `public_surface.txt`, but never take away."""
 
+import dataclasses
 import inspect
 import re
+from enum import Enum
 from pathlib import Path
 
 import click
@@ -9,17 +11,31 @@ import pytest
 
 import metadb
 import metarec
+from metarec import families
 from metarec.cli.app import COMMANDS, app
+from metarec.learners.train import Trained
 from metarec.models.catalogue import candidates
+from metarec.offline.build import Built
 
 PROMISED = Path(__file__).with_name("public_surface.txt")
 README = Path(__file__).parents[1] / "README.md"
+STORED = Path(__file__).with_name("formats") / "database-1"
+
+RESULTS = (metadb.Database, metadb.Features, metadb.Forecasts, metadb.Tensor, Built, Trained)
+"""Only the library makes these, so their parts are promised and their constructors are not."""
+FAMILY_BY_PLACE = ("name", "summary", "candidates")
+FAMILY_OF_OURS = ("tier", "extra", "to_code")
+"""Arguments that only the built-in families use."""
 
 
 def surface():
-    for package in (metarec, metadb):
+    for package in (metarec, families, metadb):
         for name in package.__all__:
             yield from describe(f"{package.__name__}.{name}", getattr(package, name))
+    yield from (f"metarec.families.Trait.{trait.name}" for trait in families.Trait)
+    yield from describe("built", Built)
+    yield from describe("trained", Trained)
+    yield from (f"window column {column}" for column in metadb.Database.open(STORED).windows())
     choice = metarec.recommend([1, 2, 4])
     for name, result in {"choice": choice, "choice.model": choice.model}.items():
         yield from (f"{name}.{part}" for part in dir(result) if not part.startswith("_"))
@@ -30,18 +46,29 @@ def surface():
 
 
 def describe(name, thing):
-    """A line for the name and for each argument, with its place if it can be given by place."""
+    """A line for the name, and for each of its arguments, methods and, in a result, fields."""
     yield name
-    if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Exception)):
+    if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Exception | Enum)):
         return
-    for place, argument in enumerate(inspect.signature(thing).parameters.values()):
-        if not argument.name.startswith("_") and argument.name != "self":
-            where = "" if argument.kind is argument.KEYWORD_ONLY else f" at {place}"
-            yield f"{name}({argument.name}){where}"
-    if inspect.isclass(thing):
-        for part in vars(thing):
-            if inspect.isroutine(getattr(thing, part)) and not part.startswith(("_", "set_")):
-                yield from describe(f"{name}.{part}", getattr(thing, part))
+    if thing not in RESULTS:
+        yield from arguments(name, thing)
+    elif dataclasses.is_dataclass(thing):
+        yield from (f"{name}.{field.name}" for field in dataclasses.fields(thing))
+    for part, value in vars(thing).items() if inspect.isclass(thing) else ():
+        offered = inspect.isroutine(getattr(thing, part)) or isinstance(value, property)
+        if offered and not part.startswith(("_", "set_")):
+            yield from describe(f"{name}.{part}", getattr(thing, part))
+
+
+def arguments(name, function):
+    """Each with its place, if it may be given by place."""
+    for place, argument in enumerate(inspect.signature(function).parameters.values()):
+        hidden = argument.name.startswith("_") or argument.name == "self"
+        by_place = argument.kind is not argument.KEYWORD_ONLY
+        if function is metarec.Family:
+            hidden, by_place = argument.name in FAMILY_OF_OURS, argument.name in FAMILY_BY_PLACE
+        if not hidden:
+            yield f"{name}({argument.name})" + (f" at {place}" if by_place else "")
 
 
 def test_the_public_surface_is_exactly_what_was_promised():
