@@ -1,6 +1,6 @@
 """What a build learns from: named collections of series, loaded one at a time."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from metarec.series.series import Series
@@ -30,20 +30,10 @@ class Collection:
     """Multiplies its share of the windows."""
 
     @classmethod
-    def of(
-        cls,
-        name: str,
-        series: Iterable[Series],
-        groups: Mapping[str, str] | None = None,
-        joint: bool = False,
-    ) -> "Collection":
-        """A collection of series in memory. `groups` maps some of their ids to groups."""
-        entries = [Entry(one, (groups or {}).get(one.id)) for one in series]
+    def of(cls, name: str, series: Iterable[Series], joint: bool = False) -> "Collection":
+        """A collection of series in memory."""
+        entries = [Entry(one) for one in series]
         return cls(name, lambda: entries, joint)
-
-    def where(self, keep: Callable[[Series], bool]) -> "Collection":
-        """Only the series that `keep` accepts."""
-        return replace(self, load=lambda: [entry for entry in self.load() if keep(entry.series)])
 
     def in_group(self, group: str) -> "Collection":
         """The same series, all in one group."""
