@@ -37,7 +37,7 @@ def test_the_example_is_listed_measured_and_recommended(folder, monkeypatch, met
     }
     years = pd.date_range("1990", periods=30, freq="YS", name="date")
     pd.DataFrame(shops, years).to_csv("sales.csv")
-    monkeypatch.setenv(*EXPORT.removeprefix("export ").split("="))
+    monkeypatch.setenv(*EXPORT.removeprefix("export ").replace("$PWD", str(folder)).split("="))
 
     printed = {}
     for command in COMMANDS:
@@ -63,3 +63,16 @@ def test_a_slip_in_the_file_is_explained(folder, monkeypatch, written, slip, mes
     monkeypatch.setenv("METAREC_FAMILIES", str(folder / "robust_line.py"))
     with pytest.raises(metarec.MetarecError, match=message):
         metarec.forecast([3, 1, 4, 1, 5, 9], 2, model="robust_line")
+
+
+def test_a_family_registered_in_one_process_is_measured_in_another(folder):
+    program = f"""{FAMILY_FILE}
+from metarec.offline.presets import Preset
+
+metarec.register(FAMILY)
+small = Preset(windows=3, slow_seconds=1, full_share=1)
+metarec.build_db(np.arange(40.0), "db", preset=small, only=["robust_line"], jobs=1)
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+    errors = Database.open("db").tensor("mase", ["robust_line:span=36"]).errors
+    assert errors.size and errors == pytest.approx(0, abs=1e-3)  # a line is continued exactly
