@@ -6,7 +6,7 @@ A method is a function `method(past: Histories, horizon: int, **parameters) -> (
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -60,6 +60,7 @@ class Family:
     name: str
     summary: str
     candidates: Sequence[Candidate]
+    _: KW_ONLY
     tier: Tier = "slow"
     usual: str = ""
     """The name of the candidate that people would try first. By default the first listed."""

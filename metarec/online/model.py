@@ -64,7 +64,9 @@ class Model:
         from metarec.models.code import to_code
 
         window = self._window
-        return to_code(self._candidate, window.horizon, window.seasons, window.frequency)
+        return to_code(
+            self._candidate, window.horizon, window.seasons, window.frequency, len(window.history)
+        )
 
 
 def given_season(model: Model) -> tuple[int, ...] | None:

@@ -29,12 +29,12 @@ class Backtest:
     @property
     def forecasts(self) -> Any:
         """Every step: the columns of `forecast`, with `cutoff`, the true `y` and the `baseline`."""
-        return self._hand_back(self._forecasts)
+        return hand_back(self._forecasts, self._dataset)
 
     @property
     def cutoffs(self) -> Any:
         """`unique_id`, `cutoff`, `error`, `baseline_error`, `ratio`, coverages and `model`."""
-        return self._hand_back(self._cutoffs)
+        return hand_back(self._cutoffs, self._dataset)
 
     @property
     def summary(self) -> Any:
@@ -52,13 +52,6 @@ class Backtest:
         from metarec.online.charts import plot_frame
 
         return plot_frame(self._forecasts, self._dataset, series, history, ax)
-
-    def _hand_back(self, table: pd.DataFrame) -> Any:
-        """With `cutoff` in the same type as `ds`."""
-        result = hand_back(table, self._dataset)
-        cutoff = hand_back(table["cutoff"].to_frame("ds"), self._dataset)["ds"]
-        assign = result.assign if isinstance(result, pd.DataFrame) else result.with_columns
-        return assign(cutoff=cutoff)
 
     def __repr__(self) -> str:
         return as_text(verdict(self), self._summary, self.notices)
