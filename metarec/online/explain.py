@@ -15,13 +15,7 @@ from metarec.online.attribution import Attribution, attribute
 from metarec.online.portrait import describe, in_words, portray
 from metarec.online.ranking import Ranked
 from metarec.online.request import Request
-from metarec.online.rulings import (
-    backtest_errors,
-    is_proven,
-    overruled,
-    plain_rule,
-    possible_candidates,
-)
+from metarec.online.safeguards import Rule
 from metarec.online.work import Cut, Done, Spread, each_cut
 from metarec.series.series import Series
 
@@ -40,6 +34,23 @@ EVIDENCE = {
     "jumps": "the size of the jumps",
     "noise": "the noise",
     "full": "the full set of features",
+}
+DECIDED = {
+    Rule.CONSTANT: (
+        "A rule decided here, not the learner: a constant series is carried on as it is."
+    ),
+    Rule.FEW_VALUES: (
+        "A rule decided here: so few values say too little for backtests, so the learner "
+        "could choose only among the simplest models."
+    ),
+    Rule.CLEAN_SIGNAL: (
+        "A rule decided here: a few models reproduce this series almost exactly in the "
+        "backtests, so the learner could choose only among those."
+    ),
+}
+SET_ASIDE = {
+    Rule.MEAN_RATE: "it aims at the median, and RMSSE on sparse demand calls for the mean",
+    Rule.RUNAWAY: "its forecast moves far faster than the series ever has",
 }
 WORTH_SAYING, MOST_REASONS = 0.005, 3
 NEAR_TIE = 0.01
@@ -63,28 +74,26 @@ def explain(ranked: Ranked, request: Request, row: int = 0) -> Explanation:
     """For a window that has a model."""
     column, recommender = ranked.order(row)[0], request.recommender
     model, evidence = request.candidate(column), ranked.evidence.take([row])
-    predict = partial(recommender.predict, metric=request.metric, learner=request.learner)
-    possible = possible_candidates(ranked, request, row)
     sentences = [_the_series(ranked, request, row), f"The choice is {model}: {describe(model)}."]
-    if rule := plain_rule(ranked, request, row):
-        return Explanation((*sentences, rule, *_runner_up(ranked, request, row)), None)
+    rules, runner_up = ranked.ruled_out[row], _runner_up(ranked, request, row)
+    # A choice that was itself ruled out shows that the rules gave way to `only`.
+    obeyed = rules[column] == Rule.NONE
+    if decided := next((rule for rule in DECIDED if obeyed and rule in rules), None):
+        backtests = [_backtests(ranked, request, row)] if decided is Rule.CLEAN_SIGNAL else []
+        return Explanation((*sentences, DECIDED[decided], *backtests, *runner_up), None)
 
-    favourite = int(np.where(possible & request.wanted, predict(evidence)[0], np.inf).argmin())
-    attribution = None
-    if is_proven(ranked, request, row, possible):
-        sentences.append(
-            "A rule decided here: a few models reproduce this series almost exactly in the "
-            "backtests, so the learner could choose only among those."
-        )
-    else:
-        rivals = np.isfinite(ranked.usable[row])
-        attribution = attribute(predict, recommender.schema, evidence, column, rivals)
-        if not np.isfinite(ranked.predicted[row, favourite]):
-            sentences.append(overruled(ranked, request, row, favourite))
-        loss = float(np.exp(ranked.predicted[row, column]))
-        sentences.append(_reasons(loss, attribution, _evidence_names(ranked, request, row)))
-    sentences += [_backtests(ranked, request, row), *_runner_up(ranked, request, row)]
-    if attribution and atlas.is_unusual(recommender.atlas, evidence)[0]:
+    predict = partial(recommender.predict, metric=request.metric, learner=request.learner)
+    rivals = np.isfinite(ranked.usable[row])
+    possible = request.wanted & (rivals | (rules != Rule.NONE))
+    favourite = int(np.where(possible, predict(evidence)[0], np.inf).argmin())
+    if obeyed and (why := SET_ASIDE.get(rules[favourite])):
+        first = request.candidate(favourite)
+        sentences.append(f"A rule set aside the learner's first choice, {first}, because {why}.")
+    attribution = attribute(predict, recommender.schema, evidence, column, rivals)
+    loss = float(np.exp(ranked.predicted[row, column]))
+    sentences.append(_reasons(loss, attribution, _evidence_names(ranked, request, row)))
+    sentences += [_backtests(ranked, request, row), *runner_up]
+    if atlas.is_unusual(recommender.atlas, evidence)[0]:
         sentences.append(UNUSUAL)
     return Explanation(tuple(sentences), attribution)
 
@@ -152,7 +161,7 @@ def _reasons(loss: float, attribution: Attribution, names: dict[str, str]) -> st
 
 
 def _backtests(ranked: Ranked, request: Request, row: int) -> str:
-    errors, column = backtest_errors(ranked, row), ranked.order(row)[0]
+    errors, column = ranked.backtest_errors(row), ranked.order(row)[0]
     names: Sequence[str] = request.recommender.roster.fast
     baseline = "seasonal_naive" if ranked.windows[row].seasons else "naive"
     error = errors[names.index(baseline)] if baseline in names else np.nan

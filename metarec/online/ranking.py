@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metarec.features.survey import survey
 from metarec.io.notices import counted
@@ -36,12 +37,18 @@ class Ranked:
     """(windows, candidates), logs of relative losses, and infinity for what cannot be used."""
     predicted: Array
     """The same, with infinity also outside the families asked for."""
+    ruled_out: NDArray[np.int8]
+    """(windows, candidates), the `safeguards.Rule` that made each unusable, if one did."""
     notices: Sequence[tuple[str, ...]]
 
     def order(self, row: int) -> list[int]:
         """The columns of the candidates that can be chosen, best first."""
         predicted = self.predicted[row]
         return np.argsort(predicted, kind="stable")[: np.isfinite(predicted).sum()].tolist()
+
+    def backtest_errors(self, row: int) -> Array:
+        """(fast candidates,), the mean MASE in the short backtests, or NaN if none ran."""
+        return safeguards.backtest_errors(self.evidence.take([row]))[0]
 
 
 def rank(windows: Sequence[Window], request: Request) -> Ranked:
@@ -64,7 +71,8 @@ def rank(windows: Sequence[Window], request: Request) -> Ranked:
         possible[:] = possible.all(axis=0)
     everything = recommender.predict(evidence, request.metric, request.learner)
     predicted = np.where(possible, everything, np.inf)
-    usable = safeguards.apply(predicted, windows, evidence, forecasts, request)
+    ruled_out = safeguards.rule_out(np.isfinite(predicted), windows, evidence, forecasts, request)
+    usable = np.where(ruled_out == safeguards.Rule.NONE, predicted, np.inf)
     wanted = np.where(request.wanted, usable, np.inf)
     # The safeguards give way where they would leave nothing of what the user asked for.
     nothing = ~np.isfinite(wanted).any(axis=1)
@@ -74,7 +82,7 @@ def rank(windows: Sequence[Window], request: Request) -> Ranked:
     notices = [_notices(w, request, odd) for w, odd in zip(windows, unusual, strict=True)]
     for row, family in _missed_families(everything, usable, request).items():
         notices[row] += (_not_here(family),)
-    return Ranked(windows, evidence, forecasts, usable, wanted, notices)
+    return Ranked(windows, evidence, forecasts, usable, wanted, ruled_out, notices)
 
 
 def _shortened(window: Window) -> Window:

@@ -18,7 +18,6 @@ from metarec.online.origins import Origins
 from metarec.online.ranking import Ranked
 from metarec.online.recommend import cut_offs
 from metarec.online.request import Request
-from metarec.online.rulings import backtest_errors
 from metarec.online.scorecard import Backtest, part_of
 from metarec.online.work import Cut, Done, Spread, each_cut
 from metarec.report.screen import Screened
@@ -97,7 +96,7 @@ def _study(
 
 
 def _ranking(ranked: Ranked, request: Request, row: int) -> pd.DataFrame:
-    columns, errors = ranked.order(row)[:RANKED], backtest_errors(ranked, row)
+    columns, errors = ranked.order(row)[:RANKED], ranked.backtest_errors(row)
     return pd.DataFrame(
         {
             "model": [request.candidate(column).name for column in columns],

@@ -138,6 +138,21 @@ def test_a_favourite_that_runs_away_is_said_to_be_overruled():
     assert "set aside the learner's first choice, drift/log, because" in choice.explain()
 
 
+def test_a_favourite_that_aims_at_the_median_is_set_aside_for_the_mean_rate():
+    demand = 1.0 * (np.argsort(NOISE) < 30)
+    learner = opinionated(("naive", None, 1), ("mean", None, 0.5))
+    choice = metarec.recommend(demand, 6, metric="rmsse", recommender=learner)
+    assert choice.model == "mean"
+    assert "first choice, naive, because it aims at the median" in choice.explain()
+
+
+def test_a_rule_that_gave_way_to_the_family_asked_for_is_not_said_to_have_decided():
+    learner = opinionated(("theta:trend_weight=0.5", None, 1))
+    choice = metarec.recommend([3.0] * 4, only="theta", recommender=learner)
+    assert choice.model == "theta:trend_weight=0.5"
+    assert "A rule" not in choice.explain()
+
+
 def test_only_a_series_beyond_the_training_data_gets_the_warning():
     atlas = storage.load().atlas
     for limit, warned in ((0.0, True), (np.inf, False)):
