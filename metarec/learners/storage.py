@@ -3,7 +3,7 @@
 import io
 import json
 import zlib
-from functools import lru_cache
+from functools import cache, lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -57,7 +57,16 @@ def save(recommender: Recommender, folder: str | PathLike[str]) -> None:
 def load(source: Source = None) -> Recommender:
     if isinstance(source, Recommender):
         return source
-    folder = SHIPPED if source is None or source == "shipped" else Path(source)
+    return _shipped() if source is None or source == "shipped" else _from_folder(Path(source))
+
+
+@cache
+def _shipped() -> Recommender:
+    """Part of the package, so like the code it is read once and not watched for changes."""
+    return _from_folder(SHIPPED)
+
+
+def _from_folder(folder: Path) -> Recommender:
     try:
         manifest = (folder / MANIFEST).read_bytes()
     except OSError as error:

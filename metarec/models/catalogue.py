@@ -41,12 +41,18 @@ def fast_tier() -> tuple[Candidate, ...]:
 
 def runnable(names: Iterable[str]) -> list[Candidate | None]:
     """Each named candidate, or None if it is unknown or not installed here."""
-    names, ours = list(names), (*fast.FAMILIES, *slow.FAMILIES)
+    names, known = list(names), _built_in()
+    among: Iterable[Family] = (*fast.FAMILIES, *slow.FAMILIES)
     # Looking for users' families takes a while, so it waits until a name calls for it.
-    all_ours = {c.name for family in ours for c in family.candidates}.issuperset(names)
-    usable = filter(is_installed, ours if all_ours else families())
-    known = {candidate.name: candidate for family in usable for candidate in family.candidates}
-    return [known.get(name) for name in names]
+    if not all(name in known for name in names):
+        among, known = families(), {candidate.name: candidate for candidate in candidates()}
+    absent = {family.name for family in among if not is_installed(family)}
+    return [c if c and c.family not in absent else None for c in map(known.get, names)]
+
+
+@cache
+def _built_in() -> dict[str, Candidate]:
+    return {c.name: c for family in (*fast.FAMILIES, *slow.FAMILIES) for c in family.candidates}
 
 
 def register(family: Family) -> None:

@@ -65,7 +65,7 @@ class Request:
         horizon = None if horizon is None else int(horizon)
         return cls(horizon, metric, learner, own, tuple(candidates), families, joint)
 
-    @cached_property
+    @property
     def recommender(self) -> Recommender:
         return storage.load(self.own_recommender)
 
