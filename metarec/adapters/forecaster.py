@@ -20,6 +20,7 @@ from metarec.learners.recommender import AUTO
 from metarec.online.forecast import forecast_frame, recipe_of
 from metarec.online.intervals import check_levels
 from metarec.online.members import PATIENCE
+from metarec.online.model import Model, season_for
 from metarec.online.origins import judge
 from metarec.online.plotting import with_plot
 from metarec.online.request import Request
@@ -46,7 +47,7 @@ class Forecaster(BaseEstimator):
         metric: str = "mase",
         only: str | Iterable[str] | None = None,
         models: int | None = None,
-        model: str | None = None,
+        model: str | Model | None = None,
         patience: float = PATIENCE,
         learner: str = AUTO,
         recommender: str | PathLike[str] | None = None,
@@ -68,11 +69,12 @@ class Forecaster(BaseEstimator):
 
     def fit(self, y: Any) -> Self:
         """`y` is anything that `metarec.forecast` takes."""
-        dataset = read(y, ReadOptions(season=self.season), self.joint)
+        dataset = read(y, ReadOptions(season=season_for(self.season, self.model)), self.joint)
         frame = self._forecast(dataset, self.horizon)
         own = tuple(replace(one, values=one.values.copy()) for one in dataset.series)
         self._dataset, self._frame = replace(dataset, series=own, others=OtherColumns()), frame
-        self.models_ = dict(zip(frame["unique_id"], frame["model"], strict=True))
+        theirs = hand_back(frame.copy(), dataset)  # with the ids in the caller's type
+        self.models_ = dict(zip(theirs["unique_id"], theirs["model"], strict=True))
         self.notices_ = list(frame.attrs["notices"])
         return self
 
@@ -88,9 +90,9 @@ class Forecaster(BaseEstimator):
         known, later = {one.id: one for one in self._dataset.series}, load(y).series
         if len(known) == len(later) == 1:
             later = (replace(later[0], id=next(iter(known))),)
-        if unknown := [one.id for one in later if one.id not in self.models_]:
-            raise MetarecError(f"{listing(unknown)} was not fitted. Score the same series.")
         forecasts, errors = dict(list(self._frame.groupby("unique_id"))), []
+        if unknown := [one.id for one in later if one.id not in forecasts]:
+            raise MetarecError(f"{listing(unknown)} was not fitted. Score the same series.")
         for one in later:
             past, rows = known[one.id], forecasts[one.id]
             truth = pd.Series(one.values)
@@ -107,7 +109,7 @@ class Forecaster(BaseEstimator):
     def _forecast(self, dataset: Dataset, horizon: int | None) -> pd.DataFrame:
         choosing = (self.metric, self.only, self.learner, self.recommender, self.joint)
         request, levels = Request.of(horizon, *choosing), check_levels(self.level)
-        recipe = recipe_of(self.models, self.model, self.patience, self.only)
+        recipe = recipe_of(self.models, self.model, self.patience, request.only)
         return forecast_frame(dataset, request, recipe, levels, Spread(self.n_jobs))
 
     def _check_fitted(self) -> None:

@@ -20,7 +20,7 @@ from metarec.learners.storage import Source
 from metarec.online.forecast import Path, paths, recipe_of
 from metarec.online.intervals import check_levels, column_names
 from metarec.online.members import PATIENCE, Recipe
-from metarec.online.model import Model
+from metarec.online.model import Model, season_for
 from metarec.online.origins import CUTOFFS, Origins, Outcome, judge
 from metarec.online.request import Request
 from metarec.online.scorecard import ERRORS, NEGLIGIBLE, Backtest, with_ratio
@@ -57,8 +57,8 @@ def backtest(
         Request.of(horizon, metric, only, learner, recommender, joint),
         Origins(cutoffs, step),
     )
-    recipe, levels = recipe_of(models, model, patience, only), check_levels(level)
-    dataset = read(data, ReadOptions(season=season), joint)
+    recipe, levels = recipe_of(models, model, patience, request.only), check_levels(level)
+    dataset = read(data, ReadOptions(season=season_for(season, model)), joint)
     return run_backtest(
         dataset, request, recipe, levels, origins, Spread(jobs, scheduler, progress)
     )

@@ -22,7 +22,7 @@ from metarec.learners.storage import Source
 from metarec.models import catalogue
 from metarec.online.intervals import check_levels, column_names, with_bounds
 from metarec.online.members import PATIENCE, Recipe, mixtures
-from metarec.online.model import Model, given_season
+from metarec.online.model import Model, season_for
 from metarec.online.plotting import with_plot
 from metarec.online.ranking import Ranked
 from metarec.online.request import Request
@@ -67,10 +67,8 @@ def forecast(
     expected gain from a slow model. The other options are those of `recommend`.
     """
     request = Request.of(horizon, metric, only, learner, recommender, joint)
-    recipe, levels = recipe_of(models, model, patience, only), check_levels(level)
-    if season is None and isinstance(model, Model):
-        season = given_season(model)
-    dataset = read(data, ReadOptions(season=season), joint)
+    recipe, levels = recipe_of(models, model, patience, request.only), check_levels(level)
+    dataset = read(data, ReadOptions(season=season_for(season, model)), joint)
     frame = forecast_frame(dataset, request, recipe, levels, Spread(jobs, scheduler, progress))
     return with_plot(hand_back(frame, dataset), dataset)
 
@@ -79,13 +77,13 @@ def recipe_of(
     models: int | None = None,
     model: str | Model | None = None,
     patience: float = PATIENCE,
-    only: object = None,
+    only: Iterable[str] | None = None,
 ) -> Recipe:
     if models is not None and (not isinstance(models, Integral) or models < 1):
         raise MetarecError(f"The number of models is {models!r}. Give a whole number from 1.")
     if not isinstance(patience, Real) or not 0 <= patience < math.inf:
         raise MetarecError(f"The patience is {patience!r}. Give a number of seconds from 0.")
-    if model is not None and (models not in (None, 1) or only):
+    if model is not None and (models not in (None, 1) or only is not None):
         raise MetarecError(
             "--model leaves nothing to choose. Leave it out, or --models and --only."
         )

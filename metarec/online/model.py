@@ -8,6 +8,7 @@ from metarec.io.limits import check_horizon
 from metarec.io.load import load
 from metarec.models.candidate import Candidate
 from metarec.models.run import run
+from metarec.online.work import Season
 from metarec.series.series import Array, Series
 from metarec.series.window import Window, cut
 
@@ -69,8 +70,10 @@ class Model:
         )
 
 
-def given_season(model: Model) -> tuple[int, ...] | None:
-    """The `season` that the model was chosen with, if one was given."""
+def season_for(season: Season, model: str | Model | None) -> Season:
+    """The `season` given now, or else the one that the model was chosen with."""
+    if season is not None or not isinstance(model, Model):
+        return season
     return None if model._given_seasons is None else model._given_seasons or (1,)
 
 

@@ -13,7 +13,7 @@ from metarec.errors import MetarecError
 from metarec.io.arrivals import Arrivals, is_table
 from metarec.io.atomic import atomic_file
 from metarec.io.load import load
-from metarec.io.options import ReadOptions
+from metarec.io.options import ReadOptions, check_type
 from metarec.learners.recommender import AUTO
 from metarec.online.model import only_series
 from metarec.online.recommend import recommendation_for
@@ -47,6 +47,7 @@ class Stream:
     ) -> None:
         if horizon is None:
             raise MetarecError("A stream needs a horizon. Give a whole number of steps ahead.")
+        check_type("recommender", recommender, str | PathLike | None, "its folder")
         self._reading = ReadOptions(season=season, freq=freq)
         self._request = Request.of(horizon, metric, only, learner, recommender)
         shipped = recommender is None or recommender == "shipped"

@@ -47,6 +47,32 @@ def test_a_chosen_model_brings_the_season_that_it_was_chosen_with():
     np.testing.assert_allclose(found.forecast, model.forecast(values))
 
 
+def test_a_backtest_and_a_forecaster_use_the_season_of_a_chosen_model_too():
+    values = WAVE[:20]
+    model = metarec.recommend(values, 2, season=5, only="holt_winters").model
+    tested = metarec.backtest(values, 2, cutoffs=1, model=model).forecasts
+    np.testing.assert_allclose(tested.forecast, model.forecast(values[:-2]))
+    fitted = metarec.Forecaster(2, model=model).fit(values)
+    np.testing.assert_allclose(fitted.predict().forecast, model.forecast(values))
+
+
+@pytest.mark.parametrize("call", [metarec.forecast, metarec.backtest])
+def test_a_named_model_is_refused_beside_an_array_of_families(call):
+    with pytest.raises(metarec.MetarecError, match="nothing to choose"):
+        call(WAVE, model="naive", only=np.array(["theta", "naive"]))
+
+
+def test_a_stream_refuses_a_recommender_that_its_state_could_not_name():
+    with pytest.raises(metarec.MetarecError, match="its folder"):
+        metarec.Stream(2, recommender=storage.load())
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_a_forecaster_lists_its_models_under_the_ids_as_they_were_given(library):
+    frame = library.DataFrame({"unique_id": [7] * 3 + [8] * 3, "y": [1.5, 2, 3, 6, 5, 4]})
+    assert metarec.Forecaster(1, model="naive").fit(frame).models_ == {7: "naive", 8: "naive"}
+
+
 def test_a_polars_result_names_the_series_that_were_left_out():
     frame = pl.DataFrame({"unique_id": ["a"] * 3 + ["b"] * 3, "y": [1, 2, 3, None, None, None]})
     assert '"b"' in metarec.forecast(frame, 1).attrs["notices"][0]
