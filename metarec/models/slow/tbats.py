@@ -38,7 +38,7 @@ def tbats(
 
 FAMILY = Family(
     "tbats",
-    "Evolving trigonometric seasons (statsforecast)",
+    "Trigonometric seasons over a smoothed level (statsforecast)",
     [
         *grid(auto_tbats, representation=[RAW, BOXCOX], needs={Trait.SEASON}),
         *grid(
