@@ -44,7 +44,7 @@ PRESET = Preset(
 MORE_ETS = replace(PRESET, windows=0, slow_seconds=130)
 """ETS is the slow family that people ask for most, and it is cheap."""
 TEXTBOOK_WINDOWS = 6000
-SETTINGS = Settings(seeds=2, effort=1.3)
+SETTINGS = Settings(seeds=3, effort=1.3)
 HELD_OUT_SHARE = 0.1
 
 

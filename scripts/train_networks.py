@@ -15,6 +15,7 @@ import numpy as np
 import torch
 from corpus_roles import teaching
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from metarec.models.fast.network import forward, growth
 from metarec.models.fast.network_inputs import plain_inputs, seasonal_inputs
@@ -30,6 +31,9 @@ PRETRAINED = Path(__file__).parents[1] / "metarec" / "pretrained"
 ROWS, STEPS, BATCH = 128, 8, 512
 """Examples drawn at a time, steps ahead in each, and examples in a batch of training."""
 WIDTHS = {"plain": (192, 64), "seasonal": (256, 128)}
+SIGNED_SHARE = 0.1
+"""Examples moved so that they cross zero. Few series in the corpus do, and the networks see the
+height above zero, so they would learn that every fall stops there."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,23 @@ def pools_of(corpus: Path, name: str, rng: Generator) -> tuple[list[Pool], Array
     return pools, np.array(chances) / sum(chances)
 
 
+def represented(table: Array, lengths: NDArray[np.int_], width: int, rng: Generator) -> Array:
+    """Each row as a window would have it, raw or bent. The first `width` columns are its past."""
+
+    def mean(values: Array) -> Array:
+        return Histories(values[:, :width], lengths).mean()
+
+    low, high = (extreme(table[:, :width], axis=1, keepdims=True) for extreme in (np.min, np.max))
+    zero = rng.uniform(low - 0.1 * (high - low), high)
+    table = table - zero * (rng.random((ROWS, 1)) < SIGNED_SHARE)
+    unit = mean(np.abs(table)) * np.where(mean(np.sign(table)) < 0, -1, 1)
+    table /= np.where(unit != 0, unit, 1)
+    low = table[:, :width].min(axis=1, keepdims=True)
+    lifted, chance = np.maximum(table + 0.25 * (low <= 0), 0.01), rng.random((ROWS, 1))
+    bent = np.where(chance < 0.4, np.log(lifted), lifted ** rng.uniform(0.1, 0.9, (ROWS, 1)))
+    return np.where((chance < 0.55) & (low >= 0), bent, table)
+
+
 def examples(pool: Pool, name: str, rng: Generator) -> tuple[Array, ...]:
     """Context, step inputs and targets of windows cut at random, in a random representation."""
     kind, seasons, series = pool
@@ -108,11 +129,7 @@ def examples(pool: Pool, name: str, rng: Generator) -> tuple[Array, ...]:
         table[row, : width - length] = piece[0]
         table[row, width - length :][: len(piece)] = piece
 
-    size = np.abs(table[:, :width]).mean(axis=1, keepdims=True) + 1e-9
-    offset = 0.25 * size * (table[:, :width].min(axis=1, keepdims=True) <= 0)
-    lifted, chance = np.maximum(table + offset, 0.01 * size), rng.random((ROWS, 1))
-    bent = np.where(chance < 0.4, np.log(lifted), lifted ** rng.uniform(0.1, 0.9, (ROWS, 1)))
-    table = np.where((chance < 0.55) & (np.nanmin(table, axis=1, keepdims=True) >= 0), bent, table)
+    table = represented(table, lengths, width, rng)
     visible = tuple(s for s in seasons if s == season or width >= 1.5 * s)
     past = Histories(table[:, :width], lengths, visible)
     if name == "plain" and seasons and rng.random() < 0.7:
@@ -166,8 +183,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("name", choices=WIDTHS)
-    parser.add_argument("--examples", type=int, default=1_500_000)
-    parser.add_argument("--epochs", type=int, default=3)
+    parser.add_argument("--examples", type=int, default=2_500_000)
+    parser.add_argument("--epochs", type=int, default=2)
     args = parser.parse_args()
     torch.manual_seed(0)
     torch.set_flush_denormal(True)

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 SHORTLIST, MEMBERS = 48, 12
 """The network looks at this many candidates, and by default this many are blended."""
 WIDE, NARROW = 64, 24
-EPOCHS, RATE, DECAY = 2, 2e-3, 1.0
+EPOCHS, RATE, DECAY = 2, 4e-3, 0.5
 FALL_OFF = 10.0
 """Before any training, a predicted loss 10% higher gets about a third of the weight."""
 BARRED = -1e4

@@ -4,7 +4,7 @@ Networks here are written in array operators alone. The very function that was t
 online on numpy, without autograd.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,15 @@ def new_layers(rng: Generator, gain: float = 1.0, **shapes: tuple[int, int]) -> 
         weights[name] = rng.normal(0, gain / inputs**0.5, (inputs, outputs)).astype(np.float32)
         weights[f"{name}_bias"] = np.zeros(outputs, np.float32)
     return weights
+
+
+def stacked(members: Sequence[Arrays]) -> Arrays:
+    """Networks of one shape as one set of arrays, with a first axis for the members."""
+    return {name: np.stack([member[name] for member in members]) for name in members[0]}
+
+
+def unstacked(arrays: Arrays) -> list[Arrays]:
+    return [dict(zip(arrays, own, strict=True)) for own in zip(*arrays.values(), strict=True)]
 
 
 def step_count(count: int, epochs: float, effort: float = 1.0, from_nothing: bool = True) -> int:

@@ -18,7 +18,9 @@ from metarec.learners.descent import (
     new_layers,
     per_window,
     relu,
+    stacked,
     step_count,
+    unstacked,
 )
 from metarec.learners.evidence import Evidence
 from metarec.learners.learner import Arrays, Learner, Settings
@@ -45,15 +47,12 @@ def fit(examples: "Examples", settings: Settings, offsets: Array | None = None) 
         _fit_one(examples, context, offsets, settings, np.random.default_rng([settings.seed, seed]))
         for seed in range(settings.seeds)
     ]
-    return arrays | {name: np.stack([member[name] for member in members]) for name in members[0]}
+    return arrays | stacked(members)
 
 
 def predict(arrays: Arrays, evidence: Evidence, metric: int) -> Array:
     context, asked = _embedded(arrays, evidence), one_hot(metric, len(evidence))
-    members = [
-        {name: value[member] for name, value in arrays.items() if name != "embedding"}
-        for member in range(len(arrays["context"]))
-    ]
+    members = unstacked({name: value for name, value in arrays.items() if name != "embedding"})
     total = sum(forward(member, context, asked, evidence.marks, np.hstack) for member in members)
     return np.asarray(total) / len(members)
 

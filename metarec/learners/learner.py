@@ -31,7 +31,7 @@ class Settings:
     effort: float = 1.0
     """Multiplies the networks' passes over the examples."""
     seeds: int = 1
-    """The general learner averages this many networks."""
+    """The general learner and the intervals each average this many networks."""
     progress: Progress = silent
 
     def __post_init__(self) -> None:

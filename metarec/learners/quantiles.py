@@ -21,7 +21,9 @@ from metarec.learners.descent import (
     new_layers,
     per_window,
     relu,
+    stacked,
     step_count,
+    unstacked,
 )
 from metarec.learners.evidence import MEAN_BACKTEST, Evidence, unsquash
 from metarec.learners.learner import Arrays, Settings
@@ -91,7 +93,9 @@ def reaches(
     arrays: Arrays, outlook: Outlook, forecast: Array, levels: Sequence[float]
 ) -> tuple[Array, Array]:
     """How far the intervals reach below and above `forecast`, each (levels, windows, steps)."""
-    knots = _forward(arrays, outlook, forecast, np.exp) * outlook.yardstick[:, :, None]
+    inputs = _step_inputs(outlook, forecast)
+    each = [_forward(member, outlook.context, inputs, np.exp) for member in unstacked(arrays)]
+    knots = np.mean(each, axis=0) * outlook.yardstick[:, :, None]
     mix = np.zeros((len(levels), len(_SCORES)))
     for row, level in zip(mix, levels, strict=True):
         score = NormalDist().inv_cdf(min(0.5 + level / 200, 1 - 1e-16))
@@ -104,10 +108,21 @@ def reaches(
 
 def fit(examples: "Examples", outlook: Outlook, forecasts: Array, settings: Settings) -> Arrays:
     """`forecasts` is (windows, sorts, points): blends and single models, drawn from in turn."""
+    generators = (np.random.default_rng([settings.seed, seed]) for seed in range(settings.seeds))
+    return stacked([_fit_one(examples, outlook, forecasts, settings, rng) for rng in generators])
+
+
+def _fit_one(
+    examples: "Examples",
+    outlook: Outlook,
+    forecasts: Array,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> Arrays:
     import autograd.numpy as traced
     from autograd.tracer import getval
 
-    rng, truth = np.random.default_rng(settings.seed), examples.outcomes.truth
+    truth = examples.outcomes.truth
     inputs = _step_inputs(outlook.take([0]), forecasts[:1, 0]).shape[2]
     weights = new_layers(
         rng, context=(outlook.context.shape[1], WIDE), steps=(inputs, NARROW), deep=(NARROW, NARROW)
@@ -124,7 +139,7 @@ def fit(examples: "Examples", outlook: Outlook, forecasts: Array, settings: Sett
             forecasts[rows, rng.integers(forecasts.shape[1], size=len(rows))],
         )
         misses = np.clip((truth[rows] - forecast) / some.yardstick, -FURTHEST, FURTHEST)[:, :, None]
-        knots = _forward(weights, some, forecast, traced.exp)
+        knots = _forward(weights, some.context, _step_inputs(some, forecast), traced.exp)
         beyond = np.nan_to_num(misses).astype(np.float32) * sides - knots
         # The interval score. Dividing by the width keeps a few wide windows from ruling the rest.
         score = (knots + relu(beyond) / tails) * np.isfinite(misses)
@@ -136,10 +151,9 @@ def fit(examples: "Examples", outlook: Outlook, forecasts: Array, settings: Sett
     return descend(weights, loss, rows, rate=RATE, decay=DECAY, stage=stage, progress=progress)
 
 
-def _forward(weights: Weights, outlook: Outlook, forecast: Array, exp: Any) -> Any:
+def _forward(weights: Weights, context: Array, inputs: Array, exp: Any) -> Any:
     """(windows, steps, 2 * knots): reaches below and then above, in yardsticks. They nest."""
-    inputs = _step_inputs(outlook, forecast)
-    summary = relu(layer(weights, "context", outlook.context.astype(np.float32)))
+    summary = relu(layer(weights, "context", context.astype(np.float32)))
     hidden = relu(layer(weights, "steps", inputs) + per_window(layer(weights, "shift", summary)))
     hidden = hidden + relu(layer(weights, "deep", hidden))
     logs = layer(weights, "gaps", hidden) + layer(weights, "direct", inputs)

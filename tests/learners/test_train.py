@@ -9,7 +9,8 @@ import pytest
 
 import metadb
 import metarec
-from metarec.learners import replay, storage
+from metarec.learners import quantiles, replay, storage
+from metarec.learners.descent import stacked, unstacked
 from metarec.learners.examples import load_examples
 from metarec.learners.folds import hold_out
 from metarec.learners.learner import Settings
@@ -55,6 +56,18 @@ def test_learned_intervals_cover_about_what_they_say(trained, examples):
     below, above = reaches(recommender.quantiles, replay.outlook(examples, listed), blended, [80])
     misses = examples.outcomes.truth - blended
     assert ((-below[0] <= misses) & (misses <= above[0])).mean() == pytest.approx(0.8, abs=0.08)
+
+
+def test_intervals_from_several_seeds_are_the_mean_of_each_one_s(trained, examples):
+    recommender, few = storage.load(trained), examples.take(np.arange(100))
+    listed = replay.shortlist(recommender, few)
+    blended, outlook = replay.blended(recommender, few, listed), replay.outlook(few, listed)
+    both = quantiles.fit(few, outlook, blended[:, None], Settings(seeds=2, effort=0.2))
+    first, second = (
+        np.array(reaches(stacked([one]), outlook, blended, [80])) for one in unstacked(both)
+    )
+    assert not np.allclose(first, second)
+    np.testing.assert_allclose(reaches(both, outlook, blended, [80]), (first + second) / 2, 1e-5)
 
 
 def test_a_recommender_is_json_and_plain_arrays(trained):

@@ -21,6 +21,10 @@ CYCLES = np.array([*range(1, 15), 21, 28])
 """In hourly data these reach the same hour of the last four weeks."""
 KNOWN_SEASONS = np.array([4, 7, 12, 24, 52])
 PATTERN_DECAY = 0.85
+HIGHEST = 500.0
+"""Beyond this many of its own moves above zero, a series' height says nothing more."""
+SHORT_LAGS, LAG_SPAN = np.array([2, 4, 8, 16]), 64
+"""Whether a series turns back shows in how far its values lie from those some steps before."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,8 @@ def plain_inputs(past: Histories, steps: NDArray[np.int_]) -> Inputs:
     """`steps` is (rows or 1, steps), counted from 1."""
     rest = _Rest(past.tail(int(BLOCK_EDGES[-1])))
     timing = np.broadcast_to(_timing(steps, 1), (len(past), steps.shape[1], 5))
-    return Inputs(_squash(rest.context()), _squash(timing), past.last + 0 * steps, rest.scale)
+    context = [rest.context(), _setting(past, rest), rest.moves_over(SHORT_LAGS, LAG_SPAN)]
+    return Inputs(_squash(np.hstack(context)), _squash(timing), past.last + 0 * steps, rest.scale)
 
 
 def seasonal_inputs(past: Histories, steps: NDArray[np.int_]) -> Inputs:
@@ -58,9 +63,10 @@ def seasonal_inputs(past: Histories, steps: NDArray[np.int_]) -> Inputs:
     ages, near = same_phase[:, :, :3], max(season // 8, 1)
     cycle_means = rest.mean(season * (CYCLES - 1), season * CYCLES)
     around = rest.mean(same_phase - season // 2, same_phase + (season + 1) // 2)
+    earlier = rest.at(same_phase)
     step_inputs = [
-        rest.at(same_phase),
-        (rest.at(same_phase) - around)[:, :, :8],
+        earlier,
+        (earlier - around)[:, :, :8],
         rest.at(ages + 1),
         rest.at(np.maximum(ages - 1, 0)),
         rest.mean(ages - near, ages + near + 1),
@@ -69,6 +75,8 @@ def seasonal_inputs(past: Histories, steps: NDArray[np.int_]) -> Inputs:
         (cycle[rows, phase] / (swing + rest.scale))[:, :, None],
         _timing(steps, season),
         _long_season(past, rest, steps),
+        _median_of_latest(earlier),
+        _median_of_latest(earlier - around),
     ]
     context = [
         rest.context(),
@@ -78,7 +86,8 @@ def seasonal_inputs(past: Histories, steps: NDArray[np.int_]) -> Inputs:
         cycle[:, -1:] / (swing + rest.scale),
         np.log(swing / rest.scale + 0.01),
         np.log(past.lengths / season)[:, None],
-        np.tile(np.append(np.log(season) - 2.5, season == KNOWN_SEASONS), (len(past), 1)),
+        _setting(past, rest),
+        rest.moves_over(_seasonal_lags(past), min(max(8 * season, LAG_SPAN), 5 * LAG_SPAN)),
     ]
     return Inputs(
         _squash(np.concatenate(context, axis=1)),
@@ -112,6 +121,14 @@ class _Rest:
         total = self._take(self.sums, stop) - self._take(self.sums, youngest)
         return total / np.maximum(stop - youngest, 1)
 
+    def moves_over(self, lags: NDArray[np.int_], span: int) -> Array:
+        """(rows, lags), the log of the mean distance between values so far apart. 0 if unseen."""
+        ages = np.arange(min(span, self.past.width))
+        seen = ages < (self.past.lengths[:, None] - lags)[:, :, None]
+        before = self.at((lags[:, None] + ages).ravel()).reshape(seen.shape)
+        total = np.einsum("rlt,rlt->rl", np.abs(before - self.values[:, None, : len(ages)]), seen)
+        return 3 * np.log((total + 1) / (seen.sum(axis=2) + 1))
+
     def context(self) -> Array:
         past, lengths = self.past, self.past.lengths[:, None]
         latest = self.at(np.arange(LATEST))
@@ -136,6 +153,34 @@ class _Rest:
             return table[:, ages]
         starts = np.arange(len(table)).reshape(-1, *[1] * (ages.ndim - 1)) * table.shape[1]
         return table.ravel()[starts + ages]
+
+
+def _setting(past: Histories, rest: _Rest) -> Array:
+    """The season, the height above zero, and levels that a few spikes do not move."""
+    season = np.append(np.log(past.season) - 2.5, past.season == KNOWN_SEASONS)
+    heights = np.hstack([past.last, past.mean(), past.values.min(axis=1, keepdims=True)])
+    latest = rest.at(np.minimum(np.arange(LATEST), past.lengths[:, None] - 1))
+    parts = [
+        np.tile(season, (len(past), 1)),
+        np.clip(np.log(rest.scale) + 3, -5, 5),
+        np.clip(heights / rest.scale, -HIGHEST, HIGHEST) / 4,
+        _median_of_latest(latest),
+        np.sort(latest, axis=1)[:, LATEST // 4 :: LATEST // 4],  # the quartiles
+    ]
+    return np.hstack(parts)
+
+
+def _median_of_latest(by_age: Array) -> Array:
+    """Of the first seven along the last axis, which is kept."""
+    return np.sort(by_age[..., :7])[..., 3:4]
+
+
+def _seasonal_lags(past: Histories) -> NDArray[np.int_]:
+    """Whole seasons beside lags that just miss them, which shows how much of each is left."""
+    short = past.season
+    long = round(past.seasons[-1] / short) * short
+    wholes = short * np.array([1, 2, 4, 6, 7])
+    return np.array([2, 4, short // 2, short + 1, *wholes, long, long + 3 * short])
 
 
 def _long_season(past: Histories, rest: _Rest, steps: NDArray[np.int_]) -> Array:

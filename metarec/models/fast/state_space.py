@@ -71,10 +71,10 @@ def smooth(past: Histories, settings: Settings, season: int = 1) -> Fit:
     shape = (len(settings.alpha), len(past))
     drive, size = _drive(past, stride, trended=bool(settings.damping.any()))
     given = 2 + drive.shape[1]
-    leap = _leap(settings, stride)
-    leap = (
-        np.dstack([leap[:, :, :given], leap[:, :, -stride:]]) if season > 1 else leap[:, :, :given]
-    )
+    whole = _leap(settings, stride)
+    leap = whole[:, :, :given]
+    if season > 1:
+        leap = np.dstack([leap, whole[:, :, -stride:]])
     inputs = np.zeros((shape[0], leap.shape[2], shape[1]), np.float32)
     pattern = np.zeros((shape[0], season, shape[1]), np.float32)
     gamma, squares = settings.gamma[:, None, None].astype(np.float32), np.zeros(shape, np.float32)

@@ -66,7 +66,7 @@ def test_methods_fitted_on_a_grid_lie_within_the_noise_of_statsforecast(name, mo
     )
 
 
-@pytest.mark.parametrize("season", [1, 12])
+@pytest.mark.parametrize("season", [1, 5, 12, 17])
 def test_the_smoothing_recursion_matches_statsmodels(season):
     settings = Settings.grid([0.4], [0.25], [0.9], [0.5 if season > 1 else 0])
     model = ETSModel(
@@ -76,12 +76,13 @@ def test_the_smoothing_recursion_matches_statsmodels(season):
         initialization_method="known",
         initial_level=SEASONAL[0],
         initial_trend=(SEASONAL[OPENING] - SEASONAL[0]) / OPENING,
-        **{"seasonal": "add", "seasonal_periods": 12, "initial_seasonal": np.zeros(12)}
+        **{"seasonal": "add", "seasonal_periods": season, "initial_seasonal": np.zeros(season)}
         if season > 1
         else {},
     )
-    expected = model.smooth([0.4, 0.1, *[0.3] * (season > 1), 0.9]).forecast(11)
-    forecast = SEASONAL[-1] + smooth(past(SEASONAL), settings, season).change(11)[0]
+    steps = season - 1 or 11
+    expected = model.smooth([0.4, 0.1, *[0.3] * (season > 1), 0.9]).forecast(steps)
+    forecast = SEASONAL[-1] + smooth(past(SEASONAL), settings, season).change(steps)[0]
     np.testing.assert_allclose(forecast, expected, rtol=1e-5)
 
 
