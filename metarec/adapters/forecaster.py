@@ -13,10 +13,10 @@ from sklearn.exceptions import NotFittedError
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset, OtherColumns
 from metarec.io.load import load
-from metarec.io.notices import listing
 from metarec.io.options import ReadOptions
 from metarec.io.results import hand_back
 from metarec.learners.recommender import AUTO
+from metarec.notices import listing
 from metarec.online.forecast import forecast_frame, recipe_of
 from metarec.online.intervals import check_levels
 from metarec.online.members import PATIENCE

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from metarec.errors import MissingExtraError
+from metarec.errors import missing_extra
 from metarec.io.load import load
 from metarec.learners.recommender import AUTO
 from metarec.online.forecast import forecast
@@ -19,7 +19,7 @@ from metarec.series.series import Series
 try:
     from sktime.forecasting.base import BaseForecaster
 except ModuleNotFoundError as error:
-    raise MissingExtraError("The sktime adapter", "all") from error
+    raise missing_extra("The sktime adapter", "all") from error
 
 
 class MetarecForecaster(BaseForecaster):

@@ -10,6 +10,7 @@ import click
 
 from metarec.errors import MetarecError
 from metarec.io.text import safe_text
+from metarec.notices import for_command
 
 COMMANDS = {
     "recommend": "Rank the models for each series.",
@@ -87,7 +88,7 @@ def _fail(error: BaseException, debug: bool) -> NoReturn:
         trace = "".join(traceback.format_exception(error))
         click.echo(safe_text(trace, keep_lines=True), err=True)
     if isinstance(error, MetarecError):
-        message = f"Error: {error}"
+        message = f"Error: {for_command(error.notice)}"
     elif isinstance(error, KeyboardInterrupt | click.Abort):
         message = "Interrupted."
     elif isinstance(error, MemoryError):

@@ -10,9 +10,9 @@ from metarec.cli.terminal import print_notices
 from metarec.errors import MetarecError
 from metarec.features.table import feature_table
 from metarec.io.limits import check_horizon
-from metarec.io.notices import group_notices
 from metarec.io.options import ReadOptions
 from metarec.io.write import check_output, write, write_csv
+from metarec.notices import group_notices
 from metarec.online.work import default_horizon, read
 from metarec.series.series import Series
 from metarec.series.window import Window, cut

@@ -10,9 +10,9 @@ from metarec.cli.terminal import print_json, print_notices, print_table, print_t
 from metarec.io.dataset import align
 from metarec.io.grid import show_stamp
 from metarec.io.load import load
-from metarec.io.notices import group_notices
 from metarec.io.options import ReadOptions
 from metarec.io.text import safe_text
+from metarec.notices import group_notices
 from metarec.series.seasons import seasons_of
 from metarec.series.series import Series
 

@@ -11,20 +11,21 @@ from typing import Any
 import click
 
 from metarec.io.text import safe_text
+from metarec.notices import for_command
 
 
 def print_text(text: str = "") -> None:
-    click.echo(safe_text(text, keep_lines=True))
+    click.echo(safe_text(for_command(text), keep_lines=True))
 
 
 def print_notices(notices: Iterable[str]) -> None:
     for notice in notices:
-        click.echo(f"Note: {safe_text(notice)}", err=True)
+        click.echo(f"Note: {safe_text(for_command(notice))}", err=True)
 
 
 def print_json(value: Any) -> None:
-    """Strict JSON: NaN and infinities become null."""
-    click.echo(json.dumps(_finite(value), indent=2, default=str))
+    """Strict JSON: NaN and infinities become null, and notices name flags."""
+    click.echo(json.dumps(_plain(value), indent=2, default=str))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -68,13 +69,13 @@ def _width(text: str) -> int:
     return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in spacing)
 
 
-def _finite(value: Any) -> Any:
+def _plain(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [_plain(item) for item in value]
     if isinstance(value, Real) and not isinstance(value, int):
         if isinstance(value, Integral):
             return int(value)
         return float(value) if math.isfinite(value) else None
-    return value
+    return for_command(value) if isinstance(value, str) else value

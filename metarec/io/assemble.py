@@ -8,13 +8,13 @@ import numpy as np
 from metarec.errors import MetarecError
 from metarec.io.grid import Grid
 from metarec.io.limits import MAX_SERIES, check_size
-from metarec.io.notices import listing
 from metarec.io.options import ReadOptions, several
 from metarec.io.panel import PanelGrids
 from metarec.io.roles.columns import Columns
 from metarec.io.spacing import Integers
 from metarec.io.steps import check_gaps, fill, zeros_to_the_end
 from metarec.io.table import Log, plain
+from metarec.notices import listing
 from metarec.series.calendar import Calendar
 from metarec.series.series import Series
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from metarec.errors import MetarecError
 from metarec.io.limits import MAX_VALUES, check_size
-from metarec.io.notices import listing
 from metarec.io.table import find_column
+from metarec.notices import listing
 from metarec.series.series import Series
 
 

@@ -13,12 +13,12 @@ from metarec.io.assemble import assemble
 from metarec.io.dataset import Dataset, Origin, OtherColumns
 from metarec.io.files import read_file
 from metarec.io.frames import as_table, is_polars
-from metarec.io.notices import group_notices
 from metarec.io.options import Column, ReadOptions, several
 from metarec.io.results import hand_back, index_frame
 from metarec.io.roles.columns import assign_roles
 from metarec.io.shapes import reshape
 from metarec.io.table import Log
+from metarec.notices import group_notices
 from metarec.series.series import Series
 
 
@@ -39,10 +39,9 @@ def load(data: Any, options: ReadOptions | None = None) -> Dataset:
     try:
         return _load(data, path, options)
     except MetarecError as error:
-        message = str(error)
-        place = "standard input" if path == "-" else path
-        message = f"{place}: {message}" if place else message[:1].upper() + message[1:]
-        raise MetarecError(message) from error.__cause__
+        place = "standard input" if path == "-" else path or "The data"
+        notice = error.notice.within("{place}: {notice}", place=place)
+        raise MetarecError(notice) from error.__cause__
 
 
 def read(

@@ -11,13 +11,13 @@ from metarec.io.cells.kinds import TOTAL, Kind, is_value, kind_of
 from metarec.io.header import Rows
 from metarec.io.layout import Layout
 from metarec.io.limits import MAX_SHEET_CELLS, check_size
-from metarec.io.notices import counted, listing
 from metarec.io.options import ReadOptions
 from metarec.io.roles.names import is_time_name
 from metarec.io.shapes import period_columns, reshape
 from metarec.io.stacked import choose_table
 from metarec.io.table import Log, Table, distinct_names
 from metarec.io.years import with_years_above
+from metarec.notices import counted, listing
 
 LONGEST_FOOTER = 50
 

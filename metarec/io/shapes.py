@@ -10,11 +10,11 @@ import pyarrow as pa
 
 from metarec.io.cells.kinds import Kind, arrow_text, kind_of, share_of
 from metarec.io.cells.periods import MONTHS, is_period
-from metarec.io.notices import listing
 from metarec.io.options import ReadOptions, several
 from metarec.io.roles.names import is_time_name
 from metarec.io.table import Log, Table, distinct_names, find_column
 from metarec.io.years import QUARTER, grid_periods, year_in
+from metarec.notices import listing
 
 FEWEST_NUMBERED = 8
 """Fewer columns such as d_1, d_2 are more likely to be series than steps."""

@@ -7,9 +7,9 @@ import pandas as pd
 
 from metarec.io.grid import Grid, show_stamp
 from metarec.io.limits import MAX_GAPS, check_size
-from metarec.io.notices import counted
 from metarec.io.options import ReadOptions
 from metarec.io.spacing import NEARLY_ALL, Integers
+from metarec.notices import counted
 from metarec.series.calendar import Calendar
 from metarec.series.series import Array, Series
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 import pandas as pd
 
 from metarec.errors import MetarecError
-from metarec.io.notices import listing
+from metarec.notices import listing
 
 
 @dataclass(frozen=True)

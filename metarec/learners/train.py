@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import metadb
-from metarec.errors import MetarecError, MissingExtraError
+from metarec.errors import MetarecError, missing_extra
 from metarec.io.atomic import check_folder
 from metarec.learners import fitting, replay, storage
 from metarec.learners.examples import Examples, load_examples
@@ -109,7 +109,7 @@ def affordable(learner: str, windows: int) -> tuple[list[str], list[str]]:
     names, lacks = [], list[MetarecError]()
     for one in LEARNERS.values() if learner == AUTO else [LEARNERS[learner]]:
         if one.extra and not has_extra(one.extra):
-            lacks.append(MissingExtraError(f"The learner {one.name}", one.extra))
+            lacks.append(missing_extra(f"The learner {one.name}", one.extra))
         elif windows < one.fewest_windows:
             lacks.append(
                 MetarecError(

@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
-from metarec.errors import MetarecError, MissingExtraError
+from metarec.errors import MetarecError, missing_extra
 from metarec.models import fast, slow
 from metarec.models.candidate import Candidate, Family
 
@@ -100,7 +100,7 @@ def has_extra(extra: str) -> bool:
 
 def _require(family: Family) -> Family:
     if not is_installed(family):
-        raise MissingExtraError(f"The family {family.name}", str(family.extra))
+        raise missing_extra(f"The family {family.name}", str(family.extra))
     return family
 
 

@@ -12,11 +12,11 @@ import pandas as pd
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.limits import MAX_VALUES, check_size
-from metarec.io.notices import group_notices
 from metarec.io.options import ReadOptions
 from metarec.io.results import index_frame
 from metarec.learners.recommender import AUTO
 from metarec.learners.storage import Source
+from metarec.notices import group_notices
 from metarec.online.forecast import Path, paths, recipe_of
 from metarec.online.intervals import check_levels, column_names
 from metarec.online.members import PATIENCE, Recipe

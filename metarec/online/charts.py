@@ -8,8 +8,8 @@ import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
-from metarec.io.notices import listing
 from metarec.io.options import several
+from metarec.notices import listing
 from metarec.plots.chart import Chart, Fan, Times, draw
 from metarec.series.series import Series
 

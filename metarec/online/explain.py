@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from metarec.features.landmarkers import BACKTESTS
-from metarec.io.notices import counted
 from metarec.learners import atlas
+from metarec.notices import counted
 from metarec.online import safeguards
 from metarec.online.attribution import Attribution, attribute
 from metarec.online.portrait import describe, in_words, portray

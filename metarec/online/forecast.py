@@ -13,13 +13,13 @@ import pandas as pd
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.limits import check_horizon
-from metarec.io.notices import group_notices, listing
 from metarec.io.options import ReadOptions
 from metarec.io.results import future_frame, hand_back
 from metarec.learners.blend import MEMBERS
 from metarec.learners.recommender import AUTO
 from metarec.learners.storage import Source
 from metarec.models import catalogue
+from metarec.notices import group_notices, listing
 from metarec.online.intervals import check_levels, column_names, with_bounds
 from metarec.online.members import PATIENCE, Recipe, mixtures
 from metarec.online.model import Model, season_for

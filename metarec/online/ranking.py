@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metarec.features.survey import survey
-from metarec.io.notices import counted
 from metarec.learners import atlas
 from metarec.learners.evidence import Evidence
 from metarec.models import slow
@@ -15,6 +14,7 @@ from metarec.models.batch import run_batch
 from metarec.models.catalogue import FAMILIES_VARIABLE
 from metarec.models.histories import Histories
 from metarec.models.run import floors
+from metarec.notices import counted
 from metarec.online import safeguards
 from metarec.online.request import Request
 from metarec.series.series import Array

@@ -11,11 +11,11 @@ import pandas as pd
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.limits import MAX_LENGTH
-from metarec.io.notices import group_notices
 from metarec.io.options import ReadOptions
 from metarec.io.results import hand_back
 from metarec.learners.recommender import AUTO
 from metarec.learners.storage import Source
+from metarec.notices import group_notices
 from metarec.online.model import only_series
 from metarec.online.ranking import Ranked
 from metarec.online.recommendation import Recommendation

@@ -10,8 +10,8 @@ import pandas as pd
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.grid import show_stamp
-from metarec.io.notices import counted
 from metarec.io.results import future_frame
+from metarec.notices import counted
 from metarec.online.display import as_html, as_text
 from metarec.online.forecast import paths
 from metarec.online.intervals import column_names

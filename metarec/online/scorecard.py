@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from metarec.io.dataset import Dataset
-from metarec.io.notices import counted
 from metarec.io.results import hand_back
+from metarec.notices import counted
 from metarec.online.display import as_html, as_text
 
 ERRORS = ["error", "baseline_error"]

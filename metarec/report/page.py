@@ -13,11 +13,11 @@ from metarec.errors import MetarecError
 from metarec.io.atomic import PathLike, atomic_file, check_destination
 from metarec.io.dataset import Dataset
 from metarec.io.grid import show_stamp
-from metarec.io.notices import counted, group_notices
 from metarec.io.options import ReadOptions
 from metarec.io.text import safe_text
 from metarec.learners.recommender import AUTO
 from metarec.learners.storage import Source
+from metarec.notices import counted, group_notices
 from metarec.online.explain import EVIDENCE
 from metarec.online.intervals import check_levels, column_names
 from metarec.online.request import Request

@@ -7,7 +7,7 @@ from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from metarec.errors import MetarecError, MissingExtraError
+from metarec.errors import MetarecError, missing_extra
 
 CONNECT_SECONDS = 10
 WORKER_WAIT_SECONDS = 60
@@ -24,7 +24,7 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError as error:
-            raise MissingExtraError("--scheduler", "cluster") from error
+            raise missing_extra("--scheduler", "cluster") from error
         self._address = address
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from metarec.io.dataset import Dataset
-from metarec.io.notices import group_notices
 from metarec.io.results import future_frame
+from metarec.notices import group_notices
 from metarec.online.forecast import Path
 from metarec.online.intervals import column_names
 from metarec.online.work import Done

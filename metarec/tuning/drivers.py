@@ -10,8 +10,8 @@ import pandas as pd
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset, align
 from metarec.io.load import load
-from metarec.io.notices import listing
 from metarec.io.options import Column, ReadOptions
+from metarec.notices import listing
 from metarec.series.series import Array, Series
 from metarec.tuning.cases import Case, first_needed
 from metarec.tuning.folds import MOST_FOLDS

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from metarec.io.notices import counted
+from metarec.notices import counted
 from metarec.online.display import as_html, as_text
 from metarec.tuning.ensemble import Verdict
 from metarec.tuning.model import TunedModel

@@ -10,10 +10,10 @@ import metadb
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.limits import check_horizon
-from metarec.io.notices import counted, listing
 from metarec.io.options import Column, ReadOptions, several
 from metarec.io.results import hand_back
 from metarec.learners.recommender import AUTO
+from metarec.notices import counted, listing
 from metarec.online.intervals import check_levels
 from metarec.online.plotting import with_plot
 from metarec.online.work import Season, horizon_for

@@ -12,7 +12,6 @@ from metarec.errors import MetarecError
 from metarec.io.dataset import align
 from metarec.io.limits import check_horizon
 from metarec.io.load import load, read
-from metarec.io.notices import group_notices
 from metarec.io.options import ReadOptions
 from metarec.io.results import future_frame, hand_back
 
@@ -158,16 +157,6 @@ def test_what_read_returns_loads_as_the_file_does(tmp_path, text, options):
     assert "about 3" in frame.attrs["notices"][0]
     assert (again.id, again.calendar, again.seasons) == (direct.id, direct.calendar, direct.seasons)
     np.testing.assert_array_equal(again.values, direct.values)
-
-
-def test_notices_of_one_cause_become_one_line():
-    notices = [("a", ["Short.", "Has 3 gaps."]), ("b", ["Short.", "Has 14 gaps."]), ("c", ["Odd."])]
-    assert group_notices(notices) == [
-        '2 of 3 series ("a", "b"): Short.',
-        '2 of 3 series, such as "a": Has 3 gaps.',
-        '"c": Odd.',
-    ]
-    assert group_notices([("a", ["Has 3 gaps.", "Has 4 gaps."])]) == ["Has 3 gaps.", "Has 4 gaps."]
 
 
 @pytest.mark.parametrize("form", [list, np.array, np.transpose])

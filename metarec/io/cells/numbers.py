@@ -19,7 +19,7 @@ from metarec.io.cells.kinds import (
     flags,
     share_of,
 )
-from metarec.io.notices import counted, listing
+from metarec.notices import counted, listing
 from metarec.series.series import Array
 
 FITS = {

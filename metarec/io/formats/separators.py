@@ -9,8 +9,8 @@ from io import StringIO
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import Kind, is_value, kind_of
 from metarec.io.header import Rows
-from metarec.io.notices import listing
 from metarec.io.table import Log
+from metarec.notices import listing
 
 SEPARATORS = ("\t", ";", "|", ",")
 """The comma is last because it also occurs within the numbers of files that use the others."""

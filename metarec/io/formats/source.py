@@ -15,8 +15,8 @@ from typing import Any
 
 from metarec.errors import MetarecError
 from metarec.io import limits
-from metarec.io.notices import listing
 from metarec.io.table import Log, find_column
+from metarec.notices import listing
 
 ZIP = b"PK\x03\x04"
 COMPRESSED = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ": lzma}

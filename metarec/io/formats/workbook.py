@@ -10,10 +10,10 @@ from metarec.io.cells.kinds import as_text, is_value
 from metarec.io.formats.source import DAMAGE, ZIP, damaged
 from metarec.io.header import Rows
 from metarec.io.limits import MAX_SHEET_CELLS, check_size
-from metarec.io.notices import listing
 from metarec.io.options import ReadOptions
 from metarec.io.rows import rows_to_table
 from metarec.io.table import Log, Table, find_column
+from metarec.notices import listing
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 FILLED_CELL = re.compile(

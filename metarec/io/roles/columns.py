@@ -10,7 +10,6 @@ from metarec.io.cells.kinds import TOTAL, Kind, as_text, kind_of
 from metarec.io.cells.numbers import NumberStyle, parse_numbers
 from metarec.io.cells.zones import infer_zone, named_zone, to_utc
 from metarec.io.grid import Clock
-from metarec.io.notices import counted, listing
 from metarec.io.options import ReadOptions, several
 from metarec.io.roles.ids import find_ids, group_rows
 from metarec.io.roles.numeric_times import UNIX
@@ -18,6 +17,7 @@ from metarec.io.roles.targets import find_targets, other_values, target_values
 from metarec.io.roles.times import Times, find_times
 from metarec.io.spacing import Integers
 from metarec.io.table import Log, Table, find_column
+from metarec.notices import counted, listing
 from metarec.series.series import Array
 
 DATE_RANGE = np.datetime64("0001-01-03", "us"), np.datetime64("9999-12-30", "us")

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from metarec.io.cells.kinds import Kind, as_text, share_of
-from metarec.io.notices import listing
 from metarec.io.roles.names import IDS, is_key_name
 from metarec.io.spacing import Integers
 from metarec.io.table import Log, plain
+from metarec.notices import listing
 
 BLANK = "(blank)"
 MOST_KEYS = 12

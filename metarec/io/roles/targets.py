@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import arrow_text, as_text
 from metarec.io.cells.numbers import Numbers
-from metarec.io.notices import listing
 from metarec.io.roles.names import TARGETS, is_date_name, is_id_name, is_unnamed
 from metarec.io.roles.times import Times
 from metarec.io.table import Log, plain
+from metarec.notices import listing
 from metarec.series.series import Array
 
 

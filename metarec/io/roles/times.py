@@ -9,12 +9,12 @@ from metarec.errors import MetarecError
 from metarec.io.cells.dates import Stamps, parse_dates
 from metarec.io.cells.kinds import Kind, arrow_text, as_text, share_of
 from metarec.io.cells.numbers import NumberStyle, parse_numbers
-from metarec.io.notices import listing
 from metarec.io.options import ReadOptions
 from metarec.io.roles.names import is_date_name, is_time_name, is_unnamed
 from metarec.io.roles.numeric_times import numeric_dates, runs_like_time
 from metarec.io.roles.parts import add_time_of_day, date_from_parts, find_parts
 from metarec.io.table import Log, Table, find_column
+from metarec.notices import listing
 from metarec.series.series import Array
 
 LEAST_DATED = 0.6
