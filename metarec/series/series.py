@@ -21,6 +21,8 @@ class Series:
     seasons: tuple[int, ...] | None = None
     """Season lengths that the user gave, shortest first. None leaves them to be inferred."""
     notices: tuple[str, ...] = ()
+    keys: tuple[tuple[str, object], ...] = ()
+    """The name and value of each key column, where several columns make up the id."""
 
     def __len__(self) -> int:
         return len(self.values)
