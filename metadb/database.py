@@ -15,7 +15,7 @@ from metadb import schema
 from metadb.blocks import Block, dense_blocks, sparse_blocks
 from metadb.errors import DatabaseError
 from metadb.groups import merged_groups
-from metadb.manifest import Manifest, read_manifest
+from metadb.manifest import Manifest, folder_of, read_manifest
 from metadb.measures import error
 from metadb.shards import damaged, padded, ragged, read_shard, shards_in
 
@@ -72,7 +72,7 @@ class Database:
     @classmethod
     def open(cls, path: str | PathLike[str]) -> "Database":
         """Open a database, which a build may still be adding to."""
-        folder = Path(path)
+        folder = folder_of(path)
         manifest = read_manifest(folder)
         columns = [name for name in schema.WINDOWS.names if name not in schema.BULKY]
         tables = [read_shard(shard, columns) for shard in shards_in(folder / "windows")]

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -49,6 +50,11 @@ def is_database(folder: Path) -> bool:
         return {"format_version", "layouts"} <= json.loads((folder / FILE_NAME).read_bytes()).keys()
     except (OSError, ValueError, AttributeError):
         return False
+
+
+def folder_of(path: str | os.PathLike[str]) -> Path:
+    """A leading `~` is the user's home."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's fails on an unknown user)
 
 
 def read_manifest(folder: Path) -> Manifest:

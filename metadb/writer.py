@@ -9,7 +9,7 @@ from typing import IO, Any, Self
 import pyarrow as pa
 
 from metadb.errors import DatabaseError
-from metadb.manifest import FILE_NAME, CandidateEntry, Manifest, layout_of, read_manifest
+from metadb.manifest import FILE_NAME, CandidateEntry, Manifest, folder_of, layout_of, read_manifest
 
 LOCK_NAME = ".lock"
 PARTIAL_NAME = ".partial"
@@ -25,7 +25,7 @@ class Writer:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         from filelock import FileLock
 
-        self.path = Path(path)
+        self.path = folder_of(path)
         self.manifest = Manifest()
         self._lock = FileLock(self.path / LOCK_NAME, timeout=0)
 

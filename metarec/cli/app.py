@@ -1,16 +1,21 @@
 """The list of commands, and what becomes of their errors."""
 
-import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import click
 
+from metarec.cli.terminal import standard_streams
 from metarec.errors import MetarecError
 from metarec.io.text import safe_text
 from metarec.notices import for_command
+from metarec.runtime.signals import Terminated, clean_termination
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
 
 COMMANDS = {
     "recommend": "Rank the models for each series.",
@@ -27,7 +32,7 @@ COMMANDS = {
     "evaluate": "Cross-validate the learners and baselines.",
 }
 """`build-db` is the object `command` in the module `metarec.cli.build_db`, and so on."""
-UNUSABLE_INPUT, FAILED = 2, 1
+UNUSABLE_INPUT, FAILED, SIGNALLED = 2, 1, 128
 
 
 class Commands(click.Group):
@@ -46,6 +51,23 @@ class Commands(click.Group):
         with formatter.section("Commands"):
             formatter.write_dl(list(COMMANDS.items()))
 
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> "list[CompletionItem]":
+        from click.shell_completion import CompletionItem
+
+        names = [name for name in COMMANDS if name.startswith(incomplete)]
+        options = click.Command.shell_complete(self, ctx, incomplete)
+        return [CompletionItem(name, help=COMMANDS[name]) for name in names] + options
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["debug"] = "--debug" in args  # before the command's name or after it
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> None:
+        # Here, as click would take an EOFError for an interrupt and keep a broken pipe silent.
+        with _reported(ctx.meta["debug"]):
+            super().invoke(ctx)
+            sys.stdout.flush()
+
 
 @click.group(
     cls=Commands,
@@ -59,26 +81,22 @@ def app() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    """Run a command, and exit with 0 if done, 2 for unusable input or options, and 1 otherwise."""
-    words = list(sys.argv[1:] if arguments is None else arguments)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is no error
-            stream.reconfigure(errors="backslashreplace")
+    """Run a command, and exit with 0 if done, 2 for unusable input or options, and 1 otherwise.
+
+    After SIGTERM or SIGHUP the status is the shell's usual 128 plus the signal's number.
+    """
+    with clean_termination(), standard_streams(), _reported(debug=False):
+        app.main(arguments, prog_name="metarec")
+
+
+@contextmanager
+def _reported(debug: bool) -> Iterator[None]:
     try:
-        with app.make_context("metarec", words.copy()) as context:
-            app.invoke(context)
-        sys.stdout.flush()
-    except click.exceptions.Exit as stop:
-        sys.exit(stop.exit_code)
-    except click.ClickException as error:
-        error.show()
-        sys.exit(error.exit_code)
-    except BrokenPipeError:
-        # The reader, such as `head`, has enough. Python would complain at its last flush.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (Exception, KeyboardInterrupt) as error:
-        _fail(error, debug="--debug" in words)
-    sys.exit(0)
+        yield
+    except (click.ClickException, click.exceptions.Exit):
+        raise
+    except (Exception, KeyboardInterrupt, Terminated) as error:
+        _fail(error, debug)
 
 
 def _fail(error: BaseException, debug: bool) -> NoReturn:
@@ -87,8 +105,11 @@ def _fail(error: BaseException, debug: bool) -> NoReturn:
 
         trace = "".join(traceback.format_exception(error))
         click.echo(safe_text(trace, keep_lines=True), err=True)
+    status = FAILED
     if isinstance(error, MetarecError):
-        message = f"Error: {for_command(error.notice)}"
+        message, status = f"Error: {for_command(error.notice)}", UNUSABLE_INPUT
+    elif isinstance(error, Terminated):
+        message, status = f"Error: stopped by {error.signal.name}.", SIGNALLED + error.signal
     elif isinstance(error, KeyboardInterrupt | click.Abort):
         message = "Interrupted."
     elif isinstance(error, MemoryError):
@@ -96,4 +117,4 @@ def _fail(error: BaseException, debug: bool) -> NoReturn:
     else:
         message = f"Error: {type(error).__name__}: {error}\nRun again with --debug to see where."
     click.echo(safe_text(message, keep_lines=True), err=True)
-    sys.exit(UNUSABLE_INPUT if isinstance(error, MetarecError) else FAILED)
+    sys.exit(status)

@@ -1,5 +1,6 @@
 """`metarec backtest`."""
 
+from functools import partial
 from typing import Any
 
 import click
@@ -12,12 +13,12 @@ from metarec.cli.options import (
     spreading_options,
     subcommand,
 )
+from metarec.cli.outputs import check_table, write_table
 from metarec.cli.plotting import check_plot, plot_option, save_plot
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_json, print_notices, print_table, print_text
 from metarec.io.grid import show_stamp
 from metarec.io.options import ReadOptions
-from metarec.io.write import check_output, write
 from metarec.online.backtest import run_backtest
 from metarec.online.forecast import recipe_of
 from metarec.online.intervals import check_levels
@@ -66,16 +67,15 @@ def command(
     """Forecast from earlier cut-offs, choosing afresh at each, and compare with seasonal naive."""
     request, levels, origins = Request.of(**choosing), check_levels(level), Origins(cutoffs, step)
     recipe = recipe_of(models, model, patience, request.only)
-    if output:
-        check_output(output, inputs=[file])
-    check_plot(plot, file)
+    check_table(output)
+    check_plot(plot)
     dataset = read(file, reading, request.joint)
     with show_progress() as progress:
-        spread = Spread(jobs, scheduler, progress)
-        result = run_backtest(dataset, request, recipe, levels, origins, spread)
+        spread, check_rows = Spread(jobs, scheduler, progress), partial(check_table, output)
+        result = run_backtest(dataset, request, recipe, levels, origins, spread, check_rows)
     print_notices(result.notices)
     if output:
-        write(result.forecasts, output, inputs=[file])
+        write_table(result.forecasts, output)
     save_plot(plot, result.forecasts, dataset)
     if as_json:
         print_json(_as_json(result))

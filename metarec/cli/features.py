@@ -5,13 +5,14 @@ import sys
 import click
 
 from metarec.cli.options import reading_options, subcommand
+from metarec.cli.outputs import check_table, write_table
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_notices
 from metarec.errors import MetarecError
 from metarec.features.table import feature_table
 from metarec.io.limits import check_horizon
 from metarec.io.options import ReadOptions
-from metarec.io.write import check_output, write, write_csv
+from metarec.io.write import write_csv
 from metarec.notices import group_notices
 from metarec.online.work import default_horizon, read
 from metarec.series.series import Series
@@ -41,9 +42,9 @@ def command(
 ) -> None:
     """Compute all meta-features, one row per series, or one row of means with --joint."""
     check_horizon(horizon)
-    if output:
-        check_output(output, inputs=[file])
+    check_table(output)
     dataset = read(file, reading, joint)
+    check_table(output, rows=1 if joint else len(dataset.series))
     if joint:
         horizon = horizon or default_horizon(dataset.series[0])
     print_notices(dataset.notices)
@@ -52,7 +53,7 @@ def command(
         table = feature_table(list(windows.values()), joint, jobs, progress)
     table.insert(0, "unique_id", ["joint"] if joint else list(windows))
     if output:
-        write(table, output, inputs=[file])
+        write_table(table, output)
     else:
         write_csv(table, sys.stdout)  # thousands of columns make no table for a terminal
 

@@ -1,5 +1,6 @@
 """`metarec forecast`."""
 
+from functools import partial
 from typing import Any
 
 import click
@@ -12,11 +13,11 @@ from metarec.cli.options import (
     spreading_options,
     subcommand,
 )
+from metarec.cli.outputs import check_table, write_table
 from metarec.cli.plotting import check_plot, plot_option, save_plot
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_frame, print_notices
 from metarec.io.options import ReadOptions
-from metarec.io.write import check_output, write
 from metarec.learners.blend import MEMBERS
 from metarec.online.forecast import forecast_frame, recipe_of
 from metarec.online.intervals import check_levels
@@ -65,15 +66,15 @@ def command(
     """Forecast with the recommended models, with intervals."""
     request, levels = Request.of(**choosing), check_levels(level)
     recipe = recipe_of(models, model, patience, request.only)
-    if output:
-        check_output(output, inputs=[file])
-    check_plot(plot, file)
+    check_table(output)
+    check_plot(plot)
     dataset = read(file, reading, request.joint)
     with show_progress() as progress:
-        frame = forecast_frame(dataset, request, recipe, levels, Spread(jobs, scheduler, progress))
+        spread, check_rows = Spread(jobs, scheduler, progress), partial(check_table, output)
+        frame = forecast_frame(dataset, request, recipe, levels, spread, check_rows)
     print_notices(frame.attrs.pop("notices"))
     save_plot(plot, frame, dataset)
     if output:
-        write(frame, output, inputs=[file])
+        write_table(frame, output)
     else:
         print_frame(frame)

@@ -11,6 +11,7 @@ import click
 from metarec.io.limits import check_horizon
 from metarec.io.options import ABSENT, REPEATS, ReadOptions
 from metarec.learners import recommender
+from metarec.runtime.paths import user_path
 from metarec.series.measures import METRICS
 
 Function = Callable[..., Any]
@@ -27,8 +28,8 @@ class Several(click.Option):
     def accepts(self, word: str) -> bool:
         if isinstance(self.type, click.types.FloatParamType | click.types.IntParamType):
             return word.replace(".", "", 1).isdecimal()
-        is_file = os.path.isfile(word) or word.lower().endswith(DATA_SUFFIXES)  # noqa: PTH113
-        return not word.startswith("-") and not is_file
+        is_file = os.path.isfile(user_path(word))  # noqa: PTH113 (Path's fails on a long word)
+        return not word.startswith("-") and not (is_file or word.lower().endswith(DATA_SUFFIXES))
 
 
 class Command(click.Command):
@@ -39,6 +40,9 @@ class Command(click.Command):
         super().__init__(*args, **{**settings, "epilog": f"\b\nExample:\n{lines}"})
         text = "Show the traceback of an error."
         self.params.append(click.Option(["--debug"], is_flag=True, expose_value=False, help=text))
+        for one in self.params:
+            if isinstance(one, click.Argument) or one.metavar in ("FILE", "DIR"):
+                one.type = click.Path(readable=False)  # checks nothing, but the shell completes it
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Repeat the flag before each further value, which is the form that click knows."""

@@ -3,6 +3,7 @@
 import click
 import pandas as pd
 
+from metarec.cli.outputs import inputs
 from metarec.io.dataset import Dataset
 
 plot_option = click.option(
@@ -10,11 +11,11 @@ plot_option = click.option(
 )
 
 
-def check_plot(path: str | None, source: str) -> None:
+def check_plot(path: str | None) -> None:
     if path is not None:
         from metarec.plots.canvas import check_picture
 
-        check_picture(path, inputs=[source])
+        check_picture(path, inputs())
 
 
 def save_plot(path: str | None, frame: pd.DataFrame, dataset: Dataset) -> None:

@@ -1,6 +1,5 @@
 """`metarec report`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -13,6 +12,7 @@ from metarec.cli.options import (
     spreading_options,
     subcommand,
 )
+from metarec.cli.outputs import inputs
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_notices, print_text
 from metarec.io.options import ReadOptions
@@ -43,11 +43,9 @@ def command(
 ) -> None:
     """Write one self-contained HTML page: forecasts, rankings, reasons and backtests."""
     request, levels = Request.of(**choosing), check_levels(level)
-    check_page(output, file)
+    check_page(output, inputs())
     dataset = read(file, reading, request.joint)
     with show_progress() as progress:
-        notices = write_page(
-            Path(output), dataset, request, levels, Spread(jobs, scheduler, progress)
-        )
+        notices = write_page(output, dataset, request, levels, Spread(jobs, scheduler, progress))
     print_notices(notices)
     print_text(output)

@@ -1,10 +1,14 @@
 """Results to standard output and notices to standard error, as text and nothing more."""
 
+import errno
 import json
 import math
+import os
 import sys
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from io import StringIO
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,6 +16,56 @@ import click
 
 from metarec.io.text import safe_text
 from metarec.notices import for_command
+
+CLOSED_PIPE = (errno.EPIPE, errno.EINVAL) if os.name == "nt" else (errno.EPIPE,)
+
+
+@contextmanager
+def standard_streams() -> Iterator[None]:
+    """For one command: a pipe gets UTF-8, and one that closes early does not stop the work."""
+    before = sys.stdout, sys.stderr
+    for stream in before:
+        if hasattr(stream, "reconfigure"):
+            encoding = "utf-8" if stream is sys.stdout and not stream.isatty() else None
+            # A name that the terminal cannot show is no error.
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+    sys.stdout, sys.stderr = (_Outlet(stream or StringIO()) for stream in before)
+    try:
+        yield
+    finally:
+        sys.stdout, sys.stderr = before
+
+
+class _Outlet:
+    """A stream whose reader, such as `head`, may leave. Files must still be written after that."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def __iter__(self) -> Iterator[str]:
+        """Without this, pandas does not take it for a file."""
+        return iter(self._stream)
+
+    def write(self, text: str) -> int:
+        self._attempt(self._stream.write, text)
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(self._stream.flush)
+
+    def _attempt(self, action: Callable[..., object], *arguments: str) -> None:
+        try:
+            action(*arguments)
+        except OSError as error:
+            # The rest goes nowhere, or Python would fail again at its last flush.
+            nowhere = os.open(os.devnull, os.O_WRONLY)
+            os.dup2(nowhere, self._stream.fileno())
+            os.close(nowhere)
+            if error.errno not in CLOSED_PIPE:
+                raise
 
 
 def print_text(text: str = "") -> None:

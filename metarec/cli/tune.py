@@ -1,8 +1,9 @@
 """`metarec tune`."""
 
+import os
 import sys
 import time
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import click
@@ -17,15 +18,15 @@ from metarec.cli.options import (
     reading_options,
     subcommand,
 )
+from metarec.cli.outputs import check_table, inputs, write_table
 from metarec.cli.plotting import check_plot, plot_option, save_plot
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_frame, print_notices
 from metarec.errors import MetarecError
-from metarec.io.atomic import check_destination
 from metarec.io.dataset import Dataset
 from metarec.io.options import ReadOptions
 from metarec.io.text import safe_text
-from metarec.io.write import check_output, write
+from metarec.runtime.paths import check_destination, user_path
 from metarec.tuning.clock import Clock, process_age
 
 EXAMPLE = """
@@ -68,15 +69,14 @@ def command(
     """Search for a better forecast within a time budget, with drivers."""
     is_the_program = file in sys.argv  # and not a call of `main` from some older process
     started = time.monotonic() - (process_age() if is_the_program else 0)
-    if output:
-        check_output(output, inputs=[file, apply])
-    check_plot(plot, file)
+    check_table(output)
+    check_plot(plot)
     if apply:
-        frame, dataset = _apply(file, apply, **options)
+        frame, dataset = _apply(file, apply, output, **options)
     else:
         frame, dataset = _tune(file, output, started, PLOT_SECONDS if plot else 0, **options)
     if output:
-        write(frame, output, inputs=[file])
+        write_table(frame, output)
     else:
         print_frame(frame)
     save_plot(plot, frame, dataset)
@@ -109,19 +109,23 @@ def _tune(
     from metarec.tuning.search import Tactics
 
     clock = Clock.of(budget, started).keeping(kept)
-    written = [Path(path).resolve() for path in (output, save, leaderboard) if path]
+    written = [os.path.realpath(user_path(path)) for path in (output, save, leaderboard) if path]
     if len(set(written)) < len(written):
         raise MetarecError("--output, --save and --leaderboard each need a file of their own.")
-    if save:
-        check_destination(save, inputs=[file])
-    if leaderboard:
-        check_output(leaderboard, inputs=[file])
+
+    def check_outputs(rows: int = 0) -> None:
+        check_table(output, rows)
+        check_table(leaderboard)
+        if save:
+            check_destination(save, inputs())
+
+    check_outputs()
     slow = str(output).lower().endswith(".xlsx")
     with show_progress() as progress:
         tuned, dataset = tune.run(
             file, reading, horizon, level, Drivers(exog, holidays), Choosing(**choosing),
             clock, Tactics(seed, trials, db), progress,
-            WORKBOOK_SECONDS_PER_ROW if slow else tune.SECONDS_PER_ROW,
+            WORKBOOK_SECONDS_PER_ROW if slow else tune.SECONDS_PER_ROW, check_outputs,
         )  # fmt: skip
     print_notices(tuned.forecast.attrs.pop("notices"))
     click.echo(safe_text(tuned.summary), err=True)
@@ -129,13 +133,14 @@ def _tune(
     if save:
         tuned.model.save(save)
     if leaderboard:
-        write(tuned.leaderboard, leaderboard, inputs=[file])
+        write_table(tuned.leaderboard, leaderboard)
     return tuned.forecast, dataset
 
 
 def _apply(
     file: str,
     saved: str,
+    output: str | None,
     *,
     reading: ReadOptions,
     horizon: int | None,
@@ -151,7 +156,8 @@ def _apply(
         raise MetarecError(f"--apply makes no new search. Leave out --{given[0]}, or --apply.")
     model = TunedModel.load(saved, recommender)
     with show_progress() as progress:
-        frame, dataset = apply(model, file, reading, horizon, check_levels(level), progress)
+        levels, check_rows = check_levels(level), partial(check_table, output)
+        frame, dataset = apply(model, file, reading, horizon, levels, progress, check_rows)
     print_notices(frame.attrs.pop("notices"))
     return frame, dataset
 

@@ -25,7 +25,7 @@ WEEKS_IN_YEAR = 365.25 / 7
 def assemble(columns: Columns, options: ReadOptions, log: Log) -> tuple[list[Series], Places]:
     """The usable series and, if there are other columns, each one's rows and their positions."""
     count = len(columns.groups) * len(columns.targets)
-    check_size(count, MAX_SERIES, "series", "Split the file, or check --id.")
+    check_size(count, MAX_SERIES, "series", "Split the file, or check {--id}.")
     placed = _place(columns, options, log)
     check_gaps([grid for *_, grid in placed])
     shifted = lru_cache(maxsize=None)(Calendar.shifted)

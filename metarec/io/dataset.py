@@ -87,7 +87,7 @@ def align(dataset: Dataset) -> Dataset:
     calendar, length = earliest.calendar, len(earliest)
     while calendar.stamps(length - 1, length)[0] < max(own[-1] for own in stamps):
         length *= 2
-        check_size(length * len(stamps), MAX_VALUES, "joint values", "Leave out --joint.")
+        check_size(length * len(stamps), MAX_VALUES, "joint values", "Leave out {--joint}.")
     grid = calendar.stamps(0, length)
     places = [grid.get_indexer(own) for own in stamps]
     length = max(int(positions.max()) for positions in places) + 1

@@ -1,8 +1,13 @@
 """The largest input that is accepted. Each limit lies well above real use."""
 
+from collections.abc import Callable, Sequence
 from numbers import Integral
 
+import numpy as np
+
 from metarec.errors import MetarecError
+from metarec.series.calendar import Calendar
+from metarec.series.series import Series
 
 MAX_BYTES = 4 * 2**30
 """Of a file, and of what it unpacks to."""
@@ -21,6 +26,15 @@ MAX_VALUES = 500_000_000
 MAX_SERIES = 2_000_000
 MAX_HORIZON = 100_000
 """Eleven years of hours."""
+LAST_YEAR = 9999
+"""Neither ISO 8601 nor Python has a year of five digits."""
+
+RowCheck = Callable[[int], None]
+"""Hears how many rows a result will have, before the work is done, and may refuse them."""
+
+
+def any_rows(rows: int) -> None:
+    """The `RowCheck` of a result that stays in memory."""
 
 
 def check_horizon(horizon: object, series: int = 1) -> None:
@@ -29,16 +43,55 @@ def check_horizon(horizon: object, series: int = 1) -> None:
         return
     if isinstance(horizon, bool) or not isinstance(horizon, Integral) or int(horizon) < 1:
         raise MetarecError(
-            f"The horizon is {horizon!r}. Give a whole number of steps ahead, 1 or more."
+            "bad_horizon",
+            "The horizon is {horizon!r}. Give a whole number of steps ahead, 1 or more.",
+            horizon=horizon,
         )
     if int(horizon) > MAX_HORIZON:
         raise MetarecError(
-            f"A horizon of {horizon:,} steps is over the limit of {MAX_HORIZON:,}. "
-            "Forecast fewer steps, or longer ones with --freq."
+            "horizon_limit",
+            "A horizon of {horizon:,} steps is over the limit of {limit:,}. "
+            "Forecast fewer steps, or longer ones with {--freq}.",
+            horizon=int(horizon),
+            limit=MAX_HORIZON,
         )
     check_size(int(horizon) * series, MAX_VALUES, "forecast rows", "Lower the horizon.")
 
 
+def check_forecast(
+    everyone: Sequence[Series], horizons: int | Sequence[int], check_rows: RowCheck = any_rows
+) -> None:
+    """Refuse, before the work is done, a forecast with too many rows or too late an end."""
+    steps = np.broadcast_to(horizons, len(everyone)).tolist()
+    check_size(sum(steps), MAX_VALUES, "forecast rows", "Lower the horizon.")
+    ends = {(one.calendar, len(one) + ahead) for one, ahead in zip(everyone, steps, strict=True)}
+    if any(_ends_too_late(calendar, stop) for calendar, stop in ends):
+        raise MetarecError(
+            "last_year",
+            "The forecast would pass the year {year}. Lower the horizon.",
+            year=LAST_YEAR,
+        )
+    check_rows(sum(steps))
+
+
+def _ends_too_late(calendar: Calendar, stop: int) -> bool:
+    if calendar.start is None:
+        return False
+    try:
+        last = calendar.instants(stop - 1, stop)[0]
+    except (OverflowError, ValueError, IndexError, NotImplementedError):  # pandas gives up there
+        return True
+    first = calendar.start.to_datetime64().astype("datetime64[Y]")  # far enough on, dates wrap
+    return not first <= last.astype("datetime64[Y]") <= np.datetime64(str(LAST_YEAR))
+
+
 def check_size(size: int, limit: int, unit: str, way_out: str) -> None:
+    """`way_out` is a notice's template without fields, so it can name options."""
     if size > limit:
-        raise MetarecError(f"{size:,} {unit} are over the limit of {limit:,}. {way_out}")
+        raise MetarecError(
+            "size_limit",
+            "{size:,} {unit} are over the limit of {limit:,}. " + way_out,
+            size=int(size),
+            unit=unit,
+            limit=limit,
+        )

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from metarec.io.roles.columns import assign_roles
 from metarec.io.shapes import reshape
 from metarec.io.table import Log
 from metarec.notices import group_notices
+from metarec.runtime.paths import user_path
 from metarec.series.series import Series
 
 
@@ -98,7 +98,7 @@ def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
     columns = assign_roles(table, options, log)
     series, places = assemble(columns, options, log)
 
-    origin = Origin(path=Path(path) if path and path != "-" else None)
+    origin = Origin(path=user_path(path) if path and path != "-" else None)
     id_name, time_name = (
         names[0] if len(names) == 1 else None for names in (columns.id_names, columns.time_names)
     )

@@ -68,7 +68,7 @@ def check_gaps(grids: list[Grid]) -> None:
 
 
 def _check_absent(count: int) -> None:
-    check_size(count, MAX_GAPS, "steps without a row", "Choose longer steps with --freq.")
+    check_size(count, MAX_GAPS, "steps without a row", "Choose longer steps with {--freq}.")
 
 
 def _steps_until(calendar: Calendar, first: int, latest: pd.Timestamp | int) -> int:

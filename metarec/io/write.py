@@ -3,31 +3,40 @@
 import json
 import re
 from collections.abc import Callable, Iterable
+from io import BytesIO
 from pathlib import Path
 from typing import Any, TextIO
 
 import pandas as pd
 
 from metarec.errors import MetarecError
-from metarec.io.atomic import PathLike, atomic_file, check_destination
 from metarec.io.grid import show_stamp
+from metarec.runtime.paths import PathLike, atomic_file, check_destination
 
 FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
-SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
-"""Excel's limits."""
+SHEET_ROWS, SHEET_COLUMNS, CELL_UNITS, CELL_DIGITS = 1_048_576, 16_384, 32_767, 15
+"""Excel's limits. It measures text in units of UTF-16."""
 
 
-def check_output(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
+def check_output(path: PathLike, inputs: Iterable[PathLike | None] = (), rows: int = 0) -> None:
     """Refuse, before the work is done, an output that `write` would refuse after it."""
     check_destination(path, inputs)
-    if Path(path).suffix.lower() not in WRITERS:
-        raise MetarecError(f"{path}: unknown output format. End the name in {', '.join(WRITERS)}.")
+    suffix = Path(path).suffix.lower()
+    if suffix not in WRITERS:
+        raise MetarecError(
+            "output_format",
+            "{path}: unknown output format. End the name in {suffixes:join}.",
+            path=str(path),
+            suffixes=list(WRITERS),
+        )
+    if suffix == ".xlsx":
+        _check_sheet(rows, SHEET_ROWS - 1, "rows")
 
 
 def write(frame: pd.DataFrame, path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
     """Write atomically, in the format of the extension, and never over one of `inputs`."""
-    check_output(path, inputs)
+    check_output(path, inputs, len(frame))
     with atomic_file(path) as draft:
         WRITERS[Path(path).suffix.lower()](frame, draft)
 
@@ -69,20 +78,71 @@ def _write_json(frame: pd.DataFrame, path: Path) -> None:
 def _write_xlsx(frame: pd.DataFrame, path: Path) -> None:
     import xlsxwriter
 
-    if len(frame) >= SHEET_ROWS or len(frame.columns) > SHEET_COLUMNS:
-        raise MetarecError(f"{len(frame):,} rows do not fit in a sheet. Write .csv or .parquet.")
+    cells = _within_cells(_plain_cells(frame, keep_dates=True))
+    header = [str(name) for name in cells.columns]
+    _check_sheet(len(header), SHEET_COLUMNS, "columns")
+    _check_sheet(max(map(_units, header), default=0), CELL_UNITS, "letters of a column's name")
     dates = frame.select_dtypes("datetime")
     timed = any((dates[name] != dates[name].dt.normalize()).any() for name in dates)
-    settings = {"default_date_format": "yyyy-mm-dd hh:mm:ss" if timed else "yyyy-mm-dd"}
-    with path.open("wb") as file, xlsxwriter.Workbook(file, settings) as book:
-        sheet = book.add_worksheet()
-        # Left to itself, xlsxwriter makes formulas and links of text that looks like them.
-        sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
-        sheet.freeze_panes(1, 0)
-        sheet.set_column(0, len(frame.columns), 19)
-        sheet.write_row(0, 0, [str(name) for name in frame.columns])
-        for row, cells in enumerate(_plain_cells(frame, keep_dates=True).to_numpy().tolist(), 1):
-            sheet.write_row(row, 0, cells)
+    settings = {
+        "default_date_format": "yyyy-mm-dd hh:mm:ss" if timed else "yyyy-mm-dd",
+        "in_memory": True,  # or else a failure leaves its temporary files behind
+        "use_zip64": True,
+    }
+    book = xlsxwriter.Workbook(content := BytesIO(), settings)
+    sheet = book.add_worksheet()
+    # Left to itself, xlsxwriter makes formulas and links of text that looks like them.
+    sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
+    sheet.add_write_handler(int, _write_integer)
+    sheet.freeze_panes(1, 0)
+    sheet.set_column(0, len(header) - 1, 19)
+    for row, values in enumerate([header, *cells.to_numpy().tolist()]):
+        sheet.write_row(row, 0, values)
+    book.close()
+    path.write_bytes(content.getbuffer())
+
+
+def _write_integer(sheet: Any, row: int, column: int, number: int, style: Any = None) -> Any:
+    """Excel would round a long id."""
+    if abs(number) >= 10**CELL_DIGITS:
+        return sheet.write_string(row, column, str(number), style)
+    return sheet.write_number(row, column, number, style)
+
+
+def _within_cells(cells: pd.DataFrame) -> pd.DataFrame:
+    """Text that no cell can hold goes on in further columns, at the table's right."""
+    for name in list(cells):
+        texts = (cell for cell in cells[name].tolist() if isinstance(cell, str))
+        pieces = {text: _pieces(text) for text in set(texts) if _units(text) > CELL_UNITS}
+        whole = cells[name].tolist() if pieces else []
+        for at in range(max(map(len, pieces.values()), default=0)):
+            parts = (pieces.get(cell, [cell]) for cell in whole)
+            column = [part[at] if at < len(part) else None for part in parts]
+            cells[f"{name} (part {at + 1})" if at else name] = pd.Series(
+                column, cells.index, object
+            )
+    return cells
+
+
+def _pieces(text: str) -> list[str]:
+    step = CELL_UNITS if _units(text) == len(text) else CELL_UNITS // 2
+    return [text[start : start + step] for start in range(0, len(text), step)]
+
+
+def _units(text: str) -> int:
+    return len(text.encode("utf-16-le", "surrogatepass")) // 2
+
+
+def _check_sheet(size: int, limit: int, unit: str) -> None:
+    if size > limit:
+        raise MetarecError(
+            "sheet_limit",
+            "{size:,} {unit} do not fit in a sheet, where Excel's limit is {limit:,}. "
+            "Write .csv or .parquet.",
+            size=size,
+            unit=unit,
+            limit=limit,
+        )
 
 
 WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import zlib
 from functools import cache, lru_cache
 from os import PathLike
@@ -11,23 +12,50 @@ from typing import Any
 import numpy as np
 
 from metarec.errors import MetarecError
-from metarec.io.atomic import atomic_folder
 from metarec.learners.evidence import Schema
 from metarec.learners.learner import Arrays
 from metarec.learners.recommender import LEARNERS, Recommender
 from metarec.learners.roster import Roster
+from metarec.runtime.paths import atomic_folder, check_folder, check_free, user_path
 
 FORMAT_VERSION = 1
 MANIFEST = "recommender.json"
 SHIPPED = Path(__file__).parents[1] / "pretrained" / "recommender"
 DEFAULT_FOLDER = "metarec-recommender"
+ALWAYS_STORED = ("tables", "blend", "quantiles", "atlas")
 
 Source = Recommender | str | PathLike[str] | None
 """A recommender or its folder. None and "shipped" mean the one inside the package."""
 
 
+def check_output(folder: str | PathLike[str]) -> None:
+    """Refuse, before training, a folder that `save` would refuse after it."""
+    check_folder(folder, MANIFEST)
+    check_free(folder, {MANIFEST, *(f"{part}.npz" for part in ALWAYS_STORED)} - _own_names(folder))
+
+
+def files_of(source: str | PathLike[str] | None) -> list[Path]:
+    """The files that a stored recommender consists of."""
+    folder = SHIPPED if source is None or source == "shipped" else user_path(source)
+    return [folder / name for name in _own_names(folder)]
+
+
+def _own_names(folder: str | PathLike[str]) -> set[str]:
+    """The manifest says which files are ours. Where it is damaged, their names have to."""
+    folder = user_path(folder)
+    try:
+        parts = list(json.loads((folder / MANIFEST).read_bytes())["checksums"].keys())
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        stored = [file.stem for file in folder.glob("*.npz")]
+        known = "|".join([*ALWAYS_STORED, *LEARNERS, r"correction_\d+"])
+        if not (parts := [part for part in stored if re.fullmatch(known, part)]):
+            return set()
+    return {MANIFEST, *(f"{part}.npz" for part in parts)}
+
+
 def save(recommender: Recommender, folder: str | PathLike[str]) -> None:
-    """An earlier recommender in the folder is replaced whole, or not at all."""
+    """An earlier recommender in the folder is replaced whole or not at all. Other files stay."""
+    check_output(folder)
     schema, roster = recommender.schema, recommender.roster
     tables = {"centre": schema.centre, "spread": schema.spread}
     parts = {
@@ -36,7 +64,7 @@ def save(recommender: Recommender, folder: str | PathLike[str]) -> None:
         **{f"correction_{at}": arrays for at, arrays in enumerate(recommender.corrections)},
         **{name: getattr(recommender, name) for name in ("blend", "quantiles", "atlas")},
     }
-    with atomic_folder(folder, marker=MANIFEST) as draft:
+    with atomic_folder(folder, MANIFEST, earlier=_own_names(folder)) as draft:
         checksums = {}
         for name, arrays in parts.items():
             np.savez(draft / f"{name}.npz", **arrays)
@@ -57,7 +85,7 @@ def save(recommender: Recommender, folder: str | PathLike[str]) -> None:
 def load(source: Source = None) -> Recommender:
     if isinstance(source, Recommender):
         return source
-    return _shipped() if source is None or source == "shipped" else _from_folder(Path(source))
+    return _shipped() if source is None or source == "shipped" else _from_folder(user_path(source))
 
 
 @cache

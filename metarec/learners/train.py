@@ -9,13 +9,13 @@ import pandas as pd
 
 import metadb
 from metarec.errors import MetarecError, missing_extra
-from metarec.io.atomic import check_folder
 from metarec.learners import fitting, replay, storage
 from metarec.learners.examples import Examples, load_examples
 from metarec.learners.folds import hold_out
 from metarec.learners.learner import Settings
 from metarec.learners.recommender import AUTO, LEARNERS, Recommender, check_learner
 from metarec.models.catalogue import has_extra
+from metarec.runtime.paths import user_path
 from metarec.runtime.progress import Progress, silent
 from metarec.runtime.storage import DEFAULT_DATABASE, database_errors
 from metarec.series.series import Array
@@ -64,7 +64,7 @@ def train(
             "An adapted recommender keeps the learners and features of the one it comes from. "
             "Leave out --from, or leave out --learner, --features, --balance and --pca."
         )
-    check_folder(output, storage.MANIFEST)
+    storage.check_output(output)
     start = None if base is None else storage.load(base)
     with database_errors():
         database = metadb.Database.open(db)
@@ -101,7 +101,7 @@ def train_on(
         "held_out": summary,
     }
     storage.save(replace(recommender, about=about), output)
-    return Trained(Path(output), results, summary, tuple(notices))
+    return Trained(user_path(output), results, summary, tuple(notices))
 
 
 def affordable(learner: str, windows: int) -> tuple[list[str], list[str]]:

@@ -14,6 +14,7 @@ from types import ModuleType
 from metarec.errors import MetarecError, missing_extra
 from metarec.models import fast, slow
 from metarec.models.candidate import Candidate, Family
+from metarec.runtime.paths import user_path
 
 FAMILIES_VARIABLE = "METAREC_FAMILIES"
 """Lists modules or .py files that define a FAMILY, separated as in PATH."""
@@ -142,7 +143,7 @@ def _discovered(sources: str) -> dict[str, Family]:
 def _load(place: str) -> Family:
     try:
         if place.endswith(".py"):
-            return _import_file(Path(place)).FAMILY
+            return _import_file(user_path(place)).FAMILY
         module, _, attribute = place.partition(":")
         return getattr(importlib.import_module(module), attribute or "FAMILY")
     except Exception as error:

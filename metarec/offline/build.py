@@ -30,6 +30,7 @@ from metarec.offline.presets import Preset
 from metarec.offline.session import Session
 from metarec.offline.slow_stage import run_cells
 from metarec.runtime.parallel import Workers
+from metarec.runtime.paths import check_writable, user_path
 from metarec.runtime.progress import Progress, silent
 from metarec.runtime.storage import database_errors
 
@@ -73,6 +74,8 @@ def build(
     slow cells are added until then, whatever the preset says.
     """
     families, notices = _slow_families(only)
+    if not user_path(output).is_file():  # which the writer refuses in plainer words
+        check_writable(output)
     # Planned first, so that unusable input leaves an existing database as it was.
     plan = make_plan(collections, preset, seed, progress, deadline)
     with _session(output, workers, progress, deadline) as session:
@@ -91,7 +94,7 @@ def build(
         raise MetarecError(
             "No usable window could be cut: the series are constant or mostly gaps. Give others."
         )
-    return Built(Path(output), after, after - before, tuple(notices))
+    return Built(user_path(output), after, after - before, tuple(notices))
 
 
 def measure(
@@ -128,7 +131,7 @@ def measure(
         ]
         run_cells(session, cells, sum(cell.cost for cell in cells), timeout)
         after = len(session.stored_ids("windows"))
-    return Built(Path(output), after, after - before)
+    return Built(user_path(output), after, after - before)
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from metarec.io.load import load
 from metarec.io.options import ReadOptions
 from metarec.offline.catalog import Description, descriptions
 from metarec.offline.collection import Collection, Entry
+from metarec.runtime.paths import user_path
 
 SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".xlsb", ".ods", ".parquet"),
@@ -36,7 +37,7 @@ def collections_in(
     """
     describe = cache(descriptions)
     named: dict[Path, bool] = {}
-    for path in map(Path, paths):
+    for path in map(user_path, paths):
         if is_database(path):
             raise MetarecError(
                 f"{path} is a meta-database, not a folder of series. "

@@ -11,7 +11,7 @@ import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
-from metarec.io.limits import MAX_VALUES, check_size
+from metarec.io.limits import MAX_VALUES, RowCheck, any_rows, check_size
 from metarec.io.options import ReadOptions
 from metarec.io.results import index_frame
 from metarec.learners.recommender import AUTO
@@ -71,11 +71,12 @@ def run_backtest(
     levels: Sequence[float],
     origins: Origins,
     spread: Spread,
+    check_rows: RowCheck = any_rows,
 ) -> Backtest:
     """Series that cannot be backtested are named in the notices, unless there is no other."""
     trials: dict[str, list[_Trial]] = {one.id: [] for one in dataset.series}
     heard: dict[str, tuple[str, ...]] = {}
-    for cut, done in _forecasts(dataset, request, recipe, levels, origins, spread):
+    for cut, done in _forecasts(dataset, request, recipe, levels, origins, spread, check_rows):
         heard[cut.series.id] = done.notices
         if (path := done.result) is not None:
             outcome = judge(cut.series, cut.end, path.values[:, 0], request.metric)
@@ -111,6 +112,7 @@ def _forecasts(
     levels: Sequence[float],
     origins: Origins,
     spread: Spread,
+    check_rows: RowCheck,
 ) -> Iterator[tuple[Cut, Done[Path]]]:
     """Each series keeps the horizon that `forecast` would give it now, at all its cut-offs."""
     everyone, by_horizon = dataset.series, defaultdict[int, list[Cut]](list)
@@ -120,6 +122,7 @@ def _forecasts(
         by_horizon[horizon] += [Cut(one, end) for end in ends for one in company]
     rows = sum(horizon * len(cuts) for horizon, cuts in by_horizon.items())
     check_size(rows, MAX_VALUES, "forecast rows", "Lower the horizon or the number of cut-offs.")
+    check_rows(rows)
     for horizon, cuts in by_horizon.items():
         task, fixed = partial(paths, recipe, levels), replace(request, horizon=horizon)
         results = each_cut(task, cuts, fixed, spread, "Backtesting", len(everyone))

@@ -12,7 +12,7 @@ import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
-from metarec.io.limits import check_horizon
+from metarec.io.limits import RowCheck, any_rows, check_forecast
 from metarec.io.options import ReadOptions
 from metarec.io.results import future_frame, hand_back
 from metarec.learners.blend import MEMBERS
@@ -26,7 +26,7 @@ from metarec.online.model import Model, season_for
 from metarec.online.plotting import with_plot
 from metarec.online.ranking import Ranked
 from metarec.online.request import Request
-from metarec.online.work import Cut, Done, Season, Spread, each_cut, read
+from metarec.online.work import Cut, Done, Season, Spread, each_cut, horizon_for, read
 from metarec.runtime.progress import Progress, silent
 from metarec.series.series import Array
 from metarec.series.window import Trait
@@ -92,11 +92,16 @@ def recipe_of(
 
 
 def forecast_frame(
-    dataset: Dataset, request: Request, recipe: Recipe, levels: Sequence[float], spread: Spread
+    dataset: Dataset,
+    request: Request,
+    recipe: Recipe,
+    levels: Sequence[float],
+    spread: Spread,
+    check_rows: RowCheck = any_rows,
 ) -> pd.DataFrame:
     """Series that cannot be forecast are named in the notices, unless there is no other."""
     everyone = dataset.series
-    check_horizon(request.horizon, len(everyone))
+    check_forecast(everyone, [horizon_for(one, request) for one in everyone], check_rows)
     cuts, task = [Cut.whole(series) for series in everyone], partial(paths, recipe, levels)
     results = list(each_cut(task, cuts, request, spread, "Forecasting", len(everyone)))
     pairs = list(zip(everyone, results, strict=True))

@@ -4,14 +4,12 @@ import json
 import math
 from collections.abc import Iterable
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from metarec.errors import MetarecError
 from metarec.io.arrivals import Arrivals, is_table
-from metarec.io.atomic import atomic_file
 from metarec.io.load import load
 from metarec.io.options import ReadOptions, check_type
 from metarec.learners.recommender import AUTO
@@ -20,6 +18,7 @@ from metarec.online.recommend import recommendation_for
 from metarec.online.recommendation import Recommendation
 from metarec.online.request import Request
 from metarec.online.work import Season
+from metarec.runtime.paths import atomic_file, user_path
 from metarec.series.calendar import Calendar
 from metarec.series.series import Array, Series
 from metarec.series.window import reach
@@ -51,7 +50,7 @@ class Stream:
         self._reading = ReadOptions(season=season, freq=freq)
         self._request = Request.of(horizon, metric, only, learner, recommender)
         shipped = recommender is None or recommender == "shipped"
-        self._folder = None if shipped else str(Path(recommender or "").absolute())
+        self._folder = None if shipped else str(user_path(recommender or "").absolute())
         self._series: Series | None = None
 
     def update(self, values: Any) -> Recommendation:
@@ -88,7 +87,7 @@ class Stream:
     def load(cls, path: str | PathLike[str]) -> "Stream":
         """Reopen what `save` wrote."""
         try:
-            state = json.loads(Path(path).read_bytes())
+            state = json.loads(user_path(path).read_bytes())
             if state["format_version"] > FORMAT_VERSION:
                 raise MetarecError(f"{path} was saved by a newer metarec. Upgrade to open it.")
             stream = cls(**state["settings"])

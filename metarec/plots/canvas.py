@@ -9,7 +9,7 @@ from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
 from metarec.errors import MetarecError
-from metarec.io.atomic import PathLike, atomic_file, check_destination
+from metarec.runtime.paths import PathLike, atomic_file, check_destination
 
 INK, MUTED, FAINT, ACCENT, RIVAL = "#1f2937", "#667085", "#e6e9ee", "#1d63d8", "#d9730d"
 """Blue and orange stay apart for colour-blind readers."""

@@ -10,7 +10,6 @@ from typing import Any
 import jinja2
 
 from metarec.errors import MetarecError
-from metarec.io.atomic import PathLike, atomic_file, check_destination
 from metarec.io.dataset import Dataset
 from metarec.io.grid import show_stamp
 from metarec.io.options import ReadOptions
@@ -26,6 +25,7 @@ from metarec.online.work import Season, Spread, read
 from metarec.report import figures
 from metarec.report.screen import Screened, by_urgency, screen
 from metarec.report.study import study, try_backtest
+from metarec.runtime.paths import PathLike, atomic_file, check_destination, user_path
 from metarec.runtime.progress import Progress, silent
 
 DEFAULT_PAGE = "report.html"
@@ -57,19 +57,19 @@ def write_report(
     request = Request.of(horizon, metric, only, learner, recommender, joint)
     levels = check_levels(level)
     dataset = read(data, ReadOptions(season=season), joint)
-    check_page(output, dataset.origin.path)
-    write_page(Path(output), dataset, request, levels, Spread(jobs, scheduler, progress))
-    return Path(output)
+    check_page(output, [data if isinstance(data, str) else dataset.origin.path])
+    write_page(output, dataset, request, levels, Spread(jobs, scheduler, progress))
+    return user_path(output)
 
 
-def check_page(path: PathLike, source: PathLike | None) -> None:
-    check_destination(path, [source])
+def check_page(path: PathLike, inputs: Iterable[PathLike | None]) -> None:
+    check_destination(path, inputs)
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise MetarecError(f"{path}: a report is a web page. End the name in .html.")
 
 
 def write_page(
-    path: Path, dataset: Dataset, request: Request, levels: Sequence[float], spread: Spread
+    path: PathLike, dataset: Dataset, request: Request, levels: Sequence[float], spread: Spread
 ) -> list[str]:
     """Gives the notices, which the page shows too."""
     everyone = dataset.series

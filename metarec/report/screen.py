@@ -9,7 +9,7 @@ import numpy as np
 
 from metarec.errors import MetarecError
 from metarec.io.grid import show_stamp
-from metarec.io.limits import check_horizon
+from metarec.io.limits import check_forecast
 from metarec.learners import atlas
 from metarec.models.candidate import Candidate
 from metarec.online import safeguards
@@ -17,7 +17,7 @@ from metarec.online.forecast import Path, paths
 from metarec.online.members import Recipe
 from metarec.online.ranking import Ranked
 from metarec.online.request import Request
-from metarec.online.work import Cut, Done, Spread, each_cut
+from metarec.online.work import Cut, Done, Spread, each_cut, horizon_for
 from metarec.series.series import Array, Series
 from metarec.series.window import Trait, Window
 
@@ -66,7 +66,7 @@ class _Glance:
 def screen(
     everyone: Sequence[Series], request: Request, levels: Sequence[float], spread: Spread
 ) -> list[Screened]:
-    check_horizon(request.horizon, len(everyone))
+    check_forecast(everyone, [horizon_for(one, request) for one in everyone])
     cuts, task = [Cut.whole(series) for series in everyone], partial(_glances, levels)
     results = each_cut(task, cuts, request, spread, "Forecasting", len(everyone))
     found = []

@@ -5,20 +5,19 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from metarec.errors import MetarecError
-from metarec.io.atomic import atomic_file
 from metarec.io.dataset import Dataset
-from metarec.io.limits import check_horizon
+from metarec.io.limits import RowCheck, any_rows, check_forecast, check_horizon
 from metarec.io.options import ReadOptions
 from metarec.io.results import hand_back
 from metarec.online.intervals import check_levels
 from metarec.online.plotting import with_plot
 from metarec.online.work import CHUNK
+from metarec.runtime.paths import atomic_file, user_path
 from metarec.runtime.progress import Progress, silent
 from metarec.tuning.answers import blend, frame_of
 from metarec.tuning.drivers import Drivers
@@ -83,7 +82,7 @@ class TunedModel:
         """Open a saved model. `recommender` takes the place of the one it was tuned with."""
         again = "Give a file from `metarec tune --save`."
         try:
-            state = json.loads(Path(path).read_bytes())
+            state = json.loads(user_path(path).read_bytes())
             if state["format"] != FORMAT:
                 raise ValueError(f"its format is {state['format']!r}")
             if state["format_version"] > FORMAT_VERSION:
@@ -125,6 +124,7 @@ def apply(
     horizon: int | None,
     levels: tuple[float, ...],
     progress: Progress,
+    check_rows: RowCheck = any_rows,
 ) -> tuple[pd.DataFrame, Dataset]:
     """`TunedModel.forecast` with any options for reading, as a pandas frame."""
     if reading.season is None and model._seasons is not None:
@@ -132,7 +132,8 @@ def apply(
     advice, ensemble = model._choosing.advice(levels), model._ensemble
     dataset = model._drivers.read(data, reading, model._choosing.joint)
     everyone, horizon = dataset.series, model._horizon if horizon is None else horizon
-    check_horizon(horizon, len(everyone))
+    check_horizon(horizon)
+    check_forecast(everyone, horizon, check_rows)
     drivers = model._drivers if any(p.drivers for p in ensemble.pipelines) else Drivers()
     size, results = len(everyone) if model._choosing.joint else CHUNK, []
     for start in range(0, len(everyone), size):

@@ -3,12 +3,12 @@
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from metarec.learners.recommender import AUTO
 from metarec.online.forecast import recipe_of
 from metarec.online.request import Request
+from metarec.runtime.paths import user_path
 from metarec.tuning.fitting import Advice
 
 
@@ -32,6 +32,6 @@ class Choosing:
 
     def to_json(self) -> dict[str, Any]:
         own = self.recommender not in (None, "shipped")
-        folder = str(Path(self.recommender or "").resolve()) if own else None
+        folder = str(user_path(self.recommender or "").resolve()) if own else None
         models = None if self.models is None else int(self.models)
         return asdict(replace(self, recommender=folder, models=models, joint=bool(self.joint)))

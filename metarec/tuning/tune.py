@@ -9,7 +9,7 @@ from typing import Any
 import metadb
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
-from metarec.io.limits import check_horizon
+from metarec.io.limits import RowCheck, any_rows, check_forecast, check_horizon
 from metarec.io.options import Column, ReadOptions, several
 from metarec.io.results import hand_back
 from metarec.learners.recommender import AUTO
@@ -82,6 +82,7 @@ def run(
     tactics: Tactics,
     progress: Progress = silent,
     seconds_per_row: float = SECONDS_PER_ROW,
+    check_rows: RowCheck = any_rows,
 ) -> tuple[Tuned, Dataset]:
     """`tune` with the options gathered, and its forecast as a pandas frame."""
     check_horizon(horizon)
@@ -90,7 +91,7 @@ def run(
     dataset = drivers.read(data, reading, choosing.joint)
     drivers, count = drivers.named(dataset), len(dataset.series)
     horizon, notices = _horizon(horizon, dataset, drivers, advice)
-    check_horizon(horizon, count)
+    check_forecast(dataset.series, horizon, check_rows)
     if unused := [name for name in dataset.other_columns if name not in drivers.columns]:
         notices.append(f"The search does not use {listing(unused)}. Name drivers with --exog.")
 

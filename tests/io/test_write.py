@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from metarec.errors import MetarecError
-from metarec.io.atomic import atomic_file, atomic_folder
 from metarec.io.load import load
 from metarec.io.write import write
+from metarec.runtime.paths import atomic_file, atomic_folder
 
 FORMULAS = ["=1+1", "+A1", "-A1", "@SUM(A1)", " =1", "\t=1", "{=1+1}", "a\r=1"]
 

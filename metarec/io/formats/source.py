@@ -10,13 +10,14 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from io import BytesIO
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import Any
 
 from metarec.errors import MetarecError
 from metarec.io import limits
 from metarec.io.table import Log, find_column
 from metarec.notices import listing
+from metarec.runtime.paths import STANDARD_INPUT, note_piped, user_path
 
 ZIP = b"PK\x03\x04"
 COMPRESSED = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ": lzma}
@@ -28,14 +29,15 @@ SMALL = 2**27
 
 
 def read_bytes(path: str) -> bytes:
-    if path == "-":
+    if path == STANDARD_INPUT:
         if sys.stdin is None or sys.stdin.isatty():
             raise MetarecError("nothing is piped in. Pipe a table in, or name a file.")
-        return _read_within(sys.stdin.buffer)
+        note_piped(data := _read_within(sys.stdin.buffer))
+        return data
     if re.match(r"[a-z][a-z0-9]+://", path):
         raise MetarecError("this is an address. Download the file, and give its path.")
     try:
-        file = Path(path).expanduser()
+        file = user_path(path)
         status = file.stat()
         if stat.S_ISDIR(status.st_mode) or file.is_char_device() or file.is_block_device():
             raise MetarecError("this is a folder or a device, not a file. Name a file.")

@@ -14,6 +14,7 @@ from metarec.io.options import ReadOptions
 from metarec.io.rows import rows_to_table
 from metarec.io.table import Log, Table, find_column
 from metarec.notices import listing
+from metarec.runtime.signals import Terminated
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 FILLED_CELL = re.compile(
@@ -52,11 +53,11 @@ def _read_sheets(data: bytes, wanted: str | int | None) -> dict[str, Rows]:
             sheet = book.get_sheet_by_name(name)
             last_row, last_column = sheet.end or (0, 0)
             size += (last_row + 1) * (last_column + 1)
-            check_size(size, MAX_SHEET_CELLS, "cells", "Choose one --sheet, or save it as CSV.")
+            check_size(size, MAX_SHEET_CELLS, "cells", "Choose one {--sheet}, or save it as CSV.")
             # With the empty margin, so that column numbers are those that the user sees.
             cells = sheet.to_python(skip_empty_area=False) if sheet.end else []
             sheets[name] = [[as_text(cell) for cell in row] for row in cells]
-    except (MetarecError, KeyboardInterrupt, MemoryError):
+    except (MetarecError, KeyboardInterrupt, Terminated, MemoryError):
         raise
     except BaseException as error:  # a panic in the Rust reader is not an Exception
         raise damaged("workbook", error) from error
