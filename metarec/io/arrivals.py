@@ -15,10 +15,11 @@ from metarec.io.options import ReadOptions
 from metarec.io.roles.numeric_times import UNIX
 from metarec.io.roles.times import Times, find_times
 from metarec.io.table import Log
+from metarec.notices import Notice
 from metarec.series.calendar import as_index
 from metarec.series.series import Array, Series
 
-ONE_EACH = "A stream follows one series. Use one Stream for each."
+ONE_EACH = Notice("several_series", "A stream follows one series. Use one Stream for each.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,21 +55,36 @@ class Arrivals:
         """The values on the grid that follows `known`, with NaN for the steps that were skipped."""
         stamps, start = self.stamps, known.calendar.start
         if self.id not in (None, known.id):
-            raise MetarecError(f'These values are of "{self.id}", not "{known.id}". {ONE_EACH}')
+            raise MetarecError(
+                ONE_EACH.within(
+                    'These values are of "{given}", not "{id}". {notice}',
+                    given=self.id,
+                    id=known.id,
+                )
+            )
         if stamps is None or self.dated != (start is not None):
             return self.values
         if start is not None and (stamps.tz is None) != (start.tz is None):
-            raise MetarecError("Give either all of a stream's dates with a time zone, or none.")
+            raise MetarecError(
+                "mixed_zones", "Give either all of a stream's dates with a time zone, or none."
+            )
         count = len(stamps)
         while (grid := known.calendar.stamps(len(known), len(known) + count))[-1] < stamps.max():
             count *= 4
             if count > MAX_LENGTH:
-                raise MetarecError(f"{stamps.max()} is too far on. Start a new Stream from there.")
+                raise MetarecError(
+                    "too_far_on",
+                    "{time} is too far on. Start a new Stream from there.",
+                    time=str(stamps.max()),
+                )
         places = grid.get_indexer(stamps)
         if places.min() < 0 or not stamps.is_unique:
             raise MetarecError(
-                f"The new times do not continue the stream, whose next is {grid[0]}, in steps of "
-                f"{known.calendar.frequency or known.calendar.stride}. Give each later time once."
+                "off_the_grid",
+                "The new times do not continue the stream, whose next is {next}, in steps of "
+                "{step}. Give each later time once.",
+                next=str(grid[0]),
+                step=known.calendar.frequency or known.calendar.stride,
             )
         placed = np.full(places.max() + 1, np.nan)
         placed[places] = self.values
@@ -91,7 +107,11 @@ def _numbers(values: Any) -> Array:
     try:
         numbers = np.atleast_1d(np.array(values, float).squeeze())
     except (TypeError, ValueError) as error:
-        raise MetarecError(f"A stream takes numbers, but {error}. Use NaN for a gap.") from error
+        raise MetarecError(
+            "not_numbers",
+            "A stream takes numbers, but {cause}. Use NaN for a gap.",
+            cause=str(error),
+        ) from error
     if numbers.ndim > 1:
         raise MetarecError(ONE_EACH)
     return numbers

@@ -14,7 +14,7 @@ from metarec.io.roles.columns import Columns
 from metarec.io.spacing import Integers
 from metarec.io.steps import check_gaps, fill, zeros_to_the_end
 from metarec.io.table import Log, plain
-from metarec.notices import listing
+from metarec.notices import Notice, listing
 from metarec.series.calendar import Calendar
 from metarec.series.series import Series
 
@@ -52,18 +52,21 @@ def _place(
     order, bounds = _sort(columns.codes, columns.times, len(columns.groups))
     grids = PanelGrids(columns.times if order is None else columns.times[order], columns.clock)
     placed = []
-    unusable: dict[str, list[str]] = {}
+    unusable: dict[Notice, list[str]] = {}
     for code, target, name in _wanted(columns, options):
         span = slice(bounds[code], bounds[code + 1])
         rows = span if order is None else order[span]
         try:
             placed.append((name, target, rows, grids.of(span, columns.targets[target][rows])))
         except MetarecError as error:
-            unusable.setdefault(str(error), []).append(name)
+            unusable.setdefault(error.notice, []).append(name)
     for cause, names in unusable.items():
         if not placed:
-            raise MetarecError(f"in the series {listing(names)}, {cause}")
-        log.notices.append(f"Left out {len(names):,} series ({listing(names, 10)}): {cause}")
+            raise MetarecError(cause.within("in the series {ids:names}, {notice}", ids=names))
+        template = "Left out {count:,} series ({shown}): {notice}"
+        log.notices.append(
+            cause.within(template, ids=names, count=len(names), shown=listing(names, 10))
+        )
     return placed
 
 
@@ -86,7 +89,12 @@ def _wanted(columns: Columns, options: ReadOptions) -> list[tuple[int, str, str]
         ]
         if not found:
             names = listing([one[2] for one in every], 8)
-            raise MetarecError(f'there is no series "{name}". Give --series one of {names}.')
+            raise MetarecError(
+                "no_such_series",
+                'there is no series "{name}". Give {--series} one of {known}.',
+                name=name,
+                known=names,
+            )
         chosen.update(dict.fromkeys(found))
     return list(chosen)
 

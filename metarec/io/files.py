@@ -27,21 +27,29 @@ def read_file(path: str, options: ReadOptions, log: Log) -> Table:
         data = decompress(data)
         options = replace(options, sheet=None) if chosen else options
         if data.startswith(ZIP) and not is_workbook(data):
-            raise MetarecError("the archive holds another archive. Unpack it first.")
+            raise MetarecError(
+                "nested_archive", "the archive holds another archive. Unpack it first."
+            )
     if data.startswith((ZIP, OLD_EXCEL)):
         return read_workbook(data, options, log)
     if data.startswith(PARQUET):
         return reshape(read_parquet(data), options, log)
     if data.startswith(b"\x80"):
-        raise MetarecError("this looks like a pickle, which can run code. Save it as Parquet.")
+        raise MetarecError(
+            "pickle", "this looks like a pickle, which can run code. Save it as Parquet."
+        )
 
     data = to_utf8(data, options.encoding, log)
     if data.startswith(b"```"):
         data = data.partition(b"\n")[2].rstrip().removesuffix(b"```")
     if re.match(rb"(//|/\*).*\n\s*[\[{]", data):
-        raise MetarecError("the JSON starts with a comment, which JSON does not allow. Remove it.")
+        raise MetarecError(
+            "json_comment", "the JSON starts with a comment, which JSON does not allow. Remove it."
+        )
     if MARKUP.match(data):
-        raise MetarecError("this is a web page or XML. Download or save the table as CSV or xlsx.")
+        raise MetarecError(
+            "markup", "this is a web page or XML. Download or save the table as CSV or xlsx."
+        )
     if JSON.match(data):
         return read_json(data, options, log)
     if TSF.search(data, endpos=HEADER_BYTES):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.table import Log, Table, distinct_names
+from metarec.notices import Notice
 
 ACCEPTED = "Pass a path, a list or array of numbers, or a pandas or polars Series or DataFrame."
 
@@ -71,7 +72,11 @@ def _as_pandas(data: Any, log: Log) -> pd.DataFrame | pd.Series:
     if isinstance(data, bytes | set | frozenset | IOBase) or not (
         isinstance(data, Iterable) or hasattr(data, "__array__")
     ):
-        raise MetarecError(f"a value of type {type(data).__name__} is not a series. {ACCEPTED}")
+        raise MetarecError(
+            "not_a_series",
+            "a value of type {type} is not a series. " + ACCEPTED,
+            type=type(data).__name__,
+        )
     try:
         if isinstance(data, Mapping):
             if all(np.ndim(value) == 0 for value in data.values()):
@@ -84,12 +89,20 @@ def _as_pandas(data: Any, log: Log) -> pd.DataFrame | pd.Series:
             values = values[0]
         frame = pd.DataFrame(values)
     except (ValueError, TypeError, OverflowError) as error:
-        raise MetarecError(f"this is not a series or a table ({error}). {ACCEPTED}") from error
+        raise MetarecError(
+            "not_a_series",
+            "this is not a series or a table ({cause}). " + ACCEPTED,
+            cause=str(error),
+        ) from error
     if isinstance(frame.columns, pd.RangeIndex):
         if 1 < len(frame) < len(frame.columns) and all(one.kind in "iuf" for one in frame.dtypes):
             log.notices.append(
-                f"Each of the {len(frame):,} rows was read as a series, since they are longer than "
-                "the columns. If the columns are the series, give them names in a DataFrame."
+                Notice(
+                    "rows_as_series",
+                    "Each of the {rows:,} rows was read as a series, since they are longer than "
+                    "the columns. If the columns are the series, give them names in a DataFrame.",
+                    rows=len(frame),
+                )
             )
             frame = frame.T
         if len(frame.columns) == 1:

@@ -86,9 +86,15 @@ class Clock:
             widest = int(np.diff(times).argmax())
             before, after = (self.show(int(time)) for time in times[widest : widest + 2])
             raise MetarecError(
-                f"{len(times):,} times span about {length:,} steps, over the limit of {limit:,}. "
-                f"The widest jump is from {before} to {after}. "
-                "Correct a wrong time, or choose longer steps with --freq."
+                "too_many_steps",
+                "{times:,} times span about {steps:,} steps, over the limit of {limit:,}. "
+                "The widest jump is from {before} to {after}. "
+                "Correct a wrong time, or choose longer steps with {--freq}.",
+                times=len(times),
+                steps=length,
+                limit=limit,
+                before=before,
+                after=after,
             )
 
 

@@ -82,7 +82,9 @@ def _first_run(rows: Rows) -> tuple[int, Pattern]:
             forms[number] = (dates, texts) if _has_values(row) else None
     runs = [(form, list(run)) for form, run in groupby(forms, forms.get) if form is not None]
     if not runs:
-        raise MetarecError("there are no rows with numbers. Check that the export holds data.")
+        raise MetarecError(
+            "no_values", "there are no rows with numbers. Check that the export holds data."
+        )
     sizes = dict.fromkeys((form for form, _ in runs), 0.0)
     for form, run in runs:  # a row of data has more values than a title or a footnote
         sizes[form] += sum(min(_count_values(rows[number]), 3) for number in run)

@@ -55,7 +55,7 @@ class ReadOptions:
     encoding: str | None = None
     timezone: str | None = None
     drivers: Sequence[Column] = ()
-    """Columns that are never taken for series."""
+    """Covariates: columns that are never taken for series."""
 
     def __post_init__(self) -> None:
         _check_choice("repeats", self.repeats, (None, *REPEATS))
@@ -66,8 +66,10 @@ class ReadOptions:
         for season in several(self.season):
             if not isinstance(season, Integral) or not 1 <= int(season) <= MAX_LENGTH:
                 raise MetarecError(
-                    f"The season is {season!r}. Give the whole number of steps in a cycle, "
-                    "such as 12 for months, or 1 for none."
+                    "bad_season",
+                    "The seasonal period is {season!r}. Give the whole number of steps in a cycle, "
+                    "such as 12 for months, or 1 for none.",
+                    season=season,
                 )
 
     @property
@@ -96,17 +98,30 @@ def frequency_alias(given: Any) -> str:
         if ALIAS.fullmatch(text) and 1 <= to_offset(text).n <= MAX_LENGTH:
             return text
     raise MetarecError(
-        f'"{given}" is not a frequency. Use a pandas alias such as YS, QS, MS, W, D, B, h or 15min.'
+        "bad_frequency",
+        '"{given}" is not a frequency. Use a pandas alias such as YS, QS, MS, W, D, B, h or 15min.',
+        given=given,
     )
 
 
 def check_type(name: str, value: object, allowed: Any, wanted: str) -> None:
     """Refuse an option of the wrong type, which would otherwise fail far from its cause."""
     if not isinstance(value, allowed):
-        raise MetarecError(f"{name} is {value!r}. Give {wanted}.")
+        raise MetarecError(
+            "wrong_type",
+            "{name} is {value!r}. Give {wanted}.",
+            name=name,
+            value=value,
+            wanted=wanted,
+        )
 
 
 def _check_choice(name: str, value: object, allowed: tuple[str | None, ...]) -> None:
     if value not in allowed:
-        choices = ", ".join(repr(choice) for choice in allowed if choice)
-        raise MetarecError(f"{name} is {value!r}. Use one of {choices}.")
+        raise MetarecError(
+            "bad_choice",
+            "{name} is {value!r}. Use one of {choices:join}.",
+            name=name,
+            value=value,
+            choices=[repr(choice) for choice in allowed if choice],
+        )

@@ -31,7 +31,9 @@ class PanelGrids:
     def of(self, span: slice, values: Array) -> Grid:
         """The grid of these rows, with one position for each."""
         if np.isnan(values).all():
-            raise MetarecError("there are no values. Check the data, or choose another --target.")
+            raise MetarecError(
+                "no_values", "there are no values. Check the data, or choose another {--target}."
+            )
         grid = self._shared(self.times[span])
         if grid.calendar.holidays and _has_weekly_pattern(self.times[span], values, grid.calendar):
             return self._own(self.times[span], skip_holidays=False)

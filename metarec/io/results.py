@@ -38,7 +38,9 @@ def index_frame(series: Sequence[Series], spans: Sequence[tuple[int, int]]) -> p
     parts = {key: np.asarray(compute(*key)) for key in set(keys)}
     times = np.concatenate([parts[key] for key in keys])
     if start is not None and len(times) and times.max() >= LAST_DATE:
-        raise MetarecError("The forecast would pass the year 9999. Lower the horizon.")
+        raise MetarecError(
+            "past_year_9999", "The forecast would pass the year 9999. Lower the horizon."
+        )
     ds = times if start is None else as_index(times, start.tz)
     return pd.DataFrame({"unique_id": ids, "ds": ds}, copy=False)
 

@@ -17,7 +17,7 @@ from metarec.io.shapes import period_columns, reshape
 from metarec.io.stacked import choose_table
 from metarec.io.table import Log, Table, distinct_names
 from metarec.io.years import with_years_above
-from metarec.notices import counted, listing
+from metarec.notices import Notice, counted, listing
 
 LONGEST_FOOTER = 50
 
@@ -28,14 +28,23 @@ def rows_to_table(rows: Rows, options: ReadOptions, log: Log, ragged: bool = Fal
     if len(filled) == 1 and all(kind_of(cell) in (Kind.NUMBER, Kind.BLANK) for cell in filled[0]):
         rows = [[cell] for cell in filled[0]]
     elif len(filled) == 1 and period_columns(filled[0]):
-        raise MetarecError("there is a header and no rows. Check that the export holds data.")
+        raise MetarecError(
+            "no_values", "there is a header and no rows. Check that the export holds data."
+        )
     layout, body = choose_table(rows, options.sheet, log)
 
     alone = len(layout.names) == 1
     if layout.names == ["0"]:
-        log.notices.append("The first line, 0, was read as a header. If it is a value, write 0.0.")
+        log.notices.append(
+            Notice(
+                "zero_header",
+                "The first line, 0, was read as a header. If it is a value, write 0.0.",
+            )
+        )
     if alone and _has_empty_lines(body):
-        log.notices.append("Empty lines were skipped. Write NA in them if they are gaps.")
+        log.notices.append(
+            Notice("empty_lines", "Empty lines were skipped. Write NA in them if they are gaps.")
+        )
     body = [row for row in body if (any(row) and row != layout.names) or (row and alone)]
     longer = [row for row in body if len(row) > len(layout.names) and layout.pattern.fits(row)]
     if longer and any(layout.names) and not ragged:
@@ -58,7 +67,13 @@ def finish_table(body: pd.DataFrame, layout: Layout, options: ReadOptions, log: 
         log.reading.append(f"Skipped above the data: {_describe(layout.skipped)}")
     lost = list(filter(layout.pattern.fits, layout.skipped)) if layout.pattern.dates else []
     if len(lost) > 1:  # one may well be the date of the export
-        log.notices.append(f"Skipped rows above the header that look like data: {_describe(lost)}.")
+        log.notices.append(
+            Notice(
+                "rows_above_header",
+                "Skipped rows above the header that look like data: {rows}.",
+                rows=_describe(lost),
+            )
+        )
     tail = [[cell.strip() for cell in row] for row in body.tail(LONGEST_FOOTER).to_numpy(object)]
     footer: Rows = []
     while len(tail) > 1 and _is_footer(tail[-1], tail[:-1], layout):
@@ -118,6 +133,10 @@ def _fit_header(layout: Layout, longer: Rows, rows: int) -> Layout:
     if len(longer) == rows and set(map(len, longer)) == {len(names) + 1} and not starts_with_time:
         return replace(layout, names=["", *names])  # R writes no name above its row names
     raise MetarecError(
-        f"the row {listing([' | '.join(overfull[0])])} has {len(overfull[0])} cells, under "
-        f"{len(names)} names. Put quotes round numbers that hold a comma, or name every column."
+        "too_many_cells",
+        "the row {row:names} has {cells} cells, under {names} names. "
+        "Put quotes round numbers that hold a comma, or name every column.",
+        row=" | ".join(overfull[0]),
+        cells=len(overfull[0]),
+        names=len(names),
     )

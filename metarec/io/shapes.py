@@ -14,7 +14,7 @@ from metarec.io.options import ReadOptions, several
 from metarec.io.roles.names import is_time_name
 from metarec.io.table import Log, Table, distinct_names, find_column
 from metarec.io.years import QUARTER, grid_periods, year_in
-from metarec.notices import listing
+from metarec.notices import Notice, listing
 
 FEWEST_NUMBERED = 8
 """Fewer columns such as d_1, d_2 are more likely to be series than steps."""
@@ -67,7 +67,7 @@ def reshape(table: Table, options: ReadOptions, log: Log) -> Table:
         times = grid_periods(own, headings, log).T if parts else grid_periods(headings, own, log)
     log.reading.append(f"Shape: time runs across the columns {listing(list(across))}")
 
-    given = [find_column(names, one, "--id") for one in several(options.id)]
+    given = [find_column(names, one, "id") for one in several(options.id)]
     labels = [name for name in labels if name != down]
     if not labels and down is None:  # the names may stand to the right of the periods
         after = [name for name in names if name not in across and _cells(frame[name])]
@@ -112,8 +112,11 @@ def _parts_of_year(frame: pd.DataFrame, log: Log) -> dict[str, str]:
     if not (numbered or unnamed) or len(names) > 14 or not _holds_years(frame[names[0]]):
         return {}
     log.notices.append(
-        "The 12 columns after the year were read as its months. "
-        "If they are 12 series, give them names in a header."
+        Notice(
+            "columns_as_months",
+            "The 12 columns after the year were read as its months. "
+            "If they are 12 series, give them names in a header.",
+        )
     )
     return {name: f"m{number}" for number, name in enumerate(names[1:13], 1)}
 

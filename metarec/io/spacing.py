@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.tseries.frequencies import to_offset
 
-from metarec.series.calendar import DAY, MONDAY_TO_FRIDAY, Calendar, Dates, as_index
+from metarec.series.calendar import DAY, MONDAY_TO_FRIDAY, MONTH, Calendar, Dates, as_index
 from metarec.series.closures import learn_holidays
 
 Integers = NDArray[np.int64]
@@ -76,7 +76,7 @@ def _by_months(days: Dates) -> Calendar | None:
         return None
     months = days.astype("datetime64[M]")
     day = (days - months).astype(np.int64) + 1
-    length = (months + 1 - months.astype("datetime64[D]")).astype(np.int64)
+    length = (months + MONTH - months.astype("datetime64[D]")).astype(np.int64)
     if usual <= 18 and len(days) > 3:
         for alias, halves in (("SMS", (1, 15)), ("SMS-16", (1, 16)), ("SME", (15, length))):
             if np.all((day == halves[0]) | (day == halves[1])):
@@ -136,7 +136,7 @@ def _by_days(days: Dates, skip_holidays: bool) -> Calendar:
 def _open_weekdays(days: Dates) -> str | None:
     """The days of the week that occur, if the others are absent too often for chance."""
     seen = np.bincount(_weekday(days), minlength=7) > 0
-    reached = _weekday(np.arange(days[0], min(days[-1], days[0] + 6 * DAY) + DAY))
+    reached = _weekday(np.arange(days[0], min(days[-1], days[0] + 6 * DAY) + DAY, DAY))
     weekdays = "".join(str(int(seen[day] or day not in reached)) for day in range(7))
     open_days = int(np.busday_count(days[0], days[-1] + DAY, weekdays))
     closed_days = int((days[-1] - days[0]) / DAY) + 1 - open_days

@@ -5,6 +5,7 @@ from metarec.io.header import Rows
 from metarec.io.layout import Layout, find_layout
 from metarec.io.roles.names import is_time_name
 from metarec.io.table import Log, find_column
+from metarec.notices import Notice
 
 MOST_TABLES = 200
 
@@ -14,14 +15,19 @@ def choose_table(rows: Rows, wanted: str | int | None, log: Log) -> tuple[Layout
     tables = _stacked_tables(rows)
     if wanted is not None:
         numbers = [str(number) for number in range(1, len(tables) + 1)]
-        return tables[int(find_column(numbers, wanted, "--sheet", "table")) - 1]
+        return tables[int(find_column(numbers, wanted, "sheet", "table")) - 1]
     # A small table of totals or of facts about the export often comes first.
     longest = max(len(body) for _, body in tables)
     number = next(n for n, (_, body) in enumerate(tables, 1) if len(body) > longest / 3)
     if len(tables) > 1:
         log.notices.append(
-            f"There are {len(tables)} tables, one below the other, and number {number} was read. "
-            "Pass --sheet with another's number, or give each its own file."
+            Notice(
+                "several_tables",
+                "There are {tables} tables, one below the other, and number {number} was read. "
+                "Pass {--sheet} with another's number, or give each its own file.",
+                tables=len(tables),
+                number=number,
+            )
         )
     return tables[number - 1]
 

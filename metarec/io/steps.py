@@ -9,7 +9,7 @@ from metarec.io.grid import Grid, show_stamp
 from metarec.io.limits import MAX_GAPS, check_size
 from metarec.io.options import ReadOptions
 from metarec.io.spacing import NEARLY_ALL, Integers
-from metarec.notices import counted
+from metarec.notices import Notice
 from metarec.series.calendar import Calendar
 from metarec.series.series import Array, Series
 
@@ -19,13 +19,17 @@ UNFINISHED = 0.9
 
 def fill(grid: Grid, observed: Array, options: ReadOptions) -> tuple[Array, int, tuple[str, ...]]:
     """Values from the first observed to the last, the steps cut off before them, and notices."""
-    notices = []
+    notices: list[str] = []
     positions = grid.positions
     length = grid.length
     if grid.moved and options.freq is None:
         notices.append(
-            f"The times are irregular, so they were put on a grid of frequency "
-            f"{grid.calendar.frequency}. Choose another with --freq."
+            Notice(
+                "irregular_times",
+                "The times are irregular, so they were put on a grid of frequency {frequency}. "
+                "Choose another with {--freq}.",
+                frequency=grid.calendar.frequency,
+            )
         )
     values = observed
     if length != len(positions) or (positions[1:] == positions[:-1]).any():
@@ -83,16 +87,24 @@ def _steps_until(calendar: Calendar, first: int, latest: pd.Timestamp | int) -> 
 def _about_repeats(positions: Integers, rule: str | None) -> list[str]:
     rows = np.unique(positions, return_counts=True)[1]
     if rule is None:
-        extra = counted(len(positions) - len(rows), "extra row")
         return [
-            f"Took the mean of rows in one time step ({extra}). "
-            "Pass --repeats sum, first, last, min or max for another rule, "
-            "or --id if they belong to different series."
+            Notice(
+                "repeats",
+                "Took the mean of rows in one time step ({rows:count extra row}). "
+                "Pass {--repeats:sum} (or first, last, min, max or count) for another rule, "
+                "or {--id} if they belong to different series.",
+                rows=len(positions) - len(rows),
+            )
         ]
     if rule == "sum" and len(rows) > 3 and rows[-1] < UNFINISHED * np.percentile(rows[1:-1], 5):
         return [
-            f"The last step sums {rows[-1]:,} of the usual {np.median(rows[1:-1]):,.0f} rows. "
-            "If it is not over yet, leave its rows out, or the forecast will be too low."
+            Notice(
+                "thin_last_step",
+                "The last step sums {rows:,} of the usual {usual:,.0f} rows. "
+                "If it is not over yet, leave its rows out, or the forecast will be too low.",
+                rows=int(rows[-1]),
+                usual=float(np.median(rows[1:-1])),
+            )
         ]
     return []
 
@@ -102,12 +114,24 @@ def _about_gaps(grid: Grid) -> list[str]:
     absent = grid.length - 1 - np.count_nonzero(jumps)
     if absent <= (1 - NEARLY_ALL) * grid.length:
         return []
-    notices = [
-        f"{absent:,} of {grid.length:,} time steps have no row, and were read as gaps. "
-        "If no row means none, pass --absent zero."
+    notices: list[str] = [
+        Notice(
+            "absent_steps",
+            "{absent:,} of {steps:,} time steps have no row, and were read as gaps. "
+            "If no row means none, pass {--absent:zero}.",
+            absent=int(absent),
+            steps=grid.length,
+        )
     ]
     if len(jumps) > 10 and jumps.max() > grid.length / 2:
         ends = grid.positions[jumps.argmax() :][:2].tolist()
         before, after = (show_stamp(grid.calendar.stamps(at, at + 1)[0]) for at in ends)
-        notices.append(f"There is no row between {before} and {after}. Correct a mistyped time.")
+        notices.append(
+            Notice(
+                "long_gap",
+                "There is no row between {before} and {after}. Correct a mistyped time.",
+                before=before,
+                after=after,
+            )
+        )
     return notices

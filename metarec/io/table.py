@@ -8,7 +8,7 @@ from functools import lru_cache
 import pandas as pd
 
 from metarec.errors import MetarecError
-from metarec.notices import listing
+from metarec.notices import Notice, as_notice, listing
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,10 @@ class Table:
     semicolons: bool = False
 
 
+def in_column(name: str, notices: Iterable[str]) -> list[Notice]:
+    return [as_notice(one).within('Column "{column}": {notice}', column=name) for one in notices]
+
+
 def distinct_names(labels: Iterable[object]) -> list[str]:
     """Column names without stray spaces. Blank and repeated ones get their column's number."""
     names: dict[str, None] = {}
@@ -60,7 +64,10 @@ def plain(name: str) -> str:
 
 
 def find_column(names: Sequence[str], wanted: object, flag: str, what: str = "column") -> str:
-    """The column with this name, in any letter case, or else with this number from 1."""
+    """The column with this name, in any letter case, or else with this number from 1.
+
+    `flag` is the option that asked for it, such as "target", with or without its dashes.
+    """
     text = str(wanted)
     if text in names:
         return text
@@ -69,5 +76,11 @@ def find_column(names: Sequence[str], wanted: object, flag: str, what: str = "co
             return name
     if text.isdecimal() and len(text) < 10 and 1 <= int(text) <= len(names):
         return names[int(text) - 1]
-    known = f"Give the name or number of one of {listing(names, 12)}" if names else "Leave it out"
-    raise MetarecError(f'there is no {what} "{text}" for {flag}. {known}.')
+    way_out = "Give the name or number of one of {known}." if names else "Leave it out."
+    raise MetarecError(
+        "no_such_column",
+        'there is no {what} "{name}" for {--' + flag.lstrip("-") + "}. " + way_out,
+        what=what,
+        name=text,
+        known=listing(names, 12),
+    )

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from metarec.io.cells.periods import MONTHS
 from metarec.io.table import Log
+from metarec.notices import Notice
 from metarec.series.series import Array
 
 YEAR = re.compile(r"(?:fy ?)?((?:1[5-9]|2[01])\d\d)(?:[-/](\d\d|\d{4}))?", re.IGNORECASE)
@@ -52,10 +53,12 @@ def fiscal_start(years: Array, months: Array) -> int | None:
     return int(starts[0]) if len(starts) == 1 and starts[0] > 1 and 1 in entered else None
 
 
-def fiscal_notice(start: int) -> str:
-    return (
-        f"Each year runs on past December, so it was read as a fiscal year that begins in month "
-        f"{start} of the year named. If it ends in that year, the dates come out a year late."
+def fiscal_notice(start: int) -> Notice:
+    return Notice(
+        "fiscal_year",
+        "Each year runs on past December, so it was read as a fiscal year that begins in month "
+        "{month} of the year named. If it ends in that year, the dates come out a year late.",
+        month=start,
     )
 
 

@@ -7,6 +7,7 @@ from dateutil.easter import easter
 from numpy.typing import NDArray
 
 from metarec.models.histories import Histories
+from metarec.series.calendar import MONTH
 from metarec.series.series import Array
 
 Days = NDArray[np.datetime64]
@@ -47,7 +48,9 @@ def calendar_effects(past: Histories) -> Array:
 def _day_terms(days: Days) -> Array:
     months = days.astype("datetime64[M]")
     day = (days - months).astype(int) + 1
-    share = (day - 1) / ((months + 1).astype("datetime64[D]") - months).astype("m8[D]").astype(int)
+    share = (day - 1) / ((months + MONTH).astype("datetime64[D]") - months).astype("m8[D]").astype(
+        int
+    )
     angles = 2 * np.pi * share[:, None] * np.arange(1, 4)
     date = (months.astype(int) % 12 + 1) * 100 + day
     from_easter = (days - _easters(days)).astype(int)
@@ -57,7 +60,7 @@ def _day_terms(days: Days) -> Array:
 
 def _month_terms(days: Days) -> Array:
     months = days.astype("datetime64[M]")
-    start, stop = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]")
+    start, stop = months.astype("datetime64[D]"), (months + MONTH).astype("datetime64[D]")
     length, month = (stop - start).astype(int), months.astype(int) % 12 + 1
     weekdays = np.busday_count(start, stop) - length * 5 / 7
     shopping_days = np.busday_count(start, stop, "Fri Sat") - length * 2 / 7

@@ -15,7 +15,7 @@ from metarec.series.closures import Holiday, working_days
 
 Dates = NDArray[np.datetime64]
 MONDAY_TO_FRIDAY = "1111100"
-DAY = np.timedelta64(1, "D")
+DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 MONTHS = {
     offsets.MonthBegin: (1, False),
     offsets.MonthEnd: (1, True),
@@ -122,9 +122,9 @@ class Calendar:
         day = wall.astype("datetime64[D]")
         if type(offset) in MONTHS:
             size, at_end = MONTHS[type(offset)]
-            months = wall.astype("datetime64[M]") + steps * size * offset.n
+            months = wall.astype("datetime64[M]") + steps * size * offset.n * MONTH
             into_month = (31 if at_end else self.day or start.day) - 1
-            days = np.minimum(months + into_month * DAY, months + 1 - DAY)
+            days = np.minimum(months + into_month * DAY, months + MONTH - DAY)
             return days + (wall - day), True
         if isinstance(offset, offsets.Day | offsets.Week):
             return wall + steps * offset.n * (

@@ -65,7 +65,7 @@ def working_days(weekdays: str, holidays: tuple[Holiday, ...], until: int) -> np
 
 def learn_holidays(days: NDArray[np.datetime64], weekdays: str) -> tuple[Holiday, ...]:
     """The rules behind the open weekdays that are absent from `days` (sorted, datetime64[D])."""
-    span = np.arange(days[0], days[-1])
+    span = np.arange(days[0], days[-1], np.timedelta64(1, "D"))
     absent = np.setdiff1d(span[np.is_busday(span, weekdays)], days, assume_unique=True)
     if not len(absent) or not np.datetime64("1583") < days[0] < days[-1] < np.datetime64("9000"):
         return ()

@@ -80,7 +80,7 @@ def test_offsets_in_a_file_give_a_zone_whose_next_clock_change_is_followed(read_
     dataset = read_text(walk(history).to_csv())
     ahead = future_frame(dataset.series, len(stamps) - len(history))["ds"]
     assert list(map(str, ahead)) == list(map(str, stamps[len(history) :]))
-    assert "--timezone" in dataset.notices[0]
+    assert "timezone=" in dataset.notices[0]
 
 
 def test_a_named_zone_tells_the_two_halves_of_a_repeated_hour_apart():
@@ -95,7 +95,7 @@ def test_rows_of_one_time_are_combined_by_the_stated_rule(rule, value):
     days = pd.to_datetime(["2024-01-02", "2024-01-01", "2024-01-02", "2024-01-03"])
     (series,) = load(pd.Series([6, 1, 2, 3], days), ReadOptions(repeats=rule)).series
     assert series.values.tolist() == [1, value, 3]
-    assert any("--repeats" in notice for notice in series.notices) == (rule is None)
+    assert any("repeats=" in notice for notice in series.notices) == (rule is None)
 
 
 def test_jittered_times_go_to_the_nearest_round_step_with_a_notice():
@@ -104,7 +104,7 @@ def test_jittered_times_go_to_the_nearest_round_step_with_a_notice():
     (series,) = load(pd.Series(np.arange(100.0), exact + jitter)).series
     assert list(series.calendar.stamps(0, 100)) == list(exact)
     assert series.values.tolist() == list(range(100))
-    assert "--freq" in series.notices[0]
+    assert "freq=" in series.notices[0]
 
 
 @pytest.mark.parametrize("frequency", ["h", "D", "W", "MS", "ME", "QS"])
@@ -133,7 +133,7 @@ def test_a_sparse_series_takes_its_neighbours_frequency():
     days = pd.date_range("2024-01-01", periods=60)
     _, rare = load(pd.concat({"busy": walk(days), "rare": walk(days[[0, 9, 32, 37, 59]])})).series
     assert (rare.calendar.frequency, len(rare)) == ("D", 60)
-    assert "--absent zero" in rare.notices[0]
+    assert 'absent="zero"' in rare.notices[0]
 
 
 def test_positions_continue_from_their_own_numbers():

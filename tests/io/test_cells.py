@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from metarec.errors import MetarecError
+from metarec.notices import for_command
 
 NAN = float("nan")
 
@@ -54,7 +55,7 @@ def test_a_doubtful_decimal_mark_is_stated_and_the_flag_changes_it(
 ):
     guessed = read_text(column(cells, separator))
     assert guessed.series[0].values[0] == value
-    assert f'--decimal "{other_mark}"' in guessed.notices[0]
+    assert f"--decimal {other_mark} " in for_command(guessed.notices[0])
     told = read_text(column(cells, separator), decimal=other_mark)
     assert (told.series[0].values[0], told.notices) == (other_value, ())
 
@@ -131,7 +132,7 @@ def test_dates_that_fit_both_orders_take_the_regular_one_and_name_the_flag(read_
     for style, flag in (("%d/%m/%Y", "--monthfirst"), ("%m/%d/%Y", "--dayfirst")):
         dataset = read_text(dated(months.strftime(style)))
         assert dataset.series[0].calendar.frequency == "MS"
-        assert flag in dataset.notices[0]
+        assert flag in for_command(dataset.notices[0])
 
 
 @pytest.mark.parametrize(("dayfirst", "frequency"), [(True, "MS"), (False, "D")])
@@ -141,7 +142,7 @@ def test_the_flag_settles_the_order(read_text, dayfirst, frequency):
 
 
 def test_dates_in_both_orders_are_refused_with_one_of_each(read_text):
-    with pytest.raises(MetarecError, match=r"01/14/2024.*13/01/2024.*--dayfirst"):
+    with pytest.raises(MetarecError, match=r"01/14/2024.*13/01/2024.*dayfirst=True"):
         read_text(dated(["13/01/2024", "01/14/2024", "01/15/2024"]))
 
 
@@ -156,7 +157,7 @@ def test_a_flag_that_the_dates_contradict_is_refused(read_text):
 def test_labels_without_a_year_give_positions_and_a_notice(read_text, cells):
     dataset = read_text(dated(cells, "Date"))
     assert dataset.series[0].calendar.start is None
-    assert "--freq" in dataset.notices[0]
+    assert "freq=" in dataset.notices[0]
 
 
 def test_of_years_and_quarters_in_one_column_the_quarters_are_kept(read_text, points):

@@ -138,7 +138,7 @@ def test_of_stacked_tables_the_first_is_read_and_the_flag_picks_another(read_tex
     text = f"North\n{CLEAN}\nSouth\nmonth,costs\n{BODY.replace('10', '99')}"
     first = read_text(text)
     assert points(first) == {"sales": SALES}
-    assert "--sheet" in first.notices[0]
+    assert "sheet=" in first.notices[0]
     assert points(read_text(text, sheet=2)) == {"costs": SALES | {"2024-01-01": 99}}
 
 
@@ -146,7 +146,7 @@ def test_several_columns_may_together_name_a_series(read_text):
     rows = [f"2024-01-0{d},{s},{i},kg,{d}" for d in (1, 2, 3) for s in (1, 2) for i in ("a", "b")]
     dataset = read_text("\n".join(["date,store,item,unit,sold", *rows]))
     assert sorted(series.id for series in dataset.series) == ["a/1", "a/2", "b/1", "b/2"]
-    assert "--id" in dataset.notices[0]
+    assert "id=" in dataset.notices[0]
 
 
 def test_orders_are_one_series_however_many_labels_they_carry(read_text):

@@ -13,13 +13,17 @@ from metarec.errors import MetarecError
 from metarec.io.cells.kinds import distinct_text, flags
 from metarec.io.cells.periods import ORDERS, REWRITES, STAMP, Period, readings
 from metarec.io.cells.zones import offset_minutes
-from metarec.series.calendar import Dates
+from metarec.notices import Notice
+from metarec.series.calendar import MONTH, Dates
 
 Periods = Sequence[Period | None]
 NO_DATE = np.datetime64("NaT", "us")
 YEARS_AHEAD = 20
 """A two-digit year lies at most this far in the future."""
-FLAGS = {"day-first": "--dayfirst", "month-first": "--monthfirst"}
+FLAGS = {
+    "day-first": Notice("flag", "{--dayfirst}"),
+    "month-first": Notice("flag", "{--monthfirst}"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +62,9 @@ def parse_dates(text: pa.ChunkedArray, dayfirst: bool | None) -> Stamps:
     if unknown.all():
         return Stamps(times[index], notices=notices)
     if (unknown & ~np.isnat(times)).any():
-        notice = "Only some times have a UTC offset, so all were read as local times."
+        notice = Notice(
+            "some_offsets", "Only some times have a UTC offset, so all were read as local times."
+        )
         return Stamps(times[index], notices=(*notices, notice))
     offsets = np.nan_to_num(offsets).astype(np.int64)
     return Stamps((times - offsets.astype("timedelta64[m]"))[index], offsets[index], None, notices)
@@ -70,7 +76,7 @@ def compose(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> Dates:
     year, month, day = (np.where(valid, part, 1).astype(np.int64) for part in (year, month, day))
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months + (day - 1).astype("timedelta64[D]")
-    return np.where(valid & (days < months + 1), days.astype("datetime64[us]"), NO_DATE)
+    return np.where(valid & (days < months + MONTH), days.astype("datetime64[us]"), NO_DATE)
 
 
 def iso_weeks(year: np.ndarray, week: np.ndarray) -> Dates:
@@ -131,20 +137,33 @@ def _parse_days(
         return _unevenness(known), dotted and order != "day-first", whole_months == timed
 
     order = min(orders, key=oddness)
-    notices = []
+    notices: list[str] = []
     for other in orders:
         differs = (days[other] > days[order]) | (days[other] < days[order])
         if differs.any() and other in FLAGS:
             where = differs.argmax()
             notices.append(
-                f'The dates fit both {order} and {other}. "{cells[where]}" was read as '
-                f"{days[order][where].astype('datetime64[D]')}. If not, pass {FLAGS[other]}."
+                Notice(
+                    "guessed_date_order",
+                    "The dates fit both {order} and {other}. "
+                    '"{example}" was read as {date}. If not, pass {flag}.',
+                    order=order,
+                    other=other,
+                    example=cells[where],
+                    date=str(days[order][where].astype("datetime64[D]")),
+                    flag=FLAGS[other],
+                )
             )
             break
         if differs.any() and oddness(other)[0] == oddness(order)[0]:
             notices.append(
-                f'"{cells[differs.argmax()]}" was read as {order}. '
-                "If the year comes first, write it with four digits."
+                Notice(
+                    "guessed_date_order",
+                    '"{example}" was read as {order}. '
+                    "If the year comes first, write it with four digits.",
+                    example=cells[differs.argmax()],
+                    order=order,
+                )
             )
     if _lacks_years(cells, periods[order]):
         return np.full(len(cells), NO_DATE), ()
@@ -162,13 +181,22 @@ def _possible_orders(
         order, other = ORDERS[1::-1] if dayfirst else ORDERS[:2]
         if only[other].sum() > only[order].sum():
             example = cells[only[other].argmax()]
-            raise MetarecError(f'"{example}" is not a {order} date. Leave out {FLAGS[order]}.')
+            raise MetarecError(
+                "wrong_date_order",
+                '"{example}" is not a {order} date. Leave out {flag}.',
+                example=example,
+                order=order,
+                flag=FLAGS[order],
+            )
         return [order]
     if orders != ["year-first"] and all(mask.any() for mask in only.values()):
         first, second = (cells[mask.argmax()] for mask in only.values())
         raise MetarecError(
-            f'the dates mix month-first ("{first}") and day-first ("{second}"). '
-            "Correct them, or pass --dayfirst or --monthfirst to skip the rarer kind."
+            "mixed_date_orders",
+            'the dates mix month-first ("{first}") and day-first ("{second}"). '
+            "Correct them, or pass {--dayfirst} or {--monthfirst} to skip the rarer kind.",
+            first=first,
+            second=second,
         )
     return orders
 
@@ -202,5 +230,11 @@ def _finest(days: Dates, periods: Periods, notices: list[str]) -> Dates:
     if len(kinds) < 2:
         return days
     name = {1: "months", 3: "quarters", 6: "half-years"}[int(kinds[0])]
-    notices.append(f"The periods have several lengths, so only the {name} were read.")
+    notices.append(
+        Notice(
+            "mixed_periods",
+            "The periods have several lengths, so only the {kept} were read.",
+            kept=name,
+        )
+    )
     return np.where(lengths > kinds[0], NO_DATE, days)

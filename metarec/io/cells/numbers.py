@@ -19,7 +19,7 @@ from metarec.io.cells.kinds import (
     flags,
     share_of,
 )
-from metarec.notices import counted, listing
+from metarec.notices import Notice
 from metarec.series.series import Array
 
 FITS = {
@@ -78,7 +78,9 @@ def parse_numbers(column: pd.Series, style: NumberStyle) -> Numbers | None:
     infinite = np.isinf(numbers.values)
     if not infinite.any():
         return numbers
-    notice = f"{counted(int(infinite.sum()), 'infinite value')} read as missing."
+    notice = Notice(
+        "infinite", "{cells:count infinite value} read as missing.", cells=int(infinite.sum())
+    )
     return Numbers(np.where(infinite, np.nan, numbers.values), (*numbers.notices, notice))
 
 
@@ -91,7 +93,11 @@ def _without_sentinels(numbers: Numbers) -> Numbers:
     others = values[values > lowest]
     if not len(others) or others.min() < lowest / 3:
         return numbers
-    notice = f"{lowest:g} lies far below the other values, and was read as a mark for missing."
+    notice = Notice(
+        "missing_code",
+        "{value:g} lies far below the other values, and was read as a mark for missing.",
+        value=float(lowest),
+    )
     return Numbers(np.where(values == lowest, np.nan, values), (*numbers.notices, notice))
 
 
@@ -128,14 +134,17 @@ def _from_text(text: pa.ChunkedArray, style: NumberStyle) -> Numbers | None:
     if counts[~np.isnan(values)].sum() < counts[unread].sum():
         return None
     stray = flags(pc.match_substring_regex(before, "[?<>~≈]"))
-    for chosen, what in (
-        (unread, "not a number, and read as missing"),
-        (stray, "read without the mark before the number"),
-        (fits[OTHER[mark]] & ~fits[mark] & ~unread, f'read with the decimal mark "{OTHER[mark]}"'),
+    other_mark = fits[OTHER[mark]] & ~fits[mark] & ~unread
+    for chosen, code, what in (
+        (unread, "unread_cells", "not a number, and read as missing."),
+        (stray, "marked_cells", "read without the mark before the number."),
+        (other_mark, "mixed_decimals", 'read with the decimal mark "{mark}".'),
     ):
         if chosen.any():
+            fields = {"cells": int(counts[chosen].sum()), "mark": OTHER[mark]}
             example = cells[int(chosen.argmax())].as_py()[:40]
-            notices.append(f'{counted(counts[chosen].sum(), "cell")} like "{example}": {what}.')
+            template = '{cells:count cell} like "{example}": ' + what
+            notices.append(Notice(code, template, example=example, **fields))
     return Numbers(values[index], tuple(notices))
 
 
@@ -145,8 +154,12 @@ def _about_units(suffixes: pa.Array) -> list[str]:
     if len(units := sorted(words - FOOTNOTES)) < 2:
         return []
     return [
-        f"The numbers are followed by {listing(units)}, which were ignored. "
-        "Convert them to one unit, with a minus sign where one is meant."
+        Notice(
+            "mixed_units",
+            "The numbers are followed by {units:names}, which were ignored. "
+            "Convert them to one unit, with a minus sign where one is meant.",
+            units=units,
+        )
     ]
 
 
@@ -184,4 +197,7 @@ def _decimal_mark(
     whole = (both & ~marked & ~flags(pc.equal(digits, "0"))).any()
     mark = style.elsewhere or (seen if style.semicolons and not whole else OTHER[seen])
     meaning = example.replace(seen, "." if mark == seen else "")
-    return mark, [f'"{example}" was read as {meaning}. If not, pass --decimal "{OTHER[mark]}".']
+    template = '"{example}" was read as {meaning}. If not, pass {--decimal:{other}} instead.'
+    return mark, [
+        Notice("guessed_decimal", template, example=example, meaning=meaning, other=OTHER[mark])
+    ]

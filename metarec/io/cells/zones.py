@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from metarec.errors import MetarecError
+from metarec.notices import Notice
 from metarec.series.calendar import Dates
 
 ABBREVIATIONS = {
@@ -35,7 +36,9 @@ def named_zone(name: str) -> tzinfo:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError, TypeError) as error:
         raise MetarecError(
-            f'"{name}" is not a time zone. Give a name such as Europe/Paris or UTC.'
+            "bad_zone",
+            '"{name}" is not a time zone. Give a name such as Europe/Paris or UTC.',
+            name=name,
         ) from error
 
 
@@ -56,11 +59,19 @@ def infer_zone(times: Dates, offsets: np.ndarray, notices: list[str]) -> tzinfo:
         zone = ZoneInfo(name)
         if probes and all(time.astimezone(zone).utcoffset() == ahead for time, ahead in probes):
             notices.append(
-                f"The UTC offsets change as in {name}, which future dates will follow. "
-                "Pass --timezone for another zone."
+                Notice(
+                    "guessed_zone",
+                    "The UTC offsets change as in {zone}, which future dates will follow. "
+                    "Pass {--timezone} for another zone.",
+                    zone=name,
+                )
             )
             return zone
-    notices.append("The UTC offsets fit no one zone, so times are in UTC. Pass --timezone.")
+    notices.append(
+        Notice(
+            "no_zone", "The UTC offsets fit no one zone, so times are in UTC. Pass {--timezone}."
+        )
+    )
     return UTC
 
 

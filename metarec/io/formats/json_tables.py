@@ -12,6 +12,7 @@ from metarec.io.options import ReadOptions
 from metarec.io.rows import rows_to_table, text_frame
 from metarec.io.shapes import reshape
 from metarec.io.table import Log, Table, distinct_names, find_column
+from metarec.notices import Notice
 
 DEEPEST = 6
 """How far into an envelope a table is looked for."""
@@ -20,12 +21,20 @@ DEEPEST = 6
 def read_json(data: bytes, options: ReadOptions, log: Log) -> Table:
     found = dict(_tables(_parse(data.decode()), "", DEEPEST))
     if not found:
-        raise MetarecError("the JSON holds no table. Give a list of records, or of numbers.")
+        raise MetarecError(
+            "no_table", "the JSON holds no table. Give a list of records, or of numbers."
+        )
     place = max(found, key=lambda place: found[place].size)
     if options.sheet is not None:
-        place = find_column(list(found), options.sheet, "--sheet", "table")
+        place = find_column(list(found), options.sheet, "sheet", "table")
     elif sum(len(frame) > len(found[place]) / 4 for frame in found.values()) > 1:
-        log.notices.append(f'Read "{place}", the largest table. Pass --sheet for another.')
+        log.notices.append(
+            Notice(
+                "several_tables",
+                'Read "{place}", the largest table. Pass {--sheet} for another.',
+                place=place,
+            )
+        )
     frame = found[place]
     rows = [[as_text(cell) for cell in row] for row in frame.to_numpy(object).tolist()]
     if isinstance(frame.columns, pd.RangeIndex):
@@ -45,7 +54,9 @@ def _parse(text: str) -> Any:
                 raise
             return [json.loads(line) for line in text.split("\n") if line.strip()]
     except (ValueError, RecursionError) as error:
-        raise MetarecError(f"the JSON is not valid ({error}). Export it again.") from error
+        raise MetarecError(
+            "bad_json", "the JSON is not valid ({cause}). Export it again.", cause=str(error)
+        ) from error
 
 
 def _tables(node: Any, place: str, depth: int) -> list[tuple[str, pd.DataFrame]]:

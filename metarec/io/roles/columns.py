@@ -16,8 +16,8 @@ from metarec.io.roles.numeric_times import UNIX
 from metarec.io.roles.targets import find_targets, other_values, target_values
 from metarec.io.roles.times import Times, find_times
 from metarec.io.spacing import Integers
-from metarec.io.table import Log, Table, find_column
-from metarec.notices import counted, listing
+from metarec.io.table import Log, Table, find_column, in_column
+from metarec.notices import Notice, listing
 from metarec.series.series import Array
 
 DATE_RANGE = np.datetime64("0001-01-03", "us"), np.datetime64("9999-12-30", "us")
@@ -44,15 +44,19 @@ class Columns:
 def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
     frame, names = table.frame, list(table.frame.columns)
     if frame.empty:
-        raise MetarecError("there are no values. Give at least one number.")
+        raise MetarecError("no_values", "there are no values. Give at least one number.")
     if table.target is None:
-        keys = [find_column(names, one, "--id") for one in several(options.id)]
-        targets = [find_column(names, one, "--target") for one in several(options.target)]
+        keys = [find_column(names, one, "id") for one in several(options.id)]
+        targets = [find_column(names, one, "target") for one in several(options.target)]
     else:
         keys, targets = list(table.ids), [table.target]
     found = find_times(table, keys + targets, options, log)
     if both := {*targets} & {*keys, *found.columns}:
-        raise MetarecError(f'"{both.pop()}" cannot be both the target and the time or id.')
+        raise MetarecError(
+            "two_roles",
+            '"{column}" cannot be both the target and the time or id.',
+            column=both.pop(),
+        )
     times, known = _known_times(found, frame, log)
     if known is not None:
         frame = frame[known].reset_index(drop=True)
@@ -68,12 +72,12 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
     style = NumberStyle(options.decimal, table.decimal, table.semicolons)
     rest = [name for name in rest if name not in keys]
     numbers = {name: parse_numbers(frame[name], style) for name in [*targets, *rest]}
-    drivers = {find_column(names, one, "--exog") for one in options.drivers}
-    spare = {name: one for name, one in numbers.items() if one and name not in drivers}
+    covariates = {find_column(names, one, "exog") for one in options.drivers}
+    spare = {name: one for name, one in numbers.items() if one and name not in covariates}
     targets = targets or find_targets(frame, spare or numbers, found, bool(keys), log)
     values = {name: target_values(name, numbers[name], frame, log) for name in targets}
     others = {
-        name: other_values(frame[name], numbers[name], name in drivers)
+        name: other_values(frame[name], numbers[name], name in covariates)
         for name in rest
         if name not in values
     }
@@ -94,7 +98,7 @@ def _known_times(
     if found.stamps is not None:
         times = found.stamps.times
         known = (times > DATE_RANGE[0]) & (times < DATE_RANGE[1])
-        log.notices.extend(f'Column "{found.columns[0]}": {one}' for one in found.stamps.notices)
+        log.notices.extend(in_column(found.columns[0], found.stamps.notices))
     elif found.steps is not None:
         times, known = found.steps, ~np.isnan(found.steps)
     else:
@@ -102,7 +106,11 @@ def _known_times(
     if known.all():
         return times.astype(np.int64), None
     if not known.any():
-        raise MetarecError(f"no row has a valid date in {listing(found.columns)}. Check --time.")
+        raise MetarecError(
+            "no_times",
+            "no row has a valid date in {columns:names}. Check {--time}.",
+            columns=found.columns,
+        )
 
     skipped = frame[~known]
     rows = [[as_text(cell) for cell in row] for row in skipped.head(1000).to_numpy(object)]
@@ -113,8 +121,12 @@ def _known_times(
     ]
     # One undated row at the very end is a total without a label.
     total = len(skipped) == 1 and not known[-1] and not as_text(skipped[found.columns[0]].iloc[0])
-    example = listing([" ".join(filter(None, (data or rows)[0]))])
-    line = f"Skipped {counted(len(skipped), 'row')} without a valid time, such as {example}."
+    line = Notice(
+        "undated_rows",
+        "Skipped {rows:count row} without a valid time, such as {example:names}.",
+        rows=len(skipped),
+        example=" ".join(filter(None, (data or rows)[0])),
+    )
     (log.notices if data and not total else log.reading).append(line)
     return times[known].astype(np.int64), known
 
@@ -151,5 +163,7 @@ def _clock(
         )
     elif zone is UNIX:
         zone = None
-        log.reading.append("Unix times are shown in UTC. Pass --timezone for local times.")
+        log.reading.append(
+            Notice("unix_times", "Unix times are shown in UTC. Pass {--timezone} for local times.")
+        )
     return Clock(True, zone, options.freq, stated=table.frequency), times

@@ -9,7 +9,7 @@ from metarec.io.cells.kinds import Kind, as_text, share_of
 from metarec.io.roles.names import IDS, is_key_name
 from metarec.io.spacing import Integers
 from metarec.io.table import Log, plain
-from metarec.notices import listing
+from metarec.notices import Notice, listing
 
 BLANK = "(blank)"
 MOST_KEYS = 12
@@ -47,7 +47,7 @@ def find_ids(frame: pd.DataFrame, free: list[str], times: Integers | None, log: 
     if len(keys) > 1 and len(frame.groupby([codes[key] for key in keys]).size()) > len(frame) / 2.5:
         return named[:1]  # so many combinations would tell any rows apart
     if not set(keys) <= set(named):
-        log.notices.append(f"Series are told apart by {listing(keys, 6)}. If not, pass --id.")
+        log.notices.append(_guessed(keys))
     return keys
 
 
@@ -70,6 +70,15 @@ def group_rows(
     return codes, names, None if own is None else own.set_axis(names)
 
 
+def _guessed(keys: list[str]) -> Notice:
+    return Notice(
+        "guessed_id",
+        "Series are told apart by {shown}. If not, pass {--id}, or {--id:none} for one series.",
+        columns=keys,
+        shown=listing(keys, 6),
+    )
+
+
 def _fewest(keys: list[str], codes: dict[str, Integers], times: Integers, left: int) -> list[str]:
     for name in keys[::-1]:
         rest = [key for key in keys if key != name]
@@ -84,7 +93,7 @@ def _blocks_of_labels(frame: pd.DataFrame, free: list[str], log: Log) -> list[st
         if _is_text(frame[name]) and _repeats(frame[name]):
             codes = _factorize(frame[name])[0]
             if codes.max() > 0 and np.all(np.diff(codes) >= 0):
-                log.notices.append(f'Series are told apart by "{name}". If not, pass --id.')
+                log.notices.append(_guessed([name]))
                 return [name]
     return []
 

@@ -7,6 +7,7 @@ from metarec.errors import MetarecError
 from metarec.io.cells.dates import NO_DATE, Stamps, compose, iso_weeks, parse_dates
 from metarec.io.roles.names import POSITIONS, is_date_name, is_time_name, part_of
 from metarec.io.table import plain
+from metarec.notices import Notice
 from metarec.series.calendar import Dates
 from metarec.series.series import Array
 
@@ -45,9 +46,12 @@ def numeric_dates(values: Array, name: str, dayfirst: bool | None = None) -> Sta
         return None
     times = _after(SERIAL_ZERO, np.round(values * 86_400) * 1e6)
     first = int(np.nanargmin(values))
-    notice = (
-        f"The numbers were read as spreadsheet dates: {values[first]:g} is "
-        f"{times[first].astype('datetime64[D]')}. If they count steps, name the column step."
+    notice = Notice(
+        "serial_dates",
+        "The numbers were read as spreadsheet dates: {number:g} is {date}. "
+        "If they count steps, name the column step.",
+        number=float(values[first]),
+        date=str(times[first].astype("datetime64[D]")),
     )
     return Stamps(times, notices=(notice,))
 

@@ -11,8 +11,8 @@ from metarec.io.cells.kinds import arrow_text, as_text
 from metarec.io.cells.numbers import Numbers
 from metarec.io.roles.names import TARGETS, is_date_name, is_id_name, is_unnamed
 from metarec.io.roles.times import Times
-from metarec.io.table import Log, plain
-from metarec.notices import listing
+from metarec.io.table import Log, in_column, plain
+from metarec.notices import Notice
 from metarec.series.series import Array
 
 
@@ -23,8 +23,13 @@ def find_targets(
     empty = {name for name, values in numeric.items() if np.isnan(values).all()}
     filled = [name for name in numeric if name not in empty]
     if not filled:
-        what = "no values" if numeric or not numbers else f"no numbers in {listing(list(numbers))}"
-        raise MetarecError(f"there are {what}. A series needs a column of numbers.")
+        what = "no values" if numeric or not numbers else "no numbers in {columns:names}"
+        raise MetarecError(
+            "no_values",
+            "there are " + what + ". A series needs a column of numbers. "
+            "To count the rows of each step, pass {--repeats:count}.",
+            columns=list(numbers),
+        )
 
     def is_incidental(name: str) -> bool:
         counter = is_unnamed(name) and name == frame.columns[0] and np.all(numeric[name] % 1 == 0)
@@ -39,11 +44,21 @@ def find_targets(
             name for name in names[: None if conventional else 1] if plain(name) == wanted
         ]:
             if len(names) > 1 and not conventional:
-                log.notices.append(f'Only "{usual[0]}" was read. Pass --target for other columns.')
+                log.notices.append(
+                    Notice(
+                        "guessed_target",
+                        'Only "{column}" was read. Pass {--target} for other columns.',
+                        column=usual[0],
+                    )
+                )
             return usual[:1]
     if long and len(names) > 1:
         log.notices.append(
-            f"Each of {listing(names)} makes a series for each id. Pass --target for just one."
+            Notice(
+                "several_targets",
+                "Each of {columns:names} makes a series for each id. Pass {--target} for just one.",
+                columns=list(names),
+            )
         )
     if not long and len(names) > 1:  # an empty series among them is named, like any unusable one
         names += [name for name in numeric if name in empty and not is_unnamed(name)]
@@ -52,19 +67,22 @@ def find_targets(
 
 def target_values(name: str, numbers: Numbers | None, frame: pd.DataFrame, log: Log) -> Array:
     if numbers is None:
-        example = listing([as_text(frame[name].iloc[0])])
         raise MetarecError(
-            f'the column "{name}" holds no numbers ({example}). Name another with --target.'
+            "not_numbers",
+            'the column "{column}" holds no numbers ({example:names}). '
+            "Name another with {--target}.",
+            column=name,
+            example=as_text(frame[name].iloc[0]),
         )
-    log.notices.extend(f'Column "{name}": {notice}' for notice in numbers.notices)
+    log.notices.extend(in_column(name, numbers.notices))
     return numbers.values
 
 
-def other_values(column: pd.Series, numbers: Numbers | None, is_driver: bool) -> np.ndarray:
+def other_values(column: pd.Series, numbers: Numbers | None, is_covariate: bool) -> np.ndarray:
     """Floats, or text for categories."""
     if numbers is None:
         return _labels(column, str.strip)
-    if is_driver and np.isnan(numbers.values).all():
+    if is_covariate and np.isnan(numbers.values).all():
         # Among numbers an x stands for a missing one. By itself it ticks a box.
         return _labels(column, lambda cell: "x" if cell.strip().lower() == "x" else "")
     return numbers.values

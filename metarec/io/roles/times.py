@@ -14,7 +14,7 @@ from metarec.io.roles.names import is_date_name, is_time_name, is_unnamed
 from metarec.io.roles.numeric_times import numeric_dates, runs_like_time
 from metarec.io.roles.parts import add_time_of_day, date_from_parts, find_parts
 from metarec.io.table import Log, Table, find_column
-from metarec.notices import listing
+from metarec.notices import Notice
 from metarec.series.series import Array
 
 LEAST_DATED = 0.6
@@ -40,7 +40,7 @@ def find_times(table: Table, taken: list[str], options: ReadOptions, log: Log) -
     )
     chosen = table.time
     if options.time is not None and table.target is None:
-        chosen = find_column(list(table.frame.columns), options.time, "--time")
+        chosen = find_column(list(table.frame.columns), options.time, "time")
     if chosen is None:
         chosen = next((name for name in free if name == "ds"), None)
     parts = find_parts(free) if chosen != "ds" and table.target is None else {}
@@ -52,8 +52,11 @@ def find_times(table: Table, taken: list[str], options: ReadOptions, log: Log) -
         found = _dates(table.frame[chosen], options) or _numbers(table, chosen, options, True)
         if found is None:
             raise MetarecError(
-                f'the column "{chosen}" holds no dates or steps ({_example(table.frame[chosen])}). '
-                "Write dates like 2024-01-31, or name another column with --time."
+                "no_times",
+                'the column "{column}" holds no dates or steps ({example:names}). '
+                "Write dates like 2024-01-31, or name another column with {--time}.",
+                column=chosen,
+                example=_example(table.frame[chosen]),
             )
     else:
         found = _best_dates(free, options, log)
@@ -99,7 +102,8 @@ def _dates(column: pd.Series, options: ReadOptions) -> Times | None:
     try:
         stamps = parse_dates(text, options.dayfirst)
     except MetarecError as error:
-        raise MetarecError(f'in the column "{name}", {error}') from error
+        notice = error.notice.within('in the column "{column}", {notice}', column=name)
+        raise MetarecError(notice) from error
     dated = np.count_nonzero(~np.isnat(stamps.times))
     if dated < LEAST_DATED * len(text) and dated < LEAST_DATED * sum(map(bool, text.to_pylist())):
         return None
@@ -123,8 +127,12 @@ def _best_dates(frame: pd.DataFrame, options: ReadOptions, log: Log) -> Times | 
         one for one in rivals if not frame[one.columns[0]].equals(frame[best.columns[0]])
     ]:
         log.notices.append(
-            f'The time is taken from "{best.columns[0]}". '
-            f"Pass --time for {listing([one.columns[0] for one in rivals])}."
+            Notice(
+                "guessed_time",
+                'The time is taken from "{column}". Pass {--time} for {others:names}.',
+                column=best.columns[0],
+                others=[one.columns[0] for one in rivals],
+            )
         )
     return best
 
@@ -165,7 +173,13 @@ def _best_numbers(table: Table, names: list[str], options: ReadOptions, log: Log
     found = [times for name in candidates if (times := _numbers(table, name, options, False))]
     found.sort(key=lambda times: (times.stamps is None, is_unnamed(times.columns[0])))
     if found and not (is_time_name(name := found[0].columns[0]) or is_unnamed(name)):
-        log.notices.append(f'"{name}" runs like time and was read as that. If not, pass --target.')
+        log.notices.append(
+            Notice(
+                "numbers_as_time",
+                '"{column}" runs like time and was read as that. If not, pass {--target}.',
+                column=name,
+            )
+        )
     return found[0] if found else None
 
 
@@ -179,13 +193,18 @@ def _unreadable(frame: pd.DataFrame, log: Log) -> Times:
         labels = name == frame.columns[0] and any(map(str.isdigit, _example(column)))
         if is_time_name(name) or (labels and name != "unique_id" and column.map(str).is_unique):
             log.notices.append(
-                f'The column "{name}" holds no full dates ({_example(frame[name])}), so the rows '
-                "were taken in their order, oldest first. For dated results, write dates like "
-                "2024-01-31. Without them, --freq gives the time step."
+                Notice(
+                    "undated",
+                    'The column "{column}" holds no full dates ({example:names}), so the rows '
+                    "were taken in their order, oldest first. For dated results, write dates like "
+                    "2024-01-31. Without them, {--freq} gives the time step.",
+                    column=name,
+                    example=_example(column),
+                )
             )
             return Times(spent=(name,))
     return Times()
 
 
 def _example(column: pd.Series) -> str:
-    return listing([as_text(column.iloc[0])])
+    return as_text(column.iloc[0])
