@@ -72,7 +72,9 @@ _reading_flags = _stacked(
         "--time", metavar="COLUMN", help="The column of dates: a name, or a number from 1."
     ),
     click.option("--target", metavar="COLUMN", multiple=True, help="A column of values."),
-    click.option("--id", metavar="COLUMN", multiple=True, help="A column that names the series."),
+    click.option(
+        "--id", metavar="COLUMN", multiple=True, help="A column that names the series, or none."
+    ),
     click.option("--series", metavar="NAME", multiple=True, help="Keep only this series."),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook, or the file in a zip."),
     click.option("--freq", metavar="ALIAS", help="The time step: YS, QS, MS, W, D, B, h, 15min..."),

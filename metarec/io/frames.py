@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from metarec.errors import MetarecError
 from metarec.io.table import Log, Table, distinct_names
@@ -62,11 +63,22 @@ def _without_index(column: pd.Series | pd.Index) -> Any:
     return pd.Series(column.array, dtype=object) if column.dtype == object else column.array
 
 
+def _converted(data: Any) -> Any:
+    """Integers beside a null would become floats, in which long ids run together."""
+    frame = data.to_pandas()
+    if isinstance(frame, pd.DataFrame) and (is_polars(data) or isinstance(data, pa.Table)):
+        for name in frame.columns[(frame.dtypes == "float64") & ~frame.columns.duplicated(False)]:
+            column = data[name].to_arrow() if is_polars(data) else data[str(name)]
+            if pa.types.is_integer(column.type):
+                frame[name] = pd.arrays.ArrowExtensionArray(column)
+    return frame
+
+
 def _as_pandas(data: Any, log: Log) -> pd.DataFrame | pd.Series:
     if is_polars(data) and hasattr(data, "collect"):
         data = data.collect()
     if hasattr(type(data), "to_pandas"):  # polars, Arrow and xarray
-        data = data.to_pandas()
+        data = _converted(data)
     if isinstance(data, pd.DataFrame | pd.Series):
         return data
     if isinstance(data, bytes | set | frozenset | IOBase) or not (

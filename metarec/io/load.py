@@ -9,11 +9,11 @@ import numpy as np
 
 from metarec.errors import MetarecError
 from metarec.io.assemble import assemble
-from metarec.io.dataset import Dataset, Origin, OtherColumns
+from metarec.io.dataset import Dataset, OtherColumns
 from metarec.io.files import read_file
 from metarec.io.frames import as_table, is_polars
 from metarec.io.options import Column, ReadOptions, several
-from metarec.io.results import hand_back, index_frame
+from metarec.io.results import KeyedOrigin, hand_back, index_frame, with_keys
 from metarec.io.roles.columns import assign_roles
 from metarec.io.shapes import reshape
 from metarec.io.table import Log
@@ -63,8 +63,9 @@ def read(
 ) -> Any:
     """Read a file or a frame as the commands do, into a long frame of `unique_id`, `ds` and `y`.
 
-    The options are those of the commands. Gaps are rows with NaN. Every guess and repair is
-    listed in the frame's `attrs["notices"]`. Polars in gives polars out.
+    The options are those of the commands. Gaps are rows with NaN. Where several columns make the
+    id, they follow. Every guess and repair is listed in the frame's `attrs["notices"]`. Polars in
+    gives polars out.
     """
     options = ReadOptions(
         time, target, id, series, sheet, freq, season, dayfirst, repeats, absent, decimal,
@@ -81,7 +82,9 @@ def read(
         frame.attrs["frequency"] = frequencies.pop()
     if options.seasons is not None:
         frame.attrs["season"] = options.seasons or (1,)
-    return hand_back(frame, dataset) if is_polars(data) else frame
+    if keys := list(with_keys(frame.head(1), dataset).columns[3:]):
+        frame.attrs["keys"] = keys
+    return hand_back(frame, dataset) if is_polars(data) else with_keys(frame, dataset)
 
 
 def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
@@ -98,17 +101,24 @@ def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
     columns = assign_roles(table, options, log)
     series, places = assemble(columns, options, log)
 
-    origin = Origin(path=user_path(path) if path and path != "-" else None)
+    keys = columns.groups.keys
+    origin = KeyedOrigin(
+        user_path(path) if path and path != "-" else None,
+        keys=dict(keys.dtypes) if table.typed else {},
+    )
     id_name, time_name = (
         names[0] if len(names) == 1 else None for names in (columns.id_names, columns.time_names)
     )
     if path is None:
         time = table.frame.get(time_name)
-        origin = replace(origin, ids=columns.ids, time_dtype=getattr(time, "dtype", None))
+        names = [label[0] for label in columns.groups.labels] if id_name else None
+        ids = keys[id_name].set_axis(names) if id_name in keys else None
+        origin = replace(origin, ids=ids, time_dtype=getattr(time, "dtype", None))
     if is_polars(data):
         schema = data.collect_schema() if hasattr(data, "collect_schema") else {}
         roles = {"unique_id": id_name if len(columns.targets) == 1 else None, "ds": time_name}
         types = {role: schema[name] for role, name in roles.items() if name in schema}
-        origin = replace(origin, polars=types)
+        own = {name: schema[name] for name in keys if name in schema}
+        origin = replace(origin, polars=types, polars_keys=own)
     others = OtherColumns(columns.others, places, tuple(table.frame.columns))
     return Dataset(tuple(series), tuple(log.notices), tuple(log.reading), origin, others)

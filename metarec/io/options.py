@@ -11,10 +11,11 @@ from pandas.tseries.frequencies import to_offset
 
 from metarec.errors import MetarecError
 from metarec.io.limits import MAX_LENGTH
+from metarec.io.table import find_column, plain
 
 Column = str | int
 """A column's name, or its number from 1."""
-REPEATS = ("mean", "sum", "first", "last", "min", "max")
+REPEATS = ("mean", "sum", "first", "last", "min", "max", "count")
 ABSENT = ("gap", "zero")
 FREQUENCY_WORDS = {
     "yearly": "YS", "annual": "YS", "quarterly": "QS", "monthly": "MS", "weekly": "W",
@@ -40,6 +41,7 @@ class ReadOptions:
     time: Column | None = None
     target: Column | Sequence[Column] | None = None
     id: Column | Sequence[Column] | None = None
+    """The word "none" makes the data one series, unless a column has that name."""
     series: str | Sequence[str] | None = None
     """The ids to keep."""
     sheet: str | int | None = None
@@ -71,6 +73,18 @@ class ReadOptions:
                     "such as 12 for months, or 1 for none.",
                     season=season,
                 )
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether a step's value grows with its rows, so that it needs all of them."""
+        return self.repeats in ("sum", "count")
+
+    def id_columns(self, names: Sequence[str]) -> list[str] | None:
+        """The key columns among `names`. Empty for one series, and None where nothing was said."""
+        given = several(self.id)
+        if [plain(str(one)) for one in given] == ["none"] and "none" not in map(plain, names):
+            return []
+        return [find_column(names, one, "id") for one in given] or None
 
     @property
     def seasons(self) -> tuple[int, ...] | None:

@@ -1,19 +1,28 @@
 """Results as frames, in the terms that the data came in."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from metarec.errors import MetarecError
-from metarec.io.dataset import Dataset
+from metarec.io.dataset import Dataset, Origin
 from metarec.series.calendar import Calendar, as_index
 from metarec.series.series import Series
 
 LAST_DATE = np.datetime64("10000", "us")
 """Neither ISO 8601 nor Python has a year of five digits."""
 TIME_COLUMNS = ("ds", "cutoff", "end")
+
+
+@dataclass(frozen=True, eq=False)
+class KeyedOrigin(Origin):
+    """The form in which the data came, with the types of its key columns by name."""
+
+    keys: Mapping[str, Any] = field(default_factory=dict)
+    polars_keys: Mapping[str, Any] = field(default_factory=dict)
 
 
 def future_frame(series: Sequence[Series], horizons: int | Sequence[int]) -> pd.DataFrame:
@@ -45,15 +54,47 @@ def index_frame(series: Sequence[Series], spans: Sequence[tuple[int, int]]) -> p
     return pd.DataFrame({"unique_id": ids, "ds": ds}, copy=False)
 
 
-def hand_back(frame: pd.DataFrame, dataset: Dataset) -> Any:
-    """A result with the caller's types of ids and times; in polars if they used polars."""
-    origin = dataset.origin
+def with_keys(frame: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
+    """A result followed by the key columns, where several make up the ids in its `unique_id`."""
+    names = _key_names(frame, dataset)
+    if not names:
+        return frame
+    types = getattr(dataset.origin, "keys", {})
+    keys = {one.id: dict(one.keys) for one in dataset.series}
+    where = pd.Index(keys).get_indexer(frame["unique_id"])
     frame = frame.copy(deep=False)
+    for key, name in names.items():
+        values = pd.Series([own.get(key) for own in keys.values()], dtype=types.get(key))
+        frame[name] = values.reindex(where).set_axis(frame.index)  # a row of no series has no keys
+    return frame
+
+
+def _key_names(frame: pd.DataFrame, dataset: Dataset) -> dict[str, str]:
+    """Each key column's name in this result."""
+    keys = (
+        [key for key, _ in dataset.series[0].keys]
+        if "unique_id" in frame and dataset.series
+        else []
+    )
+    names: dict[str, str] = {}
+    for key in keys:
+        name = key
+        while name in frame or name in names.values() or (name != key and name in keys):
+            name = f"id_{name}"
+        names[key] = name
+    return names
+
+
+def hand_back(frame: pd.DataFrame, dataset: Dataset) -> Any:
+    """A result with the caller's types of ids, keys and times; in polars if they used polars."""
+    origin, keys = dataset.origin, _key_names(frame, dataset)
+    frame = with_keys(frame, dataset).copy(deep=False)
     if origin.ids is not None and "unique_id" in frame:
         where = origin.ids.index.get_indexer(frame["unique_id"])
         if np.all(where >= 0):
             frame["unique_id"] = origin.ids.array.take(where)
-    dated = {name: frame[name].dtype.kind == "M" for name in TIME_COLUMNS if name in frame}
+    times = [name for name in TIME_COLUMNS if name in frame and name not in keys.values()]
+    dated = {name: frame[name].dtype.kind == "M" for name in times}
     for name in dated:
         if dated[name] and isinstance(origin.time_dtype, pd.PeriodDtype):
             frame[name] = pd.PeriodIndex(frame[name], dtype=origin.time_dtype)
@@ -66,6 +107,12 @@ def hand_back(frame: pd.DataFrame, dataset: Dataset) -> Any:
     if (time := origin.polars.get("ds")) is not None:
         # Dates that came as text or years stay dates.
         types |= {name: time for name in dated if dated[name] == time.is_temporal()}
-    result = polars.from_pandas(frame).cast(types, strict=False)
+    own = getattr(origin, "polars_keys", {})
+    types |= {name: own[key] for key, name in keys.items() if key in own}
+    result = polars.from_pandas(frame)
+    for name, wanted in types.items():
+        cast = result[name].cast(wanted, strict=False)
+        if cast.null_count() == result[name].null_count():  # step 256 does not fit a UInt8
+            result = result.with_columns(cast)
     result.attrs = frame.attrs  # polars has none of its own, and the notices must not be lost
     return result

@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from metarec.io.cells.kinds import Kind, arrow_text, kind_of, share_of
 from metarec.io.cells.periods import MONTHS, is_period
-from metarec.io.options import ReadOptions, several
+from metarec.io.options import ReadOptions
 from metarec.io.roles.names import is_time_name
-from metarec.io.table import Log, Table, distinct_names, find_column
+from metarec.io.table import Log, Table, distinct_names
 from metarec.io.years import QUARTER, grid_periods, year_in
 from metarec.notices import Notice, listing
 
@@ -67,15 +67,15 @@ def reshape(table: Table, options: ReadOptions, log: Log) -> Table:
         times = grid_periods(own, headings, log).T if parts else grid_periods(headings, own, log)
     log.reading.append(f"Shape: time runs across the columns {listing(list(across))}")
 
-    given = [find_column(names, one, "id") for one in several(options.id)]
+    given = options.id_columns(names)
     labels = [name for name in labels if name != down]
     if not labels and down is None:  # the names may stand to the right of the periods
         after = [name for name in names if name not in across and _cells(frame[name])]
         labels = [name for name in after if share_of(frame[name], Kind.TEXT) >= 0.5]
-    keys = given or _keys(frame, labels)
+    keys = _keys(frame, labels) if given is None else given
     rows = np.tile(np.arange(len(frame)), len(across))
     columns = [frame[key].take(rows).reset_index(drop=True) for key in keys]
-    if not keys and down is None and len(frame) > 1:
+    if not keys and given is None and down is None and len(frame) > 1:
         keys, columns = ["row"], [pd.Series(rows + 1)]
     columns.append(
         pd.Series([time.strip() for time in times.ravel()], dtype=pd.ArrowDtype(pa.string()))

@@ -96,7 +96,11 @@ def _about_repeats(positions: Integers, rule: str | None) -> list[str]:
                 rows=len(positions) - len(rows),
             )
         ]
-    if rule == "sum" and len(rows) > 3 and rows[-1] < UNFINISHED * np.percentile(rows[1:-1], 5):
+    if (
+        rule in ("sum", "count")
+        and len(rows) > 3
+        and rows[-1] < UNFINISHED * np.percentile(rows[1:-1], 5)
+    ):
         return [
             Notice(
                 "thin_last_step",

@@ -1,17 +1,18 @@
 """A table as times, ids, values and other columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from metarec.errors import MetarecError
-from metarec.io.cells.kinds import TOTAL, Kind, as_text, kind_of
+from metarec.io.cells.kinds import TOTAL, Kind, arrow_text, as_text, kind_of
 from metarec.io.cells.numbers import NumberStyle, parse_numbers
 from metarec.io.cells.zones import infer_zone, named_zone, to_utc
 from metarec.io.grid import Clock
 from metarec.io.options import ReadOptions, several
-from metarec.io.roles.ids import find_ids, group_rows
+from metarec.io.roles.ids import Groups, find_ids, group_rows
 from metarec.io.roles.numeric_times import UNIX
 from metarec.io.roles.targets import find_targets, other_values, target_values
 from metarec.io.roles.times import Times, find_times
@@ -30,13 +31,10 @@ class Columns:
 
     clock: Clock
     times: Integers
-    codes: Integers
-    """Indexes into `groups`."""
-    groups: list[str] | list[None]
+    groups: Groups
     targets: dict[str, Array]
     others: dict[str, np.ndarray]
     """Floats, or text for categories."""
-    ids: pd.Series | None
     id_names: tuple[str, ...]
     time_names: tuple[str, ...]
 
@@ -46,10 +44,11 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
     if frame.empty:
         raise MetarecError("no_values", "there are no values. Give at least one number.")
     if table.target is None:
-        keys = [find_column(names, one, "id") for one in several(options.id)]
+        given = options.id_columns(names)
         targets = [find_column(names, one, "target") for one in several(options.target)]
     else:
-        keys, targets = list(table.ids), [table.target]
+        given, targets = list(table.ids), [table.target]
+    keys = given or []
     found = find_times(table, keys + targets, options, log)
     if both := {*targets} & {*keys, *found.columns}:
         raise MetarecError(
@@ -62,9 +61,14 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
         frame = frame[known].reset_index(drop=True)
 
     rest = [name for name in names if name not in {*keys, *targets, *found.columns}]
-    if not keys and table.target is None:
+    if given is None:
         keys = find_ids(frame, [name for name in rest if name not in found.spent], times, log)
-    codes, groups, ids = group_rows(frame, keys) if keys else (np.zeros(len(frame), int), [], None)
+    groups = group_rows(frame, keys)
+    codes = groups.codes
+    if keys == ["unique_id"] and (kept := frame.attrs.get("keys")) and {*kept} <= {*rest}:
+        # What `read` returned: its key columns still belong to the ids.
+        groups = replace(groups, keys=frame.loc[groups.keys.index, kept])
+        rest = [name for name in rest if name not in kept]
     if times is None:
         times = _row_numbers(codes)
     clock, times = _clock(found, times, known, codes, table, options, log)
@@ -74,20 +78,25 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
     numbers = {name: parse_numbers(frame[name], style) for name in [*targets, *rest]}
     covariates = {find_column(names, one, "exog") for one in options.drivers}
     spare = {name: one for name, one in numbers.items() if one and name not in covariates}
-    targets = targets or find_targets(frame, spare or numbers, found, bool(keys), log)
-    values = {name: target_values(name, numbers[name], frame, log) for name in targets}
+    if options.repeats == "count":
+        values = {name: _ones(frame[name]) for name in targets} or {"count": np.ones(len(frame))}
+    else:
+        targets = targets or find_targets(frame, spare or numbers, found, bool(keys), log)
+        values = {name: target_values(name, numbers[name], frame, log) for name in targets}
     others = {
         name: other_values(frame[name], numbers[name], name in covariates)
         for name in rest
-        if name not in values
+        if name not in targets
     }
     filled = {name: column for name, column in others.items() if not pd.isna(column).all()}
     for role, used in (("Time", found.columns), ("Id", keys), ("Values", targets)):
         log.reading.extend([f"{role}: {listing(used, 6)}"] if used and table.target is None else [])
-    return Columns(
-        clock, times, codes, groups or [None], values, filled, ids,
-        tuple(keys), found.columns,
-    )  # fmt: skip
+    return Columns(clock, times, groups, values, filled, tuple(keys), found.columns)
+
+
+def _ones(column: pd.Series) -> Array:
+    """1 for each row to count. An empty cell, as in a row for the future, counts for nothing."""
+    return np.where(np.asarray(pc.equal(arrow_text(column), "")), np.nan, 1.0)
 
 
 def _known_times(

@@ -1,6 +1,9 @@
 """The columns that say which series a row belongs to."""
 
+import json
 import unicodedata
+from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,6 +18,18 @@ BLANK = "(blank)"
 MOST_KEYS = 12
 STRAY_REPEATS = 0.02
 """If more of the repeated times remain, the rows are events such as orders, and no panel."""
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """The rows that share their keys, in order of appearance."""
+
+    codes: Integers
+    """Each row's group."""
+    labels: list[tuple[str, ...]]
+    """Each group's keys as text."""
+    keys: pd.DataFrame
+    """A row for each group, with its keys in their own types."""
 
 
 def find_ids(frame: pd.DataFrame, free: list[str], times: Integers | None, log: Log) -> list[str]:
@@ -51,23 +66,44 @@ def find_ids(frame: pd.DataFrame, free: list[str], times: Integers | None, log: 
     return keys
 
 
-def group_rows(
-    frame: pd.DataFrame, keys: list[str]
-) -> tuple[Integers, list[str], pd.Series | None]:
-    """Each row's group, the groups' names in order of appearance, and the ids as they were."""
-    codes, distinct = _factorize(frame[keys[0]])
-    names = [_name(value) for value in distinct]
-    own = pd.Series(distinct) if len(keys) == 1 else None
+def group_rows(frame: pd.DataFrame, keys: list[str]) -> Groups:
+    if not keys:
+        return Groups(np.zeros(len(frame), int), [()], pd.DataFrame(index=range(1)))
+    codes, labels = _labels(frame[keys[0]])
+    parts: list[tuple[str, ...]] = [(label,) for label in labels]
     for key in keys[1:]:
-        more, values = _factorize(frame[key])
-        codes, pairs = pd.factorize(codes * len(values) + more)
-        labels = [_name(value) for value in values]
-        names = [f"{names[pair // len(values)]}/{labels[pair % len(values)]}" for pair in pairs]
-    if len(set(names)) < len(names):  # ids that differ only in stray spaces
-        merged, unique = pd.factorize(np.array(names, object))
-        own = None if own is None else own[~pd.Index(names).duplicated()]
-        codes, names = merged[codes], list(unique)
-    return codes, names, None if own is None else own.set_axis(names)
+        more, labels = _labels(frame[key])
+        codes, pairs = pd.factorize(codes * len(labels) + more)
+        parts = [(*parts[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs]
+    firsts = np.flatnonzero(~pd.Index(codes).duplicated())
+    firsts = firsts[codes[firsts].argsort()]
+    return Groups(codes, parts, frame[keys].take(firsts))
+
+
+def join_ids(parts: list[tuple[str, ...]]) -> list[str]:
+    """Each series' id. Only where A/B and C would look like A and B/C are the parts quoted."""
+    ids = ["/".join(one) for one in parts]
+    if len(set(ids)) == len(ids):
+        return ids
+
+    def quoted(part: str) -> str:
+        return json.dumps(part, ensure_ascii=False) if "/" in part or '"' in part else part
+
+    counts = Counter(ids)
+    return [
+        "/".join(map(quoted, one)) if counts[id] > 1 else id
+        for id, one in zip(ids, parts, strict=True)
+    ]
+
+
+def _labels(column: pd.Series) -> tuple[Integers, list[str]]:
+    """Each row's index into the column's names. Those that differ only in stray spaces are one."""
+    codes, distinct = _factorize(column)
+    names = [unicodedata.normalize("NFC", as_text(value)) or BLANK for value in distinct]
+    if len(set(names)) == len(names):
+        return codes, names
+    merged, unique = pd.factorize(np.array(names, object))
+    return merged[codes], list(unique)
 
 
 def _guessed(keys: list[str]) -> Notice:
@@ -103,10 +139,6 @@ def _factorize(column: pd.Series) -> tuple[Integers, pd.Index]:
         return pd.factorize(column, use_na_sentinel=False)
     except (TypeError, NotImplementedError):  # cells that hold lists
         return pd.factorize(column.map(str))
-
-
-def _name(value: object) -> str:
-    return unicodedata.normalize("NFC", as_text(value)) or BLANK
 
 
 def _is_text(column: pd.Series) -> bool:
