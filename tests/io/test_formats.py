@@ -17,6 +17,7 @@ import xlwt
 from metarec.errors import MetarecError
 from metarec.io.limits import MAX_BYTES
 from metarec.io.load import load
+from metarec.notices import for_command
 
 FRAME = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=3), "Café": [1.234, 2.0, 3.5]})
 POINTS = {"2024-01-01": 1.234, "2024-01-02": 2, "2024-01-03": 3.5}
@@ -85,7 +86,7 @@ def test_every_format_reads_alike_whatever_the_file_is_called(read_text, points,
 
 def test_a_guessed_code_page_is_stated_and_the_flag_changes_it(read_text):
     content = TEXT.replace("Café", "Цена").encode("cp1251")
-    assert "--encoding" in read_text(content).notices[0]
+    assert "--encoding" in for_command(read_text(content).notices[0])
     assert read_text(content, encoding="cp1251").series[0].id == "Цена"
 
 
@@ -94,7 +95,7 @@ def test_the_fullest_sheet_is_read_unless_another_is_named(read_text, sheet):
     content = workbook(short=FRAME.head(2), long=FRAME)
     fullest = read_text(content)
     assert len(fullest.series[0]) == 3
-    assert "--sheet" in fullest.notices[0]
+    assert "--sheet" in for_command(fullest.notices[0])
     assert len(read_text(content, sheet=sheet).series[0]) == 2
 
 

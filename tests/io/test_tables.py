@@ -193,7 +193,7 @@ def test_an_unusable_series_is_named_and_the_others_go_on(read_text):
         (CLEAN, {"time": "month", "target": "month"}, "both"),
         ("shop,v\nnorth,1\nsouth,2\n", {"time": "shop"}, "no dates"),
         (CLEAN, {"timezone": "Mars/Olympus"}, "not a time zone"),
-        (CLEAN, {"encoding": "runes"}, "--encoding"),
+        (CLEAN, {"encoding": "runes"}, "runes.*encoding="),
         (CLEAN.replace("12.5", '"12.5'), {}, "never ends"),
         ("<!DOCTYPE html><html>404</html>", {}, "web page"),
     ],
