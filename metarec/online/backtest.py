@@ -92,10 +92,8 @@ def run_backtest(
     by_series = cutoffs.drop(columns=["cutoff", "model"]).groupby("unique_id", sort=False)
     summary = with_ratio(by_series.mean())
     summary.insert(0, "cutoffs", by_series.size())
-    notices = [*dataset.notices, *notices]
-    return Backtest(
-        request.metric, tuple(notices), forecasts, cutoffs, summary.reset_index(), dataset
-    )
+    told = (*dataset.notices, *notices)
+    return Backtest(request.metric, told, forecasts, cutoffs, summary.reset_index(), dataset)
 
 
 @dataclass(frozen=True, slots=True)

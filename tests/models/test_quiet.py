@@ -10,7 +10,8 @@ from metarec.models.quiet import quiet
 
 
 def state():
-    return list(warnings.filters), logging.root.manager.disable, np.geterr(), sys.stdout
+    hooks = warnings.showwarning, warnings.resetwarnings, logging.getLogRecordFactory()
+    return list(warnings.filters), logging.root.manager.disable, np.geterr(), sys.stdout, hooks
 
 
 def test_nothing_reaches_the_terminal_inside_and_everything_does_after():
@@ -42,13 +43,14 @@ def test_state_is_restored_after_an_error():
     assert state() == before
 
 
-def test_state_is_restored_when_blocks_overlap_as_they_do_in_threads():
+def test_state_is_restored_when_blocks_overlap_as_they_do_in_threads(caplog):
     before = state()
     first, second = quiet(), quiet()
     with np.errstate():  # numpy's state is per thread; here both blocks share one
         first.__enter__()
         second.__enter__()
         first.__exit__(None, None, None)
-        assert logging.root.manager.disable == logging.CRITICAL
+        logging.critical("still inside the second")
+        assert not caplog.records
         second.__exit__(None, None, None)
     assert state() == before

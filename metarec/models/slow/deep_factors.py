@@ -3,6 +3,8 @@
 A second, small network gives each row's noise, so that noisy stretches weigh less in the fit.
 """
 
+from contextlib import AbstractContextManager
+
 import numpy as np
 
 from metarec.models.candidate import Family, grid
@@ -36,10 +38,11 @@ def deep_factors(
     observed = torch.tensor(np.isfinite(values.T))
     targets = torch.tensor(np.nan_to_num(values.T), dtype=torch.float32)
 
-    def train_and_extend() -> Array:
-        shared, local = nn.LSTM(clock.shape[1], cells), nn.LSTM(clock.shape[1], NOISE_CELLS)
-        mix = nn.Sequential(nn.Linear(cells, factors), nn.Linear(factors, rows))
-        noise = nn.Sequential(nn.Linear(NOISE_CELLS, rows), nn.Softplus())
+    def train_and_extend(drawing: "AbstractContextManager") -> Array:
+        with drawing:
+            shared, local = nn.LSTM(clock.shape[1], cells), nn.LSTM(clock.shape[1], NOISE_CELLS)
+            mix = nn.Sequential(nn.Linear(cells, factors), nn.Linear(factors, rows))
+            noise = nn.Sequential(nn.Linear(NOISE_CELLS, rows), nn.Softplus())
         weights = nn.ModuleList([shared, local, mix, noise]).parameters()
         optimiser = torch.optim.Adam(weights, learning_rate)
         for _ in range(min(steps, 2 * rows * length)):  # more would learn the values by heart

@@ -1,5 +1,7 @@
 """DeepAR: one recurrent network, trained on all rows, that draws sample paths of each."""
 
+from contextlib import AbstractContextManager
+
 import numpy as np
 
 from metarec.models.candidate import Family, grid
@@ -31,6 +33,15 @@ def deepar(
     from gluonts.torch import DeepAREstimator
     from gluonts.transform.sampler import NumInstanceSampler
 
+    draws = np.random.RandomState(0)
+
+    class OwnSampler(NumInstanceSampler):
+        """gluonts's draws from numpy's global generator, which other threads share."""
+
+        def __call__(self, ts: np.ndarray) -> np.ndarray:
+            first, last = self._get_bounds(ts)
+            return draws.randint(first, last + 1, self.N) if first <= last else np.zeros(0, int)
+
     values, mean, deviation = standard_rows(past, history)
     rows, length = values.shape
     data = [{"start": pd.Period("2000", "h"), "target": row} for row in values]
@@ -46,24 +57,29 @@ def deepar(
         "scaling": False,
         "batch_size": BATCH,
         "num_batches_per_epoch": min(steps, 2 * rows * length),  # more learns them by heart
-        "train_sampler": NumInstanceSampler(N=max(1, BATCH // rows), min_past=1, min_future=ahead),
+        "train_sampler": OwnSampler(N=max(1, BATCH // rows), min_past=1, min_future=ahead),
     }
 
-    def train_and_sample() -> Array:
+    def train_and_sample(drawing: "AbstractContextManager") -> Array:
         trainer = DeepAREstimator(prediction_length=ahead, **settings)
-        network = trainer.create_lightning_module()
+        with drawing:
+            network = trainer.create_lightning_module()
         prepared = list(trainer.create_transformation().apply(data))
         optimiser = torch.optim.Adam(network.parameters(), learning_rate)
         for batch in trainer.create_training_data_loader(prepared, network):
             optimiser.zero_grad()
-            network.model.loss(**batch).mean().backward()
+            with drawing:  # for dropout
+                loss = network.model.loss(**batch)
+            loss.mean().backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 10.0)
             optimiser.step()
         sampler = DeepAREstimator(prediction_length=horizon, **settings)
-        trained = sampler.create_lightning_module()
+        with drawing:
+            trained = sampler.create_lightning_module()
         trained.load_state_dict(network.state_dict())
         predictor = sampler.create_predictor(sampler.create_transformation(), trained).to("cpu")
-        return np.array([paths.median for paths in predictor.predict(data)])
+        with drawing:
+            return np.array([paths.median for paths in predictor.predict(data)])
 
     return seeded(train_and_sample) * deviation + mean
 

@@ -1,24 +1,37 @@
 """Repeatable training with torch."""
 
 from collections.abc import Callable
-
-import numpy as np
+from typing import Any
 
 from metarec.series.series import Array
 
 
-def seeded(work: Callable[[], Array]) -> Array:
-    """Run `work` on one thread from a fixed seed, and leave the global generators as they were."""
+def seeded(work: Callable[["Any"], Array]) -> Array:
+    """Run `work` on one thread. It is given a context, in which torch draws from a fixed seed.
+
+    The global generator is shared with other threads, so it is neither used nor changed. Layers
+    and distributions take no generator, but a dispatch mode sees each draw of this thread alone.
+    It doubles the time of small operations, so `work` enters it only where it draws.
+    """
     import torch
+    from torch.utils._python_dispatch import TorchDispatchMode
+
+    generator = torch.Generator().manual_seed(0)
+
+    class OwnGenerator(TorchDispatchMode):
+        def __torch_dispatch__(
+            self, op: "Any", types: object, args: tuple = (), kwargs: dict | None = None
+        ) -> object:
+            if torch.Tag.nondeterministic_seeded in op.tags:
+                op = getattr(op.overloadpacket, "generator", op)
+                if any(argument.name == "generator" for argument in op._schema.arguments):
+                    kwargs = {**(kwargs or {}), "generator": generator}
+            return op(*args, **(kwargs or {}))
 
     threads = torch.get_num_threads()
-    numpy_state = np.random.get_state()  # noqa: NPY002 (gluonts draws from the global generator)
     try:
-        with torch.random.fork_rng(devices=[]), torch.enable_grad():
-            torch.set_num_threads(1)
-            torch.default_generator.manual_seed(0)
-            np.random.seed(0)  # noqa: NPY002
-            return work()
+        torch.set_num_threads(1)
+        with torch.enable_grad():
+            return work(OwnGenerator())
     finally:
         torch.set_num_threads(threads)
-        np.random.set_state(numpy_state)  # noqa: NPY002
