@@ -14,6 +14,9 @@ import shlex
 import sys
 from pathlib import Path
 
+import pandas as pd
+from pandas.tseries.frequencies import to_offset
+
 from metarec.cli import main as metarec
 
 ALIASES = {
@@ -24,6 +27,7 @@ ALIASES = {
     "daily": ("D",),
     "business daily": ("B",),
     "hourly": ("h",),
+    "30 seconds": ("30s",),
 }
 
 
@@ -46,6 +50,9 @@ def differences(folder: Path, expected: dict[str, str]) -> list[str]:
         # A label without a real year, such as 1-01, is read as a position, and a notice says so.
         undated = isinstance(series[date], int) and not expected[date][:4].isdecimal()
         same = str(series[date]) in (expected[date], f"{expected[date]}-01-01")
+        if "T" in expected[date] and not undated:  # on a grid, a time may move by half a step
+            moved = pd.Timestamp(series[date]).tz_localize(None) - pd.Timestamp(expected[date])
+            same = 2 * abs(moved) <= pd.Timedelta(to_offset(series["frequency"]))
         agrees[date] = bool(series["notices"]) if undated else same
     return [f"{key} {series[key]}, not {expected[key]}" for key, ok in agrees.items() if not ok]
 

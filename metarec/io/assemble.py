@@ -1,13 +1,16 @@
 """Rows of ids, times and values to series on regular grids."""
 
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from metarec.errors import MetarecError
-from metarec.io.grid import Grid
+from metarec.io.ends import plausible_span, unfinished_step
+from metarec.io.grid import Grid, show_stamp
 from metarec.io.limits import MAX_SERIES, check_size
+from metarec.io.opening import without_closed_times
 from metarec.io.options import ReadOptions, several
 from metarec.io.panel import PanelGrids
 from metarec.io.roles.columns import Columns
@@ -17,10 +20,22 @@ from metarec.io.steps import check_gaps, fill, zeros_to_the_end
 from metarec.io.table import Log, plain
 from metarec.notices import Notice, listing
 from metarec.series.calendar import Calendar
-from metarec.series.series import Series
+from metarec.series.series import Array, Series
 
 Places = dict[str, tuple[Integers, Integers]]
 WEEKS_IN_YEAR = 365.25 / 7
+
+
+@dataclass(slots=True)
+class Placed:
+    """The rows of one series, in order of time, and their grid."""
+
+    id: str
+    group: int
+    rows: slice | Integers
+    values: Array
+    grid: Grid
+    notices: list[str]
 
 
 def assemble(columns: Columns, options: ReadOptions, log: Log) -> tuple[list[Series], Places]:
@@ -28,23 +43,21 @@ def assemble(columns: Columns, options: ReadOptions, log: Log) -> tuple[list[Ser
     count = len(columns.groups.labels) * len(columns.targets)
     check_size(count, MAX_SERIES, "series", "Split the file, or check {--id}.")
     placed = _place(columns, options, log)
-    check_gaps([grid for *_, grid in placed])
+    check_gaps([one.grid for one in placed])
     shifted = lru_cache(maxsize=None)(Calendar.shifted)
-    given, has_others = options.seasons, bool(columns.others)
+    given, has_others = columns.seasons, bool(columns.others)
     series, places, keys = [], {}, _keys(columns.groups.keys)
-    for name, group, target, rows, grid in placed:
-        values, lead, notices = fill(grid, columns.targets[target][rows], options)
-        first = int(grid.positions[0]) + lead
-        calendar = shifted(grid.calendar, first)
+    for one in placed:
+        values, lead, notices = fill(one.grid, one.values, options)
+        first = int(one.grid.positions[0]) + lead
+        calendar = shifted(one.grid.calendar, first)
         seasons = _opening_seasons(calendar) if given is None else given
-        series.append(Series(name, values, calendar, seasons, notices, keys[group] if keys else ()))
+        own_keys = keys[one.group] if keys else ()
+        series.append(Series(one.id, values, calendar, seasons, (*notices, *one.notices), own_keys))
         if has_others:
-            places[name] = np.r_[rows], grid.positions - first
+            places[one.id] = np.r_[one.rows], one.grid.positions - first
     if options.absent == "zero" and columns.time_names:
-        waiting = {
-            name for name, _, at, rows, _ in placed if np.isnan(columns.targets[at][rows][-1])
-        }
-        series = zeros_to_the_end(series, waiting)
+        series = zeros_to_the_end(series, {one.id for one in placed if np.isnan(one.values[-1])})
     return series, places
 
 
@@ -57,20 +70,49 @@ def _keys(keys: pd.DataFrame) -> list[tuple[tuple[str, object], ...]]:
     return [tuple(zip(names, row, strict=True)) for row in zip(*cells, strict=True)]
 
 
-def _place(
-    columns: Columns, options: ReadOptions, log: Log
-) -> list[tuple[str, int, str, slice | Integers, Grid]]:
-    """The id, group, column, rows and grid of each usable series. A notice names the others."""
+def _place(columns: Columns, options: ReadOptions, log: Log) -> list[Placed]:
+    """The usable series. A notice names the others."""
     order, bounds = _sort(columns.groups.codes, columns.times, len(columns.groups.labels))
-    grids = PanelGrids(columns.times if order is None else columns.times[order], columns.clock)
+    times = columns.times if order is None else columns.times[order]
+    distinct = times if np.all(times[1:] > times[:-1]) else np.sort(pd.unique(times))
+    strays = False
+    if columns.clock.dated:
+        earliest, latest = plausible_span(distinct, columns.times, columns.groups.codes)
+        if strays := earliest > distinct[0] or latest < distinct[-1]:
+            distinct = distinct[(distinct >= earliest) & (distinct <= latest)]
+    grids = PanelGrids(times, distinct, columns.clock)
+    unfinished = _unfinished(columns, grids) if options.adds_up and options.freq else None
+
+    def place(name: str, group: int, column: Array) -> Placed:
+        span = slice(bounds[group], bounds[group + 1])
+        rows = span if order is None else order[span]
+        own, values, notices = times[span], column[rows], []
+        if strays and (own[0] < earliest or own[-1] > latest):
+            kept = (own >= earliest) & (own <= latest)
+            notices.append(_about_strays(own[~kept], columns))
+            if not kept.any():
+                raise MetarecError(notices[0])
+            rows, own, values = np.r_[rows][kept], own[kept], values[kept]
+        if grids.follows_own_clock(own, values):
+            kept = ~np.isnan(values)
+            rows, own, values = np.r_[rows][kept], own[kept], values[kept]
+        if unfinished and own[-1] >= unfinished[0]:
+            values = np.where(own < unfinished[0], values, np.nan)
+            notices.append(unfinished[1])
+            if own[0] >= unfinished[0]:
+                raise MetarecError(unfinished[1])
+        placed = Placed(name, group, rows, values, grids.of(own, values), [*notices])
+        return (
+            _skip_closed_times(placed, options)
+            if placed.grid.length > len(own) or placed.grid.moved
+            else placed
+        )
+
     placed = []
     unusable: dict[Notice, list[str]] = {}
-    for code, target, name in _wanted(columns, options):
-        span = slice(bounds[code], bounds[code + 1])
-        rows = span if order is None else order[span]
+    for group, target, name in _wanted(columns, options):
         try:
-            grid = grids.of(span, columns.targets[target][rows])
-            placed.append((name, code, target, rows, grid))
+            placed.append(place(name, group, columns.targets[target]))
         except MetarecError as error:
             unusable.setdefault(error.notice, []).append(name)
     for cause, names in unusable.items():
@@ -81,6 +123,62 @@ def _place(
             cause.within(template, ids=names, count=len(names), shown=listing(names, 10))
         )
     return placed
+
+
+def _about_strays(times: Integers, columns: Columns) -> Notice:
+    return Notice(
+        "stray_dates",
+        "Left out {rows:count row} dated far from all the others: {dates:join}. "
+        "Correct a mistyped date.",
+        rows=len(times),
+        dates=[columns.clock.show(int(time)) for time in np.unique(times)],
+    )
+
+
+def _unfinished(columns: Columns, grids: PanelGrids) -> tuple[int, Notice] | None:
+    """The first time in the last step, if that is not over: its sum would look like a collapse."""
+    known = np.any([~np.isnan(values) for values in columns.targets.values()], axis=0)
+    rows = pd.Series(columns.times[known]).value_counts().reindex(grids.distinct).to_numpy()
+    has_rows = ~np.isnan(rows)
+    if grids.common is None or not columns.clock.dated or not has_rows.any():
+        return None
+    grid, times = (
+        Grid(grids.common.calendar, grids.common.positions[has_rows]),
+        grids.distinct[has_rows],
+    )
+    if (last := unfinished_step(grid, times, rows[has_rows])) is None:
+        return None
+    notice = Notice(
+        "unfinished_step",
+        "The data ends at {end}, when the step of {step} is not over yet. "
+        "That incomplete step was left out, and is the first to be forecast.",
+        end=columns.clock.show(int(times[-1])),
+        step=show_stamp(grid.calendar.stamps(last, last + 1)[0]),
+    )
+    return int(times[grid.positions.searchsorted(last)]), notice
+
+
+def _skip_closed_times(placed: Placed, options: ReadOptions) -> Placed:
+    """Unless the user asked for every day, for zeros, or for all the events of a log."""
+    as_asked = options.freq is not None and (placed.grid.moved or options.freq in ("D", "B", "C"))
+    if as_asked or options.absent == "zero" or not (found := without_closed_times(placed.grid)):
+        return placed
+    grid, kept = found
+    if np.isnan(placed.values[kept]).all():
+        return placed
+    if not kept.all():
+        last = int(placed.grid.positions[~kept][-1])
+        placed.notices.append(
+            Notice(
+                "closed_times",
+                "Some times of the week have had no row since {last}, so they count as closed, and "
+                "the series leaves out {rows:count earlier row}. "
+                "To keep all, pass {--absent:zero}.",
+                last=show_stamp(placed.grid.calendar.stamps(last, last + 1)[0]),
+                rows=int(np.count_nonzero(~kept)),
+            )
+        )
+    return replace(placed, rows=np.r_[placed.rows][kept], values=placed.values[kept], grid=grid)
 
 
 def _sort(codes: Integers, times: Integers, groups: int) -> tuple[Integers | None, list[int]]:
@@ -126,6 +224,9 @@ def _named(columns: Columns) -> list[tuple[int, str, str]]:
 
 def _opening_seasons(calendar: Calendar) -> tuple[int, ...] | None:
     """Closed hours and days shorten the day and the week, which the frequency cannot tell."""
+    if calendar.timetable is not None:
+        sizes = [len(times) for times in calendar.timetable if times]
+        return tuple(sorted({sum(sizes), *(sizes if min(sizes) == max(sizes) else ())} - {1}))
     if calendar.hours is None and calendar.weekdays is None:
         return None
     days = (calendar.weekdays or "1111111").count("1")

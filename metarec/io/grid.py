@@ -10,7 +10,7 @@ from pandas.tseries import offsets
 from metarec.errors import MetarecError
 from metarec.io.limits import MAX_LENGTH, MAX_STEPS_PER_ROW
 from metarec.io.options import frequency_alias
-from metarec.io.spacing import WHOLE_DAY, Integers, infer_calendar, localize, stamp_at
+from metarec.io.spacing import NEARLY_ALL, WHOLE_DAY, Integers, infer_calendar, localize, stamp_at
 from metarec.series.calendar import Calendar, offset_of
 
 
@@ -39,6 +39,8 @@ class Clock:
     skip_holidays: bool = True
     stated: str | None = None
     """The frequency that the source itself states, which one or two dates cannot show."""
+    adds_up: bool = False
+    """Whether the rows in a step are summed, so that each must go to the step that holds it."""
 
     def show(self, time: int) -> str:
         return show_stamp(stamp_at(time, self.zone) if self.dated else time)
@@ -57,7 +59,9 @@ class Clock:
             if not stated.moved:
                 return stated
         if self.frequency is None or _same_step(calendar, self.frequency):
-            return self._place(times, calendar, _side(calendar, given=False))
+            own = self._place(times, calendar, _side(calendar, given=False))
+            if not (self.frequency and self.adds_up and own.moved > (1 - NEARLY_ALL) * len(times)):
+                return own
         calendar = _given_calendar(stamp_at(times[0], self.zone), self.frequency)
         return self._place(times, calendar, _side(calendar, given=True))
 

@@ -6,6 +6,7 @@ from itertools import groupby
 
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import Kind, kind_of
+from metarec.io.cells.months import rows_in_english
 from metarec.io.header import Rows, find_header
 from metarec.io.shapes import period_columns
 
@@ -48,7 +49,7 @@ class Layout:
 
 def find_layout(rows: Rows) -> Layout:
     first = next((number for number, row in enumerate(rows) if _has_values(row)), 0)
-    rows = rows[: first + SAMPLE_ROWS]
+    rows = rows_in_english(rows[: first + SAMPLE_ROWS])
     start, pattern = _first_run(rows)
     for number in range(start - 1, -1, -1):
         if _is_data_above(rows[number], rows[start], pattern):
@@ -112,7 +113,12 @@ def _is_data_above(row: list[str], data: list[str], pattern: Pattern) -> bool:
     if len(row) != len(data):
         return False
     if pattern.dates:  # years, listed before their quarters
-        return re.fullmatch(r"\d{4}", row[pattern.dates[0]]) is not None
+        # Or a label that does not pass for a date, as those below it happen to.
+        label, others = row[pattern.dates[0]], set(pattern.values) - set(pattern.dates)
+        numbers = bool(others) and all(kind_of(row[column]) is Kind.NUMBER for column in others)
+        return bool(
+            re.fullmatch(r"\d{4}", label) or (numbers and re.fullmatch(r"\w+\W+\d{4}", label))
+        )
     # A series with labels and no values. One label alone would be a title.
     blank = not any(row[column] for column in pattern.values if column < len(row))
     return blank and bool(pattern.texts) and sum(map(bool, row)) >= max(len(pattern.texts), 2)

@@ -80,8 +80,9 @@ def read(
     frequencies = {one.calendar.frequency for one in dataset.series}
     if len(frequencies) == 1 and None not in frequencies:
         frame.attrs["frequency"] = frequencies.pop()
-    if options.seasons is not None:
-        frame.attrs["season"] = options.seasons or (1,)
+    first = dataset.series[0]
+    if options.seasons is not None or (first.seasons and first.calendar.start is None):
+        frame.attrs["season"] = first.seasons or (1,)
     if keys := list(with_keys(frame.head(1), dataset).columns[3:]):
         frame.attrs["keys"] = keys
     return hand_back(frame, dataset) if is_polars(data) else with_keys(frame, dataset)

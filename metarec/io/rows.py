@@ -8,15 +8,16 @@ import pyarrow as pa
 
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import TOTAL, Kind, is_value, kind_of
+from metarec.io.cells.months import in_english, rows_in_english
 from metarec.io.header import Rows
 from metarec.io.layout import Layout
 from metarec.io.limits import MAX_SHEET_CELLS, check_size
 from metarec.io.options import ReadOptions
+from metarec.io.pivots import fill_down, join_header, with_years_above, without_subtotals
 from metarec.io.roles.names import is_time_name
 from metarec.io.shapes import period_columns, reshape
 from metarec.io.stacked import choose_table
 from metarec.io.table import Log, Table, distinct_names
-from metarec.io.years import with_years_above
 from metarec.notices import Notice, counted, listing
 
 LONGEST_FOOTER = 50
@@ -31,7 +32,7 @@ def rows_to_table(rows: Rows, options: ReadOptions, log: Log, ragged: bool = Fal
         raise MetarecError(
             "no_values", "there is a header and no rows. Check that the export holds data."
         )
-    layout, body = choose_table(rows, options.sheet, log)
+    layout, body = choose_table(join_header(rows_in_english(rows), log), options.sheet, log)
 
     alone = len(layout.names) == 1
     if layout.names == ["0"]:
@@ -83,8 +84,8 @@ def finish_table(body: pd.DataFrame, layout: Layout, options: ReadOptions, log: 
     labels = [*layout.names, *[""] * body.shape[1]][: body.shape[1]]
     names = distinct_names(labels if body.shape[1] > 1 or any(labels) else ["y"])
     frame = body.iloc[: len(body) - len(footer)].set_axis(names, axis=1, copy=False)
-    frame = with_years_above(frame, [row[0] for row in layout.skipped], log)
-    return reshape(Table(_fill_down(frame, log)), options, log)
+    frame = with_years_above(in_english(frame), [row[0] for row in layout.skipped], log)
+    return reshape(Table(fill_down(without_subtotals(frame, log), log)), options, log)
 
 
 def _describe(rows: Rows) -> str:
@@ -106,21 +107,6 @@ def _is_footer(row: list[str], before: Rows, layout: Layout) -> bool:
         return False
     totals = [column for column, cell in enumerate(row) if TOTAL.fullmatch(cell)]
     return any(all(other[column] != row[column] for other in before) for column in totals)
-
-
-def _fill_down(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
-    """A year or a name that is written once for a group of rows, as merged cells leave it."""
-    name, cells = frame.columns[0], frame.iloc[:, 0]
-    written = cells != ""
-    if min(frame.shape) < 3 or not written.iloc[0] or written.mean() > 0.5:
-        return frame
-    is_label = (
-        is_time_name(name) or not is_value(cells.iloc[0]) or kind_of(cells.iloc[0]) is Kind.DATE
-    )
-    if not is_label or not cells[written].is_unique or (frame.iloc[:, 1] == "").mean() > 0.1:
-        return frame
-    log.reading.append(f'Empty cells of "{name}" repeat the one above')
-    return frame.assign(**{name: cells.where(written).ffill()})
 
 
 def _fit_header(layout: Layout, longer: Rows, rows: int) -> Layout:

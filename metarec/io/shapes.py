@@ -8,20 +8,30 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from metarec.io.cells.kinds import Kind, arrow_text, kind_of, share_of
-from metarec.io.cells.periods import MONTHS, is_period
+from metarec.io.cells.kinds import TOTAL, Kind, arrow_text, kind_of, share_of
+from metarec.io.cells.months import in_english
+from metarec.io.cells.periods import FOOTNOTE, MONTHS, is_period
 from metarec.io.options import ReadOptions
+from metarec.io.pivots import with_groups_above
 from metarec.io.roles.names import is_time_name
+from metarec.io.roles.numeric_times import numeric_dates
 from metarec.io.table import Log, Table, distinct_names
 from metarec.io.years import QUARTER, grid_periods, year_in
 from metarec.notices import Notice, listing
 
+NUMBERED_PERIOD = re.compile(
+    r"(fy ?\d\d|(fy ?)?(19|20)\d\d)\W*(p|w|wk) ?\d\d?"
+    r"|(p|w|wk) ?\d\d?\W+(fy ?\d\d|(fy ?)?(19|20)\d\d)",
+    re.IGNORECASE,
+)
 FEWEST_NUMBERED = 8
 """Fewer columns such as d_1, d_2 are more likely to be series than steps."""
 
 
 def period_columns(names: Sequence[str]) -> list[int]:
     """The columns, from 0, that are named for periods, if the names are a header of periods."""
+    if dotted := _dotted_periods(names):
+        return dotted
     found = [i for i, name in enumerate(names) if _is_period(name)]
     if len(found) < 2 or (len(found) == 2 and found[0] == 0):
         return []
@@ -32,7 +42,11 @@ def period_columns(names: Sequence[str]) -> list[int]:
         steps = np.diff([int(name) for name in bare])
         even = np.mean(np.abs(steps) == 1) >= 0.6 or (len(steps) > 2 and np.ptp(steps) == 0)
         compact = len(bare[0]) > 4 and len(steps) > 1  # such as 202401, which few values could be
-        if not (even or compact) or abs(np.sign(steps).sum()) != len(steps):
+        if (
+            not (even or compact)
+            or abs(np.sign(steps).sum()) < len(steps) - len(steps) // 6
+            or steps.min() * steps.max() < 0
+        ):
             return []
     elif all(kind_of(names[i]) is Kind.NUMBER for i in found):
         return []
@@ -41,15 +55,18 @@ def period_columns(names: Sequence[str]) -> list[int]:
 
 def reshape(table: Table, options: ReadOptions, log: Log) -> Table:
     """The table in long form if its columns are periods, months, hours or steps; else as it is."""
+    table = replace(table, frame=in_english(table.frame))
     frame, names = table.frame, list(table.frame.columns)
     if table.time is not None or len(names) < 3 or not len(frame):
         return table
-    parts = _parts_of_year(frame, log) or _times_of_day(names)
+    parts = _parts_of_year(frame, table.typed, log) or _times_of_day(names)
+    parts = parts or ({} if table.typed or options.target else _periods_of_day(frame, log))
     if not parts and options.time is not None:
         return table
     across = parts or {names[i]: names[i] for i in period_columns(names)} or _numbered(frame)
     if not across:
         return table
+    across = across if parts else _with_noted_years(names, across)
     before = names[: names.index(next(iter(across)))]
     labels = [name for name in before if _cells(frame[name], every=True)]
     headings = list(across.values())
@@ -60,6 +77,10 @@ def reshape(table: Table, options: ReadOptions, log: Log) -> Table:
     down = next((name for name in labels if holds(frame[name])), None)
     if down is None and (parts or (labels and _holds_dates(frame[labels[0]]))):
         return table
+    _about_left_out(frame, list(across), log)
+    if down is None and len(labels) == 1 and not table.typed and not frame[labels[0]].is_unique:
+        frame = with_groups_above(frame, labels[0], list(across), log)
+        labels = [name for name in frame.columns[:1] if name not in names] + labels
     own = arrow_text(frame[down]).to_pylist() if down else [""] * len(frame)
     if down is None or clock:
         times = np.array(own, object) + " " + np.array(headings, object)[:, None]
@@ -86,18 +107,85 @@ def reshape(table: Table, options: ReadOptions, log: Log) -> Table:
     return replace(table, frame=long, time=time, ids=tuple(keys), target=target)
 
 
+def _dotted_periods(names: Sequence[str]) -> list[int]:
+    """Headings such as 2019.01 or 01.2019. Values can look like one, but not like a run."""
+    found = [
+        i for i, name in enumerate(names) if re.fullmatch(r"\d{4}\.\d\d?|\d\d?\.\d{3,4}", name)
+    ]
+    if len(found) < FEWEST_NUMBERED or len(found) < (len(names) - found[0]) / 2:
+        return []
+    dates = numeric_dates(np.array([names[i] for i in found], float), "period")
+    if dates is None:
+        return []
+    steps = np.abs(np.diff(dates.times.astype("datetime64[M]")).astype(np.int64))
+    return found if np.mean(steps == 1) > 0.9 or np.all(steps == 3) else []
+
+
+def _about_left_out(frame: pd.DataFrame, across: Sequence[str], log: Log) -> None:
+    """Name the columns of numbers among and after the periods. Only totals need no notice."""
+    later = frame.columns[frame.columns.get_loc(across[0]) :].difference(across, sort=False)
+    numeric = [
+        name for name in later if _cells(frame[name]) and share_of(frame[name], Kind.NUMBER) >= 0.5
+    ]
+    if numeric:
+        template = "Left out {columns:names}, whose headings are not periods."
+        totals = all(map(TOTAL.fullmatch, numeric))
+        (log.reading if totals else log.notices).append(
+            Notice("columns_left_out", template, columns=numeric)
+        )
+
+
 def _times_of_day(names: list[str]) -> dict[str, str]:
     found = {name: name for name in names if re.fullmatch(r"\d\d?:\d\d(:00)?", name)}
     return found if len(found) >= FEWEST_NUMBERED else {}
 
 
+def _periods_of_day(frame: pd.DataFrame, log: Log) -> dict[str, str]:
+    """Columns 1 to 48 or H1 to H24 beside a column of days, and the time at which each begins."""
+    pattern = re.compile(r"(|h|he|hour|p|sp) ?0?(\d\d?)", re.IGNORECASE)
+    found = [one for name in frame.columns[1:100] if (one := pattern.fullmatch(name))]
+    count = len(found) // 24 * 24
+    in_order = [int(one[2]) for one in found] == [*range(1, len(found) + 1)]
+    if (
+        count not in (24, 48, 96)
+        or (count == 24 and found[0][1].lower() in ("", "p"))
+        or len(found) > count * 25 / 24
+        or not in_order
+        or not _holds_dates(frame.iloc[:, 0])
+    ):
+        return {}
+    template = (
+        "The {count} numbered columns were read as the periods of each day. "
+        "If they are series, name them with {--target}."
+    )
+    log.notices.append(Notice("columns_as_periods", template, count=count))
+    minutes = range(0, 1440, 1440 // count)
+    return {one[0]: f"{at // 60}:{at % 60:02}" for one, at in zip(found, minutes, strict=False)}
+
+
+def _with_noted_years(names: list[str], across: dict[str, str]) -> dict[str, str]:
+    """Among years, a heading such as "2001 revised" is that year, if no plain one or later is."""
+    if sum(name.isdecimal() and len(name) == 4 for name in across) < len(across) / 2:
+        return across
+    places = [names.index(name) for name in across]
+    years = {}
+    for name in names[places[0] : places[-1] + 1]:
+        noted = re.fullmatch(r"((?:19|20)\d\d)(?:[ (*¹²³].*)", name)
+        is_part = name in across and re.search(r"\w", FOOTNOTE.sub("", name.lower())[4:])
+        if noted and not is_part and not TOTAL.fullmatch(name) and noted[1] not in across:
+            years[noted[1]] = name
+        elif name in across:
+            years[across[name]] = name
+    return {name: year for year, name in years.items()}
+
+
 def _is_period(name: str) -> bool:
     if name.isdecimal():
         return is_period(name)
-    return kind_of(name) is Kind.DATE
+    return kind_of(name) is Kind.DATE or NUMBERED_PERIOD.fullmatch(name) is not None
 
 
-def _parts_of_year(frame: pd.DataFrame, log: Log) -> dict[str, str]:
+def _parts_of_year(frame: pd.DataFrame, typed: bool, log: Log) -> dict[str, str]:
     """The columns that are the months or quarters of a year, and their names in a date."""
     words = {name: name.lower().rstrip(".") for name in frame}
     months = {name: word for name, word in words.items() if word in MONTHS}
@@ -106,6 +194,9 @@ def _parts_of_year(frame: pd.DataFrame, log: Log) -> dict[str, str]:
     quarters = {name: f"q{q[1]}" for name, word in words.items() if (q := QUARTER.fullmatch(word))}
     if len(quarters) == 4:
         return quarters
+    periods = {name: word for name, word in words.items() if re.fullmatch(r"(p|w|wk) ?\d\d?", word)}
+    if len(periods) in (12, 13, 52, 53) and not typed and _holds_years(frame.iloc[:, 0]):
+        return periods
     names = list(frame.columns)
     numbered = [name.lower().lstrip("m0") for name in names[1:13]] == [*map(str, range(1, 13))]
     unnamed = names == [f"column {number}" for number in range(1, 14)]

@@ -7,7 +7,15 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.tseries.frequencies import to_offset
 
-from metarec.series.calendar import DAY, MONDAY_TO_FRIDAY, MONTH, Calendar, Dates, as_index
+from metarec.series.calendar import (
+    DAY,
+    MONDAY_TO_FRIDAY,
+    MONTH,
+    Calendar,
+    Dates,
+    as_index,
+    weekday_of,
+)
 from metarec.series.closures import learn_holidays
 
 Integers = NDArray[np.int64]
@@ -21,6 +29,8 @@ ROUND_TIMES = np.array(
 """The steps that irregular times may be given."""
 NEARLY_ALL = 0.9
 MOSTLY = 0.8
+JITTER = 0.2
+"""How far a clock may be off, as a share of its step."""
 SPARSEST = 0.25
 """A finer step than the usual one is believed if at least this share of its grid is filled."""
 # English whatever the locale, because these go into pandas aliases.
@@ -40,6 +50,8 @@ def infer_calendar(instants: Integers, zone: object, skip_holidays: bool = True)
     dates = days[np.append(True, days[1:] != days[:-1])]
     if np.median(jumps) < 20 * HOUR or len(dates) < 2:
         return _within_days(first, wall, jumps, skip_holidays)
+    if _is_in_hours(jumps):
+        return Calendar(_time_alias(int(jumps.min())), first)
 
     times = wall - days
     time = times[0] if np.all(times == times[0]) else np.timedelta64(0, "us")
@@ -66,6 +78,14 @@ def usual_step(jumps: Integers) -> int | None:
     if counts[sizes % commonest == 0].sum() >= NEARLY_ALL * len(jumps):
         return commonest
     return finest if finest >= SPARSEST * np.median(jumps) else None
+
+
+def _is_in_hours(jumps: Integers) -> bool:
+    """Whether the step is such as 25 or 36 hours, which whole days would not keep."""
+    step = int(jumps.min())
+    beside_days = min(step % WHOLE_DAY, -step % WHOLE_DAY)
+    regular = not np.any(jumps % step) and np.count_nonzero(jumps == step) > max(len(jumps) / 2, 1)
+    return bool(regular and beside_days >= HOUR // 2 and step < 13 * WHOLE_DAY)
 
 
 def _by_months(days: Dates) -> Calendar | None:
@@ -128,15 +148,15 @@ def _by_days(days: Dates, skip_holidays: bool) -> Calendar:
     step = usual_step(jumps) or (1 if np.median(jumps) < 5 else 7 * round(np.median(jumps) / 7))
     if step % 7:
         return Calendar(f"{step if step > 1 else ''}D", start)
-    weekday = int(np.bincount(_weekday(days)).argmax())
+    weekday = int(np.bincount(weekday_of(days)).argmax())
     start += pd.Timedelta(days=(weekday - start.weekday() + 3) % 7 - 3).as_unit("s")
     return Calendar(f"{step // 7 if step > 7 else ''}W-{DAY_NAMES[weekday]}", start)
 
 
 def _open_weekdays(days: Dates) -> str | None:
     """The days of the week that occur, if the others are absent too often for chance."""
-    seen = np.bincount(_weekday(days), minlength=7) > 0
-    reached = _weekday(np.arange(days[0], min(days[-1], days[0] + 6 * DAY) + DAY, DAY))
+    seen = np.bincount(weekday_of(days), minlength=7) > 0
+    reached = weekday_of(np.arange(days[0], min(days[-1], days[0] + 6 * DAY) + DAY, DAY))
     weekdays = "".join(str(int(seen[day] or day not in reached)) for day in range(7))
     open_days = int(np.busday_count(days[0], days[-1] + DAY, weekdays))
     closed_days = int((days[-1] - days[0]) / DAY) + 1 - open_days
@@ -148,19 +168,13 @@ def _open_weekdays(days: Dates) -> str | None:
     return weekdays if believed else None
 
 
-def _weekday(days: Dates) -> Integers:
-    return (days.astype(np.int64) + 3) % 7  # 1970 began on a Thursday
-
-
 def _within_days(
     first: pd.Timestamp, wall: Dates, jumps: Integers, skip_holidays: bool
 ) -> Calendar:
     """Steps under a day: round the clock, or within opening hours."""
     step = usual_step(jumps)
     if step is None or (step not in ROUND_TIMES and np.mean(jumps == step) < MOSTLY / 2):
-        step = int(ROUND_TIMES[np.abs(np.log(ROUND_TIMES / np.median(jumps))).argmin()])
-        start = pd.Timestamp(wall[0]).round(f"{step}us")
-        return Calendar(_time_alias(step), first + (start - pd.Timestamp(wall[0])))
+        return _near_round_step(first, wall, jumps)
     if np.mean(jumps % step == 0) < 1 and np.median(jumps) > 1.5 * step:
         step = int(np.median(jumps))
     calendar = Calendar(_time_alias(step), first)
@@ -181,6 +195,30 @@ def _within_days(
         return calendar
     holidays = learn_holidays(dates, weekdays) if weekdays and skip_holidays else ()
     return replace(calendar, hours=(opening // SECOND, slots), weekdays=weekdays, holidays=holidays)
+
+
+def _near_round_step(first: pd.Timestamp, wall: Dates, jumps: Integers) -> Calendar:
+    """Uneven times. Those of a clock that jitters or slips keep their place within the step."""
+    usual = int(np.median(jumps))
+    step = int(ROUND_TIMES[np.abs(np.log(ROUND_TIMES / usual)).argmin()])
+    whole = round(usual / SECOND) * SECOND
+    if abs(usual / step - 1) > JITTER / 2 and whole and steadiness(jumps) >= MOSTLY:
+        step = whole
+    instants = wall.view(np.int64)
+    turn = np.exp(2j * np.pi * (instants % step) / step).mean()
+    phase = np.angle(turn) / (2 * np.pi)
+    # Times midway between two round ones would fall now to one and now to the other.
+    apart = abs(phase) > JITTER and abs(turn) > 0.3 and steadiness(jumps) >= 0.5
+    unit = SECOND if step > 2 * SECOND else 1
+    offset = round(phase * step / unit) * unit if apart else 0
+    start = (int(instants[0]) - offset + step // 2) // step * step + offset
+    return Calendar(_time_alias(step), first + np.timedelta64(start - int(instants[0]), "us"))
+
+
+def steadiness(jumps: np.ndarray) -> float:
+    """The share of the jumps that are about the usual one."""
+    usual = np.quantile(jumps, 0.5, method="lower") if len(jumps) else 0
+    return float(np.mean(np.abs(jumps - usual) <= JITTER * usual)) if usual else 0.0
 
 
 def _time_alias(step: int) -> str:

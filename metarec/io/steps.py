@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from metarec.io.ends import about_low_end
 from metarec.io.grid import Grid, show_stamp
 from metarec.io.limits import MAX_GAPS, check_size
 from metarec.io.options import ReadOptions
@@ -43,11 +44,13 @@ def fill(grid: Grid, observed: Array, options: ReadOptions) -> tuple[Array, int,
             merged = pd.Series(observed).groupby(taken).agg(options.repeats or "mean")
             taken, observed = merged.index.to_numpy(), merged.to_numpy()
         values[taken] = observed
-        notices += _about_gaps(grid) if options.absent == "gap" else []
+        notices += _about_gaps(grid, options.repeats == "count") if options.absent == "gap" else []
     lead = 0
     if np.isnan(values[0]) or np.isnan(values[-1]):
         lead, last = np.flatnonzero(~np.isnan(values))[[0, -1]].tolist()
         values = values[lead : last + 1]
+    if options.absent == "gap" and grid.calendar.start is not None:
+        notices += about_low_end(values)
     return values, lead, tuple(notices)
 
 
@@ -113,10 +116,10 @@ def _about_repeats(positions: Integers, rule: str | None) -> list[str]:
     return []
 
 
-def _about_gaps(grid: Grid) -> list[str]:
+def _about_gaps(grid: Grid, counting: bool) -> list[str]:
     jumps = np.diff(grid.positions)
     absent = grid.length - 1 - np.count_nonzero(jumps)
-    if absent <= (1 - NEARLY_ALL) * grid.length:
+    if absent <= (0 if counting else 1 - NEARLY_ALL) * grid.length:
         return []
     notices: list[str] = [
         Notice(

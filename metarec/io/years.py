@@ -4,8 +4,6 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from metarec.io.cells.periods import MONTHS
@@ -13,7 +11,7 @@ from metarec.io.table import Log
 from metarec.notices import Notice
 from metarec.series.series import Array
 
-YEAR = re.compile(r"(?:fy ?)?((?:1[5-9]|2[01])\d\d)(?:[-/](\d\d|\d{4}))?", re.IGNORECASE)
+YEAR = re.compile(r"(?:fy ?)?((?:1[5-9]|2[01])\d\d)(?:[-/](\d\d|\d{4}))?[年년]?", re.IGNORECASE)
 QUARTER = re.compile(r"(?:q|qtr|quarter) ?([1-4])", re.IGNORECASE)
 
 
@@ -60,25 +58,3 @@ def fiscal_notice(start: int) -> Notice:
         "{month} of the year named. If it ends in that year, the dates come out a year late.",
         month=start,
     )
-
-
-def with_years_above(frame: pd.DataFrame, titles: Sequence[str], log: Log) -> pd.DataFrame:
-    """A pivot table's outline, where each year heads its quarters and months in one column.
-
-    `titles` are the rows above the data, where a first year without a subtotal ends up.
-    """
-    name, cells = frame.columns[0], frame.iloc[:, 0]
-    above = [title for title in titles if not _is_part(title)][-1:]
-    year, periods = year_in(above[0]) if above else None, []
-    opening = [*(above if year else ()), *cells.head(2)]
-    if len(opening) < 2 or year_in(opening[0]) is None or not _is_part(opening[1]):
-        return frame
-    for cell in cells:
-        year = year_in(cell) or year
-        periods.append(f"{year} {cell}" if _is_part(cell) else cell)
-    log.reading.append(f'The months and quarters of "{name}" belong to the year above them')
-    return frame.assign(**{name: pd.array(periods, pd.ArrowDtype(pa.string()))})
-
-
-def _is_part(cell: str) -> bool:
-    return month_in(cell) is not None or QUARTER.fullmatch(cell.strip()) is not None

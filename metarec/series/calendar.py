@@ -46,6 +46,8 @@ class Calendar:
     holidays: tuple[Holiday, ...] = ()
     hours: tuple[int, int] | None = None
     """Opening hours: the second of the day at which they begin, and the steps in a day."""
+    timetable: tuple[tuple[int, ...], ...] | None = None
+    """Opening hours with breaks or unlike days: from Monday, the second of each step."""
     zone: str | None = field(init=False, default=None)
     """Equal instants in two zones compare equal, and their calendars must not."""
 
@@ -109,6 +111,8 @@ class Calendar:
             given["start"] = given["start"].tz_localize("UTC").tz_convert(zone)
         if "hours" in given:
             given["hours"] = tuple(given["hours"])
+        if "timetable" in given:
+            given["timetable"] = tuple(map(tuple, given["timetable"]))
         given["holidays"] = tuple(Holiday(*rule) for rule in given.get("holidays", ()))
         return cls(**given)
 
@@ -135,11 +139,29 @@ class Calendar:
         if not isinstance(offset, offsets.Tick):
             return _by_pandas(pd.Timestamp(wall), offset, first, stop), True
         step = np.timedelta64(offset.nanos // 1000, "us")
+        if self.timetable is not None:
+            return self._by_timetable(wall, steps), True
         if self.hours is None:
             return self.start.to_datetime64().astype("datetime64[us]") + steps * step, False
         opening = np.timedelta64(self.hours[0], "s")
         later_days, slots = np.divmod(steps + (wall - day - opening) // step, self.hours[1])
         return self._open_days(day, later_days, "1111111") + opening + slots * step, True
+
+    def _by_timetable(self, start: np.datetime64, steps: NDArray[np.integer]) -> Dates:
+        assert self.timetable is not None
+        day, second = start.astype("datetime64[D]"), np.timedelta64(1, "s")
+        sizes = np.array([len(times) for times in self.timetable])
+        steps = steps + np.searchsorted(self.timetable[weekday_of(day)], (start - day) // second)
+        fewest = sizes[sizes > 0].min()
+        back, on = steps.min(initial=0) // fewest, steps.max(initial=0) // fewest
+        days = self._open_days(day, np.arange(back, on + 1), "1111111")
+        weekdays = weekday_of(days)
+        openings = sizes[weekdays].cumsum() - sizes[weekdays]
+        openings -= openings[-back]
+        own = openings.searchsorted(steps, "right") - 1
+        in_week = (sizes.cumsum() - sizes)[weekdays[own]] + steps - openings[own]
+        seconds = np.array([time for times in self.timetable for time in times])
+        return days[own].astype("datetime64[us]") + seconds[in_week] * second
 
     def _open_days(self, day: np.datetime64, steps: NDArray[np.integer], usual: str) -> Dates:
         assert self.start is not None
@@ -148,6 +170,11 @@ class Calendar:
         # Whole half-centuries, so that windows share one cached calendar.
         open_days = working_days(weekdays, self.holidays, (reach // 50 + 2) * 50)
         return np.busday_offset(day, steps, roll="forward", busdaycal=open_days)
+
+
+def weekday_of(days: Any) -> Any:
+    """From 0 for Monday, of datetime64[D]."""
+    return (days.astype(np.int64) + 3) % 7  # 1970 began on a Thursday
 
 
 def as_index(instants: Dates, zone: Any = None) -> pd.DatetimeIndex:

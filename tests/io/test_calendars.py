@@ -1,5 +1,7 @@
 """From timestamps to a grid, and on to the dates of the future."""
 
+import json
+
 import holidays
 import numpy as np
 import pandas as pd
@@ -9,6 +11,8 @@ from metarec.errors import MetarecError
 from metarec.io.load import load
 from metarec.io.options import ReadOptions
 from metarec.io.results import future_frame
+from metarec.series.calendar import Calendar
+from metarec.series.seasons import seasons_of
 
 
 def walk(stamps):
@@ -113,6 +117,8 @@ def test_a_given_frequency_sums_events_as_pandas_resamples_them(frequency):
     events = pd.Series(1.0, pd.Timestamp("2023-01-10") + pd.to_timedelta(seconds, "s"))
     (series,) = load(events, ReadOptions(freq=frequency, repeats="sum", absent="zero")).series
     expected = events.resample(frequency).sum()
+    if frequency not in ("h", "D"):  # the events stop on Tuesday 13 February
+        expected = expected[:-1]
     assert series.values.tolist() == expected.tolist()
     assert list(series.calendar.stamps(0, len(series))) == list(expected.index)
 
@@ -143,3 +149,60 @@ def test_positions_continue_from_their_own_numbers():
 def test_a_forecast_past_the_year_9999_is_refused():
     with pytest.raises(MetarecError, match="9999"):
         future(walk(pd.date_range("2020", periods=5, freq="YS")), 9000)
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/London"])
+@pytest.mark.parametrize("frequency", ["21h", "25h", "30h", "36h", "60h"])
+def test_steps_of_over_a_day_keep_their_hours(frequency, zone):
+    stamps = pd.date_range("2024-03-01 06:00", periods=40, freq=frequency, tz=zone)
+    history = walk(stamps[:30]).drop(stamps[7])
+    assert future(history, 10) == future(history, 10, freq=frequency) == list(stamps[30:])
+
+
+OPEN = {
+    "short Saturday": lambda t: (
+        ((t.weekday < 5) & (t.hour >= 9) & (t.hour < 18))
+        | ((t.weekday == 5) & (t.hour >= 10) & (t.hour < 14))
+    ),
+    "lunch break": lambda t: (t.weekday < 5) & t.hour.isin([8, 9, 10, 11, 14, 15, 16, 17]),
+    "late Thursday": lambda t: (t.hour >= 9) & (t.hour < np.where(t.weekday == 3, 21, 17)),
+    "past midnight": lambda t: (t.hour >= 18) | (t.hour < 2),
+    "shorter lately": lambda t: (t.hour >= 9) & (t.hour < np.where(t.month < 3, 20, 17)),
+}
+
+
+@pytest.mark.parametrize("zone", [None, "America/New_York"])
+@pytest.mark.parametrize("step", ["h", "15min"])
+@pytest.mark.parametrize("hours", OPEN)
+def test_the_future_keeps_to_the_latest_opening_hours(hours, step, zone):
+    stamps = pd.date_range("2024-02-01", "2024-04-30", freq=step, tz=zone)
+    stamps = stamps[OPEN[hours](stamps)]
+    history = walk(stamps[:-70]).drop(stamps[-100])
+    assert future(history, 70) == list(stamps[-70:])
+    (series,) = load(history).series
+    read = pd.Series(series.values, series.calendar.stamps(0, len(series))).dropna()
+    assert read.tolist() == history[read.index].tolist()
+    assert Calendar.from_json(json.loads(json.dumps(series.calendar.to_json()))) == series.calendar
+
+
+@pytest.mark.parametrize(("closed", "week"), [([5, 6], 5), ([0], 6)])
+def test_days_that_have_closed_are_skipped_and_their_old_rows_named(closed, week):
+    days = pd.date_range("2022-06-06", "2023-09-30")
+    days = days[(days < "2023-07-01") | ~days.weekday.isin(closed)]
+    assert future(walk(days[:-14]), 14) == list(days[-14:])
+    (series,) = load(walk(days)).series
+    assert (seasons_of(series)[0], series.notices[-1].code) == (week, "closed_times")
+    assert load(walk(days), ReadOptions(absent="zero")).series[0].calendar.frequency == "D"
+
+
+@pytest.mark.parametrize("step", ["D", "h"])
+@pytest.mark.parametrize("lost", ["at random", "in an outage"])
+def test_lost_rows_close_no_time_of_the_week(step, lost):
+    stamps = pd.date_range("2023-01-01", "2023-12-31", freq=step)
+    random = np.random.default_rng(0)
+    for after in range(1, 30):
+        back = pd.Timestamp("2023-12-31") - pd.Timedelta(days=after)
+        outage = (stamps > "2023-10-15") & (stamps < back)
+        kept = stamps[~outage if lost == "in an outage" else random.random(len(stamps)) > 0.15]
+        calendar = load(walk(kept)).series[0].calendar
+        assert (calendar.frequency, calendar.timetable) == (step, None)

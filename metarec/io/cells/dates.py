@@ -14,7 +14,7 @@ from metarec.io.cells.kinds import distinct_text, flags
 from metarec.io.cells.periods import ORDERS, REWRITES, STAMP, Period, readings
 from metarec.io.cells.zones import offset_minutes
 from metarec.notices import Notice
-from metarec.series.calendar import MONTH, Dates
+from metarec.series.calendar import DAY, MONTH, Dates
 
 Periods = Sequence[Period | None]
 NO_DATE = np.datetime64("NaT", "us")
@@ -38,7 +38,8 @@ class Stamps:
     notices: tuple[str, ...] = ()
 
 
-def parse_dates(text: pa.ChunkedArray, dayfirst: bool | None) -> Stamps:
+def parse_dates(text: pa.ChunkedArray, dayfirst: bool | None, timed: bool = False) -> Stamps:
+    """`timed` says that another column has the time of day, so these are days and not months."""
     if (iso := _parse_iso(text)) is not None:
         return iso
     cells, index = distinct_text(text)
@@ -47,7 +48,8 @@ def parse_dates(text: pa.ChunkedArray, dayfirst: bool | None) -> Stamps:
     fields = (pc.fill_null(one, "") for one in pc.extract_regex(cells, STAMP).flatten())
     day_text, hour, minute, second, half, bare_half, zone = fields
     distinct = pc.unique(day_text)
-    days, notices = _parse_days(distinct.to_pylist(), dayfirst, timed=len(pc.unique(hour)) > 2)
+    timed = timed or len(pc.unique(hour)) > 2
+    days, notices = _parse_days(distinct.to_pylist(), dayfirst, timed)
 
     hours, half = _numbers(hour), pc.binary_join_element_wise(half, bare_half, "")
     twelve = flags(pc.not_equal(half, "")) & (hours <= 12)
@@ -85,6 +87,36 @@ def iso_weeks(year: np.ndarray, week: np.ndarray) -> Dates:
     fourth = compose(year, np.where(valid, 1, 0), np.full(len(year), 4))  # always in week 1
     weekday = (fourth.astype("datetime64[D]").astype(np.int64) % 7 + 3) % 7
     return fourth + ((np.where(valid, week, 1) - 1) * 7 - weekday).astype("timedelta64[D]")
+
+
+def week_dates(year: np.ndarray, week: np.ndarray, fiscal: bool = False) -> Stamps:
+    """ISO weeks; or, where the long years are not ISO's, weeks that simply follow each other."""
+    days = iso_weeks(year, week)
+    long_years = np.unique(year[(week == 53) & ~np.isnat(days)])
+    iso_long = (
+        iso_weeks(year + 1, np.ones_like(week)) - iso_weeks(year, np.ones_like(week))
+    ) > 52 * 7 * DAY
+    # Where every year has a week 53, it and the next week 1 are two parts of one week.
+    if (
+        np.any(np.diff(long_years) == 1)
+        or not (fiscal or np.any((week == 53) & ~iso_long))
+        or np.isnat(days).all()
+    ):
+        return Stamps(days)
+    years = np.arange(year[~np.isnat(days)].min(), year[~np.isnat(days)].max() + 1)
+    weeks_before = np.append(0, np.cumsum(52 + np.isin(years, long_years)))[:-1]
+    starts = iso_weeks(years[-1:], np.ones(1)) - (weeks_before[-1] - weeks_before) * 7 * DAY
+    own = starts[np.minimum(years.searchsorted(year), len(years) - 1)]
+    counted = np.where(
+        np.isnat(days), NO_DATE, own + (np.nan_to_num(week).astype(int) - 1) * 7 * DAY
+    )
+    notice = Notice(
+        "fiscal_weeks",
+        "The weeks were counted on from year to year, and those of {year:.0f} dated as ISO weeks. "
+        "If the year begins at another time, the dates are off by that much.",
+        year=years[-1],
+    )
+    return Stamps(counted, notices=(notice,))
 
 
 def with_century(years: np.ndarray) -> np.ndarray:
@@ -131,10 +163,11 @@ def _parse_days(
     days = {order: _as_days(periods[order]) for order in orders}
     dotted = any("." in cell for cell in cells[:10])  # no country puts the month first with dots
 
-    def oddness(order: str) -> tuple[int, bool, bool]:
+    def oddness(order: str) -> tuple[int, bool, float]:
         known = np.unique(days[order][~np.isnat(days[order])]).astype("datetime64[D]")
         whole_months = bool(np.all(known == known.astype("datetime64[M]")))
-        return _unevenness(known), dotted and order != "day-first", whole_months == timed
+        sparseness = np.ptp(known) / DAY if timed and len(known) else not whole_months
+        return _unevenness(known), dotted and order != "day-first", sparseness
 
     order = min(orders, key=oddness)
     notices: list[str] = []

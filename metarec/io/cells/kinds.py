@@ -13,12 +13,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from metarec.io.cells.periods import REWRITES, STAMP, is_period
+from metarec.io.cells.units import UNIT
 
 MISSING = frozenset((
     "", ":", ".", "..", "...", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "?", "*", "**",
     "***", "/", "x", "na", "n/a", "n.a.", "n.a", "n/d", "nd", "n.d.", "k.a.", "nan", "-nan", "nat",
     "<na>",
-    "null", "none", "nil", "missing", "\\n", "(na)", "(x)", "(d)", "(s)", "[x]", "[c]",
+    "null", "undefined", "none", "nil", "missing", "\\n", "(na)", "(x)", "(d)", "(s)", "[x]", "[c]",
     ": c", ": z", ": u", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!",
     "#null!", "[z]", "#name?",
 ))  # fmt: skip
@@ -26,14 +27,22 @@ _CURRENCY = r"[$€£¥₹₩₽₺₪฿₫₴₦¢]|(?:us|[acrs]|nz|hk)\$|usd|
 NUMBER = (
     rf"^(?P<before>(?:[-+−–(' ?<>~≈]|{_CURRENCY}){{0,6}})"  # noqa: RUF001
     r"(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|\d+(?:[.,]\d+)?\.?|\d{1,3}(?:[.,]\d{2,3})*"  # noqa: RUF001
-    r"[.,]\d{3}(?:[.,]\d+)?|[.,]\d+)(?P<exponent>e[-+]?\d{1,3})?(?P<scale>[kmb]?)"
-    rf"(?P<after>(?:[-) %‰*†]|°[cf]?|{_CURRENCY}){{0,6}}(?: [a-zµμ]{{1,3}}|\(?[epr]\)?)?)$"
+    r"[.,]\d{3}(?:[.,]\d+)?|[.,]\d+)(?P<exponent>e[-+]?\d{1,3})?(?P<scale>[kmb]??)"
+    rf"(?P<after>(?:[-) %‰*†‡#§]|°[cf]?|{_CURRENCY}){{0,6}}"
+    rf"(?:s|{UNIT}| [a-zµμ]{{1,3}}(?:/[smh])?|[epr]|\(\w\)|\[\w{{1,2}}\])?)$"
 )
 """In lower case, for Python's and Arrow's regular expressions alike."""
-TOTAL = re.compile(
-    r"(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|gesamt|insgesamt|average|mean)\b.{0,20}",
-    re.IGNORECASE,
+_SUM = (
+    "totals?|totale|totaal|totalt|sum|summe|suma|gesamt(?:ergebnis)?|insgesamt|ergebnis|razem|toplam"
+    "|(?:общий )?итого?|всего|[总合小][计計]|汇总|[総集]計|합계"
 )
+TOTAL = re.compile(
+    rf"(grand |sub-? ?)?({_SUM}|average|mean)\b.{{0,20}}|.*\d ({_SUM})", re.IGNORECASE
+)
+GRAND_TOTAL = re.compile("grand total|gesamtergebnis|total g[eé]n[eé]ral|общий итог", re.IGNORECASE)
+"""The column that a pivot table adds."""
+SUBTOTAL = re.compile(rf"(.+) (?:{_SUM})|(?:{_SUM}):? (.+)", re.IGNORECASE)
+"""As a pivot table labels the sum of a group, whose name it holds."""
 NIL = rf"^(?:(?:{_CURRENCY}) *-|- *(?:{_CURRENCY}))$"
 """A currency sign and a dash, as a spreadsheet's accounting format writes zero."""
 LONGEST_VALUE = 96
@@ -101,7 +110,14 @@ def distinct_text(text: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
     """The distinct cells, trimmed and in lower case, and each row's index into them."""
     distinct = pc.unique(text)
     index = pc.index_in(text, distinct).to_numpy()
-    return pc.utf8_lower(pc.utf8_trim_whitespace(pc.utf8_normalize(distinct, "NFKC"))), index
+    return pc.utf8_lower(normal_text(distinct)), index
+
+
+def normal_text(cells: pa.Array) -> pa.Array:
+    """Trimmed, with plain spaces and digits, and without the raised digit of a footnote."""
+    if not pc.all(pc.string_is_ascii(cells)).as_py():
+        cells = pc.utf8_normalize(pc.replace_substring_regex(cells, r"[⁰¹²³⁴-⁹]+\)?$", ""), "NFKC")
+    return pc.utf8_trim_whitespace(cells)
 
 
 def share_of(column: pd.Series, *kinds: Kind) -> float:

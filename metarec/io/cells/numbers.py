@@ -17,8 +17,10 @@ from metarec.io.cells.kinds import (
     arrow_text,
     distinct_text,
     flags,
+    normal_text,
     share_of,
 )
+from metarec.io.cells.units import to_one_unit
 from metarec.notices import Notice
 from metarec.series.series import Array
 
@@ -29,9 +31,6 @@ FITS = {
 """The digits that each decimal mark allows, with the other mark between thousands."""
 OTHER = {".": ",", ",": "."}
 SCALES = {"k": 1e3, "m": 1e6, "b": 1e9}
-UNIT = re.compile(r" ([a-zµμ]{1,3})$")
-FOOTNOTES = frozenset("epr")
-"""Estimated, provisional and revised."""
 SENTINELS = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
 LEAST_NUMERIC = 0.5
 """The share of a column's filled cells that must be numbers."""
@@ -121,14 +120,14 @@ def _from_text(text: pa.ChunkedArray, style: NumberStyle) -> Numbers | None:
         plain = pc.replace_substring(pc.replace_substring(digits, OTHER[one], ""), ",", ".")
         plain = pc.binary_join_element_wise(plain, exponent, "")
         values[fits[one]] = np.asarray(pc.cast(plain.filter(fits[one]), pa.float64()))
-    signs = pc.binary_join_element_wise(before, after, "")
-    values[flags(pc.match_substring_regex(signs, r"[-−–]|\([^epr]*\)"))] *= -1  # noqa: RUF001
-    for letter, factor in SCALES.items():
-        with np.errstate(over="ignore"):
-            values[flags(pc.equal(scale, letter))] *= factor
+    signs = pc.binary_join_element_wise(before, after, "|")
+    values[flags(pc.match_substring_regex(signs, r"[-−–]|\(.*\|.*\)"))] *= -1  # noqa: RUF001
+    factors, about_units = _factors(text, scale, after)
+    with np.errstate(over="ignore"):
+        values *= factors
     values[flags(pc.match_substring_regex(cells, r"^[-+]?inf(inity)?$"))] = np.inf
     values[flags(pc.match_substring_regex(cells, NIL))] = 0
-    notices += _about_units(after)
+    notices += about_units
 
     unread = np.isnan(values) & ~flags(pc.is_in(cells, pa.array(MISSING)))
     if counts[~np.isnan(values)].sum() < counts[unread].sum():
@@ -148,19 +147,20 @@ def _from_text(text: pa.ChunkedArray, style: NumberStyle) -> Numbers | None:
     return Numbers(values[index], tuple(notices))
 
 
-def _about_units(suffixes: pa.Array) -> list[str]:
-    """One unit throughout changes nothing. But g beside kg, or CR beside DR, does."""
-    words = {found[1] for one in pc.unique(suffixes).to_pylist() if (found := UNIT.search(one))}
-    if len(units := sorted(words - FOOTNOTES)) < 2:
-        return []
-    return [
-        Notice(
-            "mixed_units",
-            "The numbers are followed by {units:names}, which were ignored. "
-            "Convert them to one unit, with a minus sign where one is meant.",
-            units=units,
-        )
+def _factors(text: pa.ChunkedArray, scale: pa.Array, after: pa.Array) -> tuple[Array, list[str]]:
+    """What to multiply each distinct cell by, for a scale such as 1.5M or for its unit."""
+    factors = np.ones(len(scale))
+    in_bytes = pc.any(pc.match_substring_regex(after, "[kmgt]i?b$")).as_py()
+    for letter in "km" if in_bytes else SCALES:
+        factors[flags(pc.equal(scale, letter))] = SCALES[letter]
+    if not pc.any(pc.match_substring_regex(after, "[a-zμ]$")).as_py():
+        return factors, []
+    ends = pc.extract_regex(normal_text(pc.unique(text)), r"[\d ](?P<unit>[A-Za-zμ/]+)$").flatten()[
+        0
     ]
+    has_unit = flags(pc.not_equal(after, "")) | (in_bytes & flags(pc.equal(scale, "b")))
+    sizes, notices = to_one_unit(pc.fill_null(pc.if_else(has_unit, ends, ""), "").to_pylist())
+    return factors * sizes, notices
 
 
 def _cast(text: pa.ChunkedArray, mark: str) -> Array | None:

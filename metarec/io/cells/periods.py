@@ -41,18 +41,22 @@ MONTHS = {
     for word in words.split()
     for length in (3, 4, None)
     if word[:length] != "jui"  # French June and July
-}
+} | {f"{number}{sign}": number for number in range(1, 13) for sign in "月월"}
+"""The names that are known without asking Babel."""
 FOOTNOTE = re.compile(
     r"(?<=\d)(?: ?\(?[epr]\)?| ?\*+| ?\[\w+\]| ?\(?(?:est|prov|prel)\w*\.?\)?|\.)$"
 )
 """Provisional and revised marks."""
-FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b|[年月日년월일]")
+FILLER = re.compile(
+    r"(?<=\d)(?:st|nd|rd|th|er|o)\b|\b(?:of|de|tháng|thg|năm|\u0433)\b|[年月日년월일第]"
+)
 THREE_NUMBERS = re.compile(r"([0-9]+)[-/.]([0-9]+)[-/.]([0-9]+)")
 TOKEN = re.compile(r"[0-9]+|[^\W\d_]+|[^\s/.,'_-]")
 LONGEST = 40
 SUBPERIODS = {
     "m": 1, "q": 3, "qtr": 3, "quarter": 3, "t": 3, "k": 3, "h": 6, "s": 6,
     "w": 0, "wk": 0, "week": 0, "kw": 0,
+    "quartal": 3, "trimestre": 3, "kwartal": 3, "квартал": 3, "кв": 3, "季度": 3, "분기": 3,
 }  # fmt: skip
 """The months in a numbered part of the year, or 0 for ISO weeks."""
 

@@ -4,20 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from metarec.errors import MetarecError
-from metarec.io.cells.kinds import TOTAL, Kind, arrow_text, as_text, kind_of
+from metarec.io.cells.kinds import TOTAL, Kind, arrow_text, as_text, kind_of, normal_text
 from metarec.io.cells.numbers import NumberStyle, parse_numbers
+from metarec.io.cells.units import to_one_unit
 from metarec.io.cells.zones import infer_zone, named_zone, to_utc
 from metarec.io.grid import Clock
 from metarec.io.options import ReadOptions, several
 from metarec.io.roles.ids import Groups, find_ids, group_rows
+from metarec.io.roles.names import UNITS
 from metarec.io.roles.numeric_times import UNIX
 from metarec.io.roles.targets import find_targets, other_values, target_values
 from metarec.io.roles.times import Times, find_times
 from metarec.io.spacing import Integers
-from metarec.io.table import Log, Table, find_column, in_column
+from metarec.io.table import Log, Table, find_column, in_column, plain
 from metarec.notices import Notice, listing
 from metarec.series.series import Array
 
@@ -37,6 +40,8 @@ class Columns:
     """Floats, or text for categories."""
     id_names: tuple[str, ...]
     time_names: tuple[str, ...]
+    seasons: tuple[int, ...] | None
+    """Those that the user gave, or that the numbering of the periods shows."""
 
 
 def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
@@ -62,7 +67,8 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
 
     rest = [name for name in names if name not in {*keys, *targets, *found.columns}]
     if given is None:
-        keys = find_ids(frame, [name for name in rest if name not in found.spent], times, log)
+        free = [name for name in rest if name not in found.spent]
+        keys = find_ids(frame, free, times, options.adds_up and found.stamps is not None, log)
     groups = group_rows(frame, keys)
     codes = groups.codes
     if keys == ["unique_id"] and (kept := frame.attrs.get("keys")) and {*kept} <= {*rest}:
@@ -70,7 +76,7 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
         groups = replace(groups, keys=frame.loc[groups.keys.index, kept])
         rest = [name for name in rest if name not in kept]
     if times is None:
-        times = _row_numbers(codes)
+        times = _row_numbers(codes[::-1])[::-1] if found.backwards else _row_numbers(codes)
     clock, times = _clock(found, times, known, codes, table, options, log)
 
     style = NumberStyle(options.decimal, table.decimal, table.semicolons)
@@ -83,6 +89,10 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
     else:
         targets = targets or find_targets(frame, spare or numbers, found, bool(keys), log)
         values = {name: target_values(name, numbers[name], frame, log) for name in targets}
+        if len(targets) == 1 and (
+            units := [name for name in rest if plain(name) in UNITS and not numbers[name]]
+        ):
+            values[targets[0]] = values[targets[0]] * _unit_factors(frame[units[0]], codes, log)
     others = {
         name: other_values(frame[name], numbers[name], name in covariates)
         for name in rest
@@ -91,7 +101,18 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
     filled = {name: column for name, column in others.items() if not pd.isna(column).all()}
     for role, used in (("Time", found.columns), ("Id", keys), ("Values", targets)):
         log.reading.extend([f"{role}: {listing(used, 6)}"] if used and table.target is None else [])
-    return Columns(clock, times, groups, values, filled, tuple(keys), found.columns)
+    seasons = (found.season,) if found.season and options.seasons is None else options.seasons
+    return Columns(clock, times, groups, values, filled, tuple(keys), found.columns, seasons)
+
+
+def _unit_factors(column: pd.Series, codes: Integers, log: Log) -> Array | float:
+    """A column of units matters only where it changes within a series."""
+    index, units = pd.factorize(pd.arrays.ArrowExtensionArray(arrow_text(column)))
+    if len(pd.unique(codes * len(units) + index)) == codes.max() + 1:
+        return 1.0
+    factors, notices = to_one_unit(normal_text(pa.array(list(units))).to_pylist())
+    log.notices.extend(in_column(str(column.name), notices))
+    return factors[index]
 
 
 def _ones(column: pd.Series) -> Array:
@@ -175,4 +196,4 @@ def _clock(
         log.reading.append(
             Notice("unix_times", "Unix times are shown in UTC. Pass {--timezone} for local times.")
         )
-    return Clock(True, zone, options.freq, stated=table.frequency), times
+    return Clock(True, zone, options.freq, stated=table.frequency, adds_up=options.adds_up), times

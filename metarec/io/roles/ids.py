@@ -10,12 +10,14 @@ import pandas as pd
 
 from metarec.io.cells.kinds import Kind, as_text, share_of
 from metarec.io.roles.names import IDS, is_key_name
-from metarec.io.spacing import Integers
+from metarec.io.spacing import MOSTLY, WHOLE_DAY, Integers, steadiness
 from metarec.io.table import Log, plain
 from metarec.notices import Notice, listing
 
 BLANK = "(blank)"
 MOST_KEYS = 12
+FEW = 0.1
+"""Under this share of repeated times, labels name series only if they make regular ones."""
 STRAY_REPEATS = 0.02
 """If more of the repeated times remain, the rows are events such as orders, and no panel."""
 
@@ -32,7 +34,9 @@ class Groups:
     """A row for each group, with its keys in their own types."""
 
 
-def find_ids(frame: pd.DataFrame, free: list[str], times: Integers | None, log: Log) -> list[str]:
+def find_ids(
+    frame: pd.DataFrame, free: list[str], times: Integers | None, adds_up: bool, log: Log
+) -> list[str]:
     """A `free` column named as an id; or, where times repeat, the fewest that tell rows apart."""
     if "unique_id" in free:
         return ["unique_id"]
@@ -42,7 +46,7 @@ def find_ids(frame: pd.DataFrame, free: list[str], times: Integers | None, log: 
         return named[:1] or _blocks_of_labels(frame, free, log)
     clashes = _clashes(times, [])
     if not clashes:
-        return named[:1] if len(free) > 1 else []
+        return (named[:1] if len(free) > 1 else []) or _unaligned_clocks(frame, free, times, log)
 
     texts = [name for name in free if _is_text(frame[name])]
     numbers = [name for name in free if name not in texts and is_key_name(name)]
@@ -62,6 +66,11 @@ def find_ids(frame: pd.DataFrame, free: list[str], times: Integers | None, log: 
     if len(keys) > 1 and len(frame.groupby([codes[key] for key in keys]).size()) > len(frame) / 2.5:
         return named[:1]  # so many combinations would tell any rows apart
     if not set(keys) <= set(named):
+        # Events of a log that share a minute differ in some label, which names no series.
+        if clashes < FEW * len(frame) or (adds_up and np.any(times % WHOLE_DAY)):
+            groups = frame.groupby([codes[key] for key in keys]).ngroup().to_numpy()
+            if steadiness(_jumps(times, groups)) < 0.5:
+                return named[:1]
         log.notices.append(_guessed(keys))
     return keys
 
@@ -121,6 +130,33 @@ def _fewest(keys: list[str], codes: dict[str, Integers], times: Integers, left: 
         if _clashes(times, [codes[key] for key in rest]) <= left:
             keys = rest
     return keys
+
+
+def _unaligned_clocks(frame: pd.DataFrame, free: list[str], times: Integers, log: Log) -> list[str]:
+    """Machines report at different moments. Their name is the label that makes the times steady."""
+    texts = [name for name in free if _is_text(frame[name]) and _repeats(frame[name])]
+    if not texts or steadiness(np.diff(np.sort(times))) >= MOSTLY:
+        return []
+    codes = np.zeros(len(times), np.int64)
+    for count, name in enumerate(texts[:MOST_KEYS], 1):
+        own = _factorize(frame[name])[0]
+        codes = pd.factorize(codes * (int(own.max()) + 1) + own)[0]
+        for keys, groups in (([name], own), (texts[:count], codes)):
+            jumps = _jumps(times, groups)
+            if (
+                len(jumps) > len(times) / 2
+                and steadiness(jumps) >= MOSTLY
+                and np.median(jumps) < WHOLE_DAY
+            ):
+                log.notices.append(_guessed(keys))
+                return keys
+    return []
+
+
+def _jumps(times: Integers, groups: Integers) -> Integers:
+    """From each time to the next of the same group."""
+    order = np.lexsort((times, groups))
+    return np.diff(times[order])[np.diff(groups[order]) == 0]
 
 
 def _blocks_of_labels(frame: pd.DataFrame, free: list[str], log: Log) -> list[str]:

@@ -5,30 +5,32 @@ import re
 from metarec.io.table import plain
 
 PARTS = {
-    "year": ("year", "yr", "yyyy", "yy", "jahr", "année", "annee", "año", "ano", "anno", "jaar"),
+    "year": (
+        "year", "yr", "yyyy", "yy", "fy", "jahr", "année", "annee", "año", "ano", "anno", "jaar",
+        "rok", "år", "vuosi", "év", "tahun", "год", "рік", "年", "年份", "연도",
+    ),
     "quarter": ("quarter", "qtr", "quartal", "trimestre"),
-    "month": ("month", "mon", "mo", "mm", "mnth", "monat", "mois", "mes", "mese", "maand"),
-    "week": ("week", "wk", "iso week", "woche", "kw", "semaine", "semana"),
+    "month": (
+        "month", "mon", "mo", "mm", "mnth", "monat", "mois", "mes", "mês", "mese", "maand",
+        "miesiąc", "měsíc", "månad", "måned", "hónap", "bulan", "месяц", "місяць", "月", "月份",
+        "월",
+    ),
+    "week": ("week", "wk", "fw", "iso week", "woche", "kw", "semaine", "semana"),
     "day": ("day", "dy", "dd", "day of month", "tag", "jour", "día", "dia", "giorno", "dag"),
     "day of year": ("doy", "day of year", "dayofyear"),
     "hour": ("hour", "hr", "hh", "hour ending", "stunde", "heure", "hora"),
     "minute": ("minute",),
     "second": ("second",),
-}
+}  # fmt: skip
 POSITIONS = ("position", "step", "t", "index", "time idx", "time index", "timestep", "time step")
 DATES = ("ds", "date", "datetime", "timestamp", "datum", "fecha", "dt", "ts", "epoch", "unix")
 TIMES = (
-    "time",
-    "period",
-    "time period",
-    "zeit",
-    "periode",
-    "yearmonth",
-    "year month",
-    "yearweek",
-    "year week",
-)
+    "time", "period", "time period", "zeit", "periode", "yearmonth", "year month",
+    "yearweek", "year week",
+)  # fmt: skip
 IDS = ("unique id", "item id", "series id", "series", "series name", "id", "ticker", "symbol")
+COUNTERS = {"period", "periode", "periodo", "interval", "slot", "block", "sp", "ptu", "hh", "hour"}
+UNITS = ("unit", "units", "uom", "unit of measure", "einheit")
 TARGETS = ("y", "target", "value", "obs value")
 KEY_WORDS = {"id", "store", "shop", "item", "sku", "product", "dept", "station", "code", "sensor"}
 
@@ -47,11 +49,22 @@ def part_within(name: str) -> str | None:
 
 
 def is_date_name(name: str) -> bool:
-    return plain(name) in DATES or bool(_words(name) & {"date", "datetime", "timestamp", "unix"})
+    return plain(name) in DATES or bool(
+        _words(name) & {"date", "datetime", "timestamp", "unix", "datum", "fecha"}
+    )
 
 
 def is_time_name(name: str) -> bool:
     return is_date_name(name) or plain(name) in (*TIMES, *POSITIONS) or part_of(name) is not None
+
+
+def is_counter_name(name: str) -> bool:
+    """Whether numbers under this name may count the periods of a year or of a day."""
+    return bool(_words(name) & COUNTERS)
+
+
+def is_fiscal_name(name: str) -> bool:
+    return bool(_words(name) & {"fiscal", "financial", "retail", "fy", "fw"})
 
 
 def is_key_name(name: str) -> bool:

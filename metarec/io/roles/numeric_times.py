@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from metarec.errors import MetarecError
-from metarec.io.cells.dates import NO_DATE, Stamps, compose, iso_weeks, parse_dates
+from metarec.io.cells.dates import NO_DATE, Stamps, compose, parse_dates, week_dates
 from metarec.io.roles.names import POSITIONS, is_date_name, is_time_name, part_of
 from metarec.io.table import plain
 from metarec.notices import Notice
@@ -29,7 +29,7 @@ def numeric_dates(values: Array, name: str, dayfirst: bool | None = None) -> Sta
     low, high = known.min(), known.max()
     whole = bool(np.all(known % 1 == 0))
     if whole and (compact := _compact(values, low, high)) is not None:
-        return Stamps(compact)
+        return compact
     if whole and is_date_name(name) and 1e5 <= high < 32e6 and low >= 1e4:
         return _run_together(values, dayfirst)
     if not whole and 1 <= low < high // 1 <= 12 and (dotted := _month_dot_year(values)) is not None:
@@ -88,7 +88,7 @@ def _after(zero: np.datetime64, microseconds: Array) -> Dates:
     return np.where(known, zero + elapsed, NO_DATE)
 
 
-def _compact(values: Array, low: float, high: float) -> Dates | None:
+def _compact(values: Array, low: float, high: float) -> Stamps | None:
     """Digits run together, from 202401 to 20240131235959."""
     extra = len(f"{high:.0f}") - 4
     if extra not in (2, 4, 6, 8, 10) or not 1600 <= low // 10**extra <= high // 10**extra <= 2200:
@@ -97,13 +97,15 @@ def _compact(values: Array, low: float, high: float) -> Dates | None:
     defaults = [np.full_like(values, default) for default in (1, 1, 0, 0, 0)]
     month, day, hour, minute, second = pairs + defaults[len(pairs) :]
     days = compose(values // 10**extra, month, day)
+    notices: tuple[str, ...] = ()
     if extra == 2 and 13 < np.nanmax(month) <= 53 and np.mean(month > 13) > 0.1:
-        days = iso_weeks(values // 100, month)
+        weeks = week_dates(values // 100, month)
+        days, notices = weeks.times, weeks.notices
     valid = ~np.isnat(days) & (hour <= 24) & (minute < 60) & (second < 60)
     if valid.sum() < 0.95 * np.count_nonzero(~np.isnan(values)):
         return None
     seconds = np.where(valid, hour * 3600 + minute * 60 + second, 0).astype("timedelta64[s]")
-    return np.where(valid, days + seconds, NO_DATE)
+    return Stamps(np.where(valid, days + seconds, NO_DATE), notices=notices)
 
 
 def _run_together(values: Array, dayfirst: bool | None) -> Stamps | None:

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from metarec.errors import MetarecError
-from metarec.io.cells.kinds import arrow_text, as_text
+from metarec.io.cells.kinds import GRAND_TOTAL, arrow_text, as_text
 from metarec.io.cells.numbers import Numbers
 from metarec.io.roles.names import TARGETS, is_date_name, is_id_name, is_unnamed
 from metarec.io.roles.times import Times
@@ -37,6 +37,9 @@ def find_targets(
         return row_id or name in found.spent or is_date_name(name) or frame[name].dtype.kind == "b"
 
     names = [name for name in filled if not is_incidental(name)] or filled
+    if len(names) > 2 and GRAND_TOTAL.fullmatch(names[-1]):
+        template = 'Left out the column "{column}". To read it, name it with {--target}.'
+        log.notices.append(Notice("grand_total", template, column=names.pop()))
     conventional = long or found.columns == ("ds",)
     for wanted in TARGETS:
         # Further along in a wide table, "y" is more likely one series among others.
