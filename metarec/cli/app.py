@@ -11,7 +11,7 @@ import click
 from metarec.cli.terminal import standard_streams
 from metarec.errors import MetarecError
 from metarec.io.text import safe_text
-from metarec.notices import for_command
+from metarec.notices import Notice, for_command
 from metarec.runtime.signals import Terminated, clean_termination
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ COMMANDS = {
 }
 """`build-db` is the object `command` in the module `metarec.cli.build_db`, and so on."""
 UNUSABLE_INPUT, FAILED, SIGNALLED = 2, 1, 128
+OUT_OF_MEMORY = Notice("out_of_memory", "out of memory. Use fewer series or fewer {--jobs}.")
 
 
 class Commands(click.Group):
@@ -113,7 +114,7 @@ def _fail(error: BaseException, debug: bool) -> NoReturn:
     elif isinstance(error, KeyboardInterrupt | click.Abort):
         message = "Interrupted."
     elif isinstance(error, MemoryError):
-        message = "Error: out of memory. Use fewer series or fewer --jobs."
+        message = f"Error: {for_command(OUT_OF_MEMORY)}"
     else:
         message = f"Error: {type(error).__name__}: {error}\nRun again with --debug to see where."
     click.echo(safe_text(message, keep_lines=True), err=True)

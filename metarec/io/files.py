@@ -11,6 +11,7 @@ from metarec.io.formats.parquet import PARQUET, read_parquet
 from metarec.io.formats.source import ZIP, decompress, is_workbook, read_bytes, unzip
 from metarec.io.formats.tsf import TSF, read_tsf
 from metarec.io.formats.workbook import OLD_EXCEL, read_workbook
+from metarec.io.limits import check_shape
 from metarec.io.options import ReadOptions
 from metarec.io.shapes import reshape
 from metarec.io.table import Log, Table
@@ -21,7 +22,8 @@ HEADER_BYTES = 2**16
 
 
 def read_file(path: str, options: ReadOptions, log: Log) -> Table:
-    data = decompress(read_bytes(path))
+    data = read_bytes(path)
+    file_size, data = len(data), decompress(data)
     if data.startswith(ZIP) and not is_workbook(data):
         data, chosen = unzip(data, options.sheet, log)
         data = decompress(data)
@@ -51,7 +53,9 @@ def read_file(path: str, options: ReadOptions, log: Log) -> Table:
             "markup", "this is a web page or XML. Download or save the table as CSV or xlsx."
         )
     if JSON.match(data):
+        records, commas = data.count(b"{"), data.count(b",")
+        check_shape(records, 0, max(commas, records), file_size, loose=True)
         return read_json(data, options, log)
     if TSF.search(data, endpos=HEADER_BYTES):
         return read_tsf(data, options)
-    return read_delimited(data, options, log)
+    return read_delimited(data, file_size, options, log)

@@ -6,6 +6,7 @@ from numbers import Integral
 import numpy as np
 
 from metarec.errors import MetarecError
+from metarec.runtime.memory import UNKNOWN, memory_limit
 from metarec.series.calendar import Calendar
 from metarec.series.series import Series
 
@@ -24,10 +25,17 @@ MAX_GAPS = 100_000_000
 MAX_VALUES = 500_000_000
 """Cells of a Parquet file, and rows of a forecast: 4 GB of numbers."""
 MAX_SERIES = 2_000_000
+MAX_COLUMNS = 250_000
+"""Each takes a millisecond, so tables of more series than this come in long form."""
+TIGHT_CELLS_PER_BYTE, MAX_TIGHT_COLUMNS, MAX_TIGHT_LOOSE_CELLS = 50, 5_000, 2_000_000
+"""A file with more cells than the first for each of its bytes is mere repetition. The others keep
+it to seconds of work, where a few kilobytes could ask for hours."""
 MAX_HORIZON = 100_000
 """Eleven years of hours."""
 LAST_YEAR = 9999
 """Neither ISO 8601 nor Python has a year of five digits."""
+ROW_BYTES, CELL_BYTES, LOOSE_ROW_BYTES, LOOSE_CELL_BYTES = 40, 12, 200, 60
+"""The least memory that reading takes: in columns, and where cells are held one by one."""
 
 RowCheck = Callable[[int], None]
 """Hears how many rows a result will have, before the work is done, and may refuse them."""
@@ -83,6 +91,36 @@ def _ends_too_late(calendar: Calendar, stop: int) -> bool:
         return True
     first = calendar.start.to_datetime64().astype("datetime64[Y]")  # far enough on, dates wrap
     return not first <= last.astype("datetime64[Y]") <= np.datetime64(str(LAST_YEAR))
+
+
+def check_shape(rows: int, columns: int, cells: int, file_size: int, loose: bool = False) -> None:
+    """Refuse, before it is built, a table that is too wide, too long or too much for the memory.
+
+    `loose` is for cells that are held one by one, and not in columns.
+    """
+    to_long_form = "Give each value a row, with its id and time."
+    check_size(columns, MAX_COLUMNS, "columns", to_long_form)
+    if columns == 1:
+        check_size(rows, MAX_LENGTH, "steps in a series", "Keep the recent ones.")
+    if cells > TIGHT_CELLS_PER_BYTE * file_size:
+        check_size(columns, MAX_TIGHT_COLUMNS, "columns in so small a file", to_long_form)
+        if loose:
+            way_out = "If you trust it, unpack it yourself or save it as CSV."
+            check_size(cells, MAX_TIGHT_LOOSE_CELLS, "cells in so small a file", way_out)
+    per_row, per_cell = (LOOSE_ROW_BYTES, LOOSE_CELL_BYTES) if loose else (ROW_BYTES, CELL_BYTES)
+    if rows * per_row + cells * per_cell > memory_limit():
+        notice = out_of_memory(memory_limit()).notice
+        raise MetarecError(notice.within("with {cells:,} cells, {notice}", cells=cells))
+
+
+def out_of_memory(limit: int, way_out: str = "Split it up, or allow more memory.") -> MetarecError:
+    amount = "what is free" if limit == UNKNOWN else f"{limit / 2**30:.1f} GB"
+    return MetarecError(
+        "memory_limit",
+        "it needs more memory than the limit of {amount}. " + way_out,
+        amount=amount,
+        limit=limit,
+    )
 
 
 def check_size(size: int, limit: int, unit: str, way_out: str) -> None:

@@ -12,12 +12,14 @@ from metarec.io.assemble import assemble
 from metarec.io.dataset import Dataset, OtherColumns
 from metarec.io.files import read_file
 from metarec.io.frames import as_table, is_polars
+from metarec.io.limits import out_of_memory
 from metarec.io.options import Column, ReadOptions, several
 from metarec.io.results import KeyedOrigin, hand_back, index_frame, with_keys
 from metarec.io.roles.columns import assign_roles
 from metarec.io.shapes import reshape
 from metarec.io.table import Log
 from metarec.notices import group_notices
+from metarec.runtime.memory import memory_limit
 from metarec.runtime.paths import user_path
 from metarec.series.series import Series
 
@@ -38,9 +40,10 @@ def load(data: Any, options: ReadOptions | None = None) -> Dataset:
     path = os.fsdecode(data) if isinstance(data, str | os.PathLike) else None
     try:
         return _load(data, path, options)
-    except MetarecError as error:
+    except (MetarecError, MemoryError) as error:
+        refusal = error if isinstance(error, MetarecError) else out_of_memory(memory_limit())
         place = "standard input" if path == "-" else path or "The data"
-        notice = error.notice.within("{place}: {notice}", place=place)
+        notice = refusal.notice.within("{place}: {notice}", place=place)
         raise MetarecError(notice) from error.__cause__
 
 

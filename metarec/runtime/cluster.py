@@ -8,6 +8,7 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from metarec.errors import MetarecError, missing_extra
+from metarec.notices import Notice
 
 CONNECT_SECONDS = 10
 WORKER_WAIT_SECONDS = 60
@@ -24,14 +25,16 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError as error:
-            raise missing_extra("--scheduler", "cluster") from error
+            raise missing_extra(Notice("option", "{--scheduler}"), "cluster") from error
         self._address = address
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, TypeError, ValueError) as error:
             raise MetarecError(
-                f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and "
-                "give its address as tcp://HOST:PORT."
+                "no_scheduler",
+                "No Dask scheduler answers at {address}. Start one with `dask scheduler`, and "
+                "give its address as tcp://HOST:PORT.",
+                address=address,
             ) from error
         try:
             self._check_workers()
@@ -77,8 +80,12 @@ class Cluster:
 
     def _lost(self, error: BaseException) -> MetarecError:
         return MetarecError(
-            f"The cluster at {self._address} failed ({type(error).__name__}: {error}). "
-            "Check its scheduler and workers, and run the same command again."
+            "cluster_lost",
+            "The cluster at {address} failed ({kind}: {cause}). "
+            "Check its scheduler and workers, and run the same command again.",
+            address=self._address,
+            kind=type(error).__name__,
+            cause=str(error),
         )
 
     def _check_workers(self) -> None:
@@ -86,8 +93,10 @@ class Cluster:
             self._client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
         except TimeoutError as error:
             raise MetarecError(
-                f"The scheduler at {self._address} has no workers. "
-                f"Start some with `dask worker {self._address}`."
+                "no_workers",
+                "The scheduler at {address} has no workers. "
+                "Start some with `dask worker {address}`.",
+                address=self._address,
             ) from error
 
         def installed() -> str:  # nested, so that it travels by value to a worker without metarec
@@ -99,8 +108,12 @@ class Cluster:
         for worker, found in self._client.run(installed).items():
             if found != installed():
                 raise MetarecError(
-                    f"The worker at {worker} has metarec version {found}, and this machine has "
-                    f"{installed()}. Install the same version on every worker."
+                    "worker_version",
+                    "The worker at {worker} has metarec version {found}, and this machine has "
+                    "{here}. Install the same version on every worker.",
+                    worker=worker,
+                    found=found,
+                    here=installed(),
                 )
 
 

@@ -23,6 +23,8 @@ Value = TypeVar("Value")
 
 COLD_MODULES = 20
 """A call that imports more modules than this has paid for a library, and its time says little."""
+STARVED = (-6, -9, 0xC0000409)
+"""The exit status after an abort, after the kernel's kill, and after an abort on Windows."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Answer(Generic[Value]):
     failure: str | None
     seconds: float
     timed_out: bool = False
+    out_of_memory: bool = False
+    """A MemoryError, or one of the signals that end a process for want of memory."""
 
 
 class Guard:
@@ -76,9 +80,11 @@ class Guard:
             with suppress(subprocess.TimeoutExpired):  # let it end by itself, to learn how
                 child.process.wait(1)
             self.close()
-            return Answer(None, _crash(child.process.returncode), time.monotonic() - started)
+            status, seconds = child.process.returncode, time.monotonic() - started
+            return Answer(None, _crash(status), seconds, out_of_memory=status in STARVED)
         value, failure = pickle.loads(answer)
-        return Answer(value, failure, time.monotonic() - started)
+        starved = failure is not None and failure.startswith(MemoryError.__name__)
+        return Answer(value, failure, time.monotonic() - started, out_of_memory=starved)
 
     def close(self) -> None:
         """End the child. A later call starts another."""

@@ -44,7 +44,9 @@ class Workers:
     def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
         if jobs is not None and jobs < 1 and jobs != -1:
             raise MetarecError(
-                f"The number of jobs is {jobs}. Give 1 or more, or -1 for all cores."
+                "bad_jobs",
+                "The number of jobs is {jobs}. Give 1 or more, or -1 for all cores.",
+                jobs=jobs,
             )
         self._jobs = None if jobs == -1 else jobs
         self._pool: Pool | None = None
@@ -132,7 +134,8 @@ def _spread(
                 wait(unfinished, left, FIRST_COMPLETED)
     except BrokenExecutor as error:
         raise MetarecError(
-            "A worker process died, most likely for lack of memory. Run again with fewer --jobs."
+            "worker_died",
+            "A worker process died, most likely for lack of memory. Run again with fewer {--jobs}.",
         ) from error
 
 

@@ -16,4 +16,4 @@ def database_errors() -> Iterator[None]:
     try:
         yield
     except DatabaseError as error:
-        raise MetarecError(str(error)) from error
+        raise MetarecError("database", "{cause}", cause=str(error)) from error

@@ -57,7 +57,7 @@ def test_an_error_in_a_worker_reaches_the_caller():
 
 
 def test_a_dead_worker_is_explained():
-    with pytest.raises(MetarecError, match="fewer --jobs"):
+    with pytest.raises(MetarecError, match="fewer jobs="):
         list(parallel_map(os._exit, [1, 1], jobs=2))
 
 

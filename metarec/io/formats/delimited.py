@@ -1,24 +1,28 @@
 """CSV and other separated or aligned text."""
 
+import math
 import re
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from metarec.io.cells.kinds import is_value
 from metarec.io.cells.numbers import decimal_evidence
 from metarec.io.formats.separators import (
+    ALIGNED,
     NAMES,
     NONE,
     SEPARATORS,
+    SPACES,
     find_separator,
     split_line,
     split_text,
 )
 from metarec.io.layout import SAMPLE_ROWS, find_layout
-from metarec.io.limits import MAX_SHEET_CELLS, check_size
+from metarec.io.limits import MAX_SHEET_CELLS, check_shape, check_size
 from metarec.io.options import ReadOptions
 from metarec.io.rows import finish_table, rows_to_table
 from metarec.io.table import Log, Table
@@ -33,7 +37,7 @@ EVIDENCE_ROWS = 500
 """Rows that are searched for a number whose decimal mark is beyond doubt."""
 
 
-def read_delimited(data: bytes, options: ReadOptions, log: Log) -> Table:
+def read_delimited(data: bytes, file_size: int, options: ReadOptions, log: Log) -> Table:
     separator = None
     if hint := re.match(rb'"?sep=([\t,;|:^~])"?[ ,;]*\n', data, re.IGNORECASE):  # as Excel does
         separator, data = hint[1].decode(), data[hint.end() :]
@@ -43,12 +47,17 @@ def read_delimited(data: bytes, options: ReadOptions, log: Log) -> Table:
     separator = separator or find_separator(head, options.decimal)
     log.reading.append(f"Separator: {NAMES.get(separator, separator)}")
 
+    rows, columns, cells = _shape(data, separator)
+    if lone_row := rows == 1:  # of numbers, which is one series and becomes a column
+        rows, columns = cells, 1
+    check_shape(rows - 1, columns, cells, file_size, loose=lone_row)
+
     table = None
     if len(data) > LARGE and separator in (*SEPARATORS, NONE) and options.sheet is None:
         table = _read_large(data, head, separator, options, log)
     if table is None:
-        cells = data.count(b"\n") + data.count(separator.encode() if len(separator) == 1 else b" ")
         check_size(cells, MAX_SHEET_CELLS, "untidy cells", "Save the table alone, as plain CSV.")
+        check_shape(rows - 1, columns, cells, file_size, loose=True)
         table = rows_to_table(split_text(data.decode(), separator, log), options, log)
     lines = (
         head.split("\n", EVIDENCE_ROWS)[:EVIDENCE_ROWS]
@@ -56,6 +65,17 @@ def read_delimited(data: bytes, options: ReadOptions, log: Log) -> Table:
     )
     cells_seen = (cell for line in lines for cell in split_line(line, separator))
     return replace(table, decimal=decimal_evidence(cells_seen), semicolons=separator == ";")
+
+
+def _shape(data: bytes, separator: str) -> tuple[int, int, int]:
+    """Rows, their mean width, and cells, counted without splitting the text."""
+    rows = cells = data.count(b"\n") + (not data.endswith(b"\n"))
+    if separator in (ALIGNED, SPACES):
+        blank = np.frombuffer(data, np.uint8) <= ord(" ")
+        cells = max(int(np.count_nonzero(blank[1:] > blank[:-1])), rows)
+    elif separator != NONE:
+        cells += data.count(separator.encode())
+    return rows, math.ceil(cells / rows), cells
 
 
 def _read_large(

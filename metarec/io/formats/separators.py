@@ -10,7 +10,7 @@ from metarec.errors import MetarecError
 from metarec.io.cells.kinds import Kind, is_value, kind_of
 from metarec.io.header import Rows
 from metarec.io.table import Log
-from metarec.notices import listing
+from metarec.notices import Notice
 
 SEPARATORS = ("\t", ";", "|", ",")
 """The comma is last because it also occurs within the numbers of files that use the others."""
@@ -26,7 +26,7 @@ def find_separator(head: str, decimal: str | None) -> str:
     """The first separator that gives many rows of one width with a number or date in them."""
     lines = [line for line in head.split("\n") if line.strip()]
     if not lines:
-        raise MetarecError("the file is empty. Export or download it again.")
+        raise MetarecError("empty_file", "the file is empty. Export or download it again.")
     lines = ([line for line in lines if not line.startswith("#")] or lines)[:SNIFFED_LINES]
     lines = [line[:SNIFFED_LETTERS] for line in lines[:10] + lines[10 :: len(lines) // 40 + 1]]
     if _is_one_column_with_commas(lines, decimal):
@@ -63,7 +63,9 @@ def split_text(text: str, separator: str, log: Log) -> Rows:
     last = rows[-1][-1] if rows and rows[-1] else ""
     if "\n" in last and not text.rstrip().endswith('"'):
         raise MetarecError(
-            f"the quote before {listing(last.splitlines()[:1])} never ends. Close it."
+            "open_quote",
+            "the quote before {text:names} never ends. Close it.",
+            text=last.splitlines()[0],
         )
     return rows
 
@@ -74,7 +76,10 @@ def _split_quoted(lines: Iterable[str], separator: str) -> Rows:
         return [[cell.strip() for cell in row] for row in reader]
     except csv.Error as error:
         raise MetarecError(
-            f"a cell never ends, near line {reader.line_num} ({error}). Close the open quote."
+            "open_quote",
+            "a cell never ends, near line {line} ({cause}). Close the open quote.",
+            line=reader.line_num,
+            cause=str(error),
         ) from error
 
 
@@ -84,8 +89,13 @@ def _mend_words(rows: Rows, log: Log) -> Rows:
     width = Counter(map(len, data)).most_common(1)[0][0] if data else 0
     if short := [row for row in data[:-1] if 1 < len(row) < width and all(map(is_value, row))]:
         log.notices.append(
-            f"Rows such as {listing([' '.join(short[0])])} have too few cells, and their last "
-            "columns were read as empty. Write NA in each empty cell to keep the others in place."
+            Notice(
+                "short_rows",
+                "Rows such as {row:names} have too few cells, and their last "
+                "columns were read as empty. "
+                "Write NA in each empty cell to keep the others in place.",
+                row=" ".join(short[0]),
+            )
         )
 
     def mended(row: list[str]) -> list[str]:

@@ -16,7 +16,7 @@ from typing import Any
 from metarec.errors import MetarecError
 from metarec.io import limits
 from metarec.io.table import Log, find_column
-from metarec.notices import listing
+from metarec.notices import Notice
 from metarec.runtime.paths import STANDARD_INPUT, note_piped, user_path
 
 ZIP = b"PK\x03\x04"
@@ -31,27 +31,33 @@ SMALL = 2**27
 def read_bytes(path: str) -> bytes:
     if path == STANDARD_INPUT:
         if sys.stdin is None or sys.stdin.isatty():
-            raise MetarecError("nothing is piped in. Pipe a table in, or name a file.")
+            raise MetarecError(
+                "nothing_piped", "nothing is piped in. Pipe a table in, or name a file."
+            )
         note_piped(data := _read_within(sys.stdin.buffer))
         return data
     if re.match(r"[a-z][a-z0-9]+://", path):
-        raise MetarecError("this is an address. Download the file, and give its path.")
+        raise MetarecError("address", "this is an address. Download the file, and give its path.")
     try:
         file = user_path(path)
         status = file.stat()
         if stat.S_ISDIR(status.st_mode) or file.is_char_device() or file.is_block_device():
-            raise MetarecError("this is a folder or a device, not a file. Name a file.")
+            raise MetarecError(
+                "not_a_file", "this is a folder or a device, not a file. Name a file."
+            )
         _check_size(status.st_size, limits.MAX_BYTES)
         if stat.S_ISREG(status.st_mode):
             return file.read_bytes()
         with file.open("rb") as pipe:
             return _read_within(pipe)
     except FileNotFoundError as error:
-        raise MetarecError("there is no such file. Check the path.") from error
+        raise MetarecError("no_such_file", "there is no such file. Check the path.") from error
     except (OSError, ValueError, RuntimeError) as error:
-        cause = getattr(error, "strerror", error)
+        cause = str(getattr(error, "strerror", error))
         raise MetarecError(
-            f"it cannot be opened ({cause}). Check the path and its rights."
+            "unreadable",
+            "it cannot be opened ({cause}). Check the path and its rights.",
+            cause=cause,
         ) from error
 
 
@@ -87,15 +93,20 @@ def unzip(data: bytes, wanted: str | int | None, log: Log) -> tuple[bytes, bool]
             if member.file_size and not PurePosixPath(member.filename).name.startswith(".")
         }
         if not members:
-            raise MetarecError("the archive is empty. Download or pack it again.")
+            raise MetarecError("empty_file", "the archive is empty. Download or pack it again.")
         tables = [name for name in members if name.lower().endswith(TABLES)] or list(members)
         name = max(tables, key=lambda name: members[name].file_size)
         if wanted is not None and len(members) > 1:
-            name = find_column(list(members), wanted, "--sheet", "file")
+            name = find_column(list(members), wanted, "sheet", "file")
         elif others := [other for other in tables if other != name]:
             log.notices.append(
-                f'Read "{name}", the largest table in the archive. '
-                f"Pass --sheet for another: {listing(others)}."
+                Notice(
+                    "several_tables",
+                    'Read "{name}", the largest table in the archive. '
+                    "Pass {--sheet} for another: {others:names}.",
+                    name=name,
+                    others=others,
+                )
             )
         _check_size(members[name].file_size, _allowance(len(data)))
         try:
@@ -105,9 +116,14 @@ def unzip(data: bytes, wanted: str | int | None, log: Log) -> tuple[bytes, bool]
             raise damaged("archive", error) from error
 
 
-def damaged(what: str, error: BaseException) -> MetarecError:
+def damaged(what: str, error: object) -> MetarecError:
     cause = " ".join(str(error).split())[:200]
-    return MetarecError(f"the {what} is damaged or locked ({cause}). Download or save it again.")
+    return MetarecError(
+        "damaged_file",
+        "the {what} is damaged or locked ({cause}). Download or save it again.",
+        what=what,
+        cause=cause,
+    )
 
 
 def _open_zip(data: bytes) -> zipfile.ZipFile:
@@ -131,9 +147,16 @@ def _read_within(stream: Any, limit: Callable[[], int] = lambda: limits.MAX_BYTE
 
 def _check_size(size: int, limit: int) -> None:
     if size > limit == limits.MAX_BYTES:
-        raise MetarecError(f"the data is over the limit of {limit / 2**30:g} GB. Split it up.")
+        raise MetarecError(
+            "size_limit",
+            "the data is over the limit of {gigabytes:g} GB. Split it up.",
+            gigabytes=limit / 2**30,
+            limit=limit,
+        )
     if size > limit:
         raise MetarecError(
-            f"it unpacks to over {limits.MAX_PACKING} times its size, which is the limit. "
-            "If you trust it, unpack it yourself or save it as CSV."
+            "packing_limit",
+            "it unpacks to over {limit} times its size, which is the limit. "
+            "If you trust it, unpack it yourself or save it as CSV.",
+            limit=limits.MAX_PACKING,
         )

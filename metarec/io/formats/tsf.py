@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from metarec.errors import MetarecError
+from metarec.io.limits import check_shape
 from metarec.io.options import ReadOptions, frequency_alias
 from metarec.io.table import Table
 from metarec.series.calendar import Calendar
@@ -16,6 +17,8 @@ LAYOUT = "Each line needs its attributes and then its values, separated by colon
 
 
 def read_tsf(data: bytes, options: ReadOptions) -> Table:
+    rows = data.count(b",") + 1
+    check_shape(rows, 3, 3 * rows, len(data))  # of id, time and value
     lines = enumerate((line.strip() for line in data.decode().split("\n")), 1)
     attributes, frequency = [], None
     for _, line in lines:
@@ -39,13 +42,18 @@ def read_tsf(data: bytes, options: ReadOptions) -> Table:
             values.append(np.array(numbers.replace("?", "nan").split(","), float))
             times.append(_times(typed.get("date"), frequency, len(values[-1])))
         except (ValueError, OverflowError, NotImplementedError) as error:
-            raise MetarecError(f"line {number} is not a series ({error}). {LAYOUT}") from error
+            raise MetarecError(
+                "bad_tsf",
+                "line {line} is not a series ({cause}). " + LAYOUT,
+                line=number,
+                cause=str(error),
+            ) from error
         name = typed.get("string", f"T{len(values)}")
         while name in names:
             name = f"{name} ({len(values)})"
         names[name] = None
     if not values:
-        raise MetarecError(f"there are no series after @data. {LAYOUT}")
+        raise MetarecError("bad_tsf", "there are no series after @data. " + LAYOUT)
     codes = np.repeat(np.arange(len(values)), [len(one) for one in values])
     columns = {
         "unique_id": pd.Categorical.from_codes(codes, list(names)),
