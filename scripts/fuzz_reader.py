@@ -30,7 +30,7 @@ PIECES = [
 OPTIONS = {
     "time": [1, 2], "target": [1, 2, 3], "id": [1, 2], "series": ["a"], "sheet": [1, 2],
     "freq": ["MS", "W", "B", "h", "QE", "SMS", "bh"], "dayfirst": [True, False], "absent": ["zero"],
-    "decimal": [",", "."], "timezone": ["Europe/Paris"], "repeats": ["sum", "last"],
+    "decimal": [",", "."], "timezone": ["Europe/Paris"], "repeats": ["count", "sum", "last"],
 }  # fmt: skip
 
 
@@ -49,6 +49,17 @@ def samples() -> list[bytes]:
         "@attribute n string\n@attribute s date\n@frequency monthly\n"
         "@data\na:2020-01-01 00-00-00:1,?,3",
         "3\n4\n5\n",
+        "M;v\nsty 2021;900 MiB\nlut 2021;1 GiB\nmar 2021;2 GiB\nkwi 2021;3#\n",
+        ",,2021,,,,2021 Total,2022\nA,B,Q1,Q2,Q3,Q4,,Q1\nn,a,1,2,3,4,10,5\n,b,1,2,3,4,10,5\n"
+        "n Total,,2,4,6,8,20,10\n",
+        "k,2020,2021,2021 new,2022\nn,2,2,2,2\na,1,1,1,1\nb,1,1,1,1\ns,3,3,3,3\na,3,3,3,3\n",
+        "FY,Period,v\n" + "".join(f"{2021 + n // 5},{n % 5 + 1},{n}\n" for n in range(12)),
+        "Fiscal Year,Week,v\n2023,52,1\n2023,53,2\n2024,1,3\n",
+        "date,SP,v\n" + "".join(f"2024-01-0{n // 24 + 1},{n % 24 + 1},1\n" for n in range(60)),
+        pd.Series(1, pd.date_range("2024", periods=66, freq="12h"))
+        .iloc[lambda one: one.index.dayofweek * 24 + one.index.hour < 130]
+        .to_csv(),
+        '[{"metric": {"a": "x"}, "values": [[1704067200, "1"], [1704067260, "2"]]}]',
     ]
     book, archive = io.BytesIO(), io.BytesIO()
     naive.to_excel(book, index=False, engine="xlsxwriter")

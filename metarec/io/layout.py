@@ -110,7 +110,7 @@ def _count_values(row: list[str]) -> int:
 def _is_data_above(row: list[str], data: list[str], pattern: Pattern) -> bool:
     if pattern.fits(row):
         return True
-    if len(row) != len(data):
+    if len(row) != len(data) or len(row) <= max(pattern.values, default=0) * bool(pattern.dates):
         return False
     if pattern.dates:  # years, listed before their quarters
         # Or a label that does not pass for a date, as those below it happen to.

@@ -35,6 +35,8 @@ def without_closed_times(grid: Grid) -> tuple[Grid, np.ndarray] | None:
     recent = slice(-WEEKS_TO_CLOSE * 7 * per_day, None)
     if np.count_nonzero(~has_row[recent]) < FEWEST_WEEKS:
         return None
+    if per_day == 1 and not calendar.holidays and not _lacks_a_weekday(has_row, calendar):
+        return None
     wall = calendar.wall_clock(first, first + grid.length)
     assert wall is not None
     days = wall.astype("datetime64[D]")
@@ -71,6 +73,13 @@ def without_closed_times(grid: Grid) -> tuple[Grid, np.ndarray] | None:
     points = changed.wall_clock(0, 2 * grid.length)
     assert points is not None
     return Grid(changed, points.searchsorted(wall[places]), grid.moved), kept
+
+
+def _lacks_a_weekday(has_row: np.ndarray, calendar: Calendar) -> bool:
+    """Whether a day has had at most one row lately. This spares most series the full search."""
+    week = (calendar.weekdays or ("1" * 7 if calendar.frequency == "D" else "1" * 5)).count("1")
+    weeks = min(len(has_row) // week, WEEKS_TO_CLOSE)
+    return bool(weeks and has_row[-weeks * week :].reshape(weeks, week).sum(axis=0).min() <= 1)
 
 
 def _seconds(calendar: Calendar) -> int | None:

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from metarec.io.cells.kinds import SUBTOTAL, TOTAL, Kind, arrow_text, kind_of, share_of
+from metarec.io.cells.kinds import SUBTOTAL, TOTAL, Kind, arrow_text, is_value, kind_of, share_of
 from metarec.io.cells.numbers import NumberStyle, parse_numbers
 from metarec.io.roles.names import is_time_name
 from metarec.io.table import Log
@@ -86,12 +86,13 @@ def without_subtotals(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
         return frame
     totals = np.zeros(len(frame), bool)
     for number, name in enumerate(frame.columns[:-1][:LABEL_COLUMNS]):
-        text = arrow_text(frame[name])
-        distinct = pc.unique(text)
-        worded = distinct.filter(
-            pc.match_substring_regex(distinct, r"\pL\pL.* | \pL\pL|^[Ss]ubtotal$")
-        )
-        found = {cell: SUBTOTAL.fullmatch(cell) for cell in worded.to_pylist()}
+        if len(frame) > 1000 and is_value(frame[name].iloc[len(frame) // 2]):
+            continue  # a long column of times or numbers
+        distinct = pc.unique(arrow_text(frame[name]))
+        worded = [
+            cell for cell in distinct.to_pylist() if " " in cell or cell.lower() == "subtotal"
+        ]
+        found = {cell: SUBTOTAL.fullmatch(cell) for cell in worded}
         groups = {cell: one[1] or one[2] for cell, one in found.items() if one}
         known = set(distinct.to_pylist()) if groups else set()
         labels = [cell for cell in found if groups.get(cell) in known or cell.lower() == "subtotal"]
@@ -148,7 +149,7 @@ def with_groups_above(frame: pd.DataFrame, label: str, across: list[str], log: L
         if not ends.any():
             return frame
         groups += [None] + [frame[label].iloc[top]] * (int(ends.argmax()) + 1)
-    if not groups:
+    if len(groups) <= 2 * groups.count(None):  # pairs of equal rows are duplicates
         return frame
     name = f"{label} (group)"
     frame = pd.concat([pd.Series(groups, frame.index, name=name), frame], axis=1)

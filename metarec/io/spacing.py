@@ -1,5 +1,6 @@
 """The calendar that a set of timestamps follows."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -122,7 +123,7 @@ def _by_months(days: Dates) -> Calendar | None:
         return None
     alias = _month_alias(step, "E" if at_end else "S", start)
     if on_weekdays and (at_end or at_start):
-        alias = f"{step}B{alias[len(str(step)) :]}" if alias[0].isdigit() else f"B{alias}"
+        alias = re.sub(r"^\d*", r"\g<0>B", alias, count=1)
     elif step == 1 and np.all(jumps % 7 == 0) and np.ptp((day - 1) // 7) == 0:
         return Calendar(f"WOM-{min(start.day + 6, 28) // 7}{DAY_NAMES[start.weekday()]}", start)
     first = to_offset(alias).rollforward(pd.Timestamp(months[0].astype("datetime64[D]")))

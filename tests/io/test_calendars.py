@@ -28,7 +28,21 @@ def future(data, steps, **options):
     "frequency",
     [
         *("YS", "YE", "YS-JUL", "YE-MAR", "5YS", "QS", "QE", "QS-MAR", "QE-JAN", "MS", "ME", "2MS"),
-        *("6ME", "BME", "BMS", "BQE", "BYE", "SMS", "SME", "WOM-3FRI", "W", "W-WED", "2W", "4W"),
+        *(
+            "6ME",
+            "BME",
+            "BMS",
+            "BQE",
+            "BYE",
+            "4BYS",
+            "SMS",
+            "SME",
+            "WOM-3FRI",
+            "W",
+            "W-WED",
+            "2W",
+            "4W",
+        ),
         *("D", "3D", "30D", "B", "bh", "h", "6h", "15min", "7min", "s", "250ms"),
     ],
 )

@@ -10,6 +10,7 @@ import pytest
 from babel.dates import format_date
 
 from metarec.errors import MetarecError
+from metarec.io.formats import delimited
 
 MONTHS = pd.date_range("2021-01-01", periods=36, freq="MS")
 COUNTING = {str(day.date()): value for value, day in enumerate(MONTHS)}
@@ -389,3 +390,17 @@ def test_half_hours_may_be_numbered_columns_or_four_digits(read_text, shape):
     }[shape]
     (series,) = read_text(lines(*rows)).series
     assert (series.values.tolist(), series.calendar.frequency) == (list(range(480)), "30min")
+
+
+def test_a_large_file_has_its_months_translated_too(read_text, points, monkeypatch):
+    rows = [(format_date(day, "MMM y", "pl"), value) for value, day in enumerate(MONTHS)]
+    text = lines(("Month", "Sales"), *rows, separator=";")
+    monkeypatch.setattr(delimited, "LARGE", len(text) - 1)
+    assert points(read_text(text)) == {"Sales": COUNTING}
+
+
+def test_sparse_products_stay_apart_where_nothing_is_summed(read_text):
+    days = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.arange(30) ** 2, "D")
+    rows = [(day.date(), ("tea", "bun")[at % 2], 1) for at, day in enumerate(days)]
+    dataset = read_text(lines(("Date", "Product", "Sold"), *rows, ("2024-01-01", "bun", 1)))
+    assert [one.id for one in dataset.series] == ["tea", "bun"]

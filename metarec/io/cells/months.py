@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,9 @@ from metarec.io.cells.periods import LONGEST, MONTH_WORDS, MONTHS
 WORD = re.compile(r"[^\s\d,./'’_:;()-]+(?:\.[^\s\d,./'’_:;()-]+)*")  # noqa: RUF001
 FOUR_DIGITS = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 NUMBERS = re.compile(r"\d+(?::\d\d)*")
+COLUMNS = 8
+GLANCE = 8
+"""Rows enough to see that a table has its dates already, and spare it the search."""
 SAMPLE = 400
 """Rows enough to meet every month."""
 NEARLY_ALL = 0.8
@@ -29,7 +33,9 @@ NEARLY_ALL = 0.8
 def rows_in_english(rows: list[list[str]]) -> list[list[str]]:
     """Rows of text, with the months of one of their first columns or rows translated."""
     sample = rows[:SAMPLE]
-    columns = [[row[at] for row in sample if at < len(row)] for at in range(8)]
+    if any(map(_has_dates, islice(zip(*sample[1:GLANCE], strict=False), COLUMNS))):
+        return rows
+    columns = [[row[at] for row in sample if at < len(row)] for at in range(COLUMNS)]
     months = _language(columns, [row[:SAMPLE] for row in rows[:20] if len(row) > 3])
     return [[_translated(cell, months) for cell in row] for row in rows] if months else rows
 
@@ -39,11 +45,13 @@ def in_english(frame: pd.DataFrame) -> pd.DataFrame:
     if "ds" in frame or any(dtype.kind == "M" for dtype in frame.dtypes):
         return frame
     rows = np.random.default_rng(0).integers(0, len(frame), SAMPLE) if len(frame) > SAMPLE else ...
-    texts = [name for name in frame.columns[:8] if frame[name].dtype.kind in "OU"]
+    texts = [name for name in frame.columns[:COLUMNS] if frame[name].dtype.kind in "OU"]
+    if any(_has_dates(list(map(as_text, frame[name].array[:GLANCE]))) for name in texts):
+        return frame
     columns = {name: list(map(as_text, frame[name].array[rows])) for name in texts}
     years = [
         list(map(as_text, frame[name].array[:SAMPLE]))
-        for name in frame.columns[:8]
+        for name in frame.columns[:COLUMNS]
         if name not in texts
     ]
     months = _language([*columns.values(), *years], [list(frame.columns[:SAMPLE])])
@@ -103,7 +111,7 @@ def _like_months(line: list[str], lines: Iterable[list[str]]) -> list[str]:
     return cells if unknown and (len(words) > 2 or with_days) else []
 
 
-def _has_dates(line: list[str]) -> bool:
+def _has_dates(line: Sequence[str]) -> bool:
     """Whether a line holds dates in figures, so that the table has its time already."""
     dates = sum(
         kind_of(cell) is Kind.DATE and len(cell) > 5 and not re.search(r"[^\W\d]{2}", cell)

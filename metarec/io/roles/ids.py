@@ -17,7 +17,7 @@ from metarec.notices import Notice, listing
 BLANK = "(blank)"
 MOST_KEYS = 12
 FEW = 0.1
-"""Under this share of repeated times, labels name series only if they make regular ones."""
+"""Under this share of repeated times, rows that are to be summed may well be a log."""
 STRAY_REPEATS = 0.02
 """If more of the repeated times remain, the rows are events such as orders, and no panel."""
 
@@ -67,7 +67,7 @@ def find_ids(
         return named[:1]  # so many combinations would tell any rows apart
     if not set(keys) <= set(named):
         # Events of a log that share a minute differ in some label, which names no series.
-        if clashes < FEW * len(frame) or (adds_up and np.any(times % WHOLE_DAY)):
+        if adds_up and (clashes < FEW * len(frame) or np.any(times % WHOLE_DAY)):
             groups = frame.groupby([codes[key] for key in keys]).ngroup().to_numpy()
             if steadiness(_jumps(times, groups)) < 0.5:
                 return named[:1]
