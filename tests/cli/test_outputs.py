@@ -214,6 +214,11 @@ def test_a_name_too_long_for_a_cell_goes_on_in_further_columns(tmp_path, letter)
     assert max(len(cell.encode("utf-16-le")) for cell in pieces[0]) <= 2 * 32_767
 
 
+def test_a_name_that_looks_like_a_workbooks_own_markup_stays_text(tmp_path):
+    write(pd.DataFrame({"id": ["<r>a & b</r>"]}), tmp_path / "out.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "out.xlsx").active["A2"].value == "<r>a & b</r>"
+
+
 def test_a_workbook_keeps_every_digit_of_a_long_id(tmp_path):
     write(pd.DataFrame({"id": [10**18 + 1, 7]}), tmp_path / "out.xlsx")
     cells = list(openpyxl.load_workbook(tmp_path / "out.xlsx").active.values)
