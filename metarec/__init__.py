@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from metarec.adapters.forecaster import Forecaster as Forecaster
     from metarec.errors import MetarecError as MetarecError
     from metarec.evaluation.evaluate import evaluate as evaluate
-    from metarec.io.load import read as read
+    from metarec.io.read import read as read
     from metarec.learners.train import train as train
     from metarec.models.candidate import Family as Family
     from metarec.models.candidate import each_series as each_series
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "MetarecError": "errors",
-    "read": "io.load",
+    "read": "io.read",
     "train": "learners.train",
     "evaluate": "evaluation.evaluate",
     "Family": "models.candidate",

@@ -19,7 +19,7 @@ began = time.process_time()
 peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
 print(time.process_time() - began, int(peak) / 1024)
 """
-OURS = "from metarec.io.load import load; load(path)"
+OURS = "from metarec.io.read import load; load(path)"
 READ_CSV = "pandas.read_csv(path, parse_dates=['ds'])"
 MONTHS = 100
 

@@ -12,8 +12,8 @@ from sklearn.exceptions import NotFittedError
 
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset, OtherColumns
-from metarec.io.load import load
 from metarec.io.options import ReadOptions
+from metarec.io.read import load
 from metarec.io.results import hand_back
 from metarec.learners.recommender import AUTO
 from metarec.notices import listing

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from metarec.errors import missing_extra
-from metarec.io.load import load
+from metarec.io.read import load
 from metarec.learners.recommender import AUTO
 from metarec.online.forecast import forecast
 from metarec.online.intervals import column_names

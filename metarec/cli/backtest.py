@@ -17,7 +17,7 @@ from metarec.cli.outputs import check_table, write_table
 from metarec.cli.plotting import check_plot, plot_option, save_plot
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_json, print_notices, print_table, print_text
-from metarec.io.grid import show_stamp
+from metarec.io.grid.axis import show_stamp
 from metarec.io.options import ReadOptions
 from metarec.online.backtest import run_backtest
 from metarec.online.forecast import recipe_of

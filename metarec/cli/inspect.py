@@ -8,9 +8,9 @@ import numpy as np
 from metarec.cli.options import reading_options, subcommand
 from metarec.cli.terminal import print_json, print_notices, print_table, print_text
 from metarec.io.dataset import align
-from metarec.io.grid import show_stamp
-from metarec.io.load import load
+from metarec.io.grid.axis import show_stamp
 from metarec.io.options import ReadOptions
+from metarec.io.read import load
 from metarec.io.text import safe_text
 from metarec.notices import group_notices
 from metarec.series.seasons import seasons_of

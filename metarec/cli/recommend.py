@@ -15,7 +15,7 @@ from metarec.cli.options import (
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_json, print_notices, print_table, print_text
 from metarec.io.dataset import Dataset
-from metarec.io.grid import show_stamp
+from metarec.io.grid.axis import show_stamp
 from metarec.io.options import ReadOptions
 from metarec.io.text import safe_text
 from metarec.online.recommend import Choice, choose

@@ -10,7 +10,7 @@ from typing import Any, TextIO
 import pandas as pd
 
 from metarec.errors import MetarecError
-from metarec.io.grid import show_stamp
+from metarec.io.grid.axis import show_stamp
 from metarec.runtime.paths import PathLike, atomic_file, check_destination
 
 FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")

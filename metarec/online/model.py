@@ -5,7 +5,7 @@ from typing import Any
 
 from metarec.errors import MetarecError
 from metarec.io.limits import check_horizon
-from metarec.io.load import load
+from metarec.io.read import load
 from metarec.models.candidate import Candidate
 from metarec.models.run import run
 from metarec.online.work import Season

@@ -9,7 +9,7 @@ import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
-from metarec.io.grid import show_stamp
+from metarec.io.grid.axis import show_stamp
 from metarec.io.results import future_frame
 from metarec.notices import counted
 from metarec.online.display import as_html, as_text

@@ -10,8 +10,8 @@ import numpy as np
 
 from metarec.errors import MetarecError
 from metarec.io.arrivals import Arrivals, is_table
-from metarec.io.load import load
 from metarec.io.options import ReadOptions, check_type
+from metarec.io.read import load
 from metarec.learners.recommender import AUTO
 from metarec.online.model import only_series
 from metarec.online.recommend import recommendation_for

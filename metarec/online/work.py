@@ -9,8 +9,8 @@ from typing import Any, Generic, TypeVar
 
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset, align
-from metarec.io.load import load
 from metarec.io.options import ReadOptions, check_type
+from metarec.io.read import load
 from metarec.online.ranking import Ranked, rank
 from metarec.online.request import Request
 from metarec.runtime.parallel import parallel_map

@@ -11,7 +11,7 @@ import jinja2
 
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
-from metarec.io.grid import show_stamp
+from metarec.io.grid.axis import show_stamp
 from metarec.io.options import ReadOptions
 from metarec.io.text import safe_text
 from metarec.learners.recommender import AUTO

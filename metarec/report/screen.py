@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from metarec.errors import MetarecError
-from metarec.io.grid import show_stamp
+from metarec.io.grid.axis import show_stamp
 from metarec.io.limits import check_forecast
 from metarec.learners import atlas
 from metarec.models.candidate import Candidate

@@ -9,8 +9,8 @@ import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset, align
-from metarec.io.load import load
 from metarec.io.options import Column, ReadOptions
+from metarec.io.read import load
 from metarec.notices import listing
 from metarec.series.series import Array, Series
 from metarec.tuning.cases import Case, first_needed

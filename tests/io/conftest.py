@@ -1,7 +1,7 @@
 import pytest
 
-from metarec.io.load import load
 from metarec.io.options import ReadOptions
+from metarec.io.read import load
 
 
 @pytest.fixture

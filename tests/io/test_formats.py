@@ -16,7 +16,7 @@ import xlwt
 
 from metarec.errors import MetarecError
 from metarec.io.limits import MAX_BYTES
-from metarec.io.load import load
+from metarec.io.read import load
 from metarec.notices import for_command
 
 FRAME = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=3), "Café": [1.234, 2.0, 3.5]})
@@ -124,7 +124,7 @@ def test_a_missing_file_and_a_folder_are_refused(tmp_path):
 CAPPED = """
 import resource, sys
 from metarec.errors import MetarecError
-from metarec.io.load import load
+from metarec.io.read import load
 used = int(open("/proc/self/statm").read().split()[5]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_DATA, (used + 1500 * 2**20,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (30, 30))

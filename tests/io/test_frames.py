@@ -11,8 +11,8 @@ import pytest
 from metarec.errors import MetarecError
 from metarec.io.dataset import align
 from metarec.io.limits import check_horizon
-from metarec.io.load import load, read
 from metarec.io.options import ReadOptions
+from metarec.io.read import load, read
 from metarec.io.results import future_frame, hand_back
 
 VALUES = [1.0, 2.0, np.nan, 4.0]

@@ -21,7 +21,7 @@ UNDER_ULIMIT = """
 import resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (4_000_000 * 1024,) * 2)
 from metarec.errors import MetarecError
-from metarec.io.load import load
+from metarec.io.read import load
 for path in sys.argv[1:]:
     try:
         print(load(path).series[0].values.tolist())

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from metarec.errors import MetarecError
-from metarec.io.load import load
+from metarec.io.read import load
 from metarec.io.write import write
 from metarec.runtime.paths import atomic_file, atomic_folder
 

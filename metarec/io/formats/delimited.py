@@ -21,10 +21,10 @@ from metarec.io.formats.separators import (
     split_line,
     split_text,
 )
-from metarec.io.layout import SAMPLE_ROWS, find_layout
+from metarec.io.layout.header import SAMPLE_ROWS, find_layout
+from metarec.io.layout.rows import finish_table, rows_to_table
 from metarec.io.limits import MAX_SHEET_CELLS, check_shape, check_size
 from metarec.io.options import ReadOptions
-from metarec.io.rows import finish_table, rows_to_table
 from metarec.io.table import Log, Table
 
 LARGE = 2**19

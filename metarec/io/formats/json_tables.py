@@ -9,10 +9,10 @@ import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import as_text, is_value
+from metarec.io.layout.rows import rows_to_table, text_frame
+from metarec.io.layout.shapes import reshape
 from metarec.io.limits import check_size
 from metarec.io.options import ReadOptions
-from metarec.io.rows import rows_to_table, text_frame
-from metarec.io.shapes import reshape
 from metarec.io.table import Log, Table, distinct_names, find_column
 from metarec.notices import Notice
 

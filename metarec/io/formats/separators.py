@@ -8,7 +8,7 @@ from io import StringIO
 
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import Kind, is_value, kind_of
-from metarec.io.header import Rows
+from metarec.io.layout.header import Rows
 from metarec.io.table import Log
 from metarec.notices import Notice
 

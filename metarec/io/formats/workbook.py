@@ -14,10 +14,10 @@ from metarec.errors import MetarecError
 from metarec.io.cells.kinds import as_text, is_value
 from metarec.io.formats.sheet_cells import WIDEST_GAP, Book, read_book
 from metarec.io.formats.source import DAMAGE, ZIP, damaged
-from metarec.io.header import Rows
+from metarec.io.layout.header import Rows
+from metarec.io.layout.rows import rows_to_table
 from metarec.io.limits import MAX_PACKING, MAX_SHEET_CELLS, check_shape, check_size, out_of_memory
 from metarec.io.options import ReadOptions
-from metarec.io.rows import rows_to_table
 from metarec.io.table import Log, Table, find_column
 from metarec.notices import Notice, listing
 from metarec.runtime.guard import Guard

@@ -1,6 +1,6 @@
 """A table as times, ids, values and other columns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,36 +12,21 @@ from metarec.io.cells.kinds import TOTAL, Kind, arrow_text, as_text, kind_of, no
 from metarec.io.cells.numbers import NumberStyle, parse_numbers
 from metarec.io.cells.units import to_one_unit
 from metarec.io.cells.zones import infer_zone, named_zone, to_utc
-from metarec.io.grid import Clock
+from metarec.io.grid.assemble import Columns
+from metarec.io.grid.axis import TimeAxis
+from metarec.io.grid.spacing import Integers
+from metarec.io.layout.ids import find_ids, group_rows
+from metarec.io.layout.names import UNITS
+from metarec.io.layout.numeric_times import UNIX
+from metarec.io.layout.targets import find_targets, other_values, target_values
+from metarec.io.layout.times import Times, find_times
 from metarec.io.options import ReadOptions, several
-from metarec.io.roles.ids import Groups, find_ids, group_rows
-from metarec.io.roles.names import UNITS
-from metarec.io.roles.numeric_times import UNIX
-from metarec.io.roles.targets import find_targets, other_values, target_values
-from metarec.io.roles.times import Times, find_times
-from metarec.io.spacing import Integers
 from metarec.io.table import Log, Table, find_column, in_column, plain
 from metarec.notices import Notice, listing
 from metarec.series.series import Array
 
 DATE_RANGE = np.datetime64("0001-01-03", "us"), np.datetime64("9999-12-30", "us")
 """Python's own, less a margin for time zones."""
-
-
-@dataclass(frozen=True, eq=False)
-class Columns:
-    """A table's usable rows. Every array has one entry for each."""
-
-    clock: Clock
-    times: Integers
-    groups: Groups
-    targets: dict[str, Array]
-    others: dict[str, np.ndarray]
-    """Floats, or text for categories."""
-    id_names: tuple[str, ...]
-    time_names: tuple[str, ...]
-    seasons: tuple[int, ...] | None
-    """Those that the user gave, or that the numbering of the periods shows."""
 
 
 def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
@@ -77,7 +62,7 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
         rest = [name for name in rest if name not in kept]
     if times is None:
         times = _row_numbers(codes[::-1])[::-1] if found.backwards else _row_numbers(codes)
-    clock, times = _clock(found, times, known, codes, table, options, log)
+    axis, times = _axis(found, times, known, codes, table, options, log)
 
     style = NumberStyle(options.decimal, table.decimal, table.semicolons)
     rest = [name for name in rest if name not in keys]
@@ -102,7 +87,7 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
     for role, used in (("Time", found.columns), ("Id", keys), ("Values", targets)):
         log.reading.extend([f"{role}: {listing(used, 6)}"] if used and table.target is None else [])
     seasons = (found.season,) if found.season and options.seasons is None else options.seasons
-    return Columns(clock, times, groups, values, filled, tuple(keys), found.columns, seasons)
+    return Columns(axis, times, groups, values, filled, tuple(keys), found.columns, seasons)
 
 
 def _unit_factors(column: pd.Series, codes: Integers, log: Log) -> Array | float:
@@ -169,7 +154,7 @@ def _row_numbers(codes: Integers) -> Integers:
     return numbers
 
 
-def _clock(
+def _axis(
     found: Times,
     times: Integers,
     known: np.ndarray | None,
@@ -177,11 +162,11 @@ def _clock(
     table: Table,
     options: ReadOptions,
     log: Log,
-) -> tuple[Clock, Integers]:
+) -> tuple[TimeAxis, Integers]:
     """What the times mean, and the times in UTC if they have a zone."""
     stamps = found.stamps
     if stamps is None:
-        return Clock(frequency=options.freq or table.frequency), times
+        return TimeAxis(frequency=options.freq or table.frequency), times
     dates, zone = times.view("datetime64[us]"), stamps.zone
     if options.timezone is not None:
         zone = named_zone(options.timezone)
@@ -196,4 +181,6 @@ def _clock(
         log.reading.append(
             Notice("unix_times", "Unix times are shown in UTC. Pass {--timezone} for local times.")
         )
-    return Clock(True, zone, options.freq, stated=table.frequency, adds_up=options.adds_up), times
+    return TimeAxis(
+        True, zone, options.freq, stated=table.frequency, adds_up=options.adds_up
+    ), times

@@ -1,15 +1,18 @@
-"""Where the data begins among rows of text, and which row names its columns."""
+"""Where the data begins among titles, units and metadata, and which row names its columns."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from itertools import groupby
 
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import Kind, kind_of
 from metarec.io.cells.months import rows_in_english
-from metarec.io.header import Rows, find_header
-from metarec.io.shapes import period_columns
+from metarec.io.layout.names import is_time_name
+from metarec.io.layout.shapes import period_columns
 
+Rows = list[list[str]]
+UNIT = re.compile(r"[(\[].*[)\]]|[%$€£]|[ymd]{2,4}[-/.][ymd]{2}.*", re.IGNORECASE)
 SAMPLE_ROWS, SAMPLE_COLUMNS = 200, 80
 """How much is looked at to find the layout."""
 Form = tuple[tuple[int, ...], tuple[int, ...]]
@@ -147,3 +150,47 @@ def _is_numeric_header(rows: Rows) -> bool:
         return False
     below = [kind_of(row[columns[0]]) for row in rows[1:6] if len(row) > columns[0]]
     return Kind.DATE not in below and (columns[0] == 0 or kind_of(first[0]) not in VALUES)
+
+
+def find_header(above: Rows, needed: list[int], width: int) -> tuple[list[str], Rows]:
+    """The names, blank if no row has them, and the other rows. `needed` are the filled columns."""
+    header = _best_row(above, needed, width)
+    others = [row for row in above if row is not header]
+    if not header:
+        return [""] * width, others
+    place = next(number for number, row in enumerate(above) if row is header)
+    names = _with_groups(header, others[max(place - 1, 0) : place + 1])
+    return [names[0].removeprefix("#").strip() or names[0], *names[1:]], others
+
+
+def _best_row(above: Rows, needed: list[int], width: int) -> list[str]:
+    def could_name(row: list[str]) -> bool:
+        named = sum(column < len(row) and bool(row[column]) for column in needed)
+        covers = named > len(needed) / 2 or (named == len(needed) - 1 > 0 and not row[0])
+        return covers and (row is above[-1] or not any(row[width:]))
+
+    def merit(row: list[str]) -> tuple[bool, bool, int]:
+        names = {cell for cell in row if cell and not UNIT.fullmatch(cell)}
+        words = sum(kind_of(name) is Kind.TEXT for name in names)
+        return bool(period_columns(row)), any(map(is_time_name, row)), words
+
+    candidates = list(filter(could_name, above))
+    if not candidates:
+        return []
+    top = candidates[0]
+    if len(candidates) > 3 and top[0].lower() in ("", "title") and len(set(top)) == len(top):
+        return top  # names, over a block of labelled metadata
+    return max(reversed(candidates), key=merit)
+
+
+def _with_groups(names: list[str], neighbours: Rows) -> list[str]:
+    """Names that repeat, told apart by the row above or below them."""
+    counts = Counter(filter(None, names))
+    for other in neighbours if counts.total() > len(counts) else ():
+        group, joined = "", []
+        for name, cell in zip(names, other + [""] * len(names), strict=False):
+            group = cell or group  # a merged cell holds its text at its left end
+            joined.append(f"{group} {name}".strip() if counts[name] > 1 else name)
+        if len(set(joined) - {""}) == counts.total():
+            return joined
+    return names

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import GRAND_TOTAL, arrow_text, as_text
 from metarec.io.cells.numbers import Numbers
-from metarec.io.roles.names import TARGETS, is_date_name, is_id_name, is_unnamed
-from metarec.io.roles.times import Times
+from metarec.io.layout.names import TARGETS, is_date_name, is_id_name, is_unnamed
+from metarec.io.layout.times import Times
 from metarec.io.table import Log, in_column, plain
 from metarec.notices import Notice
 from metarec.series.series import Array

@@ -1,16 +1,14 @@
 """The columns that say which series a row belongs to."""
 
-import json
 import unicodedata
-from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from metarec.io.cells.kinds import Kind, as_text, share_of
-from metarec.io.roles.names import IDS, is_key_name
-from metarec.io.spacing import MOSTLY, WHOLE_DAY, Integers, steadiness
+from metarec.io.grid.assemble import Groups
+from metarec.io.grid.spacing import MOSTLY, WHOLE_DAY, Integers, steadiness
+from metarec.io.layout.names import IDS, is_key_name
 from metarec.io.table import Log, plain
 from metarec.notices import Notice, listing
 
@@ -20,18 +18,6 @@ FEW = 0.1
 """Under this share of repeated times, rows that are to be summed may well be a log."""
 STRAY_REPEATS = 0.02
 """If more of the repeated times remain, the rows are events such as orders, and no panel."""
-
-
-@dataclass(frozen=True, eq=False)
-class Groups:
-    """The rows that share their keys, in order of appearance."""
-
-    codes: Integers
-    """Each row's group."""
-    labels: list[tuple[str, ...]]
-    """Each group's keys as text."""
-    keys: pd.DataFrame
-    """A row for each group, with its keys in their own types."""
 
 
 def find_ids(
@@ -87,22 +73,6 @@ def group_rows(frame: pd.DataFrame, keys: list[str]) -> Groups:
     firsts = np.flatnonzero(~pd.Index(codes).duplicated())
     firsts = firsts[codes[firsts].argsort()]
     return Groups(codes, parts, frame[keys].take(firsts))
-
-
-def join_ids(parts: list[tuple[str, ...]]) -> list[str]:
-    """Each series' id. Only where A/B and C would look like A and B/C are the parts quoted."""
-    ids = ["/".join(one) for one in parts]
-    if len(set(ids)) == len(ids):
-        return ids
-
-    def quoted(part: str) -> str:
-        return json.dumps(part, ensure_ascii=False) if "/" in part or '"' in part else part
-
-    counts = Counter(ids)
-    return [
-        "/".join(map(quoted, one)) if counts[id] > 1 else id
-        for id, one in zip(ids, parts, strict=True)
-    ]
 
 
 def _labels(column: pd.Series) -> tuple[Integers, list[str]]:

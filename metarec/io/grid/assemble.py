@@ -1,5 +1,7 @@
 """Rows of ids, times and values to series on regular grids."""
 
+import json
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -7,16 +9,13 @@ import numpy as np
 import pandas as pd
 
 from metarec.errors import MetarecError
-from metarec.io.ends import plausible_span, unfinished_step
-from metarec.io.grid import Grid, show_stamp
+from metarec.io.grid.axis import Grid, PanelGrids, TimeAxis, show_stamp
+from metarec.io.grid.ends import plausible_span, unfinished_step
+from metarec.io.grid.opening import without_closed_times
+from metarec.io.grid.spacing import Integers
+from metarec.io.grid.steps import check_gaps, fill, zeros_to_the_end
 from metarec.io.limits import MAX_SERIES, check_size
-from metarec.io.opening import without_closed_times
 from metarec.io.options import ReadOptions, several
-from metarec.io.panel import PanelGrids
-from metarec.io.roles.columns import Columns
-from metarec.io.roles.ids import join_ids
-from metarec.io.spacing import Integers
-from metarec.io.steps import check_gaps, fill, zeros_to_the_end
 from metarec.io.table import Log, plain
 from metarec.notices import Notice, listing
 from metarec.series.calendar import Calendar
@@ -24,6 +23,34 @@ from metarec.series.series import Array, Series
 
 Places = dict[str, tuple[Integers, Integers]]
 WEEKS_IN_YEAR = 365.25 / 7
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """The rows that share their keys, in order of appearance."""
+
+    codes: Integers
+    """Each row's group."""
+    labels: list[tuple[str, ...]]
+    """Each group's keys as text."""
+    keys: pd.DataFrame
+    """A row for each group, with its keys in their own types."""
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """A table's usable rows. Every array has one entry for each."""
+
+    axis: TimeAxis
+    times: Integers
+    groups: Groups
+    targets: dict[str, Array]
+    others: dict[str, np.ndarray]
+    """Floats, or text for categories."""
+    id_names: tuple[str, ...]
+    time_names: tuple[str, ...]
+    seasons: tuple[int, ...] | None
+    """Those that the user gave, or that the numbering of the periods shows."""
 
 
 @dataclass(slots=True)
@@ -76,11 +103,11 @@ def _place(columns: Columns, options: ReadOptions, log: Log) -> list[Placed]:
     times = columns.times if order is None else columns.times[order]
     distinct = times if np.all(times[1:] > times[:-1]) else np.sort(pd.unique(times))
     strays = False
-    if columns.clock.dated:
+    if columns.axis.dated:
         earliest, latest = plausible_span(distinct, columns.times, columns.groups.codes)
         if strays := earliest > distinct[0] or latest < distinct[-1]:
             distinct = distinct[(distinct >= earliest) & (distinct <= latest)]
-    grids = PanelGrids(times, distinct, columns.clock)
+    grids = PanelGrids(times, distinct, columns.axis)
     unfinished = _unfinished(columns, grids) if options.adds_up and options.freq else None
 
     def place(name: str, group: int, column: Array) -> Placed:
@@ -131,7 +158,7 @@ def _about_strays(times: Integers, columns: Columns) -> Notice:
         "Left out {rows:count row} dated far from all the others: {dates:join}. "
         "Correct a mistyped date.",
         rows=len(times),
-        dates=[columns.clock.show(int(time)) for time in np.unique(times)],
+        dates=[columns.axis.show(int(time)) for time in np.unique(times)],
     )
 
 
@@ -140,7 +167,7 @@ def _unfinished(columns: Columns, grids: PanelGrids) -> tuple[int, Notice] | Non
     known = np.any([~np.isnan(values) for values in columns.targets.values()], axis=0)
     rows = pd.Series(columns.times[known]).value_counts().reindex(grids.distinct).to_numpy()
     has_rows = ~np.isnan(rows)
-    if grids.common is None or not columns.clock.dated or not has_rows.any():
+    if grids.common is None or not columns.axis.dated or not has_rows.any():
         return None
     grid, times = (
         Grid(grids.common.calendar, grids.common.positions[has_rows]),
@@ -152,7 +179,7 @@ def _unfinished(columns: Columns, grids: PanelGrids) -> tuple[int, Notice] | Non
         "unfinished_step",
         "The data ends at {end}, when the step of {step} is not over yet. "
         "That incomplete step was left out, and is the first to be forecast.",
-        end=columns.clock.show(int(times[-1])),
+        end=columns.axis.show(int(times[-1])),
         step=show_stamp(grid.calendar.stamps(last, last + 1)[0]),
     )
     return int(times[grid.positions.searchsorted(last)]), notice
@@ -189,7 +216,7 @@ def _sort(codes: Integers, times: Integers, groups: int) -> tuple[Integers | Non
 
 
 def _wanted(columns: Columns, options: ReadOptions) -> list[tuple[int, str, str]]:
-    """The group, column and id of each series that --series lets through."""
+    """The group, column and id of each series that the user wants."""
     every = _named(columns)
     if options.series is None:
         return every
@@ -213,13 +240,29 @@ def _wanted(columns: Columns, options: ReadOptions) -> list[tuple[int, str, str]
 def _named(columns: Columns) -> list[tuple[int, str, str]]:
     labels, several_targets = columns.groups.labels, len(columns.targets) > 1
     pairs = [(code, target) for code in range(len(labels)) for target in columns.targets]
-    ids = join_ids(
+    ids = _join_ids(
         [
             (*labels[code], target) if several_targets or not labels[code] else labels[code]
             for code, target in pairs
         ]
     )
     return [(*pair, id) for pair, id in zip(pairs, ids, strict=True)]
+
+
+def _join_ids(parts: list[tuple[str, ...]]) -> list[str]:
+    """Each series' id. Only where A/B and C would look like A and B/C are the parts quoted."""
+    ids = ["/".join(one) for one in parts]
+    if len(set(ids)) == len(ids):
+        return ids
+
+    def quoted(part: str) -> str:
+        return json.dumps(part, ensure_ascii=False) if "/" in part or '"' in part else part
+
+    counts = Counter(ids)
+    return [
+        "/".join(map(quoted, one)) if counts[id] > 1 else id
+        for id, one in zip(ids, parts, strict=True)
+    ]
 
 
 def _opening_seasons(calendar: Calendar) -> tuple[int, ...] | None:

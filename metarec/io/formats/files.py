@@ -11,9 +11,9 @@ from metarec.io.formats.parquet import PARQUET, read_parquet
 from metarec.io.formats.source import ZIP, decompress, is_workbook, read_bytes, unzip
 from metarec.io.formats.tsf import TSF, read_tsf
 from metarec.io.formats.workbook import OLD_EXCEL, read_workbook
+from metarec.io.layout.shapes import reshape
 from metarec.io.limits import check_shape
 from metarec.io.options import ReadOptions
-from metarec.io.shapes import reshape
 from metarec.io.table import Log, Table
 
 JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*([\[\]{"\d-]|null|NaN))')

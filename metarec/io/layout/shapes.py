@@ -11,12 +11,12 @@ import pyarrow as pa
 from metarec.io.cells.kinds import TOTAL, Kind, arrow_text, kind_of, share_of
 from metarec.io.cells.months import in_english
 from metarec.io.cells.periods import FOOTNOTE, MONTHS, is_period
+from metarec.io.layout.names import is_time_name
+from metarec.io.layout.numeric_times import numeric_dates
+from metarec.io.layout.pivots import with_groups_above
+from metarec.io.layout.years import QUARTER, grid_periods, year_in
 from metarec.io.options import ReadOptions
-from metarec.io.pivots import with_groups_above
-from metarec.io.roles.names import is_time_name
-from metarec.io.roles.numeric_times import numeric_dates
 from metarec.io.table import Log, Table, distinct_names
-from metarec.io.years import QUARTER, grid_periods, year_in
 from metarec.notices import Notice, listing
 
 NUMBERED_PERIOD = re.compile(

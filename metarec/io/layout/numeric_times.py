@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from metarec.errors import MetarecError
 from metarec.io.cells.dates import NO_DATE, Stamps, compose, parse_dates, week_dates
-from metarec.io.roles.names import POSITIONS, is_date_name, is_time_name, part_of
+from metarec.io.layout.names import POSITIONS, is_date_name, is_time_name, part_of
 from metarec.io.table import plain
 from metarec.notices import Notice
 from metarec.series.calendar import Dates

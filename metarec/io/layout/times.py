@@ -12,10 +12,9 @@ from metarec.io.cells.dates import Stamps, parse_dates, with_century
 from metarec.io.cells.kinds import Kind, arrow_text, as_text, share_of
 from metarec.io.cells.numbers import NumberStyle, parse_numbers
 from metarec.io.cells.zones import named_zone, to_utc
-from metarec.io.options import ReadOptions
-from metarec.io.roles.names import is_counter_name, is_date_name, is_time_name, is_unnamed
-from metarec.io.roles.numeric_times import numeric_dates, runs_like_time
-from metarec.io.roles.parts import (
+from metarec.io.layout.names import is_counter_name, is_date_name, is_time_name, is_unnamed
+from metarec.io.layout.numeric_times import numeric_dates, runs_like_time
+from metarec.io.layout.parts import (
     Parts,
     add_time_of_day,
     date_from_parts,
@@ -25,8 +24,9 @@ from metarec.io.roles.parts import (
     parts_of_labels,
     times_of_periods,
 )
+from metarec.io.layout.years import month_in
+from metarec.io.options import ReadOptions
 from metarec.io.table import Log, Table, find_column, plain
-from metarec.io.years import month_in
 from metarec.notices import Notice
 from metarec.series.calendar import offset_of
 from metarec.series.series import Array

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from metarec.errors import MetarecError
-from metarec.io.assemble import assemble
 from metarec.io.dataset import Dataset, OtherColumns
-from metarec.io.files import read_file
-from metarec.io.frames import as_table, is_polars
+from metarec.io.formats.files import read_file
+from metarec.io.formats.frames import as_table, is_polars
+from metarec.io.grid.assemble import assemble
+from metarec.io.layout.columns import assign_roles
+from metarec.io.layout.shapes import reshape
 from metarec.io.limits import out_of_memory
 from metarec.io.options import Column, ReadOptions, several
 from metarec.io.results import KeyedOrigin, hand_back, index_frame, with_keys
-from metarec.io.roles.columns import assign_roles
-from metarec.io.shapes import reshape
 from metarec.io.table import Log
 from metarec.notices import group_notices
 from metarec.runtime.memory import memory_limit

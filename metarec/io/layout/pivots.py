@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 
 from metarec.io.cells.kinds import SUBTOTAL, TOTAL, Kind, arrow_text, is_value, kind_of, share_of
 from metarec.io.cells.numbers import NumberStyle, parse_numbers
-from metarec.io.roles.names import is_time_name
+from metarec.io.layout.names import is_time_name
+from metarec.io.layout.years import QUARTER, grid_periods, month_in, year_in
 from metarec.io.table import Log
-from metarec.io.years import QUARTER, grid_periods, month_in, year_in
 from metarec.notices import Notice, listing
 
 HEADER_ROWS, LABEL_COLUMNS = 30, 4

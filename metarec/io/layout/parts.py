@@ -10,9 +10,9 @@ import pandas as pd
 from metarec.io.cells.dates import NO_DATE, Stamps, compose, week_dates, with_century
 from metarec.io.cells.kinds import arrow_text, as_text, distinct_text
 from metarec.io.cells.periods import MONTHS
-from metarec.io.roles.names import is_counter_name, is_fiscal_name, part_of, part_within
+from metarec.io.layout.names import is_counter_name, is_fiscal_name, part_of, part_within
+from metarec.io.layout.years import fiscal_notice, fiscal_start, year_in
 from metarec.io.table import plain
-from metarec.io.years import fiscal_notice, fiscal_start, year_in
 from metarec.notices import Notice
 from metarec.series.calendar import Dates
 from metarec.series.series import Array

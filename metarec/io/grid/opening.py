@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from metarec.io.grid import Grid
-from metarec.io.spacing import MOSTLY, Integers
+from metarec.io.grid.axis import Grid
+from metarec.io.grid.spacing import MOSTLY, Integers
 from metarec.series.calendar import MONDAY_TO_FRIDAY, Calendar, offset_of, weekday_of
 
 SECONDS_IN_DAY = 86_400

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from metarec.io.grid import Grid
-from metarec.io.spacing import WHOLE_DAY, Integers, steadiness
+from metarec.io.grid.axis import Grid
+from metarec.io.grid.spacing import WHOLE_DAY, Integers, steadiness
 from metarec.notices import Notice
 from metarec.series.series import Array
 

@@ -1,0 +1,1 @@
+"""Rows of ids, times and values to series with regular steps."""

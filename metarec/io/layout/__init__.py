@@ -1,0 +1,1 @@
+"""Where a table lies among its rows, and which columns hold its times, ids and values."""
