@@ -267,7 +267,7 @@ def test_json_with_a_new_key_in_each_record_is_refused(read_text, shape):
         "by time": {str(n): {f"key{n}": n} for n in range(20_000)},
         "columns": {f"key{n}": {str(n): n} for n in range(20_000)},
     }[shape]
-    with pytest.raises(MetarecError, match="limit of 5,000,000"):
+    with pytest.raises(MetarecError, match="absent cells are over the limit"):
         read_text(json.dumps(node))
 
 

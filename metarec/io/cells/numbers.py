@@ -29,6 +29,7 @@ FITS = {
     ",": r"^(\d*,?\d*|[1-9]\d{0,2}(\.\d{3})+(,\d*)?)$",
 }
 """The digits that each decimal mark allows, with the other mark between thousands."""
+ONES = str.maketrans("23456789", "1" * 8)
 OTHER = {".": ",", ",": "."}
 SCALES = {"k": 1e3, "m": 1e6, "b": 1e9}
 SENTINELS = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
@@ -55,8 +56,9 @@ class Numbers:
 def decimal_evidence(cells: Iterable[str]) -> str | None:
     """The decimal mark, if some of these cells fit only one and none fits only the other."""
     marks: set[str] = set()
-    for cell in cells:
-        if ("," in cell or "." in cell) and re.fullmatch(r"-?[\d.,]*\d", cell):
+    # Only where the marks stand matters, and a file's numbers come in few such shapes.
+    for cell in {cell.translate(ONES) for cell in cells if "," in cell or "." in cell}:
+        if re.fullmatch(r"-?[\d.,]*\d", cell):
             fitting = [mark for mark in FITS if re.match(FITS[mark], cell.lstrip("-"))]
             marks.update(fitting if len(fitting) == 1 else ())
     return marks.pop() if len(marks) == 1 else None

@@ -19,7 +19,7 @@ from metarec.notices import Notice
 DEEPEST = 6
 """How far into an envelope a table is looked for."""
 SAME_KEYS = "Give every record the same keys, such as id, date and value."
-MOST_ABSENT = 5_000_000
+MOST_ABSENT, ABSENT_PER_FILLED = 250_000, 20
 """Cells that the records lack. With a new key in each, those grow as the square of the file."""
 
 
@@ -111,7 +111,7 @@ def _from_series(items: list[dict[str, Any]]) -> pd.DataFrame | None:
     names = {name for part, own in zip(parts, labels, strict=True) for name in (*part, *own)}
     rows = sum(map(len, parts))
     filled = sum(part.size + len(part) * len(own) for part, own in zip(parts, labels, strict=True))
-    check_size(rows * len(names) - filled, MOST_ABSENT, "absent cells", SAME_KEYS)
+    _check_cells(rows * len(names), filled)
     named = all(labels) and len({tuple(own.items()) for own in labels}) == len(labels)
     if not named and any(len(own) > len(one) for own, one in zip(tags, labels, strict=True)):
         labels = [{"unique_id": id} for id in distinct_names(map("/".join, tags))]
@@ -155,8 +155,12 @@ def _points(item: dict[str, Any]) -> tuple[pd.DataFrame, list[str]] | None:
 
 def _check_absent(lines: Collection[Sized], length: int) -> None:
     """Refuse rows or columns so unlike that filling them to one length would take the memory."""
-    absent = len(lines) * length - sum(map(len, lines))
-    check_size(absent, MOST_ABSENT, "absent cells", SAME_KEYS)
+    _check_cells(len(lines) * length, sum(map(len, lines)))
+
+
+def _check_cells(cells: int, filled: int) -> None:
+    limit = max(MOST_ABSENT, ABSENT_PER_FILLED * filled)
+    check_size(cells - filled, limit, "absent cells", SAME_KEYS)
 
 
 def _from_object(node: dict[str, Any]) -> pd.DataFrame | None:

@@ -1,6 +1,8 @@
 """The position of each timestamp on a regular grid, for one series or for the many of a table."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,7 +38,7 @@ class Grid:
     moved: int = 0
     """How many of the times lay off the grid."""
 
-    @property
+    @cached_property
     def length(self) -> int:
         return int(self.positions[-1] - self.positions[0]) + 1
 
@@ -165,10 +167,16 @@ class PanelGrids:
             self.common: Grid | None = axis.grid(self.distinct)
         except MetarecError:  # one series' wrong time must not stop the others
             self.common = None
+        common = self.common
+        self.ragged = (
+            axis.dated
+            and common is not None
+            and (common.moved > 0 or len(distinct) < NEARLY_ALL * common.length)
+        )
 
     def of(self, times: Integers, values: Array) -> Grid:
         """The grid of these rows, with one position for each."""
-        if np.isnan(values).all():
+        if math.isnan(values[0]) and np.isnan(values).all():
             raise MetarecError(
                 "no_values", "there are no values. Check the data, or choose another {--target}."
             )
@@ -200,10 +208,7 @@ class PanelGrids:
 
     def follows_own_clock(self, times: Integers, values: Array) -> bool:
         """Whether a column of a wide table was measured at moments of its own."""
-        common = self.common
-        if common is None or not self.axis.dated:
-            return False
-        if not common.moved and len(self.distinct) >= NEARLY_ALL * common.length:
+        if not self.ragged:
             return False
         known = ~np.isnan(values)
         return bool(known.mean() < MOSTLY) and _keeps_own_pace(times[known])

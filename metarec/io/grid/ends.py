@@ -19,6 +19,7 @@ NEGLIGIBLE = 0.05
 """A last step that lacks less than this share of the usual rows counts as whole."""
 UNMISTAKABLE = 3
 """So many rows of a log fail to come by chance once in twenty times."""
+LOW = 0.8
 RECENT = 13
 """The values that the last is compared with: over a year of months."""
 
@@ -81,13 +82,18 @@ def unfinished_step(grid: Grid, times: Integers, rows: Integers) -> int | None:
 
 def about_low_end(values: Array) -> list[Notice]:
     """Periods that are not filled in yet, or only in part, look like a collapse."""
-    if len(values) <= RECENT // 2 or (values[-1] and not 0 < values[-1] < 0.8 * values[-2]):
+    if len(values) <= RECENT // 2:
         return []
-    zeros = int((values[::-1] != 0).argmax())
+    previous, last = values[-2:].tolist()
+    if last and not 0 < last < LOW * previous:
+        return []
+    zeros = 0 if last else int((values[::-1] != 0).argmax())
     before = values[: -max(zeros, 1)][-RECENT:]
     lowest = before.min()
-    if len(before) < RECENT // 2 or not values[-1] < min(
-        0.8 * lowest, 2 * lowest - np.median(before)
+    if (
+        len(before) < RECENT // 2
+        or not last < LOW * lowest
+        or last >= 2 * lowest - np.median(before)
     ):
         return []
     if zeros:
@@ -100,4 +106,4 @@ def about_low_end(values: Array) -> list[Notice]:
         "The last value, {value:g}, is far below the {count} before it. "
         "If its period is incomplete, leave it out, or the forecast will be too low."
     )
-    return [Notice("low_last_value", template, value=float(values[-1]), count=len(before))]
+    return [Notice("low_last_value", template, value=last, count=len(before))]

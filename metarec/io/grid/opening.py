@@ -5,6 +5,7 @@ the week without a recent row. A forecast must skip them, where a gap would be f
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -26,14 +27,14 @@ LONGEST = 5_000_000
 def without_closed_times(grid: Grid) -> tuple[Grid, np.ndarray] | None:
     """The grid of the open steps and which rows lie on it, if some steps of `grid` are closed."""
     calendar, first = grid.calendar, int(grid.positions[0])
-    step = _seconds(calendar)
+    step = None if calendar.start is None else _seconds(calendar.frequency)
     if step is None or not len(grid.positions) * 10 > grid.length < LONGEST:
         return None
     has_row = np.zeros(grid.length, bool)
     has_row[grid.positions - first] = True
     per_day = SECONDS_IN_DAY // step
-    recent = slice(-WEEKS_TO_CLOSE * 7 * per_day, None)
-    if np.count_nonzero(~has_row[recent]) < FEWEST_WEEKS:
+    recent = has_row[-WEEKS_TO_CLOSE * 7 * per_day :]
+    if len(recent) - np.count_nonzero(recent) < FEWEST_WEEKS:
         return None
     if per_day == 1 and not calendar.holidays and not _lacks_a_weekday(has_row, calendar):
         return None
@@ -82,13 +83,12 @@ def _lacks_a_weekday(has_row: np.ndarray, calendar: Calendar) -> bool:
     return bool(weeks and has_row[-weeks * week :].reshape(weeks, week).sum(axis=0).min() <= 1)
 
 
-def _seconds(calendar: Calendar) -> int | None:
+@lru_cache(maxsize=256)
+def _seconds(frequency: str | None) -> int | None:
     """The length of a step, if it is a day or a whole part of one from a minute up."""
-    if calendar.start is None:
-        return None
-    if calendar.frequency in ("B", "C"):
+    if frequency in ("B", "C"):
         return SECONDS_IN_DAY
-    offset = offset_of(calendar.frequency)
+    offset = offset_of(frequency)
     seconds = offset.nanos // 10**9 if isinstance(offset, pd.offsets.Tick) else 0
     return seconds if seconds >= 60 and SECONDS_IN_DAY % seconds == 0 else None
 

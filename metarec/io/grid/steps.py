@@ -1,5 +1,6 @@
 """Rows on a grid to one value for each step: repeats combined, and absent steps filled."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -33,20 +34,20 @@ def fill(grid: Grid, observed: Array, options: ReadOptions) -> tuple[Array, int,
             )
         )
     values = observed
-    if length != len(positions) or (positions[1:] == positions[:-1]).any():
+    if length != len(positions) or np.count_nonzero(positions[1:] == positions[:-1]):
         positions = positions - positions[0]
         present = ~np.isnan(observed)
         values = np.full(length, np.nan if options.absent == "gap" else 0.0)
         values[positions] = np.nan
         taken, observed = positions[present], observed[present]
-        if np.any(taken[1:] == taken[:-1]):
+        if np.count_nonzero(taken[1:] == taken[:-1]):
             notices += _about_repeats(taken, options.repeats)
             merged = pd.Series(observed).groupby(taken).agg(options.repeats or "mean")
             taken, observed = merged.index.to_numpy(), merged.to_numpy()
         values[taken] = observed
         notices += _about_gaps(grid, options.repeats == "count") if options.absent == "gap" else []
     lead = 0
-    if np.isnan(values[0]) or np.isnan(values[-1]):
+    if math.isnan(values[0]) or math.isnan(values[-1]):
         lead, last = np.flatnonzero(~np.isnan(values))[[0, -1]].tolist()
         values = values[lead : last + 1]
     if options.absent == "gap" and grid.calendar.start is not None:
@@ -117,7 +118,7 @@ def _about_repeats(positions: Integers, rule: str | None) -> list[str]:
 
 
 def _about_gaps(grid: Grid, counting: bool) -> list[str]:
-    jumps = np.diff(grid.positions)
+    jumps = grid.positions[1:] - grid.positions[:-1]
     absent = grid.length - 1 - np.count_nonzero(jumps)
     if absent <= (0 if counting else 1 - NEARLY_ALL) * grid.length:
         return []

@@ -77,12 +77,13 @@ def _has_values(row: list[str]) -> bool:
 def _first_run(rows: Rows) -> tuple[int, Pattern]:
     """The first of the rows of the commonest form that is not a lone look-alike in a title."""
     forms: dict[int, Form | None] = {}
+    values: dict[int, list[int]] = {}
     for number, row in enumerate(rows):
         if any(row):
             kinds = list(enumerate(map(kind_of, row[:SAMPLE_COLUMNS])))
-            dates, texts = (
-                tuple(i for i, k in kinds if k is one) for one in (Kind.DATE, Kind.TEXT)
-            )
+            dates = tuple([column for column, kind in kinds if kind is Kind.DATE])
+            texts = tuple([column for column, kind in kinds if kind is Kind.TEXT])
+            values[number] = [column for column, kind in kinds if kind in VALUES]
             forms[number] = (dates, texts) if _has_values(row) else None
     runs = [(form, list(run)) for form, run in groupby(forms, forms.get) if form is not None]
     if not runs:
@@ -91,18 +92,12 @@ def _first_run(rows: Rows) -> tuple[int, Pattern]:
         )
     sizes = dict.fromkeys((form for form, _ in runs), 0.0)
     for form, run in runs:  # a row of data has more values than a title or a footnote
-        sizes[form] += sum(min(_count_values(rows[number]), 3) for number in run)
+        sizes[form] += sum(min(len(values[number]), 3) for number in run)
     dated = [form for form in sizes if form[0] and len(form[1]) == 0 and sizes[form] >= 6]
     dates, texts = best = max(dated or list(sizes)[::-1], key=sizes.__getitem__)
     alike = [run for form, run in runs if form == best]
     first = next(run for run in alike if len(run) >= min(3, max(map(len, alike))))
-    filled = {
-        column
-        for run in alike
-        for number in run
-        for column, cell in enumerate(rows[number][:SAMPLE_COLUMNS])
-        if kind_of(cell) in VALUES
-    }
+    filled = {column for run in alike for number in run for column in values[number]}
     return first[0], Pattern(dates, tuple(sorted(filled)), texts)
 
 

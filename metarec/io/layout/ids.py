@@ -70,9 +70,11 @@ def group_rows(frame: pd.DataFrame, keys: list[str]) -> Groups:
         more, labels = _labels(frame[key])
         codes, pairs = pd.factorize(codes * len(labels) + more)
         parts = [(*parts[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs]
-    firsts = np.flatnonzero(~pd.Index(codes).duplicated())
-    firsts = firsts[codes[firsts].argsort()]
-    return Groups(codes, parts, frame[keys].take(firsts))
+    firsts = np.empty(len(parts), np.int64)
+    firsts[codes[::-1]] = np.arange(len(codes))[::-1]
+    return Groups(
+        codes, parts, pd.DataFrame({key: frame[key].take(firsts) for key in keys}, copy=False)
+    )
 
 
 def _labels(column: pd.Series) -> tuple[Integers, list[str]]:
