@@ -69,13 +69,20 @@ def read_delimited(data: bytes, file_size: int, options: ReadOptions, log: Log) 
 
 def _shape(data: bytes, separator: str) -> tuple[int, int, int]:
     """Rows, their mean width, and cells, counted without splitting the text."""
-    rows = cells = data.count(b"\n") + (not data.endswith(b"\n"))
+    rows = cells = _count(data, "\n") + (not data.endswith(b"\n"))
     if separator in (ALIGNED, SPACES):
         blank = np.frombuffer(data, np.uint8) <= ord(" ")
         cells = max(int(np.count_nonzero(blank[1:] > blank[:-1])), rows)
     elif separator != NONE:
-        cells += data.count(separator.encode())
+        cells += _count(data, separator)
     return rows, math.ceil(cells / rows), cells
+
+
+def _count(data: bytes, mark: str) -> int:
+    """Several times faster than `bytes.count`, in pieces that stay in the cache."""
+    letters, code = np.frombuffer(data, np.uint8), ord(mark)
+    pieces = (letters[at : at + LARGE] for at in range(0, len(letters), LARGE))
+    return sum(int(np.count_nonzero(piece == code)) for piece in pieces)
 
 
 def _read_large(
@@ -90,7 +97,7 @@ def _read_large(
     if any(line.count('"') % 2 for line in lines[: layout.start + 1]):
         return None
     width = len(rows[layout.start])
-    if width != len(layout.names) or f'{separator} "' in head or data.count(b'"') % 2:
+    if width != len(layout.names) or f'{separator} "' in head or _count(data, '"') % 2:
         return None
     notes: list[str] = []
 

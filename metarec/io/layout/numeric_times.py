@@ -64,7 +64,7 @@ def runs_like_time(values: Array, name: str, dates: Stamps | None) -> bool:
     if is_time_name(name):  # not the months 1 to 12 over and over, nor a duration
         steps = np.diff(known)
         rounds = np.count_nonzero(steps < 0) + 1
-        stacked = part_of(name) is None and np.mean(steps == 1) > 0.6 and rounds < len(known) / 3
+        stacked = part_of(name) is None and rounds < len(known) / 3 and np.mean(steps == 1) > 0.6
         return bool(np.all(steps >= 0) or np.all(steps < 0) or stacked)
     if len(known) < 4 or len(known) < 0.9 * len(values):
         return False
