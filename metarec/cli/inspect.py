@@ -12,7 +12,7 @@ from metarec.io.grid.axis import show_stamp
 from metarec.io.options import ReadOptions
 from metarec.io.read import load
 from metarec.io.text import safe_text
-from metarec.notices import group_notices
+from metarec.notices import for_command, group_notices
 from metarec.series.seasons import seasons_of
 from metarec.series.series import Series
 
@@ -33,7 +33,7 @@ def command(file: str, reading: ReadOptions, joint: bool, as_json: bool) -> None
         return
 
     for line in dataset.reading:
-        print_text(safe_text(line))
+        print_text(safe_text(for_command(line)))
     if dataset.other_columns:
         print_text(safe_text(f"Other columns: {', '.join(dataset.other_columns)}"))
     print_text()
