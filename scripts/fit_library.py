@@ -52,7 +52,8 @@ SHORTEST = 12
 QUANTA = 32
 """At least so many to a naive forecast's error, so that rounding moves a MASE by under 0.5%."""
 TIMEOUT = 120
-SAVE_EVERY = 300
+SAVE_EVERY = 200
+RESULT = ["failure", "seconds", "forecast"]
 
 Corpus = dict[tuple[str, str], Series]
 
@@ -135,9 +136,9 @@ def missing(cells: pd.DataFrame, corpus: Corpus) -> Iterator[tuple[Window, dict[
         yield window, rows.candidate.to_dict()
 
 
-def fit(job: tuple[Window, dict[int, str]]) -> list[tuple]:
+def fit(job: tuple[Window, dict[int, str]]) -> dict[int, tuple]:
     """Times are processor seconds, Stan's included, so that other work does not change them."""
-    window, results = job[0], []
+    window, results = job[0], {}
     signal.signal(signal.SIGPROF, _time_out)
     for row, name in job[1].items():
         modules = None
@@ -147,7 +148,7 @@ def fit(job: tuple[Window, dict[int, str]]) -> list[tuple]:
             outcome = run(catalogue.runnable([name])[0], [window])
             signal.setitimer(signal.ITIMER_PROF, 0)
         forecast = None if outcome.forecasts is None else outcome.forecasts[0] * window.unit
-        results.append((row, outcome.failure, _processor_time() - start, forecast))
+        results[row] = outcome.failure, _processor_time() - start, forecast
     return results
 
 
@@ -176,17 +177,22 @@ def main() -> None:
     cells, saved = read_cells(args.cells), time.monotonic()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     jobs = list(missing(cells, corpus))
+    results = list(cells[RESULT].itertuples(index=False, name=None))
+
+    def save() -> float:
+        cells[RESULT] = pd.DataFrame(results)
+        write_cells(cells, args.cells)
+        print(f"{cells.seconds.count():,} of {len(cells):,} cells", flush=True)
+        return time.monotonic()
+
     pool = multiprocessing.get_context("spawn").Pool(args.jobs)
     with pool, contextlib.suppress(KeyboardInterrupt):
-        for results in pool.imap_unordered(fit, jobs):
-            for row, *result in results:
-                for column, value in zip(("failure", "seconds", "forecast"), result, strict=True):
-                    cells.at[row, column] = value
+        for fitted in pool.imap_unordered(fit, jobs):
+            for row, result in fitted.items():
+                results[row] = result
             if time.monotonic() > saved + SAVE_EVERY:
-                write_cells(cells, args.cells)
-                saved = time.monotonic()
-                print(f"{cells.seconds.count()} of {len(cells)} cells", flush=True)
-    write_cells(cells, args.cells)
+                saved = save()
+    save()
 
 
 if __name__ == "__main__":
