@@ -1,6 +1,6 @@
 """Reading a database. Every array has one row per row of `Database.windows()`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -14,10 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 from metadb import schema
 from metadb.blocks import Block, dense_blocks, sparse_blocks
 from metadb.errors import DatabaseError
-from metadb.groups import merged_groups
 from metadb.manifest import Manifest, folder_of, read_manifest
 from metadb.measures import error
-from metadb.shards import damaged, padded, ragged, read_shard, shards_in
+from metadb.shards import IndexedShards, Shards, damaged, padded, ragged, read_shard, shards_in
 
 Floats = NDArray[np.float32]
 
@@ -63,8 +62,10 @@ class Database:
     Get one from `Database.open`. The constructor and `manifest` may change between releases.
     """
 
-    def __init__(self, path: Path, manifest: Manifest, windows: pd.DataFrame) -> None:
-        self.path = path
+    def __init__(
+        self, path: Path, manifest: Manifest, windows: pd.DataFrame, shards: Shards
+    ) -> None:
+        self.path, self._shards = path, shards
         self.manifest = manifest
         self._windows = windows
         self._ids = pd.Index(windows["window"])
@@ -83,7 +84,7 @@ class Database:
         windows["group"] = merged_groups(windows["group"], windows.pop("related_groups"))
         windows = windows.drop_duplicates("window")
         order = ["collection", "series", "end", "horizon", "window"]
-        return cls(folder, manifest, windows.sort_values(order, ignore_index=True))
+        return cls(folder, manifest, windows.sort_values(order, ignore_index=True), Shards(folder))
 
     def __len__(self) -> int:
         return len(self._windows)
@@ -101,7 +102,7 @@ class Database:
     def subset(self, rows: ArrayLike) -> "Database":
         """A view of some windows, given as a mask or as distinct row numbers."""
         chosen = self._windows.iloc[np.asarray(rows)].reset_index(drop=True)
-        return Database(self.path, self.manifest, chosen)
+        return Database(self.path, self.manifest, chosen, self._shards)
 
     def feature_names(self, group: str) -> tuple[str, ...]:
         """The names of a group's features, or none if the database lacks the group."""
@@ -113,8 +114,7 @@ class Database:
         names = self.feature_names(group)
         values = np.full((len(self), len(names)), np.nan, np.float32)
         computed, current = np.zeros(len(self), bool), np.zeros(len(self), bool)
-        for path in shards_in(self.path / "features" / group):
-            rows, table = self._own_rows(read_shard(path, schema.FEATURES.names))
+        for path, rows, table in self._own_rows(f"features/{group}", schema.FEATURES.names):
             stored = self.manifest.layouts.get(table["layout"][0].as_py()) if len(rows) else None
             if stored is None:
                 continue
@@ -145,8 +145,8 @@ class Database:
         scales = self._windows[["mase_scale", "rmsse_scale"]].to_numpy(float)
         for block in self._blocks(candidates):
             cells = block.rows[:, None], block.columns
-            mase_scale, rmsse_scale = scales[block.rows].T[..., None]
-            found = error(metric, block.forecasts, block.truth[:, None], mase_scale, rmsse_scale)
+            own_scales = tuple(scales[block.rows].T[..., None])
+            found = error(metric, block.forecasts, block.truth[:, None], own_scales)
             found = np.minimum(found, np.finfo(np.float32).max)
             errors[cells] = np.where(block.status == schema.OK, found, np.nan)
             status[cells], seconds[cells] = block.status, block.seconds
@@ -183,31 +183,68 @@ class Database:
     def _blocks(self, candidates: Sequence[str] | None) -> Iterator[Block]:
         """Whole forecasts, a shard at a time. Columns count along `candidates`, or all."""
         names, truths = self._names(candidates), self._truths
-        for path in shards_in(self.path / "dense"):
-            rows, table = self._own_rows(read_shard(path, schema.DENSE.names))
+        for path, rows, table in self._own_rows("dense", schema.DENSE.names):
             yield from dense_blocks(path, table, rows, self.manifest, names, truths)
-        for path in shards_in(self.path / "cells"):
-            rows, table = self._own_rows(read_shard(path, schema.CELLS.names))
+        for _, rows, table in self._own_rows("cells", schema.CELLS.names):
             yield from sparse_blocks(table, rows, names, truths)
 
     def _names(self, candidates: Sequence[str] | None) -> pd.Index:
-        known = pd.Index([entry.name for entry in self.manifest.candidates])
+        known = self.manifest.names
         if candidates is None:
             return known
-        if unknown := [name for name in candidates if name not in known]:
+        if unknown := sorted(set(candidates).difference(known)):
             raise DatabaseError(f'{self.path} has no candidate "{unknown[0]}". Build it again.')
         return pd.Index(candidates)
 
-    def _own_rows(self, table: pa.Table) -> tuple[NDArray[np.intp], pa.Table]:
-        """The part of a shard that is about this view's windows, and their row numbers."""
-        rows = self._ids.get_indexer(table["window"].to_numpy())
-        own = rows >= 0
-        return rows[own], table if own.all() else table.filter(own)
+    def _own_rows(
+        self, name: str, columns: Sequence[str]
+    ) -> Iterator[tuple[Path, NDArray[np.intp], pa.Table]]:
+        """The part of each shard that is about this view's windows, and their row numbers."""
+        for path, table in self._shards.tables(name, columns, self._ids):
+            rows = self._ids.get_indexer(table["window"].to_numpy())
+            own = rows >= 0
+            yield path, rows[own], table if own.all() else table.filter(own)
 
     def _lists(self, column: str, last: int | None) -> list[NDArray[np.float64]]:
         found = [np.empty(0)] * len(self)
-        for path in shards_in(self.path / "windows"):
-            rows, table = self._own_rows(read_shard(path, ["window", column]))
+        for _, rows, table in self._own_rows("windows", ["window", column]):
             for row, values in zip(rows, ragged(table[column]), strict=True):
                 found[row] = values[-last:].copy() if last else values
         return found
+
+
+def parts_of(database: Database) -> Iterator[tuple[NDArray[np.intp], Database, pa.Table]]:
+    """For reading it all in little memory: windows of one horizon that were stored together.
+
+    Each part comes as its row numbers, a view, and its whole rows of `windows/`, in one order.
+    """
+    indexed = Database(
+        database.path, database.manifest, database._windows, IndexedShards(database.path)
+    )
+    seen = np.zeros(len(database), bool)
+    for _, rows, table in indexed._own_rows("windows", schema.WINDOWS.names):
+        horizons, new = table["horizon"].to_numpy(), ~seen[rows] & ~pd.Index(rows).duplicated()
+        seen[rows] = True
+        for same in ((horizons == horizon) & new for horizon in np.unique(horizons[new])):
+            yield rows[same], indexed.subset(rows[same]), table.filter(same)
+
+
+def merged_groups(groups: Iterable[str], related_groups: Iterable[Iterable[str]]) -> list[str]:
+    """Each window's group, once groups that share a descendant have become one.
+
+    Merging happens on reading because a later build may tie together groups of an earlier one.
+    """
+    groups = list(groups)
+    leader: dict[str, str] = {}
+
+    def root(group: str) -> str:
+        while group in leader:
+            group = leader[group]
+        return group
+
+    for group, others in zip(groups, related_groups, strict=True):
+        for other in others:
+            first, second = sorted((root(group), root(other)))
+            if first != second:
+                leader[second] = first
+    return [root(group) for group in groups]

@@ -5,8 +5,11 @@ import json
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from metadb.errors import DatabaseError
 from metadb.schema import FORMAT_VERSION
@@ -34,9 +37,20 @@ class Manifest:
     """The current layout of each group of features."""
     builds: tuple[dict[str, Any], ...] = ()
     """What each build recorded: seed, amounts, data fingerprints and library versions."""
+    feature_set: int | None = None
+    """Which definition its fast features follow. None until the first build."""
+    networks: dict[str, str] | None = None
+    """A hash of each pretrained network behind its cells. Format version 1 did not record them."""
+
+    format_version: int = FORMAT_VERSION
+    """That of the file as it was read. Whatever is written has the newest."""
+
+    @cached_property
+    def names(self) -> pd.Index:
+        return pd.Index([entry.name for entry in self.candidates])
 
     def to_json(self) -> str:
-        return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=1)
+        return json.dumps(asdict(self) | {"format_version": FORMAT_VERSION}, indent=1)
 
 
 def layout_of(names: Sequence[str]) -> str:
@@ -80,6 +94,9 @@ def read_manifest(folder: Path) -> Manifest:
             layouts=layouts,
             features=stored["features"],
             builds=tuple(stored["builds"]),
+            feature_set=1 if stored["format_version"] == 1 else stored["feature_set"],
+            networks=None if stored["format_version"] == 1 else stored["networks"],
+            format_version=stored["format_version"],
         )
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise DatabaseError(

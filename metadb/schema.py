@@ -5,7 +5,7 @@ Values are normalised: multiply by the window's `unit` for the series' own.
 
 import pyarrow as pa
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 NOT_RUN, OK, FAILED = 0, 1, 2
 """The states of a cell."""
@@ -37,11 +37,15 @@ WINDOWS = pa.schema(
         ("history", pa.list_(pa.float64())),
         ("truth", pa.list_(pa.float64())),
         ("dates", pa.list_(pa.timestamp("ms"))),
+        ("filled", pa.list_(pa.int32())),
     ]
 )
-"""`windows/`: one row per window."""
+"""`windows/`: one row per window. `filled` has the positions of gaps in the history."""
 
-BULKY = ("history", "truth", "dates")
+ADDED = ("filled",)
+"""The columns that shards of version 1 lack. They are read as null."""
+
+BULKY = ("history", "truth", "dates", *ADDED)
 """The columns of `windows/` that are read only on request."""
 
 FEATURES = pa.schema(

@@ -1,6 +1,8 @@
 """Reading Parquet shards into arrays."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -9,6 +11,45 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from metadb.errors import DatabaseError
+from metadb.schema import ADDED, WINDOWS
+
+
+class Shards:
+    """Finds and reads the shards of one database."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def tables(
+        self, table: str, columns: Sequence[str], windows: Iterable[int]
+    ) -> Iterator[tuple[Path, pa.Table]]:
+        """At least the shards of a table that have rows for these windows."""
+        return ((path, read_shard(path, columns)) for path in shards_in(self.path / table))
+
+
+class IndexedShards(Shards):
+    """For many views of few windows each, which would otherwise all read every shard."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.places = cache(self._places)
+        self._latest: dict[str, tuple[object, pa.Table]] = {}
+
+    def tables(
+        self, table: str, columns: Sequence[str], windows: Iterable[int]
+    ) -> Iterator[tuple[Path, pa.Table]]:
+        places = self.places(table)
+        for path in sorted({path for window in windows for path in places.get(window, ())}):
+            if self._latest.get(table, (None,))[0] != (key := (path, tuple(columns))):
+                self._latest[table] = key, read_shard(path, columns)
+            yield path, self._latest[table][1]
+
+    def _places(self, table: str) -> dict[int, list[Path]]:
+        places = defaultdict(list)
+        for path in shards_in(self.path / table):
+            for window in read_shard(path, ["window"])["window"].unique().to_pylist():
+                places[window].append(path)
+        return places
 
 
 def shards_in(folder: Path) -> list[Path]:
@@ -22,7 +63,11 @@ def read_shard(path: Path, columns: Sequence[str]) -> pa.Table:
 
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
-            return file.read(list(columns), use_threads=False).select(list(columns))
+            lacking = [n for n in ADDED if n in columns and n not in file.schema_arrow.names]
+            table = file.read([name for name in columns if name not in lacking], use_threads=False)
+        for field in map(WINDOWS.field, lacking):
+            table = table.append_column(field, pa.nulls(len(table), field.type))
+        return table.select(list(columns))
     except (OSError, KeyError, ValueError, pa.ArrowException) as error:
         raise damaged(path, str(error).strip().partition("\n")[0]) from error
 

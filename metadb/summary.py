@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from metadb.database import Database, Tensor
-from metadb.schema import FAILED, FORMAT_VERSION, NOT_RUN, OK
+from metadb.schema import FAILED, NOT_RUN, OK
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def summarise(database: Database, metric: str = "mase") -> Summary:
     groups = {group: len(database.feature_names(group)) for group in database.manifest.features}
     states = {"ok": OK, "failed": FAILED, "not_run": NOT_RUN}
     return Summary(
-        format_version=FORMAT_VERSION,
+        format_version=database.manifest.format_version,
         series=len(windows[["collection", "series"]].drop_duplicates()),
         windows=len(windows),
         simulated_windows=int(windows["simulated"].sum()),

@@ -59,6 +59,10 @@ class Writer:
         known = {entry.name: entry for entry in (*self.manifest.candidates, *entries)}
         self._update(candidates=tuple(known.values()))
 
+    def set_definitions(self, feature_set: int, networks: Mapping[str, str]) -> None:
+        """Record what the names of its features and candidates stand for."""
+        self._update(feature_set=feature_set, networks=dict(networks))
+
     def add_layout(self, names: Sequence[str]) -> str:
         """Record the names behind a list column, and return the key for its `layout` column."""
         key = layout_of(names)

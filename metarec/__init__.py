@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from metarec.adapters.forecaster import Forecaster as Forecaster
     from metarec.errors import MetarecError as MetarecError
-    from metarec.evaluation.evaluate import evaluate as evaluate
     from metarec.io.read import read as read
-    from metarec.learners.train import train as train
     from metarec.models.candidate import Family as Family
     from metarec.models.candidate import each_series as each_series
     from metarec.models.candidate import grid as grid
     from metarec.models.catalogue import register as register
     from metarec.models.checks import check_family as check_family
     from metarec.offline.build_db import build_db as build_db
+    from metarec.offline.evaluation.evaluate import evaluate as evaluate
+    from metarec.offline.train import train as train
     from metarec.online.backtest import backtest as backtest
     from metarec.online.forecast import forecast as forecast
     from metarec.online.recommend import recommend as recommend
@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "MetarecError": "errors",
     "read": "io.read",
-    "train": "learners.train",
-    "evaluate": "evaluation.evaluate",
+    "train": "offline.train",
+    "evaluate": "offline.evaluation.evaluate",
     "Family": "models.candidate",
     "each_series": "models.candidate",
     "grid": "models.candidate",

@@ -51,15 +51,22 @@ class Notice(str):
     def __getnewargs_ex__(self) -> tuple[tuple[str, str], dict[str, Any]]:
         return (self.code, self.template), self.fields
 
-    def __deepcopy__(self, memo: object) -> Self:
-        """pandas copies a frame's notices at every operation, and they never change."""
-        return self
-
     def within(self, template: str, /, **fields: Any) -> "Notice":
         """The same cause with more around it. In `template`, `{notice}` is this one."""
         outer = Notice(self.code, template, notice=self, **fields)
         outer.fields = self.fields | outer.fields
         return outer
+
+
+class PlainList(list[Any]):
+    """For a frame's `attrs`. pandas copies those at every operation, which this does quickly, and
+    pickles them with the frame, which must then open where metarec is not installed."""
+
+    def __deepcopy__(self, memo: object) -> "PlainList":
+        return PlainList(self)
+
+    def __reduce__(self) -> tuple[type, tuple[list[Any]]]:
+        return list, ([item[:] if isinstance(item, str) else item for item in self],)
 
 
 def as_notice(text: str) -> Notice:

@@ -20,23 +20,21 @@ from markdown_table import print_markdown
 import metadb
 from metadb.schema import WINDOWS
 from metadb.shards import read_shard, shards_in
-from metarec.evaluation.baselines import fit_baselines
-from metarec.evaluation.comparison import applicable
-from metarec.evaluation.cross_validation import assign_folds, learner_scorers, tuning_rows
-from metarec.evaluation.evaluate import sample
-from metarec.evaluation.scoreboard import SERIES, scoreboard
-from metarec.evaluation.trials import run_trials
-from metarec.features.landmarkers import BACKTESTS
-from metarec.learners import replay
-from metarec.learners.evidence import MEAN_BACKTEST
-from metarec.learners.examples import WORST_LOSS, Examples, load_examples
-from metarec.learners.fitting import fit_learners, learn_mix
-from metarec.learners.learner import Settings
+from metarec.features.landmarkers import BACKTESTS, MEAN_BACKTEST
+from metarec.learners.examples import WORST_LOSS, Examples, of_choice
+from metarec.learners.fitting import fit_learners, learn_mix, predictions
+from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNERS, Recommender
 from metarec.models.catalogue import find
 from metarec.models.run import run
 from metarec.offline.cases import cases_of
-from metarec.series.measures import METRICS, error
+from metarec.offline.evaluation.baselines import fit_baselines
+from metarec.offline.evaluation.choices import Scores, applicable, run_trials
+from metarec.offline.evaluation.evaluate import learner_scores, sample, scores_of, tuning_rows
+from metarec.offline.evaluation.scoreboard import SERIES, scoreboard
+from metarec.offline.examples import load_examples
+from metarec.offline.folds import assign_folds
+from metarec.series.metrics import METRICS, error
 
 FROM_FAST_MODELS = ("backtest_", "typical_", "best_backtest", "disagreement", "expected_move")
 """The beginnings of the names of the landmarkers that are about all candidates at once."""
@@ -60,11 +58,14 @@ class Study:
 
     def learners(self) -> pd.DataFrame:
         learning, tuning, judging = self._split
-        recommender = fit_learners(learning, tuning, list(LEARNERS), Settings())
+        recommender = fit_learners(learning, tuning, list(LEARNERS), Training())
         others = {name: arrays for name, arrays in recommender.learners.items() if name != "lstm"}
         without = learn_mix(replace(recommender, learners=others), tuning)
-        scorers = learner_scorers(recommender, "mase") | fit_baselines(learning, 0, seed=0)
-        scorers["auto without the LSTM"] = learner_scorers(without, "mase")[AUTO]
+        scorers = learner_scores(recommender, "mase", self.database, judging)
+        scorers |= scores_of(fit_baselines(learning, 0, seed=0), judging)
+        scorers["auto without the LSTM"] = learner_scores(without, "mase", self.database, judging)[
+            AUTO
+        ]
         trials = run_trials(scorers, judging, 0)
         trials["changing"] = trials.window.isin(judging.windows.window[long_and_changing(judging)])
         simulated = learning.windows.simulated.sum()
@@ -121,13 +122,13 @@ class Study:
     def _slow_choices(self, recommender: Recommender, judging: Examples) -> pd.DataFrame:
         """Choices free to take any slow candidate. Most were never run, so they are fitted now."""
         single = judging.take(judging.windows.joint == "")
-        fast = single.roster.fast_count
-        predicted = replay.in_chunks(recommender.predict, single.evidence)
-        best_fast = replay.predictions(recommender, single)[:, :fast].argmin(axis=1)
+        fast = single.index.fast_count
+        predicted = recommender.predict(single.features)
+        best_fast = predictions(recommender, single)[:, :fast].argmin(axis=1)
         slow = np.where(applicable(single), predicted, np.inf)[:, fast:]
-        goes_slow = slow.min(axis=1) < replay.of_choice(predicted, best_fast)
+        goes_slow = slow.min(axis=1) < of_choice(predicted, best_fast)
         rows = np.random.default_rng(0).permutation(np.flatnonzero(goes_slow))[: self.args.fits]
-        names = [single.roster.names[fast + at] for at in slow[rows].argmin(axis=1)]
+        names = [single.index.names[fast + at] for at in slow[rows].argmin(axis=1)]
         errors = self._fit(dict(zip(single.windows.window[rows], names, strict=True)))
         losses = np.nan_to_num(single.outcomes.relative(errors, rows)[:, 0], nan=WORST_LOSS)
         loss, mase = (
@@ -156,30 +157,33 @@ class Study:
 def alone(method: str, learning: Examples, judging: Examples, seed: int = 0) -> pd.DataFrame:
     """The trials of the learner that the method's name begins with."""
     name = next(name for name in LEARNERS if method.startswith(name))
-    recommender = fit_learners(learning, learning, [name], Settings(seed=seed))
-    return run_trials({method: learner_scorers(recommender, "mase")[name]}, judging, 0)
+    recommender = fit_learners(learning, learning, [name], Training(seed=seed))
+    scores = Scores(predictions(recommender, judging, learner=name), np.nan)
+    return run_trials({method: scores}, judging, 0)
 
 
 def no_landmarkers(examples: Examples) -> Examples:
     """Only the setting and the shape are left."""
-    evidence, names = examples.evidence, examples.schema.context
-    kept = np.zeros(evidence.context.shape[1], np.float32)
+    features, names = examples.features, examples.scaler.feature_set.context
+    kept = np.zeros(features.context.shape[1], np.float32)
     kept[: len(names)] = [not name.startswith(FROM_FAST_MODELS) for name in names]
-    blind = replace(evidence, context=evidence.context * kept, marks=np.zeros_like(evidence.marks))
-    return replace(examples, evidence=blind)
+    blind = replace(
+        features, context=features.context * kept, landmarkers=np.zeros_like(features.landmarkers)
+    )
+    return replace(examples, features=blind)
 
 
 def no_history(examples: Examples) -> Examples:
     """Every step of the LSTM shows the present shape and the backtests' mean error."""
-    evidence, marks = examples.evidence, examples.evidence.marks.copy()
-    marks[:, :, :BACKTESTS] = marks[:, :, [MEAN_BACKTEST]]
-    shapes = np.repeat(evidence.shapes[:, -1:], BACKTESTS + 1, axis=1)
-    return replace(examples, evidence=replace(evidence, shapes=shapes, marks=marks))
+    features, landmarkers = examples.features, examples.features.landmarkers.copy()
+    landmarkers[:, :, :BACKTESTS] = landmarkers[:, :, [MEAN_BACKTEST]]
+    shapes = np.repeat(features.shapes[:, -1:], BACKTESTS + 1, axis=1)
+    return replace(examples, features=replace(features, shapes=shapes, landmarkers=landmarkers))
 
 
 def long_and_changing(examples: Examples) -> np.ndarray:
     """Of the long windows, the third whose shape features moved most since the oldest backtest."""
-    shapes = examples.evidence.shapes
+    shapes = examples.features.shapes
     moved = np.abs(shapes[:, -1] - shapes[:, 0]).mean(axis=1)
     long = np.array(["LONG" in traits for traits in examples.windows.traits])
     return long & (moved > np.quantile(moved[long], 2 / 3))

@@ -14,15 +14,15 @@ from corpus_roles import judging
 
 import metadb
 from metarec.cli.progress import show_progress
-from metarec.learners.examples import load_examples
-from metarec.learners.learner import Settings
+from metarec.learners.learner import Training
 from metarec.learners.storage import SHIPPED
-from metarec.learners.train import train_on
 from metarec.offline.build import build, measure
 from metarec.offline.draws import Draw, Source
+from metarec.offline.examples import load_examples
 from metarec.offline.generators import textbook
 from metarec.offline.plan import GENERATED
 from metarec.offline.presets import Preset
+from metarec.offline.train import train_on
 
 PRESET = Preset(
     windows=72_000,
@@ -44,7 +44,7 @@ PRESET = Preset(
 MORE_ETS = replace(PRESET, windows=0, slow_seconds=130)
 """ETS is the slow family that people ask for most, and it is cheap."""
 TEXTBOOK_WINDOWS = 6000
-SETTINGS = Settings(seeds=3, effort=1.3)
+SETTINGS = Training(seeds=3, effort=1.3)
 HELD_OUT_SHARE = 0.1
 
 
@@ -70,9 +70,10 @@ def main() -> None:
         build(collections, args.database, PRESET, progress=progress)
         build(collections[:1], args.database, MORE_ETS, only=["ets"], progress=progress)
         measure(textbook_draws(), args.database, progress=progress)
-        examples = load_examples(metadb.Database.open(args.database), progress=progress)
+        database = metadb.Database.open(args.database)
+        examples = load_examples(database, progress=progress)
         settings = replace(SETTINGS, progress=progress)
-        trained = train_on(examples, args.output, settings, held_out_share=HELD_OUT_SHARE)
+        trained = train_on(database, examples, args.output, settings, held_out_share=HELD_OUT_SHARE)
     print(trained.results.round(3).to_string(index=False), trained.summary, sep="\n")
 
 

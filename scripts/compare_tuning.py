@@ -28,24 +28,22 @@ from markdown_table import print_markdown
 from tuning_tasks import PAPER, Task, published_task, sales_task
 
 import metadb
-from metarec.io.options import ReadOptions
-from metarec.learners.examples import load_examples
-from metarec.learners.learner import Settings
-from metarec.learners.train import train_on
+from metarec.learners.learner import Training
+from metarec.offline.examples import load_examples
+from metarec.offline.train import train_on
+from metarec.online.calls import options_of
 from metarec.tuning import tune
 from metarec.tuning.clock import Clock
-from metarec.tuning.drivers import Drivers
-from metarec.tuning.options import Choosing
-from metarec.tuning.search import Tactics
+from metarec.tuning.search import SearchOptions
 
 PARTS = ("paper", "sales", "ablations")
 LONG = ("auscafe", "qgas", "gasoline", "elecdaily", "departures")
 """Halving and T-Daub are off for the others, or nearly so."""
 ABLATIONS = {
-    "All parts": Tactics(),
-    "Without warm starts": Tactics(warm_starts=False),
-    "Without halving": Tactics(halving=False),
-    "Without T-Daub": Tactics(daub=False),
+    "All parts": SearchOptions(),
+    "Without warm starts": SearchOptions(warm_starts=False),
+    "Without halving": SearchOptions(halving=False),
+    "Without T-Daub": SearchOptions(daub=False),
 }
 SEEDS, LIFT = (1, 2), 60
 Outcome = dict[str, Any]
@@ -91,11 +89,11 @@ def by_command(task: Task, budget: float, recommender: Path) -> Outcome:
     return outcome | {"budget": budget, "overrun": seconds / budget - 1, "cpu": cpu}
 
 
-def in_process(task: Task, budget: float, recommender: Path, tactics: Tactics) -> Outcome:
-    choosing = Choosing(recommender=recommender, joint=task.joint)
-    reading, drivers = ReadOptions(season=task.season), Drivers(tuple(task.drivers))
+def in_process(task: Task, budget: float, recommender: Path, tactics: SearchOptions) -> Outcome:
+    keywords = {"horizon": task.horizon, "season": task.season, "exog": task.drivers}
+    options = options_of(keywords | {"recommender": recommender, "joint": task.joint, "level": ()})
     clock, computed = Clock.of(budget), cpu_seconds()
-    tuned, _ = tune.run(task.given(), reading, task.horizon, (), drivers, choosing, clock, tactics)
+    tuned = tune.run(task.given(), options, clock, tactics)[0]
     return _outcome(task, tuned.forecast, tuned.leaderboard) | {"cpu": cpu_seconds() - computed}
 
 
@@ -120,7 +118,9 @@ def train_without_held_out(path: Path, output: Path) -> None:
     windows = database.windows()
     # Simulated series share the group of the one they came from.
     unseen = windows.group[[held_out(name) for name in windows.collection]]
-    train_on(load_examples(database.subset(~windows.group.isin(unseen))), output, Settings())
+    train_on(
+        database, load_examples(database.subset(~windows.group.isin(unseen))), output, Training()
+    )
 
 
 def against_the_paper(runs: Runs, tasks: dict[str, Task], budget: float) -> None:

@@ -16,9 +16,9 @@ from statsforecast.arima import ndiffs
 from statsmodels.regression.linear_model import yule_walker
 from statsmodels.tsa.seasonal import STL
 
-from metarec.features.fforms import GROUP
+from metarec.features.slow.fforms import GROUP
 from metarec.learners.forest import grow
-from metarec.models.quiet import quiet
+from metarec.runtime.quiet import quiet
 from metarec.series.series import Array, Series
 from metarec.series.window import cut
 

@@ -27,7 +27,7 @@ from metarec.models import catalogue
 from metarec.models.run import run
 from metarec.offline.corpus import collections_in
 from metarec.offline.keys import rng_for
-from metarec.series.measures import naive_scales
+from metarec.series.metrics import naive_scales
 from metarec.series.seasons import kind_of
 from metarec.series.series import Series
 from metarec.series.window import Window, cut

@@ -16,16 +16,17 @@ from corpus_roles import judging
 from markdown_table import print_markdown
 
 import metadb
-from metarec.evaluation.cross_validation import assign_folds, cross_validate
-from metarec.evaluation.scoreboard import scoreboard
-from metarec.learners.examples import load_examples
-from metarec.learners.learner import Settings
+from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNERS
 from metarec.models.catalogue import find
 from metarec.offline.build import measure
 from metarec.offline.collection import Collection
 from metarec.offline.corpus import collections_in
 from metarec.offline.draws import Draw, Source
+from metarec.offline.evaluation.evaluate import cross_validate
+from metarec.offline.evaluation.scoreboard import scoreboard
+from metarec.offline.examples import load_examples
+from metarec.offline.folds import assign_folds
 from metarec.runtime.parallel import Workers
 
 LENGTH, FOLDS, MOST_COLUMNS = 16, 5, 6
@@ -84,9 +85,11 @@ def main() -> None:
     if not saved.exists():
         draws = [d for c in testbeds(args.corpus, args.multivariate) for d in draws_of(c, args)]
         built = measure(draws, args.work / "db", list(map(find, args.slow)), workers=Workers(1))
-        examples = load_examples(metadb.Database.open(built))
+        examples = load_examples(database := metadb.Database.open(built))
         folds = assign_folds(examples.windows, FOLDS, seed=0)
-        cross_validate(examples, folds, list(LEARNERS), "mase", "all", Settings()).to_parquet(saved)
+        cross_validate(
+            database, examples, folds, list(LEARNERS), "mase", "all", Training()
+        ).to_parquet(saved)
     trials = pd.read_parquet(saved)
     report("Univariate", trials[~trials.joint])
     report("Multivariate", trials[trials.joint])

@@ -1,9 +1,13 @@
+import ast
 import copy
 import json
 import pickle
+import re
+from pathlib import Path
 
 import pytest
 
+import metarec
 from metarec import MetarecError
 from metarec.notices import Notice, for_command, group_notices
 
@@ -58,3 +62,39 @@ def test_grouped_notices_name_who_has_them_and_a_lone_series_keeps_all():
         '"c": Odd.',
     ]
     assert group_notices([("a", [few, many])]) == ["Has 3 gaps.", "Has 14 gaps."]
+
+
+NODES = [
+    (path, node)
+    for path in sorted(Path(metarec.__file__).parent.rglob("*.py"))
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+]
+
+
+def test_every_error_and_notice_of_ours_has_a_code():
+    def is_text(node):
+        return isinstance(node, ast.JoinedStr) or (
+            isinstance(node, ast.Constant) and " " in node.value
+        )
+
+    uncoded = [
+        f"{path.name}:{node.lineno}"
+        for path, node in NODES
+        if isinstance(node, ast.Call)
+        and getattr(node.func, "id", "") in ("MetarecError", "Notice")
+        and is_text(node.args[0])
+    ]
+    assert not uncoded
+
+
+def test_no_message_outside_the_commands_names_a_flag():
+    docstrings = {id(node.value) for _, node in NODES if isinstance(node, ast.Expr)}
+    flags = [
+        f"{path.name}:{node.lineno}"
+        for path, node in NODES
+        if isinstance(node, ast.Constant)
+        and path.parent.name != "cli"
+        and id(node) not in docstrings
+        and re.search(r" --[a-z]", str(node.value))
+    ]
+    assert not flags

@@ -2,20 +2,26 @@
 
 import dataclasses
 import inspect
+import json
 import re
+import tempfile
 from enum import Enum
 from pathlib import Path
 
 import click
+import numpy as np
 import pytest
 
 import metadb
 import metarec
 from metarec import families
 from metarec.cli.app import COMMANDS, app
-from metarec.learners.train import Trained
 from metarec.models.catalogue import candidates
+from metarec.models.histories import Histories
 from metarec.offline.build import Built
+from metarec.offline.train import Trained
+from metarec.series.series import Series
+from metarec.series.window import cut
 
 PROMISED = Path(__file__).with_name("public_surface.txt")
 README = Path(__file__).parents[1] / "README.md"
@@ -26,6 +32,8 @@ RESULTS = (metadb.Database, metadb.Features, metadb.Forecasts, metadb.Tensor, Bu
 FAMILY_BY_PLACE = ("name", "summary", "candidates")
 FAMILY_OF_OURS = ("tier", "extra", "to_code")
 """Arguments that only the built-in families use."""
+FOR_FAMILIES = ("values", "lengths", "seasons", "season", "frequency", "dates", "drivers")
+"""What a method may read of its `past`."""
 
 
 def surface():
@@ -42,7 +50,22 @@ def surface():
     for name in COMMANDS:
         options = app.get_command(click.Context(app), name).params
         yield from (f"{name} {flag}" for one in options for flag in one.opts + one.secondary_opts)
+    past = Histories.of([cut(Series("", np.ones(3)), 1)])
+    for name, given in {"past": past.row(0), "joint past": past}.items():
+        yield from (f"{name}.{part}" for part in FOR_FAMILIES if hasattr(given, part))
+    yield from (f"error.{part}" for part in vars(metarec.MetarecError) if not part.startswith("_"))
+    yield from (f"forecast attrs {key}" for key in metarec.forecast([1, 2, 4], 1).attrs)
+    with tempfile.TemporaryDirectory() as folder:
+        metarec.TunedModel.load(STORED.with_name("tuned-model-1.json")).save(f"{folder}/saved.json")
+        yield from keys_of("tuned model", json.loads(Path(folder, "saved.json").read_text()))
     yield from (f"model {candidate.family} {candidate}" for candidate in candidates())
+
+
+def keys_of(name, state):
+    for item in state if isinstance(state, list) else [state]:
+        for key, value in item.items() if isinstance(item, dict) else ():
+            yield f"{name} {key}"
+            yield from keys_of(f"{name} {key}", value if key != "parameters" else None)
 
 
 def describe(name, thing):
@@ -64,7 +87,7 @@ def arguments(name, function):
     """Each with its place, if it may be given by place."""
     for place, argument in enumerate(inspect.signature(function).parameters.values()):
         hidden = argument.name.startswith("_") or argument.name == "self"
-        by_place = argument.kind is not argument.KEYWORD_ONLY
+        by_place = argument.kind not in (argument.KEYWORD_ONLY, argument.VAR_KEYWORD)
         if function is metarec.Family:
             hidden, by_place = argument.name in FAMILY_OF_OURS, argument.name in FAMILY_BY_PLACE
         if not hidden:
@@ -72,7 +95,11 @@ def arguments(name, function):
 
 
 def test_the_public_surface_is_exactly_what_was_promised():
-    promised, offered = set(PROMISED.read_text().splitlines()), set(surface())
+    # Two lines give a place to `**` arguments, which no call can use.
+    promised = set(
+        re.sub(r"(\((reading|choices)\)) at \d+", r"\1", PROMISED.read_text()).splitlines()
+    )
+    offered = set(surface())
     assert not promised - offered, "This breaks programs written against an earlier release."
     assert not offered - promised, f"If these are to be kept for good, add them to {PROMISED.name}."
 

@@ -1,6 +1,5 @@
 """`Forecaster`: `forecast` by scikit-learn's conventions."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
 from typing import Any, Self
@@ -10,21 +9,15 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
+from metarec.engine.options import LEVELS, PATIENCE, Families, Level, Options, Season
 from metarec.errors import MetarecError
-from metarec.io.dataset import Dataset, OtherColumns
-from metarec.io.options import ReadOptions
+from metarec.io.dataset import OtherColumns
 from metarec.io.read import load
 from metarec.io.results import hand_back
 from metarec.learners.recommender import AUTO
-from metarec.notices import listing
-from metarec.online.forecast import forecast_frame, recipe_of
-from metarec.online.intervals import check_levels
-from metarec.online.members import PATIENCE
-from metarec.online.model import Model, season_for
-from metarec.online.origins import judge
-from metarec.online.plotting import with_plot
-from metarec.online.request import Request
-from metarec.online.work import Season, Spread, read
+from metarec.online.calls import Model, options_of, read
+from metarec.online.forecast import finished, forecast_all
+from metarec.series.splitter import Folds
 
 
 class UnfittedError(MetarecError, NotFittedError):
@@ -41,11 +34,11 @@ class Forecaster(BaseEstimator):
     def __init__(
         self,
         horizon: int | None = None,
-        level: float | Iterable[float] | None = (80, 95),
+        level: Level = LEVELS,
         *,
         season: Season = None,
         metric: str = "mase",
-        only: str | Iterable[str] | None = None,
+        only: Families = None,
         models: int | None = None,
         model: str | Model | None = None,
         patience: float = PATIENCE,
@@ -69,8 +62,9 @@ class Forecaster(BaseEstimator):
 
     def fit(self, y: Any) -> Self:
         """`y` is anything that `metarec.forecast` takes."""
-        dataset = read(y, ReadOptions(season=season_for(self.season, self.model)), self.joint)
-        frame = self._forecast(dataset, self.horizon)
+        options = self._options(self.horizon)
+        dataset = read(y, options)
+        frame, self._answers = forecast_all(dataset, options)
         own = tuple(replace(one, values=one.values.copy()) for one in dataset.series)
         self._dataset, self._frame = replace(dataset, series=own, others=OtherColumns()), frame
         theirs = hand_back(frame.copy(), dataset)  # with the ids in the caller's type
@@ -81,8 +75,9 @@ class Forecaster(BaseEstimator):
     def predict(self, horizon: int | None = None) -> Any:
         """The frame that `metarec.forecast` gives. Models are chosen afresh for another horizon."""
         self._check_fitted()
-        frame = self._frame.copy() if horizon is None else self._forecast(self._dataset, horizon)
-        return with_plot(hand_back(frame, self._dataset), self._dataset)
+        if horizon is None:
+            return finished(self._frame.copy(), self._answers, self._dataset)
+        return finished(*forecast_all(self._dataset, self._options(horizon)), self._dataset)
 
     def score(self, y: Any) -> float:
         """Minus the mean error on the values that follow those fitted, so that higher is better."""
@@ -92,26 +87,28 @@ class Forecaster(BaseEstimator):
             later = (replace(later[0], id=next(iter(known))),)
         forecasts, errors = dict(list(self._frame.groupby("unique_id"))), []
         if unknown := [one.id for one in later if one.id not in forecasts]:
-            raise MetarecError(f"{listing(unknown)} was not fitted. Score the same series.")
+            raise MetarecError(
+                "unknown_series",
+                "{unknown:names} was not fitted. Score the same series.",
+                unknown=unknown,
+            )
         for one in later:
             past, rows = known[one.id], forecasts[one.id]
             truth = pd.Series(one.values)
             if past.calendar.start is not None and one.calendar.start is not None:
                 truth = truth.set_axis(one.calendar.stamps(0, len(one))).reindex(rows["ds"])
-            truth = truth.iloc[: len(rows)]
             whole = replace(past, values=np.append(past.values, truth))
-            forecast = rows["forecast"].to_numpy()[: len(truth)]
-            errors.append(judge(whole, len(past), forecast, self.metric).error)
+            fold = Folds.of([whole], np.array([[len(past)]]), len(rows), self.metric)
+            errors.append(fold.loss(rows["forecast"].to_numpy()))
         if np.isnan(errors).all():
-            raise MetarecError("No value lies within the horizon. Score those that come next.")
+            raise MetarecError(
+                "nothing_to_score", "No value lies within the horizon. Score those that come next."
+            )
         return -float(np.nanmean(errors))
 
-    def _forecast(self, dataset: Dataset, horizon: int | None) -> pd.DataFrame:
-        choosing = (self.metric, self.only, self.learner, self.recommender, self.joint)
-        request, levels = Request.of(horizon, *choosing), check_levels(self.level)
-        recipe = recipe_of(self.models, self.model, self.patience, request.only)
-        return forecast_frame(dataset, request, recipe, levels, Spread(self.n_jobs))
+    def _options(self, horizon: int | None) -> Options:
+        return options_of(self.get_params(deep=False) | {"horizon": horizon, "jobs": self.n_jobs})
 
     def _check_fitted(self) -> None:
         if not hasattr(self, "models_"):
-            raise UnfittedError("This Forecaster has no data yet. Call fit first.")
+            raise UnfittedError("unfitted", "This Forecaster has no data yet. Call fit first.")

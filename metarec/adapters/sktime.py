@@ -1,19 +1,17 @@
 """metarec as an sktime forecaster."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from metarec.engine.options import PATIENCE, Families, Season, forecast_columns
 from metarec.errors import missing_extra
 from metarec.io.read import load
 from metarec.learners.recommender import AUTO
 from metarec.online.forecast import forecast
-from metarec.online.intervals import column_names
-from metarec.online.members import PATIENCE
-from metarec.online.work import Season
 from metarec.series.series import Series
 
 try:
@@ -53,7 +51,7 @@ class MetarecForecaster(BaseForecaster):
         self,
         sp: Season = None,
         metric: str = "mase",
-        only: str | Iterable[str] | None = None,
+        only: Families = None,
         models: int | None = None,
         model: str | None = None,
         patience: float = PATIENCE,
@@ -85,7 +83,9 @@ class MetarecForecaster(BaseForecaster):
         # sktime asks for the median as an interval of no width.
         levels = [round(100 * share, 8) for share in coverage]
         frame = self._forecast(fh, [level for level in levels if level >= 1])
-        pairs = (column_names([level])[1:] if level >= 1 else ["forecast"] * 2 for level in levels)
+        pairs = (
+            forecast_columns([level])[1:] if level >= 1 else ["forecast"] * 2 for level in levels
+        )
         columns = self._get_columns(method="predict_interval", coverage=coverage)
         return frame[[name for pair in pairs for name in pair]].set_axis(columns, axis=1)
 

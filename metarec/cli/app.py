@@ -28,7 +28,7 @@ COMMANDS = {
     "build-db": "Build or extend a meta-database.",
     "db-info": "Describe a meta-database.",
     "train": "Train a recommender.",
-    "tune": "Search for a better forecast within a time budget, with drivers.",
+    "tune": "Search for a better forecast within a time budget.",
     "evaluate": "Cross-validate the learners and baselines.",
 }
 """`build-db` is the object `command` in the module `metarec.cli.build_db`, and so on."""

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from metarec.cli.options import (
+    blending_options,
     choosing_options,
     level_option,
     only_option,
@@ -13,20 +14,18 @@ from metarec.cli.options import (
     spreading_options,
     subcommand,
 )
-from metarec.cli.outputs import check_table, write_table
-from metarec.cli.plotting import check_plot, plot_option, save_plot
+from metarec.cli.outputs import (
+    check_plot,
+    check_table,
+    plot_option,
+    save_plot,
+    write_table,
+)
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_json, print_notices, print_table, print_text
 from metarec.io.grid.axis import show_stamp
-from metarec.io.options import ReadOptions
-from metarec.online.backtest import run_backtest
-from metarec.online.forecast import recipe_of
-from metarec.online.intervals import check_levels
-from metarec.online.members import PATIENCE
-from metarec.online.origins import CUTOFFS, Origins
-from metarec.online.request import Request
-from metarec.online.scorecard import Backtest, verdict
-from metarec.online.work import Spread, read
+from metarec.online.backtest import CUTOFFS, Backtest, run_backtest, verdict
+from metarec.online.calls import options_of, read
 
 
 @subcommand("backtest", example="metarec backtest sales.csv --horizon 6 --cutoffs 8")
@@ -35,9 +34,7 @@ from metarec.online.work import Spread, read
 @choosing_options
 @only_option
 @level_option
-@click.option("--models", type=int, metavar="K", help="Blend up to K models, as in `forecast`.")
-@click.option("--model", metavar="NAME", help="Test this model, and choose nothing.")
-@click.option("--patience", default=PATIENCE, metavar="SECONDS", help="As in `forecast`.")
+@blending_options
 @click.option(
     "--cutoffs", default=CUTOFFS, show_default=True, metavar="N", help="Forecasts for each series."
 )
@@ -50,29 +47,20 @@ from metarec.online.work import Spread, read
 @spreading_options
 def command(
     file: str,
-    reading: ReadOptions,
-    level: tuple[float, ...],
-    models: int | None,
-    model: str | None,
-    patience: float,
     cutoffs: int,
     step: int | None,
     output: str | None,
     plot: str | None,
     as_json: bool,
-    jobs: int | None,
-    scheduler: str | None,
-    **choosing: Any,
+    **given: Any,
 ) -> None:
     """Forecast from earlier cut-offs, choosing afresh at each, and compare with seasonal naive."""
-    request, levels, origins = Request.of(**choosing), check_levels(level), Origins(cutoffs, step)
-    recipe = recipe_of(models, model, patience, request.only)
     check_table(output)
     check_plot(plot)
-    dataset = read(file, reading, request.joint)
     with show_progress() as progress:
-        spread, check_rows = Spread(jobs, scheduler, progress), partial(check_table, output)
-        result = run_backtest(dataset, request, recipe, levels, origins, spread, check_rows)
+        options = options_of(given | {"progress": progress})
+        dataset = read(file, options)
+        result = run_backtest(dataset, options, cutoffs, step, partial(check_table, output))
     print_notices(result.notices)
     if output:
         write_table(result.forecasts, output)

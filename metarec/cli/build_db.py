@@ -1,7 +1,6 @@
 """`metarec build-db`."""
 
 import time
-from dataclasses import asdict
 from typing import Any
 
 import click
@@ -9,7 +8,6 @@ import click
 from metarec.cli.options import Several, reading_options, subcommand
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_notices, print_text
-from metarec.io.options import ReadOptions
 from metarec.offline.presets import PRESETS
 from metarec.runtime.storage import DEFAULT_DATABASE
 
@@ -53,7 +51,7 @@ def command(
     paths: tuple[str, ...],
     budget: float | None,
     only: tuple[str, ...],
-    reading: ReadOptions,
+    reading: dict[str, Any],
     **options: Any,
 ) -> None:
     """Build or extend a meta-database, from files, folders or built-in public data.
@@ -71,7 +69,7 @@ def command(
             only=only or None,
             progress=progress,
             **options,
-            **asdict(reading),
+            **reading,
         )
     print_notices(built.notices)
     print_text(f"{built.path} holds {built.windows:,} windows, {built.new_windows:,} of them new.")

@@ -9,7 +9,7 @@ from metadb.summary import Summary, summarise
 from metarec.cli.options import subcommand
 from metarec.cli.terminal import print_json, print_table, print_text
 from metarec.runtime.storage import DEFAULT_DATABASE, database_errors
-from metarec.series.measures import METRICS
+from metarec.series.metrics import METRICS
 
 
 @subcommand("db-info", example="metarec db-info sales-db --json")

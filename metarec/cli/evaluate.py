@@ -5,14 +5,15 @@ from typing import Any
 import click
 import pandas as pd
 
-from metarec.cli.options import LEARNERS, subcommand
+from metarec.cli.options import subcommand
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_json, print_notices, print_table, print_text
-from metarec.evaluation.comparison import COMPARISONS
-from metarec.evaluation.evaluate import evaluate
-from metarec.evaluation.scoreboard import HITS
+from metarec.learners.recommender import LEARNER_NAMES
+from metarec.offline.evaluation.choices import COMPARISONS
+from metarec.offline.evaluation.evaluate import evaluate
+from metarec.offline.evaluation.scoreboard import HITS
 from metarec.runtime.storage import DEFAULT_DATABASE
-from metarec.series.measures import METRICS
+from metarec.series.metrics import METRICS
 
 ERRORS = ["windows", "error", "regret", "relative_loss", "loss_ratio", "p_error", "slow_share"]
 RANKS = ["ranked_windows", *(f"hit_at_{k}" for k in HITS), "model_rank", "p_rank", "method_rank"]
@@ -30,7 +31,7 @@ RANKS = ["ranked_windows", *(f"hit_at_{k}" for k in HITS), "model_rank", "p_rank
 )
 @click.option(
     "--learner",
-    type=click.Choice(LEARNERS),
+    type=click.Choice(LEARNER_NAMES),
     default="auto",
     show_default=True,
     help="With auto, each of the four is shown too.",

@@ -24,9 +24,9 @@ SHOWN = 40
 @click.argument("file")
 @reading_options
 @click.option("--json", "as_json", is_flag=True, help="One object for each series.")
-def command(file: str, reading: ReadOptions, joint: bool, as_json: bool) -> None:
+def command(file: str, reading: dict[str, Any], season: Any, joint: bool, as_json: bool) -> None:
     """Show how FILE was read: its series, and what was skipped, guessed and repaired."""
-    dataset = load(file, reading)
+    dataset = load(file, ReadOptions(**reading, season=season))
     series = (align(dataset) if joint else dataset).series
     if as_json:
         print_json([_facts(one) | {"notices": [*dataset.notices, *one.notices]} for one in series])

@@ -8,15 +8,16 @@ from typing import Any
 
 import click
 
+from metarec.engine.options import LEVELS, PATIENCE
 from metarec.io.limits import check_horizon
 from metarec.io.options import ABSENT, REPEATS, ReadOptions
-from metarec.learners import recommender
+from metarec.learners.blend import MEMBERS
+from metarec.learners.recommender import LEARNER_NAMES
 from metarec.runtime.paths import user_path
-from metarec.series.measures import METRICS
+from metarec.series.metrics import METRICS
 
 Function = Callable[..., Any]
 DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".json", ".gz", ".zip")
-LEARNERS = (recommender.AUTO, *recommender.LEARNERS)
 
 
 class Several(click.Option):
@@ -100,13 +101,13 @@ _reading_flags = _stacked(
 
 
 def reading_options(function: Function) -> Function:
-    """Adds the options for reading. The command receives `reading: ReadOptions` and `joint`."""
+    """The command receives `season`, `joint`, and the other options for reading as `reading`."""
 
     @functools.wraps(function)
     def gather(**given: Any) -> Any:
         values = {field.name: given.pop(field.name, ()) for field in fields(ReadOptions)}
         stated = {name: value for name, value in values.items() if value != ()}
-        return function(reading=ReadOptions(**stated), **given)
+        return function(season=stated.pop("season", None), reading=stated, **given)
 
     return _reading_flags(gather)
 
@@ -133,7 +134,7 @@ choosing_options = _stacked(
     ),
     click.option(
         "--learner",
-        type=click.Choice(LEARNERS),
+        type=click.Choice(LEARNER_NAMES),
         default="auto",
         show_default=True,
         help="The meta-learner that ranks the models.",
@@ -146,7 +147,7 @@ level_option = click.option(
     "--level",
     cls=Several,
     type=click.FloatRange(0, 100, min_open=True, max_open=True),
-    default=(80, 95),
+    default=LEVELS,
     show_default=True,
     metavar="PERCENT...",
     help="The coverage of the intervals.",
@@ -158,6 +159,24 @@ only_option = click.option(
     metavar="FAMILY...",
     callback=lambda context, parameter, families: families or None,
     help="Choose among these families only.",
+)
+
+blending_options = _stacked(
+    click.option(
+        "--models",
+        type=int,
+        metavar="K",
+        help=f"Blend up to K models. 1 is the one that `recommend` names.  [default: {MEMBERS}]",
+    ),
+    click.option("--model", metavar="NAME", help="Use this model. `metarec models` lists them."),
+    click.option(
+        "--patience",
+        type=float,
+        default=PATIENCE,
+        show_default=True,
+        metavar="SECONDS",
+        help="Time per series to spend on a library model for each 1% that it is expected to gain.",
+    ),
 )
 
 spreading_options = _stacked(

@@ -1,13 +1,20 @@
 """The files that a command writes, kept apart from every file that it reads."""
 
+import os
 from pathlib import Path
 
 import click
 import pandas as pd
 
+from metarec.errors import MetarecError
+from metarec.io.dataset import Dataset
 from metarec.io.write import check_output, write
 from metarec.learners.storage import files_of
 from metarec.runtime.paths import PathLike, user_path
+
+plot_option = click.option(
+    "--plot", metavar="FILE", help="Draw the first six series in a .png, .svg or .pdf file."
+)
 
 
 def inputs() -> list[PathLike | None]:
@@ -34,3 +41,26 @@ def _database_files(folder: Path) -> list[Path]:
     from metadb.manifest import FILE_NAME
 
     return [folder / FILE_NAME, *folder.glob("*/**/*.parquet")]
+
+
+def check_distinct(**paths: str | None) -> None:
+    """By the names of their options."""
+    given = [os.path.realpath(user_path(path)) for path in paths.values() if path]
+    if len(set(given)) < len(given):
+        flags = ", ".join(f"{{--{name}}}" for name in paths)
+        raise MetarecError("same_output", flags + " each need a file of their own.")
+
+
+def check_plot(path: str | None) -> None:
+    if path is not None:
+        from metarec.plots.canvas import check_picture
+
+        check_picture(path, inputs())
+
+
+def save_plot(path: str | None, frame: pd.DataFrame, dataset: Dataset) -> None:
+    if path is not None:
+        from metarec.plots.canvas import save
+        from metarec.plots.frames import plot_frame
+
+        save(plot_frame(frame, dataset), path)

@@ -1,6 +1,6 @@
 """`metarec recommend`."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import click
@@ -14,13 +14,11 @@ from metarec.cli.options import (
 )
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_json, print_notices, print_table, print_text
-from metarec.io.dataset import Dataset
+from metarec.engine.options import Options
 from metarec.io.grid.axis import show_stamp
-from metarec.io.options import ReadOptions
 from metarec.io.text import safe_text
+from metarec.online.calls import options_of, read
 from metarec.online.recommend import Choice, choose
-from metarec.online.request import Request
-from metarec.online.work import Spread, read
 
 TOP = 5
 
@@ -41,73 +39,63 @@ TOP = 5
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @spreading_options
 def command(
-    file: str,
-    reading: ReadOptions,
-    top: int | None,
-    per_window: bool,
-    explain: bool,
-    as_json: bool,
-    jobs: int | None,
-    scheduler: str | None,
-    **choosing: Any,
+    file: str, top: int | None, per_window: bool, explain: bool, as_json: bool, **given: Any
 ) -> None:
-    """Rank the models for each series. A predicted loss of 1 is that of a middling model."""
-    request = Request.of(**choosing)
-    dataset = read(file, reading, request.joint)
-    alone = not per_window and (request.joint or len(dataset.series) == 1)
-    top = top or (TOP if alone or as_json else 1)
+    """Rank the models for each series. A predicted loss of 1 is that of the median model."""
     with show_progress() as progress:
-        spread = Spread(jobs, scheduler, progress)
-        choices, notices = choose(dataset, request, spread, top, per_window)
-        reasons = _explained(choices, dataset, request, spread) if explain else []
+        options = options_of(given | {"progress": progress})
+        dataset = read(file, options)
+        alone = not per_window and (options.joint or len(dataset.series) == 1)
+        top = top or (TOP if alone or as_json else 1)
+        choices, notices = choose(dataset, options, top, per_window, explain)
     print_notices(notices)
     if as_json:
-        answers = [_as_json(choice, request, dataset.notices) for choice in choices]
-        for answer, reason in zip(answers, reasons, strict=False):
-            answer["explanation"] = reason
-        print_json(answers)
+        print_json([_as_json(choice, options, dataset.notices) for choice in choices])
         return
     if alone:
         choice = choices[0]
-        print_text(f"{choice.id}: {choice.horizon} steps after {show_stamp(choice.end)}\n")
-        print_table(["rank", "model", "family", "predicted_loss"], _rows(choice, request))
+        print_text(f"{choice.id}: {choice.cutoff.horizon} steps after {_end(choice)}\n")
+        print_table(["rank", "model", "family", "predicted_loss"], _rows(choice, options))
     else:
         header = ["id", "end", "horizon", "rank", "model", "family", "predicted_loss"]
-        starts = ((c.id, show_stamp(c.end), c.horizon) for c in choices)
-        pairs = zip(starts, choices, strict=True)
-        print_table(header, ((*start, *row) for start, c in pairs for row in _rows(c, request)))
-    for choice, reason in zip(choices, reasons, strict=False):
-        heading = "" if alone else f"{safe_text(choice.id)}, after {show_stamp(choice.end)}:\n"
-        print_text(f"\n{heading}{reason}")
-
-
-def _explained(
-    choices: Sequence[Choice], dataset: Dataset, request: Request, spread: Spread
-) -> list[str]:
-    from metarec.online.explain import explain_choices
-
-    return explain_choices(choices, dataset.series, request, spread)
-
-
-def _rows(choice: Choice, request: Request) -> list[tuple[int, str, str, float]]:
-    ranked = zip(map(request.candidate, choice.columns), choice.losses, strict=True)
-    return [(at, c.name, c.family, round(loss, 3)) for at, (c, loss) in enumerate(ranked, 1)]
-
-
-def _as_json(choice: Choice, request: Request, notices: Sequence[str]) -> dict[str, Any]:
-    ranking = [
-        {"model": candidate.name, "family": candidate.family, "predicted_loss": round(loss, 6)}
-        for candidate, loss in zip(
-            map(request.candidate, choice.columns), choice.losses, strict=True
+        rows = (
+            (one.id, _end(one), one.cutoff.horizon, *row, *_keys(one, header).values())
+            for one in choices
+            for row in _rows(one, options)
         )
+        print_table([*header, *_keys(choices[0], header)], rows)
+    for choice in choices if explain else ():
+        heading = "" if alone else f"{safe_text(choice.id)}, after {_end(choice)}:\n"
+        print_text(f"\n{heading}{choice.explanation}")
+
+
+def _end(choice: Choice) -> str:
+    return show_stamp(choice.cutoff.stamp)
+
+
+def _keys(choice: Choice, taken: Collection[str]) -> dict[str, object]:
+    (series, *others) = choice.cutoff.columns
+    return {"id_" * (name in taken) + name: value for name, value in series.keys if not others}
+
+
+def _rows(choice: Choice, options: Options, digits: int = 3) -> list[tuple[int, str, str, float]]:
+    ranked = ((options.candidate(column), loss) for column, loss in choice.losses.items())
+    return [(at, c.name, c.family, round(loss, digits)) for at, (c, loss) in enumerate(ranked, 1)]
+
+
+def _as_json(choice: Choice, options: Options, notices: Sequence[str]) -> dict[str, Any]:
+    ranking = [
+        {"model": model, "family": family, "predicted_loss": loss}
+        for _, model, family, loss in _rows(choice, options, digits=6)
     ]
-    dated = choice.cut.series.calendar.start is not None
-    return {
+    dated = choice.cutoff.columns[0].calendar.start is not None
+    answer = {
         "id": choice.id,
-        "end": show_stamp(choice.end) if dated else int(choice.end),
-        "horizon": choice.horizon,
+        "end": _end(choice) if dated else int(choice.cutoff.stamp),
+        "horizon": choice.cutoff.horizon,
         "model": ranking[0]["model"],
         "family": ranking[0]["family"],
         "ranking": ranking,
         "notices": [*notices, *choice.notices],
-    }
+    } | ({"explanation": choice.explanation} if choice.explanation else {})
+    return answer | _keys(choice, [*answer, "explanation"])

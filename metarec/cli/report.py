@@ -15,10 +15,8 @@ from metarec.cli.options import (
 from metarec.cli.outputs import inputs
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_notices, print_text
-from metarec.io.options import ReadOptions
-from metarec.online.intervals import check_levels
-from metarec.online.request import Request
-from metarec.online.work import Spread, read
+from metarec.notices import for_command
+from metarec.online.calls import options_of, read
 from metarec.report.page import DEFAULT_PAGE, check_page, write_page
 
 
@@ -32,20 +30,11 @@ from metarec.report.page import DEFAULT_PAGE, check_page, write_page
     "--output", default=DEFAULT_PAGE, show_default=True, metavar="FILE", help="The page to write."
 )
 @spreading_options
-def command(
-    file: str,
-    reading: ReadOptions,
-    level: tuple[float, ...],
-    output: str,
-    jobs: int | None,
-    scheduler: str | None,
-    **choosing: Any,
-) -> None:
+def command(file: str, output: str, **given: Any) -> None:
     """Write one self-contained HTML page: forecasts, rankings, reasons and backtests."""
-    request, levels = Request.of(**choosing), check_levels(level)
     check_page(output, inputs())
-    dataset = read(file, reading, request.joint)
     with show_progress() as progress:
-        notices = write_page(output, dataset, request, levels, Spread(jobs, scheduler, progress))
+        options = options_of(given | {"progress": progress})
+        notices = write_page(output, read(file, options), options, for_command)
     print_notices(notices)
     print_text(output)

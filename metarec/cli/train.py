@@ -4,12 +4,13 @@ from typing import Any
 
 import click
 
-from metarec.cli.options import LEARNERS, subcommand
+from metarec.cli.options import subcommand
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_notices, print_table, print_text
 from metarec.learners.learner import BALANCES
+from metarec.learners.recommender import LEARNER_NAMES
 from metarec.learners.storage import DEFAULT_FOLDER
-from metarec.learners.train import train
+from metarec.offline.train import train
 from metarec.runtime.storage import DEFAULT_DATABASE
 
 
@@ -20,7 +21,7 @@ from metarec.runtime.storage import DEFAULT_DATABASE
 )
 @click.argument("db", default=DEFAULT_DATABASE)
 @click.option("--output", metavar="DIR", default=DEFAULT_FOLDER, show_default=True)
-@click.option("--learner", type=click.Choice(LEARNERS), default="auto", show_default=True)
+@click.option("--learner", type=click.Choice(LEARNER_NAMES), default="auto", show_default=True)
 @click.option(
     "--features",
     type=click.Choice(["fast", "all"]),

@@ -1,6 +1,5 @@
 """`metarec tune`."""
 
-import os
 import sys
 import time
 from functools import partial
@@ -18,15 +17,23 @@ from metarec.cli.options import (
     reading_options,
     subcommand,
 )
-from metarec.cli.outputs import check_table, inputs, write_table
-from metarec.cli.plotting import check_plot, plot_option, save_plot
+from metarec.cli.outputs import (
+    check_distinct,
+    check_plot,
+    check_table,
+    inputs,
+    plot_option,
+    save_plot,
+    write_table,
+)
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_frame, print_notices
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
-from metarec.io.options import ReadOptions
+from metarec.io.results import with_keys
 from metarec.io.text import safe_text
-from metarec.runtime.paths import check_destination, user_path
+from metarec.online.calls import options_of
+from metarec.runtime.paths import check_destination
 from metarec.tuning.clock import Clock, process_age
 
 EXAMPLE = """
@@ -47,7 +54,7 @@ WORKBOOK_SECONDS_PER_ROW, PLOT_SECONDS = 2e-4, 1.5
     metavar="SECONDS",
     help="The time for the whole command.",
 )
-@click.option("--exog", cls=Several, metavar="COLUMN...", help="Drivers: numbers or categories.")
+@click.option("--exog", cls=Several, metavar="COLUMN...", help="Covariates: numbers or categories.")
 @click.option("--holidays", metavar="COUNTRY", help="Add public holidays: US, GB, DE-BY...")
 @click.option("--db", metavar="DIR", help="Start from what did well on its most similar series.")
 @click.option("--trials", type=int, metavar="N", help="Stop after trying so many pipelines.")
@@ -66,7 +73,7 @@ WORKBOOK_SECONDS_PER_ROW, PLOT_SECONDS = 2e-4, 1.5
 def command(
     file: str, apply: str | None, output: str | None, plot: str | None, **options: Any
 ) -> None:
-    """Search for a better forecast within a time budget, with drivers."""
+    """Search for a better forecast within a time budget."""
     is_the_program = file in sys.argv  # and not a call of `main` from some older process
     started = time.monotonic() - (process_age() if is_the_program else 0)
     check_table(output)
@@ -76,9 +83,9 @@ def command(
     else:
         frame, dataset = _tune(file, output, started, PLOT_SECONDS if plot else 0, **options)
     if output:
-        write_table(frame, output)
+        write_table(with_keys(frame, dataset), output)
     else:
-        print_frame(frame)
+        print_frame(with_keys(frame, dataset))
     save_plot(plot, frame, dataset)
 
 
@@ -88,30 +95,20 @@ def _tune(
     started: float,
     kept: float,
     *,
-    reading: ReadOptions,
-    horizon: int | None,
-    level: tuple[float, ...],
     budget: float,
-    exog: tuple[str, ...],
-    holidays: str | None,
     db: str | None,
     trials: int | None,
     seed: int,
     save: str | None,
     leaderboard: str | None,
-    **choosing: Any,
+    **given: Any,
 ) -> tuple[pd.DataFrame, Dataset]:
     # Imported after the clock has been read, so that the wait counts in full.
     from metarec.tuning import tune
-    from metarec.tuning.drivers import Drivers
-    from metarec.tuning.options import Choosing
-    from metarec.tuning.result import leaders
-    from metarec.tuning.search import Tactics
+    from metarec.tuning.search import SearchOptions
 
     clock = Clock.of(budget, started).keeping(kept)
-    written = [os.path.realpath(user_path(path)) for path in (output, save, leaderboard) if path]
-    if len(set(written)) < len(written):
-        raise MetarecError("--output, --save and --leaderboard each need a file of their own.")
+    check_distinct(output=output, save=save, leaderboard=leaderboard)
 
     def check_outputs(rows: int = 0) -> None:
         check_table(output, rows)
@@ -121,15 +118,16 @@ def _tune(
 
     check_outputs()
     slow = str(output).lower().endswith(".xlsx")
+    per_row = WORKBOOK_SECONDS_PER_ROW if slow else tune.SECONDS_PER_ROW
     with show_progress() as progress:
-        tuned, dataset = tune.run(
-            file, reading, horizon, level, Drivers(exog, holidays), Choosing(**choosing),
-            clock, Tactics(seed, trials, db), progress,
-            WORKBOOK_SECONDS_PER_ROW if slow else tune.SECONDS_PER_ROW, check_outputs,
-        )  # fmt: skip
+        options, settings = (
+            options_of(given | {"progress": progress}),
+            SearchOptions(seed, trials, db),
+        )
+        tuned, _, dataset = tune.run(file, options, clock, settings, per_row, check_outputs)
     print_notices(tuned.forecast.attrs.pop("notices"))
     click.echo(safe_text(tuned.summary), err=True)
-    _print_leaders(leaders(tuned.leaderboard))
+    _print_leaders(tune.leaders(tuned.leaderboard))
     if save:
         tuned.model.save(save)
     if leaderboard:
@@ -138,26 +136,19 @@ def _tune(
 
 
 def _apply(
-    file: str,
-    saved: str,
-    output: str | None,
-    *,
-    reading: ReadOptions,
-    horizon: int | None,
-    level: tuple[float, ...],
-    recommender: str | None,
-    **searching: Any,
+    file: str, saved: str, output: str | None, recommender: str | None, **given: Any
 ) -> tuple[pd.DataFrame, Dataset]:
-    from metarec.online.intervals import check_levels
     from metarec.tuning.model import TunedModel, apply
 
+    own = {name: given.pop(name) for name in ("reading", "season", "horizon", "level")}
     source = click.get_current_context().get_parameter_source
-    if given := [name for name in searching if source(name) is ParameterSource.COMMANDLINE]:
-        raise MetarecError(f"--apply makes no new search. Leave out --{given[0]}, or --apply.")
+    if stated := [name for name in given if source(name) is ParameterSource.COMMANDLINE]:
+        template = "{--apply} makes no new search. Leave out {--" + stated[0] + "}, or {--apply}."
+        raise MetarecError("no_search", template)
     model = TunedModel.load(saved, recommender)
     with show_progress() as progress:
-        levels, check_rows = check_levels(level), partial(check_table, output)
-        frame, dataset = apply(model, file, reading, horizon, levels, progress, check_rows)
+        own["progress"] = progress
+        frame, _, dataset = apply(model, file, own, partial(check_table, output))
     print_notices(frame.attrs.pop("notices"))
     return frame, dataset
 

@@ -1,55 +1,71 @@
 """Landmarkers: how each fast candidate did in short backtests, and where its forecast lies."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from metarec.features.groups import Features, Group
 from metarec.models.histories import Histories
-from metarec.series.series import Array
+from metarec.series.series import Array, Integers
 
 BACKTEST_SPACING = np.array([1 / 6, 1 / 3, 2 / 3, 1])
 """The backtests' cut-offs, as shares of the furthest one. The latest comes first."""
 BACKTESTS = len(BACKTEST_SPACING)
-LANDMARKERS = (
-    *(f"backtest_{number}" for number in range(1, BACKTESTS + 1)),
-    "backtest_mean",
-    "backtest_rms",
-    "backtest_early",
-    "backtest_bias",
-    "distance",
-    "lean_near",
-    "lean_far",
-    "swing",
-)
+LANDMARKERS = {
+    **{f"backtest_{number}": Group.BACKTESTS for number in range(1, BACKTESTS + 1)},
+    "backtest_mean": Group.BACKTESTS,
+    "backtest_rms": Group.BACKTESTS,
+    "backtest_early": Group.BACKTESTS,
+    "backtest_bias": Group.BACKTESTS,
+    "distance": Group.AGREEMENT,
+    "lean_near": Group.AGREEMENT,
+    "lean_far": Group.AGREEMENT,
+    "swing": Group.AGREEMENT,
+}
 """Errors are logs of ratios to the median candidate's. The last four describe the forecast."""
+MEAN_BACKTEST = list(LANDMARKERS).index("backtest_mean")
 LOG_LIMIT = 17.0
 """Keeps logs finite, and still tells an exact forecast from a close one."""
 
 
-def backtest_offsets(lengths: NDArray[np.int_], horizon: int) -> NDArray[np.int_]:
-    """(windows, backtests), how many values each backtest holds back: under half of them."""
+def backtest_offsets(past: Histories, horizon: int) -> Integers:
+    """(windows, backtests), how many values each backtest holds back: under half of them.
+
+    Gaps are stepped over, so that each backtest starts from a real value and is scored on some.
+    """
+    if past.filled is None:
+        return _offsets(past.lengths, horizon)
+    offsets = np.zeros((len(past), BACKTESTS), int)
+    for row, real in zip(offsets, (past.observed & ~past.filled)[:, ::-1], strict=True):
+        between_two = real[:-1] & real[1:]
+        usable = np.flatnonzero(between_two if between_two.any() else real)[: real.sum() - 1] + 1
+        row[:] = np.append(0, usable)[_offsets(np.array([len(usable) + 1]), horizon)[0]]
+    return offsets
+
+
+def _offsets(lengths: Integers, horizon: int) -> Integers:
     furthest = np.minimum(max(3 * horizon, 6), 0.45 * lengths)[:, None]
     offsets = np.ceil(furthest * BACKTEST_SPACING - 1e-9).astype(int)
     return np.minimum(np.maximum(offsets, np.arange(1, BACKTESTS + 1)), lengths[:, None] // 2)
 
 
-def backtest_misses(
-    past: Histories, offsets: NDArray[np.int_], forecasts: Array
-) -> tuple[Array, Array]:
-    """Forecast less truth, and each step's weight in a mean. Steps past the cut-off weigh nothing.
+def backtest_misses(past: Histories, offsets: Integers, forecasts: Array) -> tuple[Array, Array]:
+    """Forecast less truth, and each step's weight in a mean. Only real values weigh anything.
 
     `forecasts` and the misses are (windows, backtests, candidates, horizon), and the weights
     (windows, backtests, horizon).
     """
     positions = past.width - offsets[:, :, None] + np.arange(forecasts.shape[-1])
     passed = positions < past.width
-    truth = past.values[np.arange(len(past))[:, None, None], np.minimum(positions, past.width - 1)]
+    cells = np.arange(len(past))[:, None, None], np.minimum(positions, past.width - 1)
+    truth = past.values[cells]
+    if past.filled is not None:
+        passed &= ~past.filled[cells]
     weights = passed / np.maximum(passed.sum(axis=2, keepdims=True), 1)
     return forecasts - truth[:, :, None], weights
 
 
 def landmarkers(
     forecasts: Array, misses: Array, weights: Array, scale: Array
-) -> tuple[Array, dict[str, Array]]:
+) -> tuple[Array, Features]:
     """(windows, candidates, landmarkers), and features of the candidates as a whole (windows,).
 
     `forecasts` is (windows, candidates, horizon), and `scale` (windows, 1) is MASE's denominator.
@@ -80,17 +96,20 @@ def landmarkers(
         *np.clip(np.arcsinh(lean / spread[:, :, None]), -LOG_LIMIT, LOG_LIMIT).transpose(2, 0, 1),
         _log(swing / middle(swing)[:, None]),
     ]
-    overall = {
-        **{
-            f"typical_{name}": _log(t / scale)
-            for name, t in zip(LANDMARKERS, typical, strict=False)
-        },
+    backtests = {
+        f"typical_{n}": _log(t / scale) for n, t in zip(LANDMARKERS, typical, strict=False)
+    }
+    backtests |= {
         "typical_bias": middle(columns[-5]),
         "best_backtest": columns[BACKTESTS].min(axis=1),
         "backtest_spread": columns[BACKTESTS].std(axis=1),
-        "disagreement": _log(spread / scale),
     }
-    return np.stack(columns, axis=2), {name: np.ravel(value) for name, value in overall.items()}
+    return np.stack(columns, axis=2), {
+        **{name: (Group.BACKTESTS, np.ravel(value)) for name, value in backtests.items()},
+        "disagreement": (Group.AGREEMENT, _log(spread / scale)[:, 0]),
+        "expected_move": (Group.TREND, np.arcsinh(consensus.mean(axis=1) / scale[:, 0])),
+        "scale_over_level": (Group.NOISE, np.log(scale[:, 0]).clip(-9)),
+    }
 
 
 def middle(values: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from metarec.features.groups import Features, Group
 from metarec.models.fast.smoothing import simple_fit
 from metarec.models.fast.trend import slope
 from metarec.models.histories import Histories
@@ -14,14 +15,14 @@ RECENT = 24
 LAGS = (1, 2, 3, 6)
 
 
-def shape_features(past: Histories, horizon: int) -> dict[str, Array]:
+def shape_features(past: Histories, horizon: int) -> Features:
     """Each feature as (rows,)."""
     adjusted = past.shared(deseason_shrunk, horizon)[0] if past.seasons else past
     features = _values(past) | _movement(adjusted) | _seasons(past, adjusted, horizon)
-    return {name: np.ravel(feature) for name, feature in features.items()}
+    return {name: (group, np.ravel(value)) for name, (group, value) in features.items()}
 
 
-def _values(past: Histories) -> dict[str, Array]:
+def _values(past: Histories) -> Features:
     values, lengths, recent = past.values, past.lengths[:, None], past.tail(RECENT)
     centred = _centred(past)
     spread, size = _rms(past, centred), past.mean(np.abs(values)) + TINY
@@ -31,21 +32,21 @@ def _values(past: Histories) -> dict[str, Array]:
     nonzero = (values != 0) & past.observed
     since_sale = np.where(nonzero.any(axis=1), nonzero[:, ::-1].argmax(axis=1), past.lengths)
     return {
-        "log_length": np.log(lengths),
-        "variation": _log_ratio(spread, size),
-        "skewness": np.arcsinh(past.mean(squares * standard)),
-        "kurtosis": np.log1p(past.mean(squares * squares)),
-        "zero_share": 1 - past.mean(nonzero),
-        "recent_zero_share": recent.mean(recent.values == 0),
-        "steps_since_nonzero": np.log1p(since_sale),
-        "negative_share": past.mean(values < 0),
-        "last_in_range": (past.last - low) / (high - low + TINY),
-        "lowest_over_mean": np.arcsinh(low / size),
-        "recent_over_mean": np.arcsinh(recent.mean() / size - 1),
+        "log_length": (Group.SETTING, np.log(lengths)),
+        "variation": (Group.NOISE, _log_ratio(spread, size)),
+        "skewness": (Group.JUMPS, np.arcsinh(past.mean(squares * standard))),
+        "kurtosis": (Group.JUMPS, np.log1p(past.mean(squares * squares))),
+        "zero_share": (Group.ZEROS, 1 - past.mean(nonzero)),
+        "recent_zero_share": (Group.ZEROS, recent.mean(recent.values == 0)),
+        "steps_since_nonzero": (Group.ZEROS, np.log1p(since_sale)),
+        "negative_share": (Group.ZEROS, past.mean(values < 0)),
+        "last_in_range": (Group.LATEST, (past.last - low) / (high - low + TINY)),
+        "lowest_over_mean": (Group.ZEROS, np.arcsinh(low / size)),
+        "recent_over_mean": (Group.LATEST, np.arcsinh(recent.mean() / size - 1)),
     }
 
 
-def _movement(past: Histories) -> dict[str, Array]:
+def _movement(past: Histories) -> Features:
     """Trend, memory and noise, with the season taken out."""
     lengths, centred = past.lengths[:, None], _centred(past)
     changes = np.diff(past.values, axis=1, prepend=past.values[:, :1])
@@ -58,46 +59,55 @@ def _movement(past: Histories) -> dict[str, Array]:
     wobble = (changes - pace) * past.observed
     fit = simple_fit(past)
     features = {
-        "step_over_level": _log_ratio(step, np.abs(past.last) + step),
-        "step_over_spread": _log_ratio(step, spread),
-        "step_tails": _log_ratio(_rms(past, changes), step),
-        "step_skewness": np.arcsinh(past.mean(wobble * wobble * wobble) / _rms(past, wobble) ** 3),
-        "largest_step": _log_ratio(sizes.max(axis=1, keepdims=True), step),
-        "steps_since_largest": np.log1p(sizes[:, ::-1].round(9).argmax(axis=1)),
-        "rising_share": past.mean(changes > TINY),
-        "flat_share": past.mean(sizes <= TINY),
-        "drift": pace / step,
-        "drift_significance": np.arcsinh(pace * np.sqrt(lengths) / _rms(past, wobble)),
-        "slope": np.arcsinh(trend / step),
-        "line_misfit": _log_ratio(_rms(past, rest), spread),
-        "curvature": past.mean(rest * bend) / (_rms(past, rest) * _rms(past, bend)),
-        "last_off_line": np.arcsinh(rest[:, -1:] / _rms(past, rest)),
-        "last_off_mean": np.arcsinh(centred[:, -1:] / spread),
-        "last_step": np.arcsinh(changes[:, -1:] / step),
-        "noise_follows_level": _correlation(past, centred, (sizes - step) * past.observed),
-        "smoothing_alpha": fit.settings.alpha @ fit.weights,
-        "last_off_level": np.arcsinh(fit.change(1) / step),
-        "acf_1": _autocorrelation(centred, 1),
-        "acf_6": _autocorrelation(centred, 6),
-        "detrended_acf_1": _autocorrelation(rest, 1),
-        "detrended_acf_4": _autocorrelation(rest, 4),
-        "volatility_acf_1": _autocorrelation((sizes - step) * past.observed, 1),
+        "step_over_level": (Group.NOISE, _log_ratio(step, np.abs(past.last) + step)),
+        "step_over_spread": (Group.NOISE, _log_ratio(step, spread)),
+        "step_tails": (Group.JUMPS, _log_ratio(_rms(past, changes), step)),
+        "step_skewness": (
+            Group.JUMPS,
+            np.arcsinh(past.mean(wobble * wobble * wobble) / _rms(past, wobble) ** 3),
+        ),
+        "largest_step": (Group.JUMPS, _log_ratio(sizes.max(axis=1, keepdims=True), step)),
+        "steps_since_largest": (Group.JUMPS, np.log1p(sizes[:, ::-1].round(9).argmax(axis=1))),
+        "rising_share": (Group.TREND, past.mean(changes > TINY)),
+        "flat_share": (Group.ZEROS, past.mean(sizes <= TINY)),
+        "drift": (Group.TREND, pace / step),
+        "drift_significance": (
+            Group.TREND,
+            np.arcsinh(pace * np.sqrt(lengths) / _rms(past, wobble)),
+        ),
+        "slope": (Group.TREND, np.arcsinh(trend / step)),
+        "line_misfit": (Group.TREND, _log_ratio(_rms(past, rest), spread)),
+        "curvature": (Group.TREND, past.mean(rest * bend) / (_rms(past, rest) * _rms(past, bend))),
+        "last_off_line": (Group.LATEST, np.arcsinh(rest[:, -1:] / _rms(past, rest))),
+        "last_off_mean": (Group.LATEST, np.arcsinh(centred[:, -1:] / spread)),
+        "last_step": (Group.LATEST, np.arcsinh(changes[:, -1:] / step)),
+        "noise_follows_level": (
+            Group.NOISE,
+            _correlation(past, centred, (sizes - step) * past.observed),
+        ),
+        "smoothing_alpha": (Group.NOISE, fit.settings.alpha @ fit.weights),
+        "last_off_level": (Group.LATEST, np.arcsinh(fit.change(1) / step)),
+        "acf_1": (Group.NOISE, _autocorrelation(centred, 1)),
+        "acf_6": (Group.NOISE, _autocorrelation(centred, 6)),
+        "detrended_acf_1": (Group.NOISE, _autocorrelation(rest, 1)),
+        "detrended_acf_4": (Group.NOISE, _autocorrelation(rest, 4)),
+        "volatility_acf_1": (Group.NOISE, _autocorrelation((sizes - step) * past.observed, 1)),
     }
-    features |= {f"change_acf_{lag}": _autocorrelation(wobble, lag) for lag in LAGS}
+    features |= {f"change_acf_{lag}": (Group.NOISE, _autocorrelation(wobble, lag)) for lag in LAGS}
     for count in (4, 12, 36):
         recent = past.tail(count)
         moves = np.abs(np.diff(recent.values, axis=1)).sum(axis=1, keepdims=True)
+        moves = moves / recent.lengths[:, None]
         far = past.values[:, count:] - past.values[:, :-count]
         far_step = (np.abs(far) * past.observed[:, count:] * past.observed[:, :-count]).sum(axis=1)
-        features[f"slope_of_last_{count}"] = np.arcsinh(slope(recent) / step)
-        features[f"steps_of_last_{count}"] = _log_ratio(moves / recent.lengths[:, None], step)
-        features[f"move_over_{count}"] = np.log1p(
-            far_step / np.maximum(past.lengths - count, 1) / step[:, 0]
-        )
+        features[f"slope_of_last_{count}"] = Group.LATEST, np.arcsinh(slope(recent) / step)
+        features[f"steps_of_last_{count}"] = Group.LATEST, _log_ratio(moves, step)
+        far_step = far_step / np.maximum(past.lengths - count, 1)
+        features[f"move_over_{count}"] = Group.TREND, np.log1p(far_step / step[:, 0])
     return features
 
 
-def _seasons(past: Histories, adjusted: Histories, horizon: int) -> dict[str, Array]:
+def _seasons(past: Histories, adjusted: Histories, horizon: int) -> Features:
     """All zero where there is no season."""
     season, long = past.season, max(past.seasons, default=1)
     classical = past.shared(deseason, horizon)[0] if past.seasons else past
@@ -108,18 +118,24 @@ def _seasons(past: Histories, adjusted: Histories, horizon: int) -> dict[str, Ar
     )
     pattern = (past.values - adjusted.values) * past.observed
     features = {
-        "log_cycles": np.log(past.lengths / season)[:, None],
-        "season_strength": _log_ratio(_rms(past, raw), _rms(past, once)),
-        "fixed_season_strength": _log_ratio(_rms(past, raw), _rms(past, fixed)),
-        "long_season_strength": _log_ratio(_rms(past, once), _rms(past, both)),
-        "season_over_level": np.arcsinh(5 * _rms(past, pattern) / (np.abs(past.mean()) + 0.01)),
-        "season_smoothness": _autocorrelation(pattern, 1),
-        "change_acf_season": _autocorrelation(raw, season),
-        "change_acf_two_seasons": _autocorrelation(raw, 2 * season),
-        "left_acf_season": _autocorrelation(fixed, season),
-        "left_acf_long_season": _autocorrelation(once, round(long / season) * season),
+        "log_cycles": (Group.SETTING, np.log(past.lengths / season)[:, None]),
+        "season_strength": (Group.SEASON, _log_ratio(_rms(past, raw), _rms(past, once))),
+        "fixed_season_strength": (Group.SEASON, _log_ratio(_rms(past, raw), _rms(past, fixed))),
+        "long_season_strength": (Group.SEASON, _log_ratio(_rms(past, once), _rms(past, both))),
+        "season_over_level": (
+            Group.SEASON,
+            np.arcsinh(5 * _rms(past, pattern) / (np.abs(past.mean()) + 0.01)),
+        ),
+        "season_smoothness": (Group.SEASON, _autocorrelation(pattern, 1)),
+        "change_acf_season": (Group.SEASON, _autocorrelation(raw, season)),
+        "change_acf_two_seasons": (Group.SEASON, _autocorrelation(raw, 2 * season)),
+        "left_acf_season": (Group.SEASON, _autocorrelation(fixed, season)),
+        "left_acf_long_season": (
+            Group.SEASON,
+            _autocorrelation(once, round(long / season) * season),
+        ),
     }
-    return {name: feature * bool(past.seasons) for name, feature in features.items()}
+    return {name: (group, value * bool(past.seasons)) for name, (group, value) in features.items()}
 
 
 def _centred(past: Histories, values: Array | None = None) -> Array:

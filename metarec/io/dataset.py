@@ -1,6 +1,6 @@
 """Series as they were read, with what is needed to answer in the caller's terms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 
 from metarec.errors import MetarecError
 from metarec.io.limits import MAX_VALUES, check_size
-from metarec.io.table import find_column
-from metarec.notices import listing
 from metarec.series.series import Series
 
 
@@ -56,28 +54,8 @@ class Dataset:
 
     @property
     def other_columns(self) -> tuple[str, ...]:
-        """The columns that could serve as drivers."""
+        """The columns that could serve as covariates."""
         return tuple(self.others.columns)
-
-    def drivers(self, series: Series, columns: Sequence[str | int]) -> pd.DataFrame:
-        """Other columns on a series' grid: floats, or text for categories, with NaN in gaps.
-
-        Row i belongs to `series.values[i]`. Rows past `len(series)` are the known future.
-        """
-        names = [find_column(self.others.numbering, column, "--exog") for column in columns]
-        if taken := [name for name in names if name not in self.other_columns]:
-            raise MetarecError(
-                f"{listing(taken)} cannot be a driver: it is empty, or is the time, id or target. "
-                "Name the column to forecast with --target, and the others with --exog."
-            )
-        rows, positions = self.others.places[series.id]
-        frame = pd.DataFrame({name: self.others.columns[name][rows] for name in names}, positions)
-        frame = frame[positions >= 0].dropna(how="all")
-        if not frame.index.is_unique:
-            rules = {name: "mean" if frame[name].dtype == float else "last" for name in frame}
-            frame = frame.groupby(level=0).agg(rules)
-        known = frame.index.max() + 1 if len(frame) else 0
-        return frame.reindex(range(max(len(series), known)))
 
 
 def align(dataset: Dataset) -> Dataset:
@@ -96,8 +74,10 @@ def align(dataset: Dataset) -> Dataset:
     for series, positions in zip(dataset.series, places, strict=True):
         if positions[0] < 0 or np.any(np.diff(positions) != 1):
             raise MetarecError(
-                f'"{series.id}" and "{earliest.id}" have different calendars, so they cannot be '
-                "read jointly. Put them on one with --freq, or leave out --joint."
+                "different_calendars",
+                "{ids:names} have different calendars, so they cannot be read jointly. "
+                "Put them on one with {--freq}, or leave out {--joint}.",
+                ids=[series.id, earliest.id],
             )
         values = np.full(length, np.nan)
         values[positions] = series.values

@@ -3,20 +3,15 @@
 Within a class, candidates differ by their average distance from it at that kind of frequency.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from metarec.learners.averages import shrunk_mean
-from metarec.learners.evidence import Evidence
-from metarec.learners.learner import Arrays, Learner, Settings
+from metarec.learners.examples import Examples, shrunk_mean
+from metarec.learners.learner import Arrays, Learner, Training
+from metarec.learners.meta_features import MetaFeatures
 from metarec.learners.trees import flatten, walk
-from metarec.series.measures import METRICS
+from metarec.series.metrics import METRICS
 from metarec.series.seasons import KINDS
 from metarec.series.series import Array
-
-if TYPE_CHECKING:
-    from metarec.learners.examples import Examples
 
 TREES, LEAVES, LEAST_LEAF = 12, 64, 25
 SAMPLE = 8_000
@@ -24,18 +19,18 @@ SAMPLE = 8_000
 WORST_DEGRADATION = 5.0
 
 
-def fit(examples: "Examples", settings: Settings) -> Arrays:
+def fit(examples: Examples, settings: Training) -> Arrays:
     from sklearn.ensemble import RandomForestRegressor
 
-    classes, losses = examples.roster.class_numbers, examples.outcomes.losses
+    classes, losses = examples.index.class_numbers, examples.outcomes.losses
     members = (classes[:, None] == np.arange(classes.max() + 1)).astype(np.float32)
-    means, inputs = _class_means(losses, members), examples.evidence.context
+    means, inputs = _class_means(losses, members), examples.features.context
     degradation = np.minimum(means / np.nanmin(means, axis=2, keepdims=True), WORST_DEGRADATION)
     # Divided by the middling candidate's degradation, each is a relative loss again.
     middling = np.minimum(1 / np.nanmin(means, axis=2), WORST_DEGRADATION)
     targets = [*degradation.transpose(2, 0, 1), middling]
 
-    trees, stakes = [], examples.outcomes.stakes
+    trees, sample_weight = [], examples.outcomes.sample_weight
     for done, target in enumerate(targets):
         settings.progress("Training degradation", done, len(targets))
         run = ~np.isnan(target[:, 0])
@@ -49,32 +44,34 @@ def fit(examples: "Examples", settings: Settings) -> Arrays:
             max_samples=min(SAMPLE, int(run.sum())),
             random_state=settings.seed,
         )
-        trees += forest.fit(inputs[run], target[run], stakes[run, 0]).estimators_
+        trees += forest.fit(inputs[run], target[run], sample_weight[run, 0]).estimators_
     settings.progress("Training degradation", len(targets), len(targets))
 
     offsets = np.empty((len(KINDS), len(METRICS), len(classes)), np.float32)
     alone = np.arange(len(classes))
     for metric in range(len(METRICS)):
         apart = losses[:, metric] - means[:, metric][:, classes]
-        overall = shrunk_mean(apart, stakes[:, metric], 0.0, alone)
+        overall = shrunk_mean(apart, sample_weight[:, metric], 0.0, alone)
         for kind in range(len(KINDS)):
-            own = examples.evidence.kind == kind
-            offsets[kind, metric] = shrunk_mean(apart[own], stakes[own, metric], overall, alone)
+            own = examples.features.kind == kind
+            offsets[kind, metric] = shrunk_mean(
+                apart[own], sample_weight[own, metric], overall, alone
+            )
     values = [tree.tree_.value[:, :, 0] for tree in trees]
     return flatten(trees, values) | {"classes": classes, "offsets": offsets}
 
 
-def predict(arrays: Arrays, evidence: Evidence, metric: int) -> Array:
-    predicted = degradations(arrays, evidence, metric)
+def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
+    predicted = degradations(arrays, features, metric)
     relative = predicted[:, arrays["classes"]] / predicted[:, -1:]
-    return np.log(relative) + arrays["offsets"][evidence.kind, metric]
+    return np.log(relative) + arrays["offsets"][features.kind, metric]
 
 
-def degradations(arrays: Arrays, evidence: Evidence, metric: int) -> Array:
+def degradations(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
     """(windows, classes + 1). The last is that of a middling candidate."""
-    trees = np.broadcast_to(np.arange(len(arrays["roots"])), (len(evidence), len(arrays["roots"])))
-    votes = walk(arrays, evidence.context, trees)[:, :, metric]
-    return votes.reshape(len(evidence), int(arrays["classes"].max()) + 2, -1).mean(axis=2)
+    trees = np.broadcast_to(np.arange(len(arrays["roots"])), (len(features), len(arrays["roots"])))
+    votes = walk(arrays, features.context, trees)[:, :, metric]
+    return votes.reshape(len(features), int(arrays["classes"].max()) + 2, -1).mean(axis=2)
 
 
 def _class_means(losses: Array, members: Array) -> Array:

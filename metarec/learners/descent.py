@@ -5,14 +5,17 @@ online on numpy, without autograd.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
+from metarec.learners.examples import Outcomes
 from metarec.learners.learner import Arrays
 from metarec.runtime.progress import Progress
+from metarec.series.metrics import METRICS
+from metarec.series.series import Array, Integers
 
 Weights = Mapping[str, Any]
 BATCH = 96
@@ -59,22 +62,22 @@ def step_count(count: int, epochs: float, effort: float = 1.0, from_nothing: boo
     return 1 + int(effort * max(epochs * per_epoch, least))
 
 
-def batches(count: int, steps: int, rng: Generator) -> list[NDArray[np.int_]]:
+def batches(count: int, steps: int, rng: Generator) -> list[Integers]:
     """Row numbers for each step, going through all rows before any comes again."""
     size = min(BATCH, count)
     order = np.concatenate([rng.permutation(count) for _ in range(steps * size // count + 1)])
     return list(order[: steps * size].reshape(steps, size))
 
 
-def pace(step: int, steps: int) -> float:
+def learning_rate_share(step: int, steps: int) -> float:
     """The share of the learning rate: a short warm-up, then down to nothing."""
     return min((step + 1) / (0.03 * steps + 1), 1 - step / steps)
 
 
 def descend(
     weights: Arrays,
-    loss: Callable[[Weights, NDArray[np.int_]], Any],
-    rows: list[NDArray[np.int_]],
+    loss: Callable[[Weights, Integers], Any],
+    rows: list[Integers],
     *,
     rate: float,
     decay: float,
@@ -89,7 +92,7 @@ def descend(
     squares = {name: np.zeros_like(value) for name, value in weights.items()}
     for step, batch in enumerate(rows):
         progress(stage, step, len(rows))
-        size = rate * pace(step, len(rows))
+        size = rate * learning_rate_share(step, len(rows))
         unbias = (1 - 0.99 ** (step + 1)) ** 0.5 / (1 - 0.9 ** (step + 1))
         for name, slope in grad(loss)(weights, batch).items():
             slope = slope + 1e-12  # a dead unit's moments would sink to slow subnormal numbers
@@ -99,3 +102,50 @@ def descend(
             weights[name] -= size * unbias * means[name] / (np.sqrt(squares[name]) + 1e-8)
     progress(stage, len(rows), len(rows))
     return weights
+
+
+METRIC_SHARES = (0.55, 0.3, 0.15)
+"""How often each of METRICS is practised. The default gets the most."""
+SLOW_WEIGHT = 4.0
+"""A slow cell counts as this many fast ones, since there are so few."""
+
+
+@dataclass(frozen=True)
+class Targets:
+    """One batch. Each window is judged by one metric, drawn at random."""
+
+    metric: Array
+    """(windows, metrics), one-hot."""
+    losses: Array
+    """(windows, candidates), 0 where not run."""
+    weights: Array
+    """(windows, candidates), 0 where not run."""
+
+
+def draw_metrics(count: int, rng: np.random.Generator) -> Integers:
+    return rng.choice(len(METRICS), count, p=METRIC_SHARES)
+
+
+def one_hot(metric: int | Integers, count: int) -> Array:
+    return np.eye(len(METRICS), dtype=np.float32)[np.broadcast_to(metric, count)]
+
+
+def targets(outcomes: Outcomes, rows: Integers, rng: np.random.Generator) -> Targets:
+    metric = draw_metrics(len(rows), rng)
+    losses, sample_weight = (
+        outcomes.losses[rows, metric],
+        outcomes.sample_weight[rows, metric] / len(rows),
+    )
+    run, fast = ~np.isnan(losses), np.arange(losses.shape[1]) < outcomes.forecasts.shape[1]
+    weights = run * np.where(fast, 1, SLOW_WEIGHT) * (sample_weight / run.sum(axis=1))[:, None]
+    parts = (one_hot(metric, len(rows)), np.where(run, losses, 0), weights)
+    return Targets(*(part.astype(np.float32) for part in parts))
+
+
+def objective(predicted: Any, losses: Any, weights: Any, exp: Any) -> Any:
+    """Poisson deviance, which is least where `exp(predicted)` is the mean loss.
+
+    Also paying for the loss of the top choice picks no better, and makes the usual winner's
+    predicted loss far too low.
+    """
+    return (weights * (exp(predicted) - losses * predicted)).sum()

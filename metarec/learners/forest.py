@@ -4,22 +4,18 @@ The top vote favours erratic models, which win often and lose badly. So the prob
 expected loss, through a table of what each candidate costs when each class wins.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from metarec.learners.averages import UNTRIED_LOSS, shrunk_mean
-from metarec.learners.evidence import Evidence
-from metarec.learners.learner import Arrays, Learner, Settings
-from metarec.learners.objective import draw_metrics
+from metarec.learners.descent import draw_metrics
+from metarec.learners.examples import UNTRIED_LOSS, Examples, shrunk_mean
+from metarec.learners.learner import Arrays, Learner, Training
+from metarec.learners.meta_features import MetaFeatures
 from metarec.learners.trees import flatten, walk
-from metarec.series.measures import METRICS
+from metarec.series.metrics import METRICS
 from metarec.series.seasons import KINDS
-from metarec.series.series import Array
-
-if TYPE_CHECKING:
-    from metarec.learners.examples import Examples
+from metarec.series.series import Array, Integers
 
 TREES, LEAVES = 24, 64
 """Small forests: they ship inside the wheel."""
@@ -30,13 +26,13 @@ SMALLEST_CLASS = 20
 """Balancing cuts classes down to the smallest, but not below this."""
 
 
-def fit(examples: "Examples", settings: Settings) -> Arrays:
-    rng, roster = np.random.default_rng(settings.seed), examples.roster
-    classes, kind = roster.class_numbers, examples.evidence.kind
+def fit(examples: Examples, settings: Training) -> Arrays:
+    rng, index = np.random.default_rng(settings.seed), examples.index
+    classes, kind = index.class_numbers, examples.features.kind
     losses, count = examples.outcomes.losses, int(classes.max()) + 1
     winners = classes[np.nanargmin(losses, axis=2)]
     metric = draw_metrics(len(examples), rng)
-    inputs = np.column_stack([examples.evidence.context, metric]).astype(np.float32)
+    inputs = np.column_stack([examples.features.context, metric]).astype(np.float32)
     labels = winners[np.arange(len(examples)), metric]
 
     own = [at for at in range(len(KINDS)) if (kind == at).sum() >= OWN_FOREST]
@@ -51,8 +47,8 @@ def fit(examples: "Examples", settings: Settings) -> Arrays:
         costs.append(_costs(examples, rows, winners))
         # An expected loss must know how often each class wins, and at what stakes.
         seen = np.mean([class_chances(tree, count)[0] for tree in grown], axis=0)
-        stakes = examples.outcomes.stakes[rows, metric[rows]]
-        tilts.append(np.bincount(labels[rows], stakes, count) / (seen + 1e-9))
+        sample_weight = examples.outcomes.sample_weight[rows, metric[rows]]
+        tilts.append(np.bincount(labels[rows], sample_weight, count) / (seen + 1e-9))
     settings.progress("Training forest", len(pools), len(pools))
     forest_of = [own.index(at) if at in own else len(own) for at in range(len(KINDS))]
     return flatten(trees, chances) | {
@@ -62,28 +58,28 @@ def fit(examples: "Examples", settings: Settings) -> Arrays:
     }
 
 
-def predict(arrays: Arrays, evidence: Evidence, metric: int) -> Array:
-    forests = arrays["forest_of_kind"][evidence.kind]
-    chances = probabilities(arrays, evidence, metric) * arrays["tilts"][forests]
+def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
+    forests = arrays["forest_of_kind"][features.kind]
+    chances = probabilities(arrays, features, metric) * arrays["tilts"][forests]
     chances /= chances.sum(axis=1, keepdims=True)
-    expected = np.empty((len(evidence), arrays["costs"].shape[-1]), np.float32)
+    expected = np.empty((len(features), arrays["costs"].shape[-1]), np.float32)
     for forest in set(forests.tolist()):
         rows = forests == forest
         expected[rows] = chances[rows] @ arrays["costs"][forest, metric].astype(np.float32)
     return np.log(expected)
 
 
-def probabilities(arrays: Arrays, evidence: Evidence, metric: int) -> Array:
+def probabilities(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
     """(windows, classes). The paper's plain vote is the largest of each row."""
     size = len(arrays["roots"]) // len(arrays["costs"])
-    trees = arrays["forest_of_kind"][evidence.kind][:, None] * size + np.arange(size)
-    inputs = np.column_stack([evidence.context, np.full(len(evidence), metric)])
+    trees = arrays["forest_of_kind"][features.kind][:, None] * size + np.arange(size)
+    inputs = np.column_stack([features.context, np.full(len(features), metric)])
     return walk(arrays, inputs, trees).mean(axis=1)
 
 
 def grow(
     inputs: Array,
-    labels: NDArray[np.int_],
+    labels: Integers,
     balance: str,
     rng: np.random.Generator,
     trees: int = TREES,
@@ -121,16 +117,18 @@ def class_chances(tree: Any, count: int) -> Array:
     return chances
 
 
-def _costs(examples: "Examples", rows: NDArray[np.int_], winners: NDArray[np.int_]) -> Array:
+def _costs(examples: Examples, rows: Integers, winners: Integers) -> Array:
     """(metrics, classes, candidates), the mean loss of each candidate when each class wins."""
-    roster, outcomes = examples.roster, examples.outcomes
-    table = np.empty((len(METRICS), roster.class_numbers.max() + 1, len(roster)))
+    index, outcomes = examples.index, examples.outcomes
+    table = np.empty((len(METRICS), index.class_numbers.max() + 1, len(index)))
     for metric, costs in enumerate(table):
-        losses, stakes = outcomes.losses[rows, metric], outcomes.stakes[rows, metric]
-        overall = shrunk_mean(losses, stakes, UNTRIED_LOSS, roster.family_numbers)
+        losses, sample_weight = outcomes.losses[rows, metric], outcomes.sample_weight[rows, metric]
+        overall = shrunk_mean(losses, sample_weight, UNTRIED_LOSS, index.family_numbers)
         for winner in range(len(costs)):
             won = winners[rows, metric] == winner
-            costs[winner] = shrunk_mean(losses[won], stakes[won], overall, roster.family_numbers)
+            costs[winner] = shrunk_mean(
+                losses[won], sample_weight[won], overall, index.family_numbers
+            )
     return table.clip(0.01)
 
 

@@ -5,10 +5,9 @@ is all that there is for the slow tier. The other reads each fast candidate's ow
 weights that all candidates share.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from metarec.learners.descent import (
     Weights,
@@ -16,20 +15,20 @@ from metarec.learners.descent import (
     descend,
     layer,
     new_layers,
+    objective,
+    one_hot,
     per_window,
     relu,
     stacked,
     step_count,
+    targets,
     unstacked,
 )
-from metarec.learners.evidence import Evidence
-from metarec.learners.learner import Arrays, Learner, Settings
-from metarec.learners.objective import objective, one_hot, targets
-from metarec.series.measures import METRICS
-from metarec.series.series import Array
-
-if TYPE_CHECKING:
-    from metarec.learners.examples import Examples
+from metarec.learners.examples import Examples
+from metarec.learners.learner import Arrays, Learner, Training
+from metarec.learners.meta_features import MetaFeatures
+from metarec.series.metrics import METRICS
+from metarec.series.series import Array, Integers
 
 WIDE, NARROW = 128, 24
 EPOCHS, RATE, DECAY = 3, 3e-3, 0.5
@@ -37,12 +36,12 @@ DROPOUT = 0.2
 """The share of the context that is hidden at each step of training."""
 
 
-def fit(examples: "Examples", settings: Settings, offsets: Array | None = None) -> Arrays:
+def fit(examples: Examples, settings: Training, offsets: Array | None = None) -> Arrays:
     """With `offsets` (windows, metrics, candidates), it learns only what those have missed."""
     arrays = (
-        {"embedding": _embedding(examples.evidence.context, settings.pca)} if settings.pca else {}
+        {"embedding": _embedding(examples.features.context, settings.pca)} if settings.pca else {}
     )
-    context = _embedded(arrays, examples.evidence)
+    context = _embedded(arrays, examples.features)
     members = [
         _fit_one(examples, context, offsets, settings, np.random.default_rng([settings.seed, seed]))
         for seed in range(settings.seeds)
@@ -50,43 +49,47 @@ def fit(examples: "Examples", settings: Settings, offsets: Array | None = None) 
     return arrays | stacked(members)
 
 
-def predict(arrays: Arrays, evidence: Evidence, metric: int) -> Array:
-    context, asked = _embedded(arrays, evidence), one_hot(metric, len(evidence))
+def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
+    context, asked = _embedded(arrays, features), one_hot(metric, len(features))
     members = unstacked({name: value for name, value in arrays.items() if name != "embedding"})
-    total = sum(forward(member, context, asked, evidence.marks, np.hstack) for member in members)
+    total = sum(
+        forward(member, context, asked, features.landmarkers, np.hstack) for member in members
+    )
     return np.asarray(total) / len(members)
 
 
-def forward(weights: Weights, context: Array, metric: Array, marks: Array, hstack: Any) -> Any:
+def forward(
+    weights: Weights, context: Array, metric: Array, landmarkers: Array, hstack: Any
+) -> Any:
     """(windows, candidates)"""
     summary = relu(layer(weights, "context", np.hstack([context, 2 * metric])))
     summary = summary + relu(layer(weights, "context_deep", summary))
     matched = layer(weights, "query", summary) @ weights["keys"].T + weights["usual"]
 
-    hidden = layer(weights, "marks", marks) + weights["fast_keys"]
+    hidden = layer(weights, "marks", landmarkers) + weights["fast_keys"]
     hidden = relu(hidden + per_window(layer(weights, "shift", summary)))
     hidden = relu(layer(weights, "marks_deep", hidden))
     reading = layer(weights, "reading", summary)
-    own = (hidden @ reading.reshape(*reading.shape, 1)).reshape(marks.shape[:2])
-    slow = np.zeros((len(marks), matched.shape[1] - own.shape[1]), np.float32)
+    own = (hidden @ reading.reshape(*reading.shape, 1)).reshape(landmarkers.shape[:2])
+    slow = np.zeros((len(landmarkers), matched.shape[1] - own.shape[1]), np.float32)
     return matched + hstack([own, slow])
 
 
 def _fit_one(
-    examples: "Examples",
+    examples: Examples,
     context: Array,
     offsets: Array | None,
-    settings: Settings,
+    settings: Training,
     rng: np.random.Generator,
 ) -> Arrays:
     import autograd.numpy as traced
 
-    tokens, fast = examples.roster.tokens, examples.roster.fast_count
+    tokens, fast = examples.index.tokens, examples.index.fast_count
     weights = new_layers(
         rng,
         context=(context.shape[1] + len(METRICS), WIDE),
         context_deep=(WIDE, WIDE),
-        marks=(examples.evidence.marks.shape[2], NARROW),
+        marks=(examples.features.landmarkers.shape[2], NARROW),
         marks_deep=(NARROW, NARROW),
     )
     weights |= new_layers(rng, 0.3, shift=(WIDE, NARROW))
@@ -99,11 +102,11 @@ def _fit_one(
         summed = {name: tokens @ weights[name] for name in ("keys", "usual")}
         return {**weights, **summed, "fast_keys": tokens[:fast] @ weights["fast_keys"]}
 
-    def loss(weights: Weights, rows: NDArray[np.int_]) -> Any:
+    def loss(weights: Weights, rows: Integers) -> Any:
         batch = targets(examples.outcomes, rows, rng)
         seen = context[rows] * (rng.random((len(rows), context.shape[1])) > DROPOUT) / (1 - DROPOUT)
-        marks = examples.evidence.marks[rows]
-        predicted = forward(per_candidate(weights), seen, batch.metric, marks, traced.hstack)
+        landmarkers = examples.features.landmarkers[rows]
+        predicted = forward(per_candidate(weights), seen, batch.metric, landmarkers, traced.hstack)
         if offsets is not None:
             predicted = predicted + offsets[rows, batch.metric.argmax(axis=1)]
         return objective(predicted, batch.losses, batch.weights, traced.exp)
@@ -127,8 +130,8 @@ def _embedding(context: Array, components: int) -> Array:
     return (pca.components_.T / np.sqrt(pca.explained_variance_.mean())).astype(np.float32)
 
 
-def _embedded(arrays: Arrays, evidence: Evidence) -> Array:
-    return evidence.context @ arrays["embedding"] if "embedding" in arrays else evidence.context
+def _embedded(arrays: Arrays, features: MetaFeatures) -> Array:
+    return features.context @ arrays["embedding"] if "embedding" in arrays else features.context
 
 
 LEARNER = Learner("general", fit, predict, fewest_windows=50)

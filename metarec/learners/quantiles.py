@@ -5,13 +5,13 @@ changes with the step, the level, the disagreement among good candidates and the
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from metarec.features.landmarkers import MEAN_BACKTEST
 from metarec.learners.blend import MEMBERS, Shortlist
 from metarec.learners.descent import (
     Weights,
@@ -25,12 +25,10 @@ from metarec.learners.descent import (
     step_count,
     unstacked,
 )
-from metarec.learners.evidence import MEAN_BACKTEST, Evidence, unsquash
-from metarec.learners.learner import Arrays, Settings
-from metarec.series.series import Array
-
-if TYPE_CHECKING:
-    from metarec.learners.examples import Examples
+from metarec.learners.examples import Examples
+from metarec.learners.learner import Arrays, Training
+from metarec.learners.meta_features import SQUASH, MetaFeatures
+from metarec.series.series import Array, Integers
 
 KNOTS = (50.0, 80.0, 90.0, 95.0, 99.0)
 """The levels that are learned. Others follow on the scale of normal quantiles."""
@@ -45,7 +43,7 @@ _RUNNING_SUMS = np.kron(np.eye(2), np.triu(np.ones((len(KNOTS),) * 2))).astype(n
 
 
 @dataclass(frozen=True)
-class Outlook:
+class IntervalInputs:
     """What the intervals of a window depend on, whichever forecast they surround."""
 
     context: Array
@@ -54,7 +52,7 @@ class Outlook:
     """(windows, 1), the best candidates' mean absolute error in the backtests."""
     last: Array
     """(windows, 1)"""
-    steps: NDArray[np.int_]
+    steps: Integers
     """(windows, steps), from 1."""
     consensus: Array
     """(windows, steps), the mean forecast of the shortlist."""
@@ -64,33 +62,35 @@ class Outlook:
     @classmethod
     def of(
         cls,
-        evidence: Evidence,
+        features: MetaFeatures,
         shortlist: Shortlist,
         forecasts: Array,
-        steps: NDArray[np.int_],
+        steps: Integers,
         last: Array,
         mase_scales: Array,
-    ) -> "Outlook":
+    ) -> "IntervalInputs":
         """`forecasts` is (windows, fast candidates, steps), and the last two are (windows,)."""
         shares = shortlist.filled / shortlist.filled.sum(axis=1, keepdims=True)
         shares, listed = shares[:, :, None].astype(forecasts.dtype), shortlist.gather(forecasts)
         consensus = (shares * listed).sum(axis=1)
         disagreement = (shares * np.abs(listed - consensus[:, None])).sum(axis=1)
         best = Shortlist(shortlist.columns[:, :MEMBERS], shortlist.predicted[:, :MEMBERS])
-        marks = best.gather(evidence.marks).sum(axis=1) / best.filled.sum(axis=1, keepdims=True)
-        own = np.exp(unsquash(marks[:, MEAN_BACKTEST]))
+        landmarkers = best.gather(features.landmarkers).sum(axis=1) / best.filled.sum(
+            axis=1, keepdims=True
+        )
+        own = np.exp(np.sinh(landmarkers[:, MEAN_BACKTEST]) / SQUASH)
         # Good backtests can be luck, so the yardstick keeps a little of the wider evidence.
-        yardstick = ((own + 0.1) * evidence.typical_error + 0.05) * mase_scales
-        context = np.hstack([evidence.context, marks, np.tanh(best.predicted[:, :1])])
+        yardstick = ((own + 0.1) * features.typical_error + 0.05) * mase_scales
+        context = np.hstack([features.context, landmarkers, np.tanh(best.predicted[:, :1])])
         steps = np.broadcast_to(steps, consensus.shape)
         return cls(context, yardstick[:, None], last[:, None], steps, consensus, disagreement)
 
-    def take(self, rows: Any) -> "Outlook":
-        return Outlook(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def take(self, rows: Any) -> "IntervalInputs":
+        return IntervalInputs(*(part[rows] for part in vars(self).values()))
 
 
 def reaches(
-    arrays: Arrays, outlook: Outlook, forecast: Array, levels: Sequence[float]
+    arrays: Arrays, outlook: IntervalInputs, forecast: Array, levels: Sequence[float]
 ) -> tuple[Array, Array]:
     """How far the intervals reach below and above `forecast`, each (levels, windows, steps)."""
     inputs = _step_inputs(outlook, forecast)
@@ -106,17 +106,19 @@ def reaches(
     return below, above
 
 
-def fit(examples: "Examples", outlook: Outlook, forecasts: Array, settings: Settings) -> Arrays:
+def fit(
+    examples: Examples, outlook: IntervalInputs, forecasts: Array, settings: Training
+) -> Arrays:
     """`forecasts` is (windows, sorts, points): blends and single models, drawn from in turn."""
     generators = (np.random.default_rng([settings.seed, seed]) for seed in range(settings.seeds))
     return stacked([_fit_one(examples, outlook, forecasts, settings, rng) for rng in generators])
 
 
 def _fit_one(
-    examples: "Examples",
-    outlook: Outlook,
+    examples: Examples,
+    outlook: IntervalInputs,
     forecasts: Array,
-    settings: Settings,
+    settings: Training,
     rng: np.random.Generator,
 ) -> Arrays:
     import autograd.numpy as traced
@@ -133,7 +135,7 @@ def _fit_one(
     tails = np.tile(0.5 - np.array(KNOTS, np.float32) / 200, 2)
     sides = np.repeat(np.array([-1, 1], np.float32), len(KNOTS))
 
-    def loss(weights: Weights, rows: NDArray[np.int_]) -> Any:
+    def loss(weights: Weights, rows: Integers) -> Any:
         some, forecast = (
             outlook.take(rows),
             forecasts[rows, rng.integers(forecasts.shape[1], size=len(rows))],
@@ -161,7 +163,7 @@ def _forward(weights: Weights, context: Array, inputs: Array, exp: Any) -> Any:
     return (gaps.reshape(-1, gaps.shape[2]) @ _RUNNING_SUMS).reshape(gaps.shape)
 
 
-def _step_inputs(outlook: Outlook, forecast: Array) -> Array:
+def _step_inputs(outlook: IntervalInputs, forecast: Array) -> Array:
     yardstick, steps = outlook.yardstick, outlook.steps
     size = np.abs(outlook.consensus) + yardstick
     apart = np.arcsinh((forecast - outlook.consensus) / yardstick)

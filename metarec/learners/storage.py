@@ -12,19 +12,22 @@ from typing import Any
 import numpy as np
 
 from metarec.errors import MetarecError
-from metarec.learners.evidence import Schema
+from metarec.features.fast_tier import feature_set
+from metarec.learners.candidate_index import CandidateIndex
 from metarec.learners.learner import Arrays
+from metarec.learners.meta_features import Scaler
 from metarec.learners.recommender import LEARNERS, Recommender
-from metarec.learners.roster import Roster
+from metarec.models import catalogue, networks
 from metarec.runtime.paths import atomic_folder, check_folder, check_free, user_path
+from metarec.runtime.storage import check_version, stored_file
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "recommender.json"
 SHIPPED = Path(__file__).parents[1] / "pretrained" / "recommender"
 DEFAULT_FOLDER = "metarec-recommender"
 ALWAYS_STORED = ("tables", "blend", "quantiles", "atlas")
 
-Source = Recommender | str | PathLike[str] | None
+RecommenderSource = Recommender | str | PathLike[str] | None
 """A recommender or its folder. None and "shipped" mean the one inside the package."""
 
 
@@ -56,18 +59,20 @@ def _own_names(folder: str | PathLike[str]) -> set[str]:
 def save(recommender: Recommender, folder: str | PathLike[str]) -> None:
     """An earlier recommender in the folder is replaced whole or not at all. Other files stay."""
     check_output(folder)
-    schema, roster = recommender.schema, recommender.roster
-    tables = {"centre": schema.centre, "spread": schema.spread}
+    scaler, index = recommender.scaler, recommender.index
+    tables = {"centre": scaler.centre, "spread": scaler.spread, "seconds": recommender.seconds}
     parts = {
-        "tables": tables | {"trust": recommender.trust, "seconds": recommender.seconds},
+        "tables": tables | {"trust": 1 - recommender.shrinkage},
         **recommender.learners,
         **{f"correction_{at}": arrays for at, arrays in enumerate(recommender.corrections)},
-        **{name: getattr(recommender, name) for name in ("blend", "quantiles", "atlas")},
+        "blend": recommender.blend,
+        "quantiles": recommender.quantiles,
+        "atlas": recommender.pca_map,
     }
     with atomic_folder(folder, MANIFEST, earlier=_own_names(folder)) as draft:
         checksums = {}
         for name, arrays in parts.items():
-            np.savez(draft / f"{name}.npz", **arrays)
+            np.savez(draft / f"{name}.npz", **dict[str, Any](arrays))
             checksums[name] = zlib.crc32((draft / f"{name}.npz").read_bytes())
         manifest = {
             "format_version": FORMAT_VERSION,
@@ -75,14 +80,16 @@ def save(recommender: Recommender, folder: str | PathLike[str]) -> None:
             "learners": dict(recommender.mix),
             "corrections": len(recommender.corrections),
             "checksums": checksums,
-            "features": {"context": schema.context, "shape": schema.shape, "full": schema.full},
-            "candidates": dict(zip(roster.names, roster.families, strict=True)),
-            "fast_groups": schema.groups,
+            "feature_set": scaler.feature_set.version,
+            "networks": networks.hashes(catalogue.known(index.fast)),
+            "features": _feature_names(scaler),
+            "candidates": dict(zip(index.names, index.families, strict=True)),
+            "fast_groups": scaler.classes,
         }
         (draft / MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
 
 
-def load(source: Source = None) -> Recommender:
+def load(source: RecommenderSource = None) -> Recommender:
     if isinstance(source, Recommender):
         return source
     return _shipped() if source is None or source == "shipped" else _from_folder(user_path(source))
@@ -99,58 +106,76 @@ def _from_folder(folder: Path) -> Recommender:
         manifest = (folder / MANIFEST).read_bytes()
     except OSError as error:
         raise MetarecError(
-            f"{folder} is not a recommender: it has no readable {MANIFEST}. "
-            "Give the folder that `metarec train` wrote."
+            "no_recommender",
+            "{folder} is not a recommender: it has no readable {manifest}. "
+            "Give the folder that {$train} wrote.",
+            folder=folder,
+            manifest=MANIFEST,
         ) from error
-    try:
+    with stored_file(folder, "recommender", "Restore it from a copy, or run {$train} again."):
         stamps = tuple(file.stat().st_mtime_ns for file in sorted(folder.glob("*.npz")))
         return _read(folder.absolute(), manifest, stamps)
-    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-        raise MetarecError(
-            f"The recommender in {folder} is damaged ({type(error).__name__}: {error}). "
-            "Restore it from a copy, or run `metarec train` again."
-        ) from error
 
 
 @lru_cache(maxsize=4)
 def _read(folder: Path, text: bytes, stamps: tuple[int, ...]) -> Recommender:
     """`stamps` only keeps a changed folder from being served from the cache."""
     manifest: dict[str, Any] = json.loads(text)
-    if manifest["format_version"] > FORMAT_VERSION:
-        raise MetarecError(
-            f"The recommender in {folder} has format version {manifest['format_version']}, which "
-            f"is newer than this metarec reads ({FORMAT_VERSION}). Upgrade metarec."
-        )
-
-    def part(name: str) -> Arrays:
-        content = (folder / f"{name}.npz").read_bytes()
-        if zlib.crc32(content) != manifest["checksums"][name]:
-            raise ValueError(f"{name}.npz does not match its checksum")
-        with np.load(io.BytesIO(content), allow_pickle=False) as stored:
-            return dict(stored)
-
-    if unknown := manifest["learners"].keys() - LEARNERS.keys():
-        raise ValueError(f"there is no learner {min(unknown)!r}")
-    tables, names, groups = part("tables"), manifest["candidates"], tuple(manifest["fast_groups"])
-    roster = Roster(tuple(names), tuple(names.values()), len(groups))
-    context, shape, full = (
-        tuple(manifest["features"][key]) for key in ("context", "shape", "full")
-    )
-    columns = len(context) + 2 * len(set(groups))
-    if (len(tables["seconds"]), len(tables["centre"])) != (len(roster), columns):
-        raise ValueError("the manifest does not match the arrays")
-    return Recommender(
-        schema=Schema(
-            context, shape, full, roster.fast, groups, tables["centre"], tables["spread"]
-        ),
-        roster=roster,
-        learners={name: part(name) for name in manifest["learners"]},
+    check_version(folder, manifest["format_version"], FORMAT_VERSION)
+    if manifest["format_version"] == 1:
+        manifest = {"feature_set": 1, "networks": networks.FIRST_RELEASE} | manifest
+    networks.check_hashes(manifest["networks"], folder)
+    parts = {name: _part(folder, name, crc) for name, crc in manifest["checksums"].items()}
+    tables, names, classes = parts.pop("tables"), manifest["candidates"], manifest["fast_groups"]
+    features, slow = feature_set(manifest["feature_set"], folder), manifest["features"]["full"]
+    recommender = Recommender(
+        scaler=Scaler(features, tuple(slow), tuple(classes), tables["centre"], tables["spread"]),
+        index=CandidateIndex(tuple(names), tuple(names.values()), len(classes)),
+        learners={name: parts.pop(name) for name in manifest["learners"]},
         mix={name: float(weight) for name, weight in manifest["learners"].items()},
-        trust=tables["trust"],
+        shrinkage=1 - tables["trust"],
         seconds=tables["seconds"],
-        corrections=tuple(part(f"correction_{at}") for at in range(manifest["corrections"])),
-        blend=part("blend"),
-        quantiles=part("quantiles"),
-        atlas=part("atlas"),
-        about=manifest["about"],
+        corrections=tuple(parts.pop(f"correction_{at}") for at in range(manifest["corrections"])),
+        blend=parts.pop("blend"),
+        quantiles=parts.pop("quantiles"),
+        pca_map=parts.pop("atlas"),
+        about=dict(manifest["about"]),
+        folder=folder,
     )
+    _check(recommender, manifest, unused=set(parts))
+    return recommender
+
+
+def _part(folder: Path, name: str, checksum: int) -> Arrays:
+    content = (folder / f"{name}.npz").read_bytes()
+    if zlib.crc32(content) != checksum:
+        raise ValueError(f"{name}.npz does not match its checksum")
+    with np.load(io.BytesIO(content), allow_pickle=False) as stored:
+        return dict(stored)
+
+
+def _check(recommender: Recommender, manifest: dict[str, Any], unused: set[str]) -> None:
+    """The manifest can be edited, so all of it is held against the arrays."""
+    scaler, index, mix = recommender.scaler, recommender.index, recommender.mix
+    sizes = len(recommender.seconds), len(scaler.centre), len(recommender.blend["keys"])
+    families = (c.family if c else "" for c in catalogue.known(index.names))
+    faults = {
+        "its learners are unknown": not mix or mix.keys() - LEARNERS.keys(),
+        "its learners' weights are not shares of 1": not all(w >= 0 for w in mix.values())
+        or abs(sum(mix.values()) - 1) > 0.01,
+        "its manifest does not match its arrays": unused
+        or sizes != (len(index), len(scaler.groups), index.fast_count)
+        or not all(isinstance(number, int) for number in scaler.classes),
+        "its features are not its feature set's": manifest["features"] != _feature_names(scaler),
+        "its candidates are not in their families": any(
+            not isinstance(stated, str) or family not in ("", stated)
+            for family, stated in zip(families, index.families, strict=True)
+        ),
+    }
+    if fault := next((text for text, holds in faults.items() if holds), None):
+        raise ValueError(fault)
+
+
+def _feature_names(scaler: Scaler) -> dict[str, list[str]]:
+    features, slow = scaler.feature_set, list(scaler.slow)
+    return {"context": [*features.context, *slow], "shape": list(features.shape), "full": slow}

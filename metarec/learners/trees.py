@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from metarec.learners.learner import Arrays
-from metarec.series.series import Array
+from metarec.series.series import Array, Integers
 
 
 def flatten(trees: Sequence[Any], values: Sequence[Array]) -> Arrays:
@@ -32,7 +31,7 @@ def flatten(trees: Sequence[Any], values: Sequence[Array]) -> Arrays:
     }
 
 
-def walk(arrays: Arrays, inputs: Array, trees: NDArray[np.int_]) -> Array:
+def walk(arrays: Arrays, inputs: Array, trees: Integers) -> Array:
     """(rows, trees, outputs). `trees` is (rows, trees), the trees that each row goes down."""
     at = arrays["roots"][trees]
     starts = np.arange(len(inputs))[:, None] * inputs.shape[1]

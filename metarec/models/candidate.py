@@ -14,6 +14,7 @@ import numpy as np
 from metarec.errors import MetarecError
 from metarec.models.histories import Histories
 from metarec.models.representations import RAW, Representation
+from metarec.models.tags import Declaration, Tag, declaration_of
 from metarec.series.series import Array
 from metarec.series.window import Trait, Window
 
@@ -36,8 +37,31 @@ class Candidate:
     def name(self) -> str:
         """Such as `theta:trend_weight=0.5/log/deseason`. It needs no quotes in a shell."""
         settings = ",".join(f"{key}={_spell(value)}" for key, value in self.parameters)
-        name = f"{self.method.__name__}:{settings}" if settings else self.method.__name__
+        name = f"{self.declared.name}:{settings}" if settings else self.declared.name
         return name if self.representation == RAW else f"{name}/{self.representation.name}"
+
+    @property
+    def declared(self) -> Declaration:
+        return declaration_of(self.method)
+
+    @functools.cached_property
+    def tags(self) -> frozenset[Tag]:
+        return self.declared.tags | self.representation.tags
+
+    @property
+    def title(self) -> str:
+        """For people, such as "Damped trend on logarithms"."""
+        settings = ", ".join(f"{k.replace('_', ' ')} {_spell(v)}" for k, v in self.parameters)
+        title = f"{self.declared.title} ({settings})" if settings else self.declared.title
+        return title + self.representation.title.replace(", on ", " on ", 1)
+
+    @property
+    def parts(self) -> set[str]:
+        """What it can have in common with other candidates, which then share what is learned."""
+        method = self.declared.name
+        settings = [f"{method}:{key}={_spell(value)}" for key, value in self.parameters]
+        changes = [f"/{declaration_of(change).name}" for change in self.representation.changes]
+        return {method, replace(self, representation=RAW).name, *settings, *changes}
 
     def __str__(self) -> str:
         return self.name
@@ -71,12 +95,16 @@ class Family:
     to_code: Callable[..., str] | None = None
     """Writes a candidate as a snippet in its own library."""
     joint: bool = False
-    """Whether its methods learn from all the rows of a joint data set at once."""
+    """Whether its methods learn from all the rows of a multivariate data set at once."""
 
     def __post_init__(self) -> None:
         members = tuple(replace(c, family=self.name, tier=self.tier) for c in self.candidates)
         if not members:
-            raise MetarecError(f"The family {self.name} has no candidates. Make some with grid().")
+            raise MetarecError(
+                "bad_family",
+                "The family {name} has no candidates. Make some with grid().",
+                name=self.name,
+            )
         object.__setattr__(self, "candidates", members)
         object.__setattr__(self, "usual", self.usual or members[0].name)
 

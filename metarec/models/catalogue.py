@@ -3,14 +3,15 @@
 import difflib
 import importlib
 import importlib.util
-import math
 import os
 import sys
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 
+from metarec.checks import check_choice, check_seconds, check_type
 from metarec.errors import MetarecError, missing_extra
 from metarec.models import fast, slow
 from metarec.models.candidate import Candidate, Family
@@ -40,15 +41,19 @@ def fast_tier() -> tuple[Candidate, ...]:
     return tuple(candidate for family in fast.FAMILIES for candidate in family.candidates)
 
 
-def runnable(names: Iterable[str]) -> list[Candidate | None]:
-    """Each named candidate, or None if it is unknown or not installed here."""
-    names, known = list(names), _built_in()
-    among: Iterable[Family] = (*fast.FAMILIES, *slow.FAMILIES)
+def known(names: Sequence[str]) -> list[Candidate | None]:
+    """Each named candidate, or None if there is no such one here."""
+    by_name = _built_in()
     # Looking for users' families takes a while, so it waits until a name calls for it.
-    if not all(name in known for name in names):
-        among, known = families(), {candidate.name: candidate for candidate in candidates()}
-    absent = {family.name for family in among if not is_installed(family)}
-    return [c if c and c.family not in absent else None for c in map(known.get, names)]
+    if not all(name in by_name for name in names):
+        by_name = {candidate.name: candidate for candidate in candidates()}
+    return [by_name.get(name) for name in names]
+
+
+def runnable(names: Sequence[str]) -> list[Candidate | None]:
+    """Each named candidate, or None if it is unknown or not installed here."""
+    absent = {family.name for family in slow.FAMILIES if not is_installed(family)}
+    return [one if one and one.family not in absent else None for one in known(names)]
 
 
 @cache
@@ -62,22 +67,22 @@ def register(family: Family) -> None:
 
 
 def family_named(name: str) -> Family:
-    known = {family.name: family for family in families()}
-    if name not in known:
-        raise MetarecError(f"There is no family {name!r}. Choose from {', '.join(known)}.")
-    return known[name]
+    by_name = {family.name: family for family in families()}
+    check_choice("family", name, by_name)
+    return by_name[name]
 
 
 def find(name: str) -> Candidate:
-    """The candidate of this name. A family's name stands for its usual candidate."""
-    known = {candidate.name: candidate for candidate in candidates()}
-    known = {family.name: known[family.usual] for family in families()} | known
-    if name not in known:
-        close = difflib.get_close_matches(name, known, n=3)
-        hint = f" Did you mean {' or '.join(close)}?" if close else ""
-        raise MetarecError(f"There is no model {name!r}.{hint} `metarec models` lists them all.")
-    _require(family_named(known[name].family))
-    return known[name]
+    """The candidate of this name. A family's name stands for its default candidate."""
+    by_name = {candidate.name: candidate for candidate in candidates()}
+    by_name = {family.name: by_name[family.usual] for family in families()} | by_name
+    if name not in by_name:
+        close = difflib.get_close_matches(name, by_name, n=3)
+        hint = " Did you mean {close:join}?" * bool(close)
+        template = "There is no model {name!r}." + hint + " `metarec models` lists them all."
+        raise MetarecError("unknown_model", template, name=name, close=close)
+    _require(family_named(by_name[name].family))
+    return by_name[name]
 
 
 def select(only: Iterable[str] | None = None) -> tuple[Candidate, ...]:
@@ -106,25 +111,24 @@ def _require(family: Family) -> Family:
 
 
 def _checked(family: Family, others: Iterable[Family]) -> Family:
-    if not isinstance(family, Family):
-        raise MetarecError(f"Expected a metarec.Family, but got {type(family).__name__}.")
-    if family.tier != "slow":
-        raise MetarecError(f"Leave the tier of {family.name} as 'slow': only ours can be 'fast'.")
-    if not 0 < family.seconds < math.inf:
-        raise MetarecError(f"The seconds of {family.name} are {family.seconds}. Give more than 0.")
-    if family.usual not in (own := [candidate.name for candidate in family.candidates]):
-        raise MetarecError(
-            f"The usual candidate of {family.name}, {family.usual}, is not among its candidates. "
-            f"Give a whole name, such as {own[0]}."
-        )
+    check_type("family", family, Family, "a metarec.Family")
+    check_seconds("seconds", family.seconds)
     taken = [*fast.FAMILIES, *slow.FAMILIES, *(f for f in others if f.name != family.name)]
-    if family.name in {other.name for other in taken}:
-        raise MetarecError(f"There is already a family {family.name!r}. Choose another name.")
-    names = {candidate.name for other in taken for candidate in other.candidates}
-    for candidate in family.candidates:
-        if candidate.name in names:
-            raise MetarecError(f"There is already a model {candidate}. Rename its function.")
-        names.add(candidate.name)
+    own = [candidate.name for candidate in family.candidates]
+    names = Counter([*own, *(candidate.name for other in taken for candidate in other.candidates)])
+    repeated = next((name for name in own if names[name] > 1), None)
+    faults = {
+        "Leave the tier of {name} as 'slow': only ours can be 'fast'.": family.tier != "slow",
+        "The usual candidate of {name}, {usual}, is not among its candidates. "
+        "Give a whole name, such as {first}.": family.usual not in own,
+        "There is already a family {name!r}. Choose another name.": any(
+            other.name == family.name for other in taken
+        ),
+        "There is already a model {model}. Rename its function.": repeated,
+    }
+    if template := next((text for text, holds in faults.items() if holds), None):
+        fields = {"name": family.name, "usual": family.usual, "first": own[0], "model": repeated}
+        raise MetarecError("bad_family", template, **fields)
     return family
 
 
@@ -148,8 +152,12 @@ def _load(place: str) -> Family:
         return getattr(importlib.import_module(module), attribute or "FAMILY")
     except Exception as error:
         raise MetarecError(
-            f"The family in {place} could not be loaded ({type(error).__name__}: {error}). "
-            f"Mend it, or take it out of ${FAMILIES_VARIABLE} or uninstall it."
+            "family_not_loaded",
+            "The family in {place} could not be loaded ({cause}). "
+            "Mend it, or take it out of ${variable} or uninstall it.",
+            place=place,
+            cause=f"{type(error).__name__}: {error}",
+            variable=FAMILIES_VARIABLE,
         ) from error
 
 

@@ -8,18 +8,21 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
+import pandas as pd
 
+from metarec.checks import check_type
 from metarec.errors import MetarecError
-from metarec.io.options import check_type
 from metarec.models.candidate import Candidate, Family
 from metarec.models.histories import Histories
-from metarec.models.probes import HORIZON, probes
 from metarec.models.run import run
+from metarec.series.calendar import Calendar
 from metarec.series.series import Array, Series
 from metarec.series.window import Window, cut
 
+HORIZON = 5
 PLAIN_PROBES = 4
 """A candidate must forecast this many probes, the smallest that it applies to."""
 OTHER_UNIT = 1234.5
@@ -53,7 +56,12 @@ def check_family(family: Family) -> None:
         lines = problems[:PROBLEMS_SHOWN]
         if len(problems) > len(lines):
             lines.append(f"and {len(problems) - len(lines)} more")
-        raise MetarecError("\n  ".join([f"The family {family.name} fails its checks:", *lines]))
+        raise MetarecError(
+            "family_fails_checks",
+            "The family {name} fails its checks:\n  {problems}",
+            name=family.name,
+            problems="\n  ".join(lines),
+        )
 
 
 def _check(candidate: Candidate, joint: bool) -> None:
@@ -144,3 +152,36 @@ def _overheard() -> Iterator[io.StringIO]:
                 os.close(original)
         sink.seek(0)
         heard.write(sink.read().decode(errors="replace"))
+
+
+@cache
+def probes() -> tuple[tuple[Series, Series], ...]:
+    """Pairs of small made-up series that have every trait between them.
+
+    The second of a pair is shorter, so that it is padded when they run together.
+    """
+    rng = np.random.default_rng(0)
+
+    def waves(length: int, *seasons: int) -> Array:
+        time = np.arange(length)
+        cycles = sum(np.sin(2 * np.pi * time / season + rng.random()) for season in seasons)
+        return (20 + 6 * time / length) * (1 + 0.15 * cycles) + rng.normal(size=length)
+
+    def pair(
+        name: str, first: Array, second: Array, seasons: tuple[int, ...], step: str | None = None
+    ) -> tuple[Series, Series]:
+        calendar = Calendar(step, pd.Timestamp("2015-01-01")) if step else Calendar()
+        return Series(name, first, calendar, seasons), Series(name, second, calendar, seasons)
+
+    def counts(length: int) -> Array:
+        return rng.poisson(0.7, length).astype(float)
+
+    return (
+        pair("a short series", waves(16), waves(13), ()),
+        pair("a quarterly series", waves(28, 4), waves(21, 4), (4,), "QS"),
+        pair("sparse counts", counts(30), counts(23), ()),
+        pair("a series of both signs", waves(24) - 22.5, waves(19) - 22.5, ()),
+        pair("a monthly series", waves(76, 12), waves(63, 12), (12,), "MS"),
+        pair("a long daily series", waves(800, 7, 365), waves(745, 7, 365), (7, 365), "D"),
+        pair("sparse monthly counts", counts(240), counts(210), (12,), "MS"),
+    )

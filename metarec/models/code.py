@@ -67,7 +67,7 @@ def to_code(
     after = "".join(_CHANGES[change][1] for change in reversed(changes))
     annotations = "from __future__ import annotations\n\n" if definitions else ""
     return (
-        f"# {candidate}, for values `y` with no gaps or wild ones\n"
+        f"# {candidate}, for values `y` with no gaps or outliers\n"
         f"{annotations}import numpy as np\n{imports}\n{definitions}"
         f"values = np.asarray(y, dtype=float)[-{max(look_back(seasons, horizon), length)}:]\n"
         "mirrored = np.sign(values).sum() + 0.5 * np.sign(values[-1]) < 0\n"

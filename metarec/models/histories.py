@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from metarec.series.series import Array
+from metarec.series.series import Array, Mask
 from metarec.series.window import Window
 
 T = TypeVar("T")
@@ -25,7 +25,7 @@ class History:
     dates: NDArray[np.datetime64] | None = None
     """(time + horizon,)"""
     drivers: Array | None = None
-    """(time + horizon, drivers)"""
+    """(time + horizon, k), the covariates that are known in advance."""
 
     @property
     def season(self) -> int:
@@ -45,7 +45,9 @@ class Histories:
     dates: NDArray[np.datetime64] | None = None
     """(rows, time + horizon)"""
     drivers: Array | None = None
-    """(rows, time + horizon, drivers)"""
+    """(rows, time + horizon, k), the covariates that are known in advance."""
+    filled: Mask | None = None
+    """(rows, time), where gaps were filled. None if there were none."""
     _shared: dict[tuple[Any, ...], Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -53,7 +55,8 @@ class Histories:
         """The pasts of windows that share their seasons and horizon."""
         first = windows[0]
         dates = [w.dates for w in windows if w.dates is not None]
-        drivers = [w.drivers for w in windows if w.drivers is not None]
+        drivers = [w.covariates.known for w in windows if w.covariates is not None]
+        gaps = not all(window.observed.all() for window in windows)
         return cls(
             values=_align([window.history for window in windows]),
             lengths=np.array([len(window.history) for window in windows]),
@@ -61,11 +64,12 @@ class Histories:
             frequency=first.frequency,
             dates=_align(dates) if len(dates) == len(windows) else None,
             drivers=_align(drivers) if len(drivers) == len(windows) else None,
+            filled=~_align([window.observed for window in windows]) if gaps else None,
         )
 
     @classmethod
     def stack(cls, parts: Sequence["Histories"]) -> "Histories":
-        """The rows of equally wide parts, one under another, without their dates and drivers."""
+        """The rows of equally wide parts, one under another, without their dates and covariates."""
         if len(parts) == 1:
             return parts[0]
         values = np.concatenate([part.values for part in parts])
@@ -113,13 +117,7 @@ class Histories:
         if count is None or count >= self.width:
             return self
         start = self.width - count
-        return replace(
-            self,
-            values=self.values[:, start:],
-            lengths=np.minimum(self.lengths, count),
-            dates=None if self.dates is None else self.dates[:, start:],
-            drivers=None if self.drivers is None else self.drivers[:, start:],
-        )
+        return self._along_time(lambda array: array[:, start:], np.minimum(self.lengths, count))
 
     def earlier(self, steps: NDArray[np.int_]) -> "Histories":
         """Each row as it stood some steps ago. `steps` is (rows, cut-offs); rows come out so."""
@@ -128,13 +126,13 @@ class Histories:
         def shifted(array: NDArray[Any]) -> NDArray[Any]:
             return array[rows, np.maximum(np.arange(array.shape[1]) - back, 0)]
 
-        return replace(
-            self,
-            values=shifted(self.values),
-            lengths=self.lengths[rows[:, 0]] - back[:, 0],
-            dates=None if self.dates is None else shifted(self.dates),
-            drivers=None if self.drivers is None else shifted(self.drivers),
-        )
+        return self._along_time(shifted, self.lengths[rows[:, 0]] - back[:, 0])
+
+    def _along_time(self, change: Callable[[Any], Any], lengths: NDArray[np.int_]) -> "Histories":
+        """With the same change made to every array that has a time axis."""
+        arrays = {name: getattr(self, name) for name in ("values", "dates", "drivers", "filled")}
+        changed = {name: change(array) for name, array in arrays.items() if array is not None}
+        return replace(self, lengths=lengths, **changed)
 
     def with_values(self, values: Array) -> "Histories":
         """The same pasts with other values, padded afresh."""

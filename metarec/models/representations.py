@@ -8,6 +8,7 @@ import numpy as np
 from metarec.models.calendar_effects import calendar_effects
 from metarec.models.histories import Histories
 from metarec.models.seasonal_patterns import seasonal_pattern
+from metarec.models.tags import Tag, declaration_of, declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
 
@@ -33,7 +34,16 @@ class Representation:
 
     @property
     def name(self) -> str:
-        return "/".join(change.__name__ for change in self.changes) or "raw"
+        return "/".join(declaration_of(change).name for change in self.changes) or "raw"
+
+    @property
+    def title(self) -> str:
+        """What follows a method's title."""
+        return "".join(f", {declaration_of(change).title}" for change in self.changes)
+
+    @property
+    def tags(self) -> frozenset[Tag]:
+        return frozenset(tag for change in self.changes for tag in declaration_of(change).tags)
 
     def __str__(self) -> str:
         return self.name
@@ -56,6 +66,7 @@ class Representation:
         return past, restore_all
 
 
+@declared("smoothed", "on smoothed values")
 def smoothed(past: Histories, horizon: int) -> Changed:
     """Exponentially smoothed values. Their forecast stands for the series' own."""
     first = past.values[:, :1]
@@ -65,6 +76,7 @@ def smoothed(past: Histories, horizon: int) -> Changed:
     return replace(past, values=values + first), lambda forecasts: forecasts
 
 
+@declared("differenced", "on differences")
 def differenced(past: Histories, horizon: int) -> Changed:
     changes = np.diff(past.values, axis=1, prepend=past.values[:, :1])
     shorter = replace(past, lengths=np.maximum(past.lengths - 1, 1)).with_values(changes)
@@ -72,6 +84,7 @@ def differenced(past: Histories, horizon: int) -> Changed:
     return shorter, lambda forecasts: last + forecasts.cumsum(axis=1)
 
 
+@declared("log", "on logarithms", Tag.MEDIAN)
 def log(past: Histories, horizon: int) -> Changed:
     offset = _offset(past)
     values = np.log(past.values + offset)
@@ -79,6 +92,7 @@ def log(past: Histories, horizon: int) -> Changed:
     return replace(past, values=values), lambda logs: np.exp(np.minimum(logs, ceiling)) - offset
 
 
+@declared("boxcox", "on a Box-Cox scale", Tag.MEDIAN)
 def boxcox(past: Histories, horizon: int) -> Changed:
     offset = _offset(past)
     power = guerrero_power(replace(past, values=past.values + offset))
@@ -102,27 +116,32 @@ def guerrero_power(past: Histories) -> Array:
     return np.where(past.lengths >= 2 * size, powers, 0.5)[:, None]
 
 
+@declared("deseason", "seasonally adjusted", Tag.DESEASONALISED)
 def deseason(past: Histories, horizon: int) -> Changed:
     """Less the average seasonal pattern, as in a classical decomposition."""
     return _less(past, seasonal_pattern(past, past.season, horizon))
 
 
+@declared("deseason_recent", "adjusted for the recent season", Tag.DESEASONALISED)
 def deseason_recent(past: Histories, horizon: int) -> Changed:
     """Less a pattern that follows the latest cycles."""
     return _less(past, seasonal_pattern(past, past.season, horizon, decay=RECENT_DECAY))
 
 
+@declared("deseason_shrunk", "adjusted for a shrunk season", Tag.DESEASONALISED)
 def deseason_shrunk(past: Histories, horizon: int) -> Changed:
     """Less the part of a slowly moving pattern that stands out from the noise."""
     return _less(past, seasonal_pattern(past, past.season, horizon, decay=SLOW_DECAY, shrink=True))
 
 
+@declared("deseason_long", "adjusted for the long season", Tag.DESEASONALISED)
 def deseason_long(past: Histories, horizon: int) -> Changed:
     """Less the second season: the week of hourly data, or the year of daily data."""
     pattern = seasonal_pattern(past, past.seasons[-1], horizon, decay=SLOW_DECAY, shrink=True)
     return _less(past, pattern)
 
 
+@declared("deseason_ratio", "divided by seasonal factors", Tag.DESEASONALISED)
 def deseason_ratio(past: Histories, horizon: int) -> Changed:
     """Divided by the seasonal pattern, so that a trend is still fitted in the series' own unit."""
     logs, _ = past.shared(log, horizon)
@@ -131,6 +150,7 @@ def deseason_ratio(past: Histories, horizon: int) -> Changed:
     return past.with_values(past.values / before), lambda forecasts: forecasts * after
 
 
+@declared("calendar", "with calendar effects")
 def calendar(past: Histories, horizon: int) -> Changed:
     """Less the effects of holidays, days of the month and trading days."""
     return _less(past, calendar_effects(past))

@@ -17,8 +17,9 @@ from metadb.manifest import CandidateEntry
 from metadb.shards import shards_in
 from metadb.writer import Writer
 from metarec.errors import MetarecError
-from metarec.models import catalogue
+from metarec.models import catalogue, networks
 from metarec.models.candidate import Candidate, Family
+from metarec.notices import Notice
 from metarec.offline.cases import Case, sample_of
 from metarec.offline.cells import applies, cell_for, cells_in_order, up_to
 from metarec.offline.collection import Collection
@@ -89,12 +90,14 @@ def build(
             complete = _stages(session, plan, families, share_time=False)
         after = len(session.stored_ids("windows"))
     if not complete:
-        notices.append("The budget ended before all windows were done. Run again to carry on.")
+        template = "The budget ended before all windows were done. Run again to carry on."
+        notices.append(Notice("budget_ended", template))
     elif not after:
         raise MetarecError(
-            "No usable window could be cut: the series are constant or mostly gaps. Give others."
+            "no_windows",
+            "No usable window could be cut: the series are constant or mostly gaps. Give others.",
         )
-    return Built(user_path(output), after, after - before, tuple(notices))
+    return Built(user_path(output), after, after - before, (*notices, *_broken(session)))
 
 
 def measure(
@@ -131,7 +134,7 @@ def measure(
         ]
         run_cells(session, cells, sum(cell.cost for cell in cells), timeout)
         after = len(session.stored_ids("windows"))
-    return Built(user_path(output), after, after - before)
+    return Built(user_path(output), after, after - before, tuple(_broken(session)))
 
 
 @contextmanager
@@ -139,8 +142,11 @@ def _session(
     output: str | PathLike[str], workers: Workers | None, progress: Progress, deadline: float | None
 ) -> Iterator[Session]:
     with database_errors(), Writer(output) as writer, Workers() as all_cores:
-        writer.add_candidates(_entries(catalogue.fast_tier()))
-        yield Session(writer, workers or all_cores, progress, deadline)
+        session = Session(writer, workers or all_cores, progress, deadline)
+        own = session.feature_set
+        writer.set_definitions(own.version, networks.hashes(own.candidates))
+        writer.add_candidates(_entries(own.candidates))
+        yield session
 
 
 def _stages(session: Session, plan: Plan, families: Sequence[Family], share_time: bool) -> bool:
@@ -169,17 +175,31 @@ def _sample(session: Session, share: float) -> list[Case]:
     return sample_of(shards_in(session.writer.path / "windows"), share)
 
 
-def _slow_families(only: Iterable[str] | None) -> tuple[list[Family], list[str]]:
+def _slow_families(only: Iterable[str] | None) -> tuple[list[Family], list[Notice]]:
     """The families to run, and a notice for each extra that some others lack."""
     chosen = {candidate.family for candidate in catalogue.select(only)}
     slow = [family for family in catalogue.families() if family.tier == "slow"]
     lacking = [f for f in slow if only is None and not catalogue.is_installed(f)]
     notices = [
-        f"Left out {', '.join(f.name for f in lacking if f.extra == extra)}: "
-        f"install the '{extra}' extra to measure them."
+        Notice(
+            "missing_extra",
+            "Left out {families:join}: install the '{extra}' extra to measure them.",
+            families=[family.name for family in lacking if family.extra == extra],
+            extra=extra,
+        )
         for extra in dict.fromkeys(family.extra for family in lacking)
     ]
     return [family for family in slow if family.name in chosen], notices
+
+
+def _broken(session: Session) -> list[Notice]:
+    template = (
+        "Left out {family}: its library does not work here ({cause}). "
+        "Mend the installation, and the same command measures it."
+    )
+    return [
+        Notice("broken_library", template, family=f, cause=c) for f, c in session.broken.items()
+    ]
 
 
 def _entries(candidates: Iterable[Candidate]) -> list[CandidateEntry]:

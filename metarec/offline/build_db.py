@@ -1,19 +1,20 @@
 """`metarec.build_db`: from files or frames to a meta-database."""
 
-import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Integral
 from os import PathLike
 from typing import Any
 
+from metarec.checks import check_choice, check_count, check_seconds, check_type
 from metarec.errors import MetarecError
-from metarec.io.options import ReadOptions, check_type
+from metarec.io.options import ReadOptions
+from metarec.notices import Notice
 from metarec.offline.build import Built, build
 from metarec.offline.builtin import builtin_collections
 from metarec.offline.collection import Collection
-from metarec.offline.corpus import Notify, collection_of, collections_in
+from metarec.offline.corpus import SKIPPED, Notify, collection_of, collections_in
 from metarec.offline.presets import Preset, preset_for
 from metarec.runtime.parallel import Workers
 from metarec.runtime.progress import Progress, silent
@@ -57,16 +58,13 @@ def build_db(
     """
     started = time.monotonic()
     check_type("output", output, str | PathLike, "the path of a folder")
-    check_type("budget", budget, Real | None, "a number of seconds")
     check_type("jobs", jobs, Integral | None, "a whole number")
     check_type("seed", seed, Integral, "a whole number")
-    if budget is not None and not 0 < budget < math.inf:
-        raise MetarecError(f"The budget is {budget}. Give a number of seconds above 0.")
-    if not isinstance(simulate, Integral) or simulate < 0:
-        raise MetarecError(f"simulate is {simulate!r}. Give a whole number from 0 up.")
-    if unknown := reading.keys() - vars(ReadOptions()).keys():
-        raise MetarecError(f"build_db has no option {min(unknown)!r}. See help(metarec.build_db).")
-    heard: list[str] = []
+    check_seconds("budget", 1 if budget is None else budget)
+    check_count("simulate", simulate, 0)
+    for keyword in reading:
+        check_choice("option", keyword, vars(ReadOptions()))
+    heard: list[Notice] = []
     collections = _collections(data, ReadOptions(**reading), joint, heard.append)
     with Workers(jobs, scheduler) as workers:
         amounts = preset_for(preset, budget, workers.size())
@@ -84,17 +82,20 @@ def build_db(
                 progress=progress,
             )
         except MetarecError as error:
-            skipped = [notice for notice in _shortened(heard) if notice.startswith("Skipped")]
-            if not skipped:
-                raise
-            raise MetarecError("\n".join([str(error), *skipped])) from error
+            whole = error.notice
+            for skipped in (notice for notice in _shortened(heard) if notice.code == SKIPPED):
+                whole = whole.within("{notice}\n{skipped}", skipped=skipped)
+            raise MetarecError(whole) from error.__cause__
     return replace(built, notices=(*_shortened(heard), *built.notices))
 
 
 def _collections(data: Any, reading: ReadOptions, joint: bool, notify: Notify) -> list[Collection]:
     if data is None:
         if joint:
-            raise MetarecError("The built-in data is not multivariate. Give files with --joint.")
+            raise MetarecError(
+                "not_multivariate",
+                "The built-in data is not multivariate. Give files with {--joint}.",
+            )
         return builtin_collections()
     given = [data] if isinstance(data, str | PathLike) else data
     if not isinstance(given, Sequence) or not given or not isinstance(given[0], str | PathLike):
@@ -103,9 +104,15 @@ def _collections(data: Any, reading: ReadOptions, joint: bool, notify: Notify) -
     return piped + collections_in([path for path in given if path != "-"], reading, joint, notify)
 
 
-def _shortened(notices: list[str]) -> list[str]:
+def _shortened(notices: list[Notice]) -> list[Notice]:
     """Each notice once, as files are read more than once, with skipped files first."""
-    distinct = sorted(dict.fromkeys(notices), key=lambda notice: not notice.startswith("Skipped"))
+    distinct = sorted(dict.fromkeys(notices), key=lambda notice: notice.code != SKIPPED)
     rest = len(distinct) - MOST_NOTICES
-    more = [f"{rest} more notes on reading: `metarec inspect FILE` shows a file's."]
+    more = [
+        Notice(
+            "more_notices",
+            "{rest} more notes on reading: `metarec inspect FILE` shows a file's.",
+            rest=rest,
+        )
+    ]
     return distinct[:MOST_NOTICES] + (more if rest > 0 else [])

@@ -6,9 +6,9 @@ from importlib import import_module
 import numpy as np
 import pandas as pd
 
-from metarec.models.quiet import quiet
 from metarec.offline.aggregate import ALIASES
 from metarec.offline.collection import Collection, Entry
+from metarec.runtime.quiet import quiet
 from metarec.series.calendar import Calendar
 from metarec.series.series import Series
 

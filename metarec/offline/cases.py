@@ -4,8 +4,8 @@ A window is stored whole, so everything after its first shard is done from the d
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,20 +17,19 @@ from metadb.shards import ragged, read_shard
 from metarec.offline.draws import Draw
 from metarec.offline.keys import KEY_LIMIT
 from metarec.series.series import Series
-from metarec.series.window import Trait, Window, cut
+from metarec.series.window import Batch, Trait, Window, cut
 
 REAL_ORIGINS = ("observed", "aggregated")
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """What one model is chosen for: a window, or a joint set's windows at one cut-off."""
+    """What one model is chosen for: a window, or a multivariate set's windows at one cut-off."""
 
     key: int
     """Spread evenly, so the cases with the lowest keys are a random sample."""
     ids: tuple[int, ...]
     windows: tuple[Window, ...]
-    joint: bool
 
 
 def cut_rows(draws: Sequence[Draw]) -> pa.Table:
@@ -47,11 +46,11 @@ def cases_of(table: pa.Table) -> list[Case]:
     """The cases in rows of `windows/`."""
     plain = table.drop_columns(list(schema.BULKY)).to_pylist()
     found: dict[int, list[tuple[int, Window]]] = defaultdict(list)
-    for row, history, dates in zip(
-        plain, ragged(table["history"]), ragged(table["dates"]), strict=True
-    ):
+    bulky = (ragged(table[name]) for name in ("history", "dates", "filled"))
+    for row, history, dates, filled in zip(plain, *bulky, strict=True):
         window = Window(
             history=history.copy(),
+            observed=~np.isin(np.arange(len(history)), filled),
             horizon=row["horizon"],
             unit=row["unit"],
             seasons=tuple(row["seasons"]),
@@ -63,9 +62,16 @@ def cases_of(table: pa.Table) -> list[Case]:
         )
         found[_case_key(row["window"], row["joint"])].append((row["window"], window))
     return [
-        Case(key, tuple(id for id, _ in own), tuple(w for _, w in own), joint=key != own[0][0])
+        Case(key, tuple(id for id, _ in own), tuple(w for _, w in own))
         for key, own in found.items()
     ]
+
+
+def batches_of(cases: Sequence[Case]) -> Iterator[tuple[list[int], Batch]]:
+    """The cases of each horizon, as their windows' ids and a batch."""
+    for horizon in dict.fromkeys(case.windows[0].horizon for case in cases):
+        alike = [case for case in cases if case.windows[0].horizon == horizon]
+        yield [id for case in alike for id in case.ids], Batch([case.windows for case in alike])
 
 
 def sample_of(shards: Sequence[Path], share: float) -> list[Case]:
@@ -84,13 +90,12 @@ def _case_key(window: int, joint: str) -> int:
 
 def _row(draw: Draw, id: int, series: Series) -> dict[str, Any] | None:
     truth = series.values[draw.end : draw.end + draw.horizon]
-    known = np.isfinite(series.values[draw.start : draw.end])
-    if 2 * np.isfinite(truth).sum() < draw.horizon or not known[-max(draw.horizon, 4) :].any():
+    # The engine never cuts after a gap: it forecasts from the last value that there is.
+    if 2 * np.isfinite(truth).sum() < draw.horizon or not np.isfinite(series.values[draw.end - 1]):
         return None
-    values = series.values[draw.start : draw.end]
-    seen = replace(series, values=values, calendar=series.calendar.shifted(draw.start))
-    window = cut(Series(series.id, values) if draw.bare else seen, draw.horizon)
-    if np.ptp(window.history) == 0:
+    seen = series.between(draw.start, draw.end)
+    window = cut(Series(series.id, seen.values) if draw.bare else seen, draw.horizon)
+    if window.is_constant:
         return None
     source = draw.source
     return {
@@ -116,4 +121,5 @@ def _row(draw: Draw, id: int, series: Series) -> dict[str, Any] | None:
         "history": window.history,
         "truth": np.where(np.isfinite(truth), truth / window.unit, np.nan),
         "dates": None if window.dates is None else window.dates.astype("datetime64[ms]"),
+        "filled": np.flatnonzero(~window.observed),
     }

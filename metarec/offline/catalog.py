@@ -17,7 +17,7 @@ NO_ALIAS = ("", "other", "subhourly")
 
 
 @dataclass(frozen=True)
-class Description:
+class CatalogEntry:
     """What a folder's catalogue says about one of its files."""
 
     frequency: str | None = None
@@ -46,21 +46,23 @@ class Description:
         return found
 
 
-def descriptions(folder: Path) -> dict[Path, Description | None]:
+def descriptions(folder: Path) -> dict[Path, CatalogEntry | None]:
     """What the folder says about its files. The describing files themselves map to None."""
-    found: dict[Path, Description | None] = {}
+    found: dict[Path, CatalogEntry | None] = {}
     if (catalog := _listing(folder / CATALOG, [])) is not None:
         found[folder / CATALOG] = None
         for row in catalog.to_dict("records"):
             numbers = {name: row.get(name, "") for name in ("season_length", "horizon")}
             frequency = _frequency(row.get("frequency", ""), folder / CATALOG)
-            found[folder / row["file"]] = Description(frequency, numbers)
+            found[folder / row["file"]] = CatalogEntry(frequency, numbers)
     if (overlaps := _listing(folder / OVERLAPS, ["unique_id", "group"])) is not None:
         found[folder / OVERLAPS] = None
         for file, rows in overlaps.groupby("file"):
             names = f"overlaps of {folder.name}: " + rows["group"]
             groups = dict(zip(rows["unique_id"], names, strict=True))
-            found[folder / file] = replace(found.get(folder / file) or Description(), groups=groups)
+            found[folder / file] = replace(
+                found.get(folder / file) or CatalogEntry(), groups=groups
+            )
     return found
 
 
@@ -73,7 +75,12 @@ def _listing(path: Path, needed: list[str]) -> pd.DataFrame | None:
     if "file" not in table:
         return None
     if lacking := [name for name in needed if name not in table]:
-        raise MetarecError(f'{path} has no column "{lacking[0]}". Add it, or remove the file.')
+        raise MetarecError(
+            "bad_catalog",
+            "{path} has no column {name:names}. Add it, or remove the file.",
+            path=path,
+            name=lacking[0],
+        )
     return table
 
 
@@ -84,7 +91,7 @@ def _frequency(text: str, path: Path) -> str | None:
     try:
         return "6MS" if word == "biannually" else frequency_alias(text)
     except MetarecError as error:
-        raise MetarecError(f"{path}: {error}") from error
+        raise MetarecError(error.notice.within("{path}: {notice}", path=path)) from error
 
 
 def _whole(text: str) -> int | None:
@@ -103,7 +110,11 @@ def _per_series(path: Path, names: list[str]) -> dict[str, dict[str, str]]:
             table = pd.read_csv(path, usecols=columns, dtype=str)
     except (OSError, ValueError) as error:
         raise MetarecError(
-            f"{path}: {CATALOG} gives no number for {' and '.join(names)}, and the file lacks the "
-            f"columns {', '.join(columns)}. Add them, or give a number."
+            "bad_catalog",
+            "{path}: its catalogue gives no number for {names:join}, and the file lacks the "
+            "columns {columns:join}. Add them, or give a number.",
+            path=path,
+            names=names,
+            columns=columns,
         ) from error
     return table.drop_duplicates("unique_id").astype(str).set_index("unique_id").to_dict("index")

@@ -10,9 +10,10 @@ from pathlib import Path
 from metadb.manifest import is_database
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset, align
-from metarec.io.options import ReadOptions
 from metarec.io.read import load
-from metarec.offline.catalog import Description, descriptions
+from metarec.io.options import ReadOptions
+from metarec.notices import Notice, as_notice
+from metarec.offline.catalog import CatalogEntry, descriptions
 from metarec.offline.collection import Collection, Entry
 from metarec.runtime.paths import user_path
 
@@ -22,7 +23,9 @@ SUFFIXES = (
 )
 """What is read from a folder. A file that is named outright may be called anything."""
 
-Notify = Callable[[str], None]
+Notify = Callable[[Notice], None]
+SKIPPED = "skipped_file"
+"""The code of the notice."""
 
 
 def collections_in(
@@ -40,23 +43,30 @@ def collections_in(
     for path in map(user_path, paths):
         if is_database(path):
             raise MetarecError(
-                f"{path} is a meta-database, not a folder of series. "
-                "To extend it, give it as --output."
+                "database_as_data",
+                "{path} is a meta-database, not a folder of series. "
+                "To extend it, give it as {--output}.",
+                path=path,
             )
         if path.is_dir():
             inside = [f for f in _files_in(path.resolve()) if describe(f.parent).get(f, True)]
             if not inside:
                 raise MetarecError(
-                    f"{path} holds no data files. Give a folder with {', '.join(SUFFIXES)} files."
+                    "no_files",
+                    "{path} holds no data files. Give a folder with {known:join} files.",
+                    path=path,
+                    known=SUFFIXES,
                 )
             named = dict.fromkeys(inside, False) | named
         elif not path.exists():
-            raise MetarecError(f"{path}: there is no such file or folder. Check the path.")
+            raise MetarecError(
+                "no_file", "{path}: there is no such file or folder. Check the path.", path=path
+            )
         else:
             named[path.parent.resolve() / path.name] = True
 
     def entries(path: Path) -> list[Entry]:
-        description = describe(path.parent).get(path) or Description()
+        description = describe(path.parent).get(path) or CatalogEntry()
         try:
             return description.entries(
                 path, _read(path, description, reading, joint, notify).series
@@ -64,7 +74,7 @@ def collections_in(
         except MetarecError as error:
             if named[path] or len(named) == 1:
                 raise
-            notify(f"Skipped {error}")
+            notify(Notice(SKIPPED, "Skipped {cause}", cause=error.notice))
             return []
 
     names = _names(sorted(named))
@@ -77,19 +87,19 @@ def collection_of(
     """A collection of whatever else the reader takes: a frame, an array or standard input."""
     dataset = load(data, reading)
     for notice in dataset.notices:
-        notify(notice)
+        notify(as_notice(notice))
     return Collection.of(name, (align(dataset) if joint else dataset).series, joint=joint)
 
 
 def _read(
-    path: Path, description: Description, reading: ReadOptions | None, joint: bool, notify: Notify
+    path: Path, description: CatalogEntry, reading: ReadOptions | None, joint: bool, notify: Notify
 ) -> Dataset:
     reading = reading or ReadOptions()
     if description.own_columns and reading.target is None:
         reading = replace(reading, target="y")
     dataset = load(path, reading)
     for notice in dataset.notices:
-        notify(f"{path.name}: {notice}")
+        notify(as_notice(notice).within("{file}: {notice}", file=path.name))
     return align(dataset) if joint else dataset
 
 

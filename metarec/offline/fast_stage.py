@@ -1,7 +1,7 @@
-"""The first stage of a build: cut the windows, and survey each with the fast tier."""
+"""The first stage of a build: cut the windows, and run the fast tier on each."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -14,13 +14,13 @@ from metadb.shards import read_shard, shards_in
 from metadb.tables import dense_rows, feature_rows
 from metadb.writer import Writer
 from metarec.errors import MetarecError
-from metarec.features.survey import feature_names, survey
-from metarec.models.catalogue import fast_tier
-from metarec.offline.cases import cases_of, cut_rows
+from metarec.features.fast_tier import FeatureSet, run_fast_tier
+from metarec.models import networks
+from metarec.offline.cases import batches_of, cases_of, cut_rows
 from metarec.offline.draws import Draw
 from metarec.offline.keys import key_of
 from metarec.offline.plan import Planned
-from metarec.offline.session import Piece, Result, Session
+from metarec.offline.session import Piece, Session, UnitResult
 from metarec.offline.simulate import FITTED
 
 SHARD_WORK = 80_000
@@ -40,6 +40,8 @@ class _Shard:
     windows: Sequence[Draw] | pa.Table
     candidates: tuple[str, ...]
     """Those whose cells are missing."""
+    feature_set: FeatureSet
+    networks: Mapping[str, str]
     features: str
     """The layout that the database expects."""
 
@@ -48,13 +50,13 @@ def run_fast(
     session: Session, plan: Iterable[Planned], expected: int, until: float | None = None
 ) -> None:
     """Add the planned windows that are missing, and bring stored ones up to date."""
-    writer = session.writer
-    features = writer.set_features("fast", feature_names())
-    stored = session.stored_ids("windows")
+    writer, own = session.writer, session.feature_set
+    candidates = tuple(candidate.name for candidate in own.candidates)
+    features = writer.set_features("fast", own.columns(candidates))
+    stored, hashes = session.stored_ids("windows"), networks.hashes(own.candidates)
 
     def shards() -> Iterator[_Shard]:
-        yield from _outdated(writer, features)
-        candidates = tuple(candidate.name for candidate in fast_tier())
+        yield from _outdated(writer, own, features)
         writer.add_layout(candidates)
         # Shards are formed before finished work is taken out, so a resumed build forms the same.
         for draws in _batches(takewhile(lambda _: not session.out_of_time(), plan)):
@@ -64,9 +66,9 @@ def run_fast(
                 new = []
             session.advance(sum(len(draw.window_ids) for draw in draws) - _count(new))
             if new:
-                yield _Shard(name, new, candidates, features)
+                yield _Shard(name, new, candidates, own, hashes, features)
 
-    session.run("Fast tier", expected, _survey_shard, shards(), until)
+    session.run("Fast tier", expected, _run_shard, shards(), until)
 
 
 def _count(draws: Iterable[Draw]) -> int:
@@ -101,7 +103,7 @@ def _batches(plan: Iterable[Planned]) -> Iterator[list[Draw]]:
         yield batch
 
 
-def _outdated(writer: Writer, features: str) -> Iterator[_Shard]:
+def _outdated(writer: Writer, own: FeatureSet, features: str) -> Iterator[_Shard]:
     """Stored shards that lack some of today's fast candidates or features."""
     layouts = defaultdict(list)
     for path in shards_in(writer.path / "dense"):
@@ -109,7 +111,9 @@ def _outdated(writer: Writer, features: str) -> Iterator[_Shard]:
         layouts[name].append(layout)
     for path in shards_in(writer.path / "windows"):
         done = {name for key in layouts[path.stem] for name in writer.manifest.layouts.get(key, ())}
-        missing = tuple(candidate.name for candidate in fast_tier() if candidate.name not in done)
+        missing = tuple(
+            candidate.name for candidate in own.candidates if candidate.name not in done
+        )
         stored = writer.shard(FEATURES, path.stem)
         if not missing and stored.exists():
             found = read_shard(stored, ["layout"])["layout"].unique().to_pylist()
@@ -117,32 +121,37 @@ def _outdated(writer: Writer, features: str) -> Iterator[_Shard]:
                 continue
         if missing:
             writer.add_layout(missing)
-        yield _Shard(path.stem, read_shard(path, schema.WINDOWS.names), missing, features)
+        yield _Shard(
+            path.stem,
+            read_shard(path, schema.WINDOWS.names),
+            missing,
+            own,
+            networks.hashes(own.candidates),
+            features,
+        )
 
 
-def _survey_shard(shard: _Shard) -> Result:
-    place = {candidate.name: column for column, candidate in enumerate(fast_tier())}
-    if layout_of(feature_names()) != shard.features or not place.keys() >= {*shard.candidates}:
+def _run_shard(shard: _Shard) -> UnitResult:
+    own = shard.feature_set
+    place = {candidate.name: column for column, candidate in enumerate(own.candidates)}
+    if layout_of(own.columns(list(place))) != shard.features:
         raise MetarecError(
+            "other_worker",
             "A worker has other fast candidates or features than this process. "
-            "Install the same metarec everywhere, and restart the workers."
+            "Install the same metarec everywhere, and restart the workers.",
         )
     is_new = not isinstance(shard.windows, pa.Table)
     table = cut_rows(shard.windows) if is_new else shard.windows
-    cases = cases_of(table)
-    batches = [[case] for case in cases if case.joint] + [[c for c in cases if not c.joint]]
+    networks.check_hashes(shard.networks, "This database")
     columns = np.array([place[name] for name in shard.candidates], int)
     ids, features, ran, seconds, forecasts = [], [], [], [], []
-    for batch in filter(None, batches):
-        windows = [window for case in batch for window in case.windows]
-        found = survey(windows, joint=batch[0].joint)
-        ids += [id for case in batch for id in case.ids]
-        features += list(found.features)
-        ran += list(found.applicable[:, columns])
+    for own_ids, batch in batches_of(cases_of(table)):
+        found = run_fast_tier(batch.windows, own.candidates, own)
+        ids += own_ids
+        features += list(found.features.pooled(batch).to_table())
+        ran += list(found.ran[:, columns])
         seconds += list(found.seconds[:, columns])
-        forecasts += [
-            f[columns, : w.horizon] for f, w in zip(found.forecasts, windows, strict=True)
-        ]
+        forecasts += list(found.forecasts[:, columns])
 
     pieces = [Piece(FEATURES, shard.name, feature_rows(ids, shard.features, features))]
     if shard.candidates:
@@ -151,4 +160,4 @@ def _survey_shard(shard: _Shard) -> Result:
         pieces.append(Piece("dense", f"{shard.name}-{layout}", rows))
     if is_new:  # last: until its windows exist, readers and later builds ignore a shard
         pieces.append(Piece("windows", shard.name, table))
-    return Result(pieces, _count(shard.windows) if is_new else 0)
+    return UnitResult(pieces, _count(shard.windows) if is_new else 0)

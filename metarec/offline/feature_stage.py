@@ -9,10 +9,10 @@ import numpy as np
 
 from metadb.shards import read_shard, shards_in
 from metadb.tables import feature_rows
-from metarec.features.full import full_feature_names, full_features
+from metarec.features.slow import slow_feature_names, slow_features
 from metarec.offline.cases import Case
 from metarec.offline.keys import key_of
-from metarec.offline.session import Piece, Result, Session
+from metarec.offline.session import Piece, Session, UnitResult
 
 UNIT_CASES = 16
 """A few seconds of work."""
@@ -23,7 +23,7 @@ FEATURES = "features/full"
 def run_features(session: Session, cases: Sequence[Case], until: float | None = None) -> None:
     """Give the full features to those of the cases that lack them."""
     # Naming them imports tsfresh, which takes seconds: a worker needs it anyway.
-    names = list(session.workers.map(call, [full_feature_names], deadline=session.deadline))
+    names = list(session.workers.map(call, [slow_feature_names], deadline=session.deadline))
     if not names:
         session.cut_short = True
         return
@@ -45,11 +45,11 @@ def run_features(session: Session, cases: Sequence[Case], until: float | None = 
     session.run("Full features", len(cases), work, units(), until)
 
 
-def _describe(layout: str, deadline: float, cases: Sequence[Case]) -> Result:
+def _describe(layout: str, deadline: float, cases: Sequence[Case]) -> UnitResult:
     ids: list[int] = []
     values = []
     for case in cases:
-        columns = [full_features(window) for window in case.windows if time.time() < deadline]
+        columns = [slow_features(window) for window in case.windows if time.time() < deadline]
         if len(columns) < len(case.windows):
             break
         # As online, a joint set has its columns' mean, and lacks what any of them lacks.
@@ -57,4 +57,4 @@ def _describe(layout: str, deadline: float, cases: Sequence[Case]) -> Result:
         ids += case.ids
         values += [mean] * len(case.ids)
     piece = Piece(FEATURES, f"{key_of(*ids):016x}-{layout}", feature_rows(ids, layout, values))
-    return Result([piece] if ids else [], len(cases))
+    return UnitResult([piece] if ids else [], len(cases))

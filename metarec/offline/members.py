@@ -1,4 +1,4 @@
-"""A collection as planning sees it: single series or one joint set, each of a known kind."""
+"""A collection as planning sees it: single series or one multivariate set, each of a known kind."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from metarec.series.seasons import kind_of, seasons_of
 from metarec.series.series import Series
 
 MOST_COLUMNS = 32
-"""A wider joint set is split into sets of this many, which bounds the cost of one cell."""
+"""A wider multivariate set is split into sets of this many, which bounds the cost of one cell."""
 
 POD = 3
 """Unrelated series recombine only in threes. They then share a fold, and larger circles would
@@ -25,7 +25,7 @@ LEAST_PODS = 4
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """One series, or the columns of a joint set."""
+    """One series, or the columns of a multivariate set."""
 
     columns: tuple[Series, ...]
     kind: str
@@ -45,8 +45,10 @@ def members_of(collection: Collection) -> list[Member]:
         return [_member([e], e.group or f"{collection.name}/{e.series.id}") for e in entries]
     if len({(len(entry.series), entry.series.calendar.start) for entry in entries}) > 1:
         raise MetarecError(
-            f"{collection.name}: its series do not cover the same dates, so they are not one "
-            "joint data set. Build it without --joint."
+            "not_multivariate",
+            "{name}: its series do not cover the same dates, so they are not one "
+            "multivariate data set. Build it without {--joint}.",
+            name=collection.name,
         )
     sets = range(0, len(entries), MOST_COLUMNS)
     return [_member(entries[first : first + MOST_COLUMNS], collection.name) for first in sets]

@@ -139,15 +139,21 @@ def make_plan(
     """Take stock of a corpus and share the preset's windows out over it."""
     names = [collection.name for collection in collections]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise MetarecError(f'Two collections are called "{repeated[0]}". Rename one of them.')
+        raise MetarecError(
+            "same_name",
+            "Two collections are called {name:names}. Rename one of them.",
+            name=repeated[0],
+        )
     tallies: dict[Stratum, Tally] = defaultdict(Tally)
     fingerprints = {}
     for done, collection in enumerate(sorted(collections, key=lambda c: c.name)):
         progress("Reading", done, len(collections))
         if deadline is not None and time.monotonic() > deadline:
             raise MetarecError(
-                f"The budget ended after reading {done} of {len(collections)} sources of series. "
-                "Give a larger one."
+                "budget_ended",
+                "The budget ended after reading {done} of {total} sources. Give a larger one.",
+                done=done,
+                total=len(collections),
             )
         members = members_of(collection)
         columns = [column for member in members for column in member.columns]
@@ -158,8 +164,9 @@ def make_plan(
     progress("Reading", len(collections), len(collections))
     if not tallies:
         raise MetarecError(
-            f"No series has more than {SHORTEST} values, so no window can be cut. "
-            "Give longer series."
+            "no_windows",
+            "No series has more than {least} values, so no window can be cut. Give longer series.",
+            least=SHORTEST,
         )
     amounts = quotas(tallies, {c.name: c.weight for c in collections}, preset)
     observed = sum(amounts.values())

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from metarec.errors import MetarecError
+from metarec.checks import check, check_choice
 
 KIND_WEIGHTS = {
     "yearly": 1.0,
@@ -44,11 +44,9 @@ class Preset:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if name != "kind_weights" and not 0 <= value < math.inf:
-                raise MetarecError(f"{name} is {value}. Give a number from 0 up.")
-        for name in ("full_share", "aggregated_share", "bare_share"):
-            if getattr(self, name) > 1:
-                raise MetarecError(f"{name} is {getattr(self, name)}. Give a share from 0 to 1.")
+            most = 1 if name in ("full_share", "aggregated_share", "bare_share") else math.inf
+            holds = name == "kind_weights" or (0 <= value <= most and math.isfinite(value))
+            check(name, value, holds, "a share from 0 to 1" if most == 1 else "a number from 0 up")
 
 
 PRESETS = {
@@ -66,8 +64,7 @@ def preset_for(preset: str | Preset | None, budget: float | None, workers: int) 
     if isinstance(preset, Preset):
         return preset
     if preset is not None:
-        if not isinstance(preset, str) or preset not in PRESETS:
-            raise MetarecError(f'There is no preset "{preset}". Choose from {", ".join(PRESETS)}.')
+        check_choice("preset", preset, PRESETS)
         return PRESETS[preset]
     standard = PRESETS["standard"]
     if budget is None:

@@ -1,14 +1,15 @@
 """What the stages of a build share: workers compute shards, and this process alone writes them."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import pyarrow as pa
 
 from metadb.shards import read_shard, shards_in
 from metadb.writer import Writer
+from metarec.offline.stored import feature_set_of
 from metarec.runtime.parallel import Workers
 from metarec.runtime.progress import Progress
 
@@ -28,11 +29,13 @@ class Piece:
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class UnitResult:
     """What a unit of work gave: pieces to write in order, and how far they advance the stage."""
 
     pieces: Sequence[Piece]
     amount: float
+    broken: Mapping[str, str] = field(default_factory=dict)
+    """Families whose library does not work there, and how it fails."""
 
 
 class Session:
@@ -44,6 +47,8 @@ class Session:
         self.writer, self.workers, self.deadline = writer, workers, deadline
         self._progress = progress
         self._stage, self._done, self._total = "", 0.0, 0.0
+        self.feature_set = feature_set_of(writer.manifest, writer.path)
+        self.broken: dict[str, str] = {}
         self.cut_short = False
         """Whether the clock ended the latest stage."""
 
@@ -51,7 +56,7 @@ class Session:
         self,
         stage: str,
         total: float,
-        work: Callable[[Unit], Result],
+        work: Callable[[Unit], UnitResult],
         units: Iterable[Unit],
         until: float | None = None,
     ) -> None:
@@ -62,6 +67,7 @@ class Session:
         for result in self.workers.map(work, timely, ordered=False, deadline=self.deadline):
             for piece in result.pieces:
                 self.writer.write(piece.table, piece.name, piece.rows)
+            self.broken |= result.broken
             self.advance(result.amount)
         self.cut_short |= self.out_of_time()
         self.advance(total)

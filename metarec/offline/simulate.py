@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from metarec.models.quiet import quiet
+from metarec.runtime.quiet import quiet
 from metarec.series.series import Array, Series
 from metarec.series.window import cut
 
@@ -51,6 +51,8 @@ def simulate(origin: str, parents: Sequence[Series], id: str, seed: int) -> Seri
                 values: Array | None = _recombine(parents, length)
             else:
                 values = _draw(origin, first, length, rng)
+        except ImportError:  # a broken installation must not leave a shard short for good
+            raise
         except Exception:  # the libraries raise bare Exception when a series defeats them
             return None
     if values is None:

@@ -1,1 +1,1 @@
-"""Choosing models for new series, and forecasting with them."""
+"""The public calls. Each reads the data, hands it to the engine, and shapes the result."""

@@ -1,158 +1,230 @@
 """`backtest`: how metarec would have done on the user's own data, against seasonal naive."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from metarec.checks import check_count
+from metarec.engine.cutoffs import forecasts, latest_cutoffs
+from metarec.engine.options import LEVELS, PATIENCE, Families, Level, Options, Season
+from metarec.engine.run import Forecast
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.limits import MAX_VALUES, RowCheck, any_rows, check_size
-from metarec.io.options import ReadOptions
-from metarec.io.results import index_frame
+from metarec.io.results import hand_back, index_frame
 from metarec.learners.recommender import AUTO
-from metarec.learners.storage import Source
-from metarec.notices import group_notices
-from metarec.online.forecast import Path, paths, recipe_of
-from metarec.online.intervals import check_levels, column_names
-from metarec.online.members import PATIENCE, Recipe
-from metarec.online.model import Model, season_for
-from metarec.online.origins import CUTOFFS, Origins, Outcome, judge
-from metarec.online.request import Request
-from metarec.online.scorecard import ERRORS, NEGLIGIBLE, Backtest, with_ratio
-from metarec.online.work import Cut, Done, Season, Spread, each_cut, horizon_for, read
+from metarec.learners.storage import RecommenderSource
+from metarec.notices import Notice, counted, group_notices
+from metarec.online.calls import Model, options_of, read
+from metarec.online.display import as_html, as_text
 from metarec.runtime.progress import Progress, silent
+from metarec.series.series import Series
+from metarec.series.splitter import Folds, backtest_origins
+
+ERRORS = ["error", "baseline_error"]
+NEGLIGIBLE = 1e-9
+"""A smaller scaled error is rounding. Two such forecasts tie."""
+CUTOFFS = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """Errors in `metric`. The baseline is seasonal naive, and a `ratio` below 1 beats it."""
+
+    metric: str
+    notices: tuple[str, ...]
+    _forecasts: pd.DataFrame
+    _cutoffs: pd.DataFrame
+    _summary: pd.DataFrame
+    _dataset: Dataset
+
+    @property
+    def forecasts(self) -> Any:
+        """Every step: the columns of `forecast`, with `cutoff`, the true `y` and the `baseline`."""
+        return hand_back(self._forecasts, self._dataset)
+
+    @property
+    def cutoffs(self) -> Any:
+        """`unique_id`, `cutoff`, `error`, `baseline_error`, `ratio`, coverages and `model`."""
+        return hand_back(self._cutoffs, self._dataset)
+
+    @property
+    def summary(self) -> Any:
+        """`unique_id`, the number of `cutoffs`, and the means over them."""
+        return hand_back(self._summary, self._dataset)
+
+    @property
+    def overall(self) -> dict[str, float]:
+        """The means over all series, and the ratio of the two errors."""
+        means = self._summary.drop(columns=["unique_id", "cutoffs"]).mean().to_frame().T
+        return {name: float(value) for name, value in with_ratio(means).iloc[0].items()}
+
+    def plot(self, *, series: Any = None, history: int | None = None, ax: Any = None) -> Any:
+        """A matplotlib figure of each cut-off's forecast over what really happened."""
+        from metarec.plots.frames import plot_frame
+
+        return plot_frame(self._forecasts, self._dataset, series, history, ax)
+
+    def __repr__(self) -> str:
+        return as_text(verdict(self), self._summary, self.notices)
+
+    def _repr_html_(self) -> str:
+        return as_html(verdict(self), self._summary, self.notices)
 
 
 def backtest(
     data: Any,
     horizon: int | None = None,
-    level: float | Iterable[float] | None = (80, 95),
+    level: Level = LEVELS,
     *,
     cutoffs: int = CUTOFFS,
     step: int | None = None,
     season: Season = None,
     metric: str = "mase",
-    only: str | Iterable[str] | None = None,
+    only: Families = None,
     models: int | None = None,
     model: str | Model | None = None,
     patience: float = PATIENCE,
     learner: str = AUTO,
-    recommender: Source = None,
+    recommender: RecommenderSource = None,
     joint: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
+    **reading: Any,
 ) -> Backtest:
     """Forecast from several earlier cut-offs, choosing afresh at each, and compare with the truth.
 
     The cut-offs are `step` apart, by default a horizon where there is room. The other options are
     those of `forecast`.
     """
-    request, origins = (
-        Request.of(horizon, metric, only, learner, recommender, joint),
-        Origins(cutoffs, step),
-    )
-    recipe, levels = recipe_of(models, model, patience, request.only), check_levels(level)
-    dataset = read(data, ReadOptions(season=season_for(season, model)), joint)
-    return run_backtest(
-        dataset, request, recipe, levels, origins, Spread(jobs, scheduler, progress)
-    )
+    options = options_of(locals())
+    return run_backtest(read(data, options), options, cutoffs, step)
 
 
 def run_backtest(
     dataset: Dataset,
-    request: Request,
-    recipe: Recipe,
-    levels: Sequence[float],
-    origins: Origins,
-    spread: Spread,
+    options: Options,
+    count: int = CUTOFFS,
+    step: int | None = None,
     check_rows: RowCheck = any_rows,
 ) -> Backtest:
-    """Series that cannot be backtested are named in the notices, unless there is no other."""
-    trials: dict[str, list[_Trial]] = {one.id: [] for one in dataset.series}
+    """Series that cannot be backtested are named in the notices, unless there is no other.
+
+    Each keeps the horizon that `forecast` would give it now, at all its cut-offs.
+    """
+    check_count("cutoffs", count)
+    check_count("step", 1 if step is None else step)
+    cutoffs = [
+        replace(latest, end=end)
+        for latest in latest_cutoffs(dataset.series, options)
+        for end in backtest_origins(latest.columns[0], latest.horizon, count, step)
+    ]
+    rows = sum(len(cutoff.columns) * cutoff.horizon for cutoff in cutoffs)
+    check_size(rows, MAX_VALUES, "forecast rows", "Lower the horizon or the number of cut-offs.")
+    check_rows(rows)
+
+    tests: dict[str, list[_Test]] = {one.id: [] for one in dataset.series}
     heard: dict[str, tuple[str, ...]] = {}
-    for cut, done in _forecasts(dataset, request, recipe, levels, origins, spread, check_rows):
-        heard[cut.series.id] = done.notices
-        if (path := done.result) is not None:
-            outcome = judge(cut.series, cut.end, path.values[:, 0], request.metric)
-            if np.isfinite(outcome.truth).any():
-                trials[cut.series.id].append(_Trial(cut, path, outcome))
+    columns = ((series, cutoff) for cutoff in cutoffs for series in cutoff.columns)
+    found = forecasts(cutoffs, options, "Backtesting")
+    for (series, cutoff), answer in zip(columns, found, strict=True):
+        heard[series.id] = answer.notices
+        fold = Folds.of([series], np.array([[cutoff.end]]), cutoff.horizon, options.metric)
+        if answer.forecast is not None and np.isfinite(fold.truth).any():
+            tests[series.id].append(_Test(series, answer.forecast, fold))
     notices = group_notices(
-        (one.id, (*one.notices, *heard.get(one.id, ()), *_shortfall(len(trials[one.id]), origins)))
+        (one.id, (*one.notices, *heard.get(one.id, ()), *_shortfall(len(tests[one.id]), count)))
         for one in dataset.series
     )
-    if not (everything := [trial for own in trials.values() for trial in own]):
-        raise MetarecError(" ".join(notices[-2:]))
-    forecasts, cutoffs = _tables(everything, levels)
-    by_series = cutoffs.drop(columns=["cutoff", "model"]).groupby("unique_id", sort=False)
+    if not (everything := [test for own in tests.values() for test in own]):
+        template = "{before} {notice}" if len(notices) > 1 else "{notice}"
+        raise MetarecError(notices[-1].within(template, before=notices[-2:][0]))
+    steps, by_cutoff = _tables(everything, options.columns)
+    by_series = by_cutoff.drop(columns=["cutoff", "model"]).groupby("unique_id", sort=False)
     summary = with_ratio(by_series.mean())
     summary.insert(0, "cutoffs", by_series.size())
-    told = (*dataset.notices, *notices)
-    return Backtest(request.metric, told, forecasts, cutoffs, summary.reset_index(), dataset)
+    everything_heard = (*dataset.notices, *notices)
+    return Backtest(
+        options.metric, everything_heard, steps, by_cutoff, summary.reset_index(), dataset
+    )
+
+
+def verdict(result: Backtest) -> str:
+    """The whole result in a sentence or two."""
+    overall, ratios = result.overall, result._summary["ratio"]
+    change = overall["ratio"] - 1
+    amount = f": {abs(change):.0%} {'lower' if change < 0 else 'higher'}" if change < 100 else ""
+    text = (
+        f"Over {counted(len(result._cutoffs), 'forecast')}, the {result.metric.upper()} was "
+        f"{overall['error']:.3f} against {overall['baseline_error']:.3f} for seasonal naive"
+        f"{amount if change else ''}."
+    )
+    if len(ratios) > 1:
+        text += f" It was lower on {(ratios < 1).sum():,} of {len(ratios):,} series."
+    for name, share in overall.items():
+        if name.startswith("coverage-"):
+            text += f" The {name.partition('-')[2]}% intervals held {share:.0%} of the values."
+    return text
+
+
+def part_of(result: Backtest, name: str) -> Backtest | None:
+    """The part about one series, if it was backtested."""
+    tables = (result._forecasts, result._cutoffs, result._summary)
+    steps, cutoffs, summary = (table[table["unique_id"] == name] for table in tables)
+    return (
+        Backtest(result.metric, (), steps, cutoffs, summary, result._dataset)
+        if len(steps)
+        else None
+    )
+
+
+def with_ratio(table: pd.DataFrame) -> pd.DataFrame:
+    ours, theirs = (table[name].mask(table[name] < NEGLIGIBLE, 0) for name in ERRORS)
+    return table.assign(ratio=(ours / theirs).mask(ours == theirs, 1.0))
 
 
 @dataclass(frozen=True, slots=True)
-class _Trial:
-    cut: Cut
-    path: Path
-    outcome: Outcome
+class _Test:
+    """One series at one cut-off."""
+
+    series: Series
+    forecast: Forecast
+    fold: Folds
 
 
-def _forecasts(
-    dataset: Dataset,
-    request: Request,
-    recipe: Recipe,
-    levels: Sequence[float],
-    origins: Origins,
-    spread: Spread,
-    check_rows: RowCheck,
-) -> Iterator[tuple[Cut, Done[Path]]]:
-    """Each series keeps the horizon that `forecast` would give it now, at all its cut-offs."""
-    everyone, by_horizon = dataset.series, defaultdict[int, list[Cut]](list)
-    for company in [everyone] if request.joint else [(one,) for one in everyone]:
-        horizon = horizon_for(company[0], request)
-        ends = origins.ends(company[0], horizon)
-        by_horizon[horizon] += [Cut(one, end) for end in ends for one in company]
-    rows = sum(horizon * len(cuts) for horizon, cuts in by_horizon.items())
-    check_size(rows, MAX_VALUES, "forecast rows", "Lower the horizon or the number of cut-offs.")
-    check_rows(rows)
-    for horizon, cuts in by_horizon.items():
-        task, fixed = partial(paths, recipe, levels), replace(request, horizon=horizon)
-        results = each_cut(task, cuts, fixed, spread, "Backtesting", len(everyone))
-        yield from zip(cuts, results, strict=True)
+def _shortfall(done: int, wanted: int) -> list[Notice]:
+    if done == 0:
+        template = "There is too little data to backtest. Lower the horizon, or give more history."
+        return [Notice("too_short_to_backtest", template)]
+    template = "There is data for only {done} of the {wanted} cut-offs."
+    return [Notice("fewer_cutoffs", template, done=done, wanted=wanted)] if done < wanted else []
 
 
-def _shortfall(count: int, origins: Origins) -> list[str]:
-    if count == 0:
-        return ["There is too little data to backtest. Lower the horizon, or give more history."]
-    if count < origins.count:
-        return [f"There is data for only {count} of the {origins.count} cut-offs."]
-    return []
-
-
-def _tables(trials: Sequence[_Trial], levels: Sequence[float]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _tables(tests: Sequence[_Test], names: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each step, and a row for each cut-off."""
-    series, sizes = [one.cut.series for one in trials], [len(one.path.values) for one in trials]
-    ends = [one.cut.end for one in trials]
+    series, sizes = [one.series for one in tests], [len(one.forecast.values) for one in tests]
+    ends = [int(one.fold.ends[0, 0]) for one in tests]
     cutoffs = index_frame(series, [(end - 1, end) for end in ends]).rename(columns={"ds": "cutoff"})
-    cutoffs[ERRORS] = [(one.outcome.error, one.outcome.baseline_error) for one in trials]
-    cutoffs, owner = with_ratio(cutoffs), np.arange(len(trials)).repeat(sizes)
+    cutoffs[ERRORS] = [
+        [one.fold.errors(each).item() for each in (one.forecast.values[:, 0], one.fold.baseline)]
+        for one in tests
+    ]
+    cutoffs, owner = with_ratio(cutoffs), np.arange(len(tests)).repeat(sizes)
 
     steps = index_frame(series, [(end, end + size) for end, size in zip(ends, sizes, strict=True)])
     steps["cutoff"] = cutoffs["cutoff"].array.take(owner)
-    steps["y"] = truth = np.concatenate([one.outcome.truth for one in trials])
-    steps[names := column_names(levels)] = np.concatenate([one.path.values for one in trials])
-    steps["baseline"] = np.concatenate([one.outcome.baseline for one in trials])
+    steps["y"] = truth = np.concatenate([one.fold.truth[0, 0] for one in tests])
+    steps[names] = np.concatenate([one.forecast.values for one in tests])
+    steps["baseline"] = np.concatenate([one.fold.baseline[0, 0] for one in tests])
     slack = NEGLIGIBLE * np.abs(truth)  # or rounding would put an exact forecast outside
     for low, high in zip(names[1::2], names[2::2], strict=True):
         inside = (steps[low] - slack <= truth) & (truth <= steps[high] + slack)
         share = np.bincount(owner, inside) / np.bincount(owner, np.isfinite(truth))
         cutoffs[low.replace("lo", "coverage")] = share
-    cutoffs["model"] = [one.path.model for one in trials]
+    cutoffs["model"] = [one.forecast.model for one in tests]
     steps["model"] = cutoffs["model"].to_numpy()[owner]
     return steps, cutoffs

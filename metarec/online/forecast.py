@@ -1,146 +1,121 @@
 """`forecast`: the recommended models' forecasts with intervals, for one series or many."""
 
-import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from metarec.engine.cutoffs import forecasts, latest_cutoffs
+from metarec.engine.options import LEVELS, PATIENCE, Families, Level, Options, Season
+from metarec.engine.run import Answer, Forecast
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.limits import RowCheck, any_rows, check_forecast
-from metarec.io.options import ReadOptions
 from metarec.io.results import future_frame, hand_back
-from metarec.learners.blend import MEMBERS
 from metarec.learners.recommender import AUTO
-from metarec.learners.storage import Source
-from metarec.models import catalogue
-from metarec.notices import group_notices, listing
-from metarec.online.intervals import check_levels, column_names, with_bounds
-from metarec.online.members import PATIENCE, Recipe, mixtures
-from metarec.online.model import Model, season_for
-from metarec.online.plotting import with_plot
-from metarec.online.ranking import Ranked
-from metarec.online.request import Request
-from metarec.online.work import Cut, Done, Season, Spread, each_cut, horizon_for, read
+from metarec.learners.storage import RecommenderSource
+from metarec.notices import Notice, PlainList, group_notices
+from metarec.online.calls import Model, options_of, read
+from metarec.plots.accessor import with_plot
 from metarec.runtime.progress import Progress, silent
-from metarec.series.series import Array
-from metarec.series.window import Trait
-
-
-@dataclass(frozen=True, slots=True)
-class Path:
-    """One series' forecast."""
-
-    values: Array
-    """(horizon, columns), named by `intervals.column_names`."""
-    model: str
+from metarec.series.series import Series
 
 
 def forecast(
     data: Any,
     horizon: int | None = None,
-    level: float | Iterable[float] | None = (80, 95),
+    level: Level = LEVELS,
     *,
     season: Season = None,
     metric: str = "mase",
-    only: str | Iterable[str] | None = None,
+    only: Families = None,
     models: int | None = None,
     model: str | Model | None = None,
     patience: float = PATIENCE,
     learner: str = AUTO,
-    recommender: Source = None,
+    recommender: RecommenderSource = None,
     joint: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
+    **reading: Any,
 ) -> Any:
     """Forecast one series or a long or wide frame of many, with a blend of the best few models.
 
-    The result has `unique_id`, `ds`, `forecast`, `lo-` and `hi-` for each level, and `model`, and
-    lists its notices in `attrs["notices"]`. `models=1` uses just the recommended model, and
-    `model` the one named. `patience` is the seconds per series that you would wait for each 1% of
-    expected gain from a slow model. The other options are those of `recommend`.
+    The result has `unique_id`, `ds`, `forecast`, `lo-` and `hi-` for each level, and `model`. Its
+    `attrs` list the `notices`, and the `weights` of each series' members. `models=1` uses just the
+    recommended model, and `model` the one named. `patience` is the seconds per series that you
+    would wait for each 1% of expected gain from a library model. The other options are those of
+    `recommend` and `read`.
     """
-    request = Request.of(horizon, metric, only, learner, recommender, joint)
-    recipe, levels = recipe_of(models, model, patience, request.only), check_levels(level)
-    dataset = read(data, ReadOptions(season=season_for(season, model)), joint)
-    frame = forecast_frame(dataset, request, recipe, levels, Spread(jobs, scheduler, progress))
-    return with_plot(hand_back(frame, dataset), dataset)
+    options = options_of(locals())
+    dataset = read(data, options)
+    return finished(*forecast_all(dataset, options), dataset)
 
 
-def recipe_of(
-    models: int | None = None,
-    model: str | Model | None = None,
-    patience: float = PATIENCE,
-    only: Iterable[str] | None = None,
-) -> Recipe:
-    if models is not None and (not isinstance(models, Integral) or models < 1):
-        raise MetarecError(f"The number of models is {models!r}. Give a whole number from 1.")
-    if not isinstance(patience, Real) or not 0 <= patience < math.inf:
-        raise MetarecError(f"The patience is {patience!r}. Give a number of seconds from 0.")
-    if model is not None and (models not in (None, 1) or only is not None):
-        raise MetarecError(
-            "--model leaves nothing to choose. Leave it out, or --models and --only."
-        )
-    named = None if model is None else catalogue.find(str(model))
-    return Recipe(int(models or MEMBERS), named, float(patience))
+def forecast_all(
+    dataset: Dataset, options: Options, check_rows: RowCheck = any_rows
+) -> tuple[pd.DataFrame, list[Answer]]:
+    """The frame of all forecasts, and each series' answer."""
+    cutoffs = latest_cutoffs(dataset.series, options)
+    horizons = [cutoff.horizon for cutoff in cutoffs for _ in cutoff.columns]
+    check_forecast(dataset.series, horizons, check_rows)
+    answers = list(forecasts(cutoffs, options, "Forecasting"))
+    return answers_frame(dataset, answers, options, _unused_columns(dataset)), answers
 
 
-def forecast_frame(
-    dataset: Dataset,
-    request: Request,
-    recipe: Recipe,
-    levels: Sequence[float],
-    spread: Spread,
-    check_rows: RowCheck = any_rows,
+def answers_frame(
+    dataset: Dataset, answers: Sequence[Answer], options: Options, notices: Iterable[str] = ()
 ) -> pd.DataFrame:
-    """Series that cannot be forecast are named in the notices, unless there is no other."""
-    everyone = dataset.series
-    check_forecast(everyone, [horizon_for(one, request) for one in everyone], check_rows)
-    cuts, task = [Cut.whole(series) for series in everyone], partial(paths, recipe, levels)
-    results = list(each_cut(task, cuts, request, spread, "Forecasting", len(everyone)))
-    pairs = list(zip(everyone, results, strict=True))
-    found = [(series, done.result) for series, done in pairs if done.result is not None]
+    """Series that have no forecast are named in the notices, unless there is no other."""
+    pairs = list(zip(dataset.series, answers, strict=True))
+    found = [(series, one.forecast) for series, one in pairs if one.forecast is not None]
     if not found:
-        raise MetarecError(results[0].notices[-1])
-    horizons = [len(path.values) for _, path in found]
-    frame = future_frame([series for series, _ in found], horizons)
-    frame[column_names(levels)] = np.concatenate([path.values for _, path in found])
-    frame["model"] = np.array([path.model for _, path in found], object).repeat(horizons)
-    notices = group_notices((s.id, (*s.notices, *done.notices)) for s, done in pairs)
-    frame.attrs["notices"] = [*dataset.notices, *_unused_columns(dataset), *notices]
+        raise MetarecError(answers[0].notices[-1])
+    frame = forecast_frame(found, options)
+    own = group_notices((series.id, (*series.notices, *one.notices)) for series, one in pairs)
+    frame.attrs["notices"] = PlainList([*dataset.notices, *notices, *own])
     return frame
 
 
-def paths(
-    recipe: Recipe, levels: Sequence[float], ranked: Ranked, request: Request
-) -> list[Done[Path]]:
-    """The task that forecasts ranked windows."""
-    found, blank = mixtures(ranked, request, recipe), np.zeros(ranked.windows[0].horizon)
-    forecasts = np.array([blank if one.forecast is None else one.forecast for one in found])
-    tables, results = with_bounds(ranked, request, forecasts, levels), list[Done[Path]]()
-    for window, own, mixture, table in zip(
-        ranked.windows, ranked.notices, found, tables, strict=True
-    ):
-        notices = (*own, *mixture.notices)
-        if mixture.forecast is None:
-            results.append(Done(None, notices))
-            continue
-        if Trait.POSITIVE in window.traits and mixture.forecast.min() == 0:
-            notices += ("The series has never crossed zero, so the forecast stops there.",)
-        results.append(Done(Path(table, mixture.label), notices))
-    return results
+def forecast_frame(found: Sequence[tuple[Series, Forecast]], options: Options) -> pd.DataFrame:
+    horizons = [len(one.values) for _, one in found]
+    frame = future_frame([series for series, _ in found], horizons)
+    frame[options.columns] = np.concatenate([one.values for _, one in found])
+    frame["model"] = np.array([one.model for _, one in found], object).repeat(horizons)
+    return frame
 
 
-def _unused_columns(dataset: Dataset) -> list[str]:
-    if not dataset.other_columns:
-        return []
-    return [
-        f"The forecast does not use {listing(dataset.other_columns)}. "
-        "To use other columns as drivers, run `metarec tune` with --exog."
+def weights_frame(dataset: Dataset, answers: Sequence[Answer]) -> pd.DataFrame:
+    """`unique_id`, `model` and `weight`: a row for each member of each series' blend."""
+    pairs = zip(dataset.series, answers, strict=True)
+    rows = [
+        (s.id, *pair) for s, one in pairs if one.forecast for pair in one.forecast.weights.items()
     ]
+    return pd.DataFrame(rows, columns=["unique_id", "model", "weight"])
+
+
+def finished(frame: pd.DataFrame, answers: Sequence[Answer], dataset: Dataset) -> Any:
+    """A frame of forecasts as a Python caller gets it: in their types, with weights and a plot."""
+    own = {} if dataset.origin.ids is None else dataset.origin.ids.astype(object).to_dict()
+    # Ids stay text unless they are numbers, since pandas writes `attrs` to Parquet as JSON.
+    ids = {text: id for text, id in own.items() if isinstance(id, int | float)}
+    weights = PlainList(
+        {"unique_id": ids.get(series.id, series.id), "model": model, "weight": weight}
+        for series, one in zip(dataset.series, answers, strict=True)
+        if one.forecast is not None
+        for model, weight in one.forecast.weights.items()
+    )
+    result = hand_back(frame, dataset)
+    result.attrs["weights"] = weights
+    return with_plot(result, dataset)
+
+
+def _unused_columns(dataset: Dataset) -> list[Notice]:
+    template = (
+        "The forecast does not use {columns:names}. "
+        "To use other columns as covariates, run {$tune} with {--exog}."
+    )
+    columns = dataset.other_columns
+    return [Notice("unused_columns", template, columns=columns)] if columns else []

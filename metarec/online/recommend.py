@@ -1,50 +1,102 @@
 """`recommend` and `recommend_many`: the models for one series, for many, or for each window."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from metarec.engine.cutoffs import Cutoff, answers, each_answer, latest_cutoffs
+from metarec.engine.options import Families, Options, Season
+from metarec.engine.ranking import Ranking
+from metarec.engine.run import Answer
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
+from metarec.io.grid.axis import show_stamp
 from metarec.io.limits import MAX_LENGTH
-from metarec.io.options import ReadOptions
 from metarec.io.results import hand_back
 from metarec.learners.recommender import AUTO
-from metarec.learners.storage import Source
-from metarec.notices import group_notices
-from metarec.online.model import only_series
-from metarec.online.ranking import Ranked
-from metarec.online.recommendation import Recommendation
-from metarec.online.request import Request
-from metarec.online.work import Cut, Done, Season, Spread, each_cut, read
+from metarec.learners.storage import RecommenderSource
+from metarec.notices import PlainList, counted, group_notices
+from metarec.online.calls import Model, only_series, options_of, read
+from metarec.online.display import as_html, as_text
+from metarec.online.forecast import answers_frame
 from metarec.runtime.progress import Progress, silent
 from metarec.series.seasons import kind_of, seasons_of, usual_horizon
 from metarec.series.series import Series
+from metarec.series.splitter import successive_origins
 
 JOINT_ID = "joint"
-FIRST_WINDOW = 8
-"""The fewest values behind the first of a series' successive windows."""
+SHOWN = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recommendation:
+    """The models for one series, best first."""
+
+    id: str
+    end: Any
+    """The date or position of the last value that it is based on."""
+    horizon: int
+    notices: tuple[str, ...]
+    _cutoff: Cutoff
+    _ranking: Ranking
+    _options: Options
+
+    @cached_property
+    def model(self) -> Model:
+        best, seasons = self._ranking.order[0], self._cutoff.columns[0].seasons
+        return Model(self._options.candidate(best), self._ranking.window, self.horizon, seasons)
+
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        """`model`, `family`, `predicted_loss` (1 is the median model's) and `fit_seconds`."""
+        return ranking_frame(self._ranking, self._options)
+
+    def explain(self) -> str:
+        """What the series is like, what moved the learner, the backtests, and the runner-up."""
+        return _explained(self._ranking, self._options)
+
+    def plot(self, *, history: int | None = None, ax: Any = None) -> Any:
+        """A matplotlib figure of the series, and the chosen model's forecast with its intervals.
+
+        `history` is how many past values to show, and `ax` a set of axes to draw in.
+        """
+        from metarec.plots.frames import plot_frame
+
+        options, dataset = replace(self._options, models=1), Dataset(tuple(self._cutoff.columns))
+        frame = answers_frame(dataset, answers([self._cutoff], options), options)
+        return plot_frame(frame, dataset, frame["unique_id"].iloc[0], history, ax)
+
+    def __repr__(self) -> str:
+        return as_text(self._heading, self._best_few, self.notices)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._heading, self._best_few, self.notices)
+
+    @property
+    def _heading(self) -> str:
+        steps = counted(self.horizon, "step")
+        return f"Recommendation for {self.id!r}, {steps} after {show_stamp(self.end)}: {self.model}"
+
+    @property
+    def _best_few(self) -> pd.DataFrame:
+        return self.ranking.head(SHOWN).drop(columns="fit_seconds")
 
 
 @dataclass(frozen=True, slots=True)
 class Choice:
-    """The top of one window's ranking: light enough to keep for a million series."""
+    """The top of one cut-off's ranking: light enough to keep for a million series."""
 
-    cut: Cut
     id: str
-    horizon: int
-    columns: list[int]
-    """Positions in the recommender's roster, best first."""
-    losses: list[float]
+    cutoff: Cutoff
+    losses: dict[int, float]
+    """By position among the recommender's candidates, best first."""
+    explanation: str
     notices: tuple[str, ...]
-
-    @property
-    def end(self) -> Any:
-        return self.cut.series.calendar.stamps(self.cut.end - 1, self.cut.end)[0]
 
 
 def recommend(
@@ -53,26 +105,26 @@ def recommend(
     *,
     season: Season = None,
     metric: str = "mase",
-    only: str | Iterable[str] | None = None,
+    only: Families = None,
     learner: str = AUTO,
-    recommender: Source = None,
+    recommender: RecommenderSource = None,
     joint: bool = False,
+    **reading: Any,
 ) -> Recommendation:
     """Rank the models for one series: a list, an array, a pandas or polars Series, or a frame.
 
     The horizon and seasons are inferred unless given. `only` names the families to choose from,
     and `recommender` the folder of one that you trained. With `joint`, the columns of a frame are
-    one data set, and get one model.
+    one data set, and get one model. The other options are those of `read`.
     """
-    request = Request.of(horizon, metric, only, learner, recommender, joint)
-    dataset = read(series, ReadOptions(season=season), joint)
+    options = options_of(locals())
+    dataset = read(series, options)
     if not joint:
-        only_series(
-            dataset.series,
-            "Use recommend_many, joint=True for one model for all, or pick one column with "
-            "metarec.read(data, target=...).",
+        way_out = (
+            "Use {$recommend_many}, {--joint} for one model for all, or {--target} to pick one."
         )
-    return recommendation_for(dataset.series, request, dataset.notices)
+        only_series(dataset.series, way_out)
+    return recommendation_for(dataset.series, options, dataset.notices)
 
 
 def recommend_many(
@@ -81,85 +133,87 @@ def recommend_many(
     *,
     season: Season = None,
     metric: str = "mase",
-    only: str | Iterable[str] | None = None,
+    only: Families = None,
     learner: str = AUTO,
-    recommender: Source = None,
+    recommender: RecommenderSource = None,
     per_window: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
+    **reading: Any,
 ) -> Any:
     """The best model for each series of a long or wide frame, or for each of their windows.
 
     The columns are `unique_id`, `end`, `horizon`, `model`, `family` and `predicted_loss`, and
     `attrs["notices"]` lists the notices. The other options are those of `recommend`.
     """
-    request = Request.of(horizon, metric, only, learner, recommender)
-    dataset = read(data, ReadOptions(season=season), joint=False)
-    choices, notices = choose(dataset, request, Spread(jobs, scheduler, progress), 1, per_window)
-    best = [request.candidate(choice.columns[0]) for choice in choices]
-    frame = pd.DataFrame(
-        {
-            "unique_id": [choice.id for choice in choices],
-            "end": [choice.end for choice in choices],
-            "horizon": [choice.horizon for choice in choices],
-            "model": [candidate.name for candidate in best],
-            "family": [candidate.family for candidate in best],
-            "predicted_loss": [choice.losses[0] for choice in choices],
-        }
-    )
-    frame.attrs["notices"] = notices
+    options = options_of(locals())
+    dataset = read(data, options)
+    choices, notices = choose(dataset, options, 1, per_window)
+    rows = [
+        (one.id, one.cutoff.stamp, one.cutoff.horizon, best.name, best.family, loss)
+        for one in choices
+        for column, loss in one.losses.items()
+        for best in [options.candidate(column)]
+    ]
+    columns = ["unique_id", "end", "horizon", "model", "family", "predicted_loss"]
+    frame = pd.DataFrame(rows, columns=columns)
+    frame.attrs["notices"] = PlainList(notices)
     return hand_back(frame, dataset)
 
 
 def recommendation_for(
-    columns: Sequence[Series], request: Request, notices: Sequence[str] = ()
+    columns: Sequence[Series], options: Options, notices: Sequence[str] = ()
 ) -> Recommendation:
-    """For one series, or for the columns of a joint data set."""
-    cuts = [Cut.whole(series) for series in columns]
-    results = list(each_cut(_whole, cuts, request, Spread(jobs=1), "Choosing", len(cuts)))
-    own = group_notices(
-        (s.id, (*s.notices, *d.notices)) for s, d in zip(columns, results, strict=True)
-    )
-    found = [(cut, done.result) for cut, done in zip(cuts, results, strict=True) if done.result]
-    if not found:
-        raise MetarecError(results[0].notices[-1])
-    series, ranked = found[0][0].series, found[0][1]
-    end = series.calendar.stamps(len(series) - 1, len(series))[0]
-    id = JOINT_ID if request.joint else series.id
-    return Recommendation(id, end, (*notices, *own), series, ranked, request)
+    """For one series, or for the columns of a multivariate data set."""
+    (cutoff,) = latest_cutoffs(columns, options)
+    found = list(each_answer(_itself, [cutoff], options.here, forecast=False))
+    pairs = zip(columns, found, strict=True)
+    own = group_notices((series.id, (*series.notices, *one.notices)) for series, one in pairs)
+    if (ranking := next((one.ranking for one in found if one.ranking), None)) is None:
+        raise MetarecError(found[0].notices[-1])
+    id, notices = JOINT_ID if options.joint else columns[0].id, (*notices, *own)
+    return Recommendation(id, cutoff.stamp, cutoff.horizon, notices, cutoff, ranking, options)
 
 
 def choose(
-    dataset: Dataset, request: Request, spread: Spread, top: int, per_window: bool = False
+    dataset: Dataset, options: Options, top: int, per_window: bool = False, explain: bool = False
 ) -> tuple[list[Choice], list[str]]:
     """The `top` models of each series or window, and all the notices in few lines."""
-    everyone = dataset.series
     if per_window:
-        request = replace(request, horizon=request.horizon or _steady_horizon(everyone))
-        cuts = [
-            Cut(one, end) for one in everyone for end in cut_offs(len(one), request.horizon or 1)
+        options = replace(options, horizon=options.horizon or _steady_horizon(dataset.series))
+    cutoffs = latest_cutoffs(dataset.series, options)
+    if per_window:
+        cutoffs = [
+            replace(c, end=at) for c in cutoffs for at in successive_origins(c.end, c.horizon)
         ]
-        cuts.sort(key=lambda cut: cut.end if request.joint else 0)
-    else:
-        cuts = [Cut.whole(one) for one in everyone]
-    results = each_cut(partial(_top, top), cuts, request, spread, "Choosing", len(everyone))
-    choices, latest = list[Choice](), {}
-    for cut, done in zip(cuts, results, strict=True):
-        latest[cut.series.id] = notices = (*cut.series.notices, *done.notices)
-        repeated = request.joint and choices and choices[-1].cut.end == cut.end
-        if done.result is not None and not repeated:
-            id = JOINT_ID if request.joint else cut.series.id
-            choices.append(Choice(cut, id, *done.result, notices))
+    keep = partial(_top, top, options.here if explain else None)
+    found = each_answer(keep, cutoffs, options, "Choosing", forecast=False)
+    choices, latest = [], dict[str, tuple[str, ...]]()
+    for cutoff in cutoffs:
+        own = list(zip(cutoff.columns, islice(found, len(cutoff.columns)), strict=True))
+        latest |= {series.id: (*series.notices, *notices) for series, (_, _, notices) in own}
+        for series, (losses, explanation, _) in own:
+            if losses:
+                id = JOINT_ID if options.joint else series.id
+                choices.append(Choice(id, cutoff, losses, explanation, latest[series.id]))
+                break
     lines = group_notices(latest.items())
     if not choices:
         raise MetarecError(lines[-1])
     return choices, [*dataset.notices, *lines]
 
 
-def cut_offs(length: int, horizon: int) -> list[int]:
-    """A horizon apart and counted from the start, so that new values move none. Then the end."""
-    return [*range(-(-FIRST_WINDOW // horizon) * horizon, length, horizon), length]
+def ranking_frame(ranking: Ranking, options: Options) -> pd.DataFrame:
+    order, recommender = ranking.order, options.recommender
+    return pd.DataFrame(
+        {
+            "model": [recommender.index.names[column] for column in order],
+            "family": [recommender.index.families[column] for column in order],
+            "predicted_loss": np.exp(ranking.predicted[order], dtype=float),
+            "fit_seconds": recommender.seconds[order].astype(float),
+        }
+    )
 
 
 def _steady_horizon(everyone: Sequence[Series]) -> int:
@@ -171,20 +225,22 @@ def _steady_horizon(everyone: Sequence[Series]) -> int:
     )
 
 
-def _whole(ranked: Ranked, request: Request) -> list[Done[Ranked]]:
-    if not ranked.order(0):
-        raise MetarecError(request.nothing_applies)
-    return [Done(ranked, notices) for notices in ranked.notices]
+def _itself(answer: Answer) -> Answer:
+    return answer
 
 
 def _top(
-    count: int, ranked: Ranked, request: Request
-) -> list[Done[tuple[int, list[int], list[float]]]]:
-    results: list[Done[tuple[int, list[int], list[float]]]] = []
-    for row, (window, notices) in enumerate(zip(ranked.windows, ranked.notices, strict=True)):
-        if columns := ranked.order(row)[:count]:
-            losses = np.exp(ranked.predicted[row, columns], dtype=float).tolist()
-            results.append(Done((window.horizon, columns, losses), notices))
-        else:
-            results.append(Done(None, (*notices, request.nothing_applies)))
-    return results
+    count: int, explaining: Options | None, answer: Answer
+) -> tuple[dict[int, float], str, tuple[str, ...]]:
+    if (ranking := answer.ranking) is None:
+        return {}, "", answer.notices
+    columns = ranking.order[:count]
+    losses = np.exp(ranking.predicted[columns], dtype=float).tolist()
+    explanation = "" if explaining is None else _explained(ranking, explaining)
+    return dict(zip(columns, losses, strict=True)), explanation, answer.notices
+
+
+def _explained(ranking: Ranking, options: Options) -> str:
+    from metarec.explain.reasons import explain
+
+    return str(explain(ranking, options))

@@ -1,1 +1,1 @@
-"""Plain arrays in, matplotlib figures out. Import these modules only when something is drawn."""
+"""All drawing. Every module here but `accessor` loads matplotlib, so import them late."""

@@ -1,11 +1,12 @@
-"""Figures that need no pyplot, and the look that all plots share."""
+"""Figures that need no pyplot, the look that all plots share, and users' names on them."""
 
 import io
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from matplotlib import dates, ticker
+from matplotlib import dates, font_manager, ticker
 from matplotlib.figure import Figure
 
 from metarec.errors import MetarecError
@@ -44,7 +45,12 @@ def check_picture(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> Non
     """Refuse, before the work is done, a file that `save` would refuse after it."""
     check_destination(path, inputs)
     if Path(path).suffix.lower() not in FORMATS:
-        raise MetarecError(f"{path}: unknown picture format. End the name in {', '.join(FORMATS)}.")
+        raise MetarecError(
+            "bad_suffix",
+            "{path}: unknown picture format. End the name in {known:join}.",
+            path=path,
+            known=FORMATS,
+        )
 
 
 def save(figure: Figure, path: PathLike) -> None:
@@ -95,3 +101,56 @@ def _tick_label(value: float, place: int) -> str:
         if size <= abs(value) < 1000 * size:
             return f"{value / size:.13g}{letter}"
     return f"{value + 0.0:,.12g}"
+
+
+FONT = "DejaVu Sans"
+"""It comes with matplotlib."""
+LETTERS_PER_INCH = 9
+AS_IT_IS = {"parse_math": False, "usetex": False}
+
+
+def add_heading(axes: Any, title: str, subtitle: str) -> None:
+    """Users' text: never a formula, never a missing letter, never wider than the plot."""
+    room = int(axes.get_position().width * axes.figure.get_figwidth() * LETTERS_PER_INCH)
+    text, fonts = drawable(title, room)
+    axes.set_title(text, loc="left", pad=22, color=INK, size=12, family=fonts, **AS_IT_IS)
+    text, fonts = drawable(subtitle, room * 8 // 5)
+    place = {"xycoords": "axes fraction", "textcoords": "offset points", "in_layout": False}
+    axes.annotate(text, (0, 1), (0, 8), color=MUTED, size=8.5, family=fonts, **place, **AS_IT_IS)
+
+
+def drawable(text: str, longest: int) -> tuple[str, list[str]]:
+    """The text, and the fonts that draw it. A letter that no font has is spelled as its code."""
+    fonts = {letter: _font_with(letter) for letter in text[: longest + 1]}
+    shown = "".join(one if fonts[one] else ascii(one)[1:-1] for one in text[: longest + 1])
+    if len(shown) > longest:
+        shown = shown[: longest - 1] + "…"
+    return shown, list(dict.fromkeys([FONT, *filter(None, fonts.values())]))
+
+
+@lru_cache(maxsize=4096)
+def _font_with(letter: str) -> str | None:
+    if not letter.isprintable():
+        return None
+    if letter.isascii():
+        return FONT
+    return next((name for name, codes in _fonts().items() if ord(letter) in codes), None)
+
+
+@lru_cache(maxsize=1)
+def _fonts() -> dict[str, frozenset[int]]:
+    """The upright fonts of this machine and their letters, ours first."""
+    listed = font_manager.fontManager.ttflist
+    names = {font.name for font in listed if (font.style, font.weight) == ("normal", 400)}
+    found = {}
+    # Last Resort has a placeholder for every letter, and TeX's fonts have symbols in odd places.
+    for name in [
+        FONT,
+        *sorted(n for n in names if not n.startswith(("Last Resort", "cm", "STIX"))),
+    ]:
+        try:
+            path = font_manager.findfont(font_manager.FontProperties(family=[name]))
+            found[name] = frozenset(font_manager.get_font(path).get_charmap())
+        except (OSError, RuntimeError, ValueError):  # removed or broken since it was listed
+            continue
+    return found

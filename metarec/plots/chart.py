@@ -8,10 +8,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from metarec.checks import check_type
 from metarec.errors import MetarecError
-from metarec.io.options import check_type
-from metarec.plots.canvas import ACCENT, INK, MUTED, RIVAL, add_legend, new_picture, tidy
-from metarec.plots.text import add_heading
+from metarec.plots.canvas import (
+    ACCENT,
+    INK,
+    MUTED,
+    RIVAL,
+    add_heading,
+    add_legend,
+    new_picture,
+    tidy,
+)
 from metarec.series.series import Array
 
 Times = NDArray[Any]
@@ -46,7 +54,9 @@ def draw(charts: Sequence[Chart], ax: Any = None, size: tuple[float, float] | No
     if ax is not None:
         check_type("ax", ax, Axes, "one set of matplotlib axes")
         if len(charts) > 1:
-            raise MetarecError("One set of axes shows one series. Name it with series=.")
+            raise MetarecError(
+                "one_axes", "One set of axes shows one series. Name it with {--series}."
+            )
         _draw_one(ax, charts[0])
         ax.legend(frameon=False, fontsize=9, labelcolor=MUTED)
         return ax.figure

@@ -2,27 +2,25 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
+from metarec.engine.options import LEVELS, Families, Level, Options, Season
 from metarec.errors import MetarecError
+from metarec.explain.reasons import GROUP_NAMES
 from metarec.io.dataset import Dataset
 from metarec.io.grid.axis import show_stamp
-from metarec.io.options import ReadOptions
 from metarec.io.text import safe_text
 from metarec.learners.recommender import AUTO
-from metarec.learners.storage import Source
+from metarec.learners.storage import RecommenderSource
 from metarec.notices import counted, group_notices
-from metarec.online.explain import EVIDENCE
-from metarec.online.intervals import check_levels, column_names
-from metarec.online.request import Request
-from metarec.online.scorecard import verdict
-from metarec.online.work import Season, Spread, read
-from metarec.report import figures
+from metarec.online.backtest import verdict
+from metarec.online.calls import options_of, read
+from metarec.plots import page_figures
 from metarec.report.screen import Screened, by_urgency, screen
 from metarec.report.study import study, try_backtest
 from metarec.runtime.paths import PathLike, atomic_file, check_destination, user_path
@@ -41,57 +39,60 @@ def write_report(
     data: Any,
     output: PathLike = DEFAULT_PAGE,
     horizon: int | None = None,
-    level: float | Iterable[float] | None = (80, 95),
+    level: Level = LEVELS,
     *,
     season: Season = None,
     metric: str = "mase",
-    only: str | Iterable[str] | None = None,
+    only: Families = None,
     learner: str = AUTO,
-    recommender: Source = None,
+    recommender: RecommenderSource = None,
     joint: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
+    **reading: Any,
 ) -> Path:
     """Write the HTML page of `metarec report`, and give its path. The options are `forecast`'s."""
-    request = Request.of(horizon, metric, only, learner, recommender, joint)
-    levels = check_levels(level)
-    dataset = read(data, ReadOptions(season=season), joint)
+    options = options_of(locals())
+    dataset = read(data, options)
     check_page(output, [data if isinstance(data, str) else dataset.origin.path])
-    write_page(output, dataset, request, levels, Spread(jobs, scheduler, progress))
+    write_page(output, dataset, options)
     return user_path(output)
 
 
 def check_page(path: PathLike, inputs: Iterable[PathLike | None]) -> None:
     check_destination(path, inputs)
     if Path(path).suffix.lower() not in (".html", ".htm"):
-        raise MetarecError(f"{path}: a report is a web page. End the name in .html.")
+        raise MetarecError(
+            "bad_suffix", "{path}: a report is a web page. End the name in .html.", path=path
+        )
 
 
 def write_page(
-    path: PathLike, dataset: Dataset, request: Request, levels: Sequence[float], spread: Spread
+    path: PathLike, dataset: Dataset, options: Options, word: Callable[[str], str] = str
 ) -> list[str]:
-    """Gives the notices, which the page shows too."""
+    """Gives the notices, which the page shows too, as `word` puts them."""
     everyone = dataset.series
-    found = screen(everyone, request, levels, spread)
+    found = screen(everyone, options)
     notices = [*dataset.notices, *group_notices((one.series.id, one.notices) for one in found)]
     urgent = by_urgency(found)
-    chosen = [one for one in urgent if one.path is not None][:STUDIED]
-    studies = study(chosen, everyone, request, levels, spread)
+    chosen = [one for one in urgent if one.forecast is not None][:STUDIED]
+    studies = study(chosen, everyone, options)
     worrying = sum(bool(one.concerns) for one in found)
-    count = len(everyone) if request.joint else min(len(everyone), BACKTESTED)
+    count = len(everyone) if options.joint else min(len(everyone), BACKTESTED)
     sample = [everyone[at * len(everyone) // count] for at in range(count)]
-    template = _templates().get_template("page.html")
+    template = _templates(word).get_template("page.html")
     page = template.render(
         title=dataset.origin.path.name if dataset.origin.path else _title(found),
-        request=request,
-        columns=column_names(levels),
+        options=options,
+        calm=[one.point for one in found if one.forecast and not one.concerns],
+        marked=[one.point for one in found if one.forecast and one.concerns],
         notices=notices,
         found=found,
         listed=urgent[: min(max(worrying, FEWEST_LISTED), MOST_LISTED)],
         worrying=worrying,
         models=Counter(one.best.name for one in found if one.best).most_common(MODELS_LISTED),
-        backtest=try_backtest(sample, request, levels, spread) if len(found) > 1 else None,
+        backtest=try_backtest(sample, options) if len(found) > 1 else None,
         studies=studies,
         anchors={one.series.id: f"series-{at}" for at, one in enumerate(chosen, 1)},
     )
@@ -104,7 +105,7 @@ def _title(found: Sequence[Screened]) -> str:
     return found[0].series.id if len(found) == 1 else f"{len(found):,} series"
 
 
-def _templates() -> jinja2.Environment:
+def _templates(word: Callable[[str], str]) -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("metarec.report"),
         autoescape=True,
@@ -113,7 +114,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.filters |= {
-        "text": safe_text,
+        "text": lambda text: safe_text(word(text)),
         "name": _name,
         "number": _number,
         "fixed": lambda value: f"{value:.2f}" if abs(value) < 1e5 else _number(value),
@@ -122,9 +123,12 @@ def _templates() -> jinja2.Environment:
         "counted": counted,
         "stamp": lambda stamp: show_stamp(stamp).replace("T", " "),
         "verdict": verdict,
-        "spark": figures.spark,
     }
-    templates.globals |= {"figures": figures, "evidence": EVIDENCE, "version": version("metarec")}
+    templates.globals |= {
+        "figures": page_figures,
+        "groups": GROUP_NAMES,
+        "version": version("metarec"),
+    }
     return templates
 
 

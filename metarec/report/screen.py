@@ -7,19 +7,18 @@ from functools import partial
 
 import numpy as np
 
+from metarec.engine import ranking
+from metarec.engine.cutoffs import each_answer, latest_cutoffs
+from metarec.engine.options import Options
+from metarec.engine.run import Answer, Forecast
 from metarec.errors import MetarecError
 from metarec.io.grid.axis import show_stamp
 from metarec.io.limits import check_forecast
-from metarec.learners import atlas
+from metarec.learners import pca_map
 from metarec.models.candidate import Candidate
-from metarec.online import safeguards
-from metarec.online.forecast import Path, paths
-from metarec.online.members import Recipe
-from metarec.online.ranking import Ranked
-from metarec.online.request import Request
-from metarec.online.work import Cut, Done, Spread, each_cut, horizon_for
+from metarec.notices import Notice
 from metarec.series.series import Array, Series
-from metarec.series.window import Trait, Window
+from metarec.series.window import OUTLIERS, Trait, Window
 
 LATEST, SURPRISING = 3, 4.5
 """A change among the latest few is a surprise at this many standard deviations of earlier ones."""
@@ -37,48 +36,49 @@ class Concern:
 
 
 @dataclass(frozen=True, slots=True)
-class Screened:
-    """One series at a glance: light enough to keep for a million."""
+class Glance:
+    """What is kept of one series' answer: light enough for a million."""
 
-    series: Series
-    path: Path | None
-    best: Candidate | None
-    point: tuple[float, float] | None
+    notices: tuple[str, ...]
+    concerns: tuple[Concern, ...]
+    forecast: Forecast | None = None
+    best: int = -1
+    """A position among the recommender's candidates."""
+    point: tuple[float, float] = (np.nan, np.nan)
     """On the recommender's map."""
+
+
+@dataclass(frozen=True, slots=True)
+class Screened:
+    series: Series
+    forecast: Forecast | None
+    best: Candidate | None
+    point: tuple[float, float]
     concerns: tuple[Concern, ...]
     """The gravest first."""
     notices: tuple[str, ...]
 
     @property
+    def centre(self) -> Array:
+        return np.empty(0) if self.forecast is None else self.forecast.values[:, 0]
+
+    @property
     def size(self) -> float:
         """Of the forecast, by which large series come before small ones."""
-        return 0.0 if self.path is None else float(np.abs(self.path.values[:, 0]).max())
+        return float(np.abs(self.centre).max(initial=0))
 
 
-@dataclass(frozen=True, slots=True)
-class _Glance:
-    path: Path
-    column: int
-    point: tuple[float, float]
-    concerns: tuple[Concern, ...]
-
-
-def screen(
-    everyone: Sequence[Series], request: Request, levels: Sequence[float], spread: Spread
-) -> list[Screened]:
-    check_forecast(everyone, [horizon_for(one, request) for one in everyone])
-    cuts, task = [Cut.whole(series) for series in everyone], partial(_glances, levels)
-    results = each_cut(task, cuts, request, spread, "Forecasting", len(everyone))
+def screen(everyone: Sequence[Series], options: Options) -> list[Screened]:
+    cutoffs = latest_cutoffs(everyone, options)
+    check_forecast(everyone, [cutoff.horizon for cutoff in cutoffs for _ in cutoff.columns])
+    glances = each_answer(partial(_glance, options.here), cutoffs, options, "Forecasting")
     found = []
-    for series, done, stale in zip(everyone, results, _stale(everyone), strict=True):
-        notices = (*series.notices, *done.notices)
-        if (seen := done.result) is None:
-            found.append(Screened(series, None, None, None, (Concern(9, notices[-1]),), notices))
-            continue
-        concerns = sorted([*seen.concerns, *stale, *_gaps(series)], reverse=True)
-        best = request.candidate(seen.column)
-        found.append(Screened(series, seen.path, best, seen.point, tuple(concerns), notices))
-    if all(one.path is None for one in found):
+    for series, seen, stale in zip(everyone, glances, _stale(everyone), strict=True):
+        concerns = tuple(sorted([*seen.concerns, *stale, *_gaps(series)], reverse=True))
+        best = None if seen.forecast is None else options.candidate(seen.best)
+        notices = (*series.notices, *seen.notices)
+        found.append(Screened(series, seen.forecast, best, seen.point, concerns, notices))
+    if all(one.forecast is None for one in found):
         raise MetarecError(found[0].notices[-1])
     return found
 
@@ -88,36 +88,30 @@ def by_urgency(found: Sequence[Screened]) -> list[Screened]:
     return sorted(found, key=lambda one: (-max([0, *(c.weight for c in one.concerns)]), -one.size))
 
 
-def _glances(levels: Sequence[float], ranked: Ranked, request: Request) -> list[Done[_Glance]]:
-    recommender, results = request.recommender, list[Done[_Glance]]()
-    points = atlas.place(recommender.atlas, ranked.evidence).tolist()
-    unusual = atlas.is_unusual(recommender.atlas, ranked.evidence)
-    for row, done in enumerate(paths(Recipe(), levels, ranked, request)):
-        if done.result is None:
-            results.append(Done(None, done.notices))
-            continue
-        column = int(ranked.predicted[row].argmin())
-        concerns = _concerns(ranked.windows[row], done, bool(unusual[row]))
-        glance = _Glance(done.result, column, tuple(points[row]), tuple(concerns))
-        results.append(Done(glance, done.notices))
-    return results
+def _glance(options: Options, answer: Answer) -> Glance:
+    if answer.forecast is None or answer.ranking is None:
+        return Glance(answer.notices, (Concern(9, answer.notices[-1]),))
+    x, y = pca_map.place(options.recommender.pca_map, answer.ranking.features)[0].tolist()
+    concerns = _concerns(answer.ranking.window, answer.forecast, answer.notices)
+    best = int(answer.ranking.predicted.argmin())
+    return Glance(answer.notices, tuple(concerns), answer.forecast, best, (x, y))
 
 
-def _concerns(window: Window, done: Done[Path], unusual: bool) -> list[Concern]:
-    assert done.result is not None
-    history, found = window.history, []
-    if len(history) <= safeguards.FEW_VALUES:
+def _concerns(window: Window, forecast: Forecast, notices: Sequence[Notice]) -> list[Concern]:
+    history, heard, found = window.history, {notice.code: notice for notice in notices}, []
+    if ranking.FEW_VALUES in heard:
         return [Concern(4, f"It has only {len(history)} values.")]
-    if safeguards.is_constant(window):
+    if window.is_constant:
         return [Concern(1, "It is constant.")]
     sparse = Trait.SPARSE in window.traits  # there, a sale is always a surprise
     if not sparse and abs(surprise := _surprise(history, window.season)) > SURPRISING:
         way = "rose" if surprise * window.unit > 0 else "fell"
         found.append(Concern(8 - 1 / abs(surprise), f"It {way} abruptly in its latest values."))
-    found += [Concern(5, notice) for notice in window.notices if notice.startswith("Wild")]
-    if unusual:
+    if OUTLIERS in heard:
+        found.append(Concern(5, heard[OUTLIERS]))
+    if ranking.UNUSUAL.code in heard:
         found.append(Concern(3, "It is unlike the series that the recommender learned from."))
-    width = np.ptp(done.result.values / abs(window.unit), axis=1).mean()
+    width = np.ptp(forecast.values / abs(window.unit), axis=1).mean()
     if Trait.POSITIVE in window.traits and width > VAGUE * history[-2 * window.horizon :].max():
         found.append(Concern(2, "Its intervals are very wide."))
     return found

@@ -28,7 +28,7 @@ STARVED = (-6, -9, 0xC0000409)
 
 
 @dataclass(frozen=True)
-class Answer(Generic[Value]):
+class Reply(Generic[Value]):
     """What came of a call: its value, or why there is none."""
 
     value: Value | None
@@ -56,7 +56,7 @@ class Guard:
 
     def call(
         self, function: Callable[..., Value], *arguments: Any, timeout: float | None = None
-    ) -> Answer[Value]:
+    ) -> Reply[Value]:
         """Call `function`. The time-out includes any imports that the call sets off."""
         import cloudpickle
 
@@ -72,7 +72,7 @@ class Guard:
         except queue.Empty:
             self.close()
             failure = f"timed out after {timeout:.3g} s"
-            return Answer(None, failure, time.monotonic() - started, timed_out=True)
+            return Reply(None, failure, time.monotonic() - started, timed_out=True)
         except BaseException:  # Ctrl-C: a late answer must not be taken for the next call's
             self.close()
             raise
@@ -81,10 +81,10 @@ class Guard:
                 child.process.wait(1)
             self.close()
             status, seconds = child.process.returncode, time.monotonic() - started
-            return Answer(None, _crash(status), seconds, out_of_memory=status in STARVED)
+            return Reply(None, _crash(status), seconds, out_of_memory=status in STARVED)
         value, failure = pickle.loads(answer)
         starved = failure is not None and failure.startswith(MemoryError.__name__)
-        return Answer(value, failure, time.monotonic() - started, out_of_memory=starved)
+        return Reply(value, failure, time.monotonic() - started, out_of_memory=starved)
 
     def close(self) -> None:
         """End the child. A later call starts another."""

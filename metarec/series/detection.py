@@ -7,7 +7,7 @@ Each whole-number period is scored by how far its peaks stand above their surrou
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from metarec.series.repair import fill_gaps, find_wild
+from metarec.series.repair import fill_gaps, find_outliers
 from metarec.series.series import Array
 
 DETECTION_SPAN = 4096
@@ -33,9 +33,9 @@ def detect_seasons(values: Array) -> tuple[int, ...]:
     if np.isfinite(values).sum() < 12:
         return ()
     values = fill_gaps(values / (np.abs(values[np.isfinite(values)]).max() or 1.0), season=1)
-    wild = find_wild(values, ())
-    if len(wild) <= FEW_SPIKES:
-        values[wild] = np.nan
+    outliers = find_outliers(values, ())
+    if len(outliers) <= FEW_SPIKES:
+        values[outliers] = np.nan
         values = fill_gaps(values, season=1)
         values = values / (np.abs(values).max() or 1.0)
     first = _strongest_period(values)

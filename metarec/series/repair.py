@@ -1,14 +1,14 @@
-"""Filling gaps and taming wild values, from nothing but the values given."""
+"""Filling gaps and finding outliers, from nothing but the values given."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from metarec.series.series import Array
 
-WILD = 4.0
-"""How many large steps (the 90th percentile) a wild value lies from its neighbours. For Gaussian
+FAR = 4.0
+"""How many large steps (the 90th percentile) an outlier lies from its neighbours. For Gaussian
 noise that is nine standard deviations."""
-WILD_AT_THE_END = 10.0
+FAR_AT_THE_END = 10.0
 """The latest value may be the start of a new level, so it gets the benefit of more doubt."""
 FEWEST_TO_JUDGE = 8
 
@@ -50,7 +50,24 @@ def _roughness(values: Array) -> float:
     return float(np.abs(np.diff(values)).sum())
 
 
-def find_wild(values: Array, seasons: tuple[int, ...]) -> list[int]:
+def with_lifelike_gaps(history: Array, observed: NDArray[np.bool_], season: int) -> Array:
+    """Each filled stretch replaced by the series' own earlier movements, bent to fit its ends.
+
+    An interpolated line is the best guess at the values, but it would describe the series as calm.
+    """
+    values, least = history.copy(), 0 if history.min() >= 0 else -np.inf
+    edges = np.flatnonzero(np.diff(observed, prepend=True, append=True))
+    for start, stop in edges.reshape(-1, 2).tolist():
+        span = np.arange(start - 1, min(stop + 1, len(values)))
+        cycles = min(-(-(len(span) - 1) // season), (start - 1) // season)
+        if stop - start > 1 and cycles:
+            changes = np.diff(values[start - 1 - cycles * season : start])
+            path = np.append(0, np.resize(changes, len(span) - 1).cumsum())
+            values[span] = path + np.linspace(*(values[span] - path)[[0, -1]], len(span))
+    return np.where(observed, history, np.maximum(values, least))
+
+
+def find_outliers(values: Array, seasons: tuple[int, ...]) -> list[int]:
     """Positions of lone values far from both their neighbours and their season."""
     if len(values) < FEWEST_TO_JUDGE:
         return []
@@ -60,13 +77,13 @@ def find_wild(values: Array, seasons: tuple[int, ...]) -> list[int]:
     distance = np.abs(rest - around[2])
     steps = np.abs(np.diff(rest))
     sparse = np.count_nonzero(values) < 0.75 * len(values)
-    ordinary = np.sort(steps[steps > 0] if sparse else steps)[:-2]  # a wild value makes two steps
+    ordinary = np.sort(steps[steps > 0] if sparse else steps)[:-2]  # an outlier makes two steps
     if len(ordinary) < FEWEST_TO_JUDGE - 3:
         return []
     large_step = max(ordinary[int(0.9 * (len(ordinary) - 1))], 1e-6 * np.abs(around[2]).max())
-    if distance[-1] < max(WILD_AT_THE_END * large_step, 2 * np.ptp(values[:-1])):
+    if distance[-1] < max(FAR_AT_THE_END * large_step, 2 * np.ptp(values[:-1])):
         distance[-1] = 0
-    suspects = np.flatnonzero(distance > WILD * large_step).tolist()
+    suspects = np.flatnonzero(distance > FAR * large_step).tolist()
     return [at for at in suspects if _stands_alone(at, values, distance, seasons)]
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from metarec.models.candidate import Candidate
-from metarec.models.quiet import quiet
+from metarec.runtime.quiet import quiet
+from metarec.tuning.daub import FACTOR
 from metarec.tuning.pipeline import Pipeline
-from metarec.tuning.slices import FACTOR
 from metarec.tuning.space import Space
 from metarec.tuning.trials import Bench
 

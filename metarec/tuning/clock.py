@@ -1,14 +1,12 @@
 """The budget: how much time is left."""
 
-import math
 import os
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from numbers import Real
 from pathlib import Path
 
-from metarec.errors import MetarecError
+from metarec.checks import check_seconds
 
 SMALLEST_PROMISE = 10.0
 """Seconds. Under a smaller budget, the recommender may still take this long."""
@@ -46,8 +44,7 @@ class Clock:
 
     @classmethod
     def of(cls, budget: float, started: float | None = None) -> "Clock":
-        if isinstance(budget, bool) or not isinstance(budget, Real) or not 0 < budget < math.inf:
-            raise MetarecError(f"The budget is {budget!r}. Give a number of seconds, such as 60.")
+        check_seconds("budget", budget)
         started = time.monotonic() if started is None else started
         return cls(float(budget), started, MARGIN_SHARE * budget)
 

@@ -1,7 +1,7 @@
-"""What the drivers add to a series, by regression.
+"""What the covariates add to a series, by regression.
 
-A trend, the seasons and an autoregression of the errors are fitted alongside, or any driver that
-drifts would seem to matter. Columns enter one at a time, while they explain more than luck would.
+A trend, the seasons and an autoregression of the errors are fitted alongside, or any covariate that
+drifts would seem to matter. Regressors are chosen by forward selection on BIC.
 """
 
 from dataclasses import dataclass
@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from metarec.series.covariates import regressors
 from metarec.series.seasons import seasons_of
-from metarec.series.series import Array
-from metarec.tuning.cases import DRIVER_SPAN, Case
+from metarec.series.series import Array, Series
 
+SPAN = 4000
+"""Effects are learned from this many values, so that rare events recur."""
 ROUNDS = 3
 """The effects and the errors' autoregression are estimated in turn, and settle quickly."""
 LAGS = 7
@@ -20,8 +22,8 @@ HARMONICS = (12, 4)
 """The most for the first season and for the second."""
 VALUES_PER_TERM = 6
 CONTINUOUS = 10
-"""A driver with more distinct values than this may have a curved effect, as temperature does."""
-WILD = 6.0
+"""A covariate with more distinct values than this may have a curved effect, as temperature does."""
+OUTLYING = 6.0
 """In deviations. Rows that the regression misses by more are left out of its next round."""
 NEGLIGIBLE = 1e-10
 
@@ -34,13 +36,15 @@ class Effect:
     """(time + horizon,), their joint effect, which averages zero over the past."""
 
 
-def effect_on(values: Array, case: Case) -> Effect | None:
-    """`values` (time,) is the case's series or its logarithm. None if no driver matters."""
-    seasons, length = seasons_of(case.series), len(values)
-    terms = np.hstack([case.known, _squares(case.known, length), _lags(case, seasons)])
+def effect_on(values: Array, series: Series, horizon: int) -> Effect | None:
+    """`values` (time,) is the series' own or their logarithms. None if no covariate matters."""
+    seasons, length = seasons_of(series), len(values)
+    given = regressors(series, 0, length, horizon)
+    lags = _lags(given.past, horizon, seasons)
+    terms = np.hstack([given.known, _squares(given.known, length), lags])
     terms = terms[:, np.ptp(terms[:length], axis=0) > 0]
     terms = (terms - terms[:length].mean(axis=0)) / terms[:length].std(axis=0)
-    recent = values[-DRIVER_SPAN:] / (np.nanmax(np.abs(values), initial=0) or 1)
+    recent = values[-SPAN:] / (np.nanmax(np.abs(values), initial=0) or 1)
     if not terms.size or np.isfinite(recent).sum() < 2 * VALUES_PER_TERM:
         return None
     chosen, weights = _regress(recent, terms[length - len(recent) : length], seasons)
@@ -56,10 +60,10 @@ def _squares(known: Array, length: int) -> Array:
     return (continuous.clip(past.min(axis=0), past.max(axis=0)) - past.mean(axis=0)) ** 2
 
 
-def _lags(case: Case, seasons: tuple[int, ...]) -> Array:
-    """Where a lag reaches past the cut-off, the driver is taken to drift back to its mean."""
-    length, horizon, season = len(case), case.horizon, seasons[0] if seasons else 1
-    centred = case.lagged - case.lagged.mean(axis=0)
+def _lags(past: Array, horizon: int, seasons: tuple[int, ...]) -> Array:
+    """Where a lag reaches past the cut-off, the covariate is taken to drift back to its mean."""
+    length, season = len(past), seasons[0] if seasons else 1
+    centred = past - past.mean(axis=0)
     memory = (centred[1:] * centred[:-1]).sum(axis=0) / ((centred**2).sum(axis=0) + NEGLIGIBLE)
     whole = np.vstack([centred, centred[-1] * memory ** np.arange(1, horizon + 1)[:, None]])
     lags = {*range(1, LAGS + 1), horizon, season, -(-horizon // season) * season}
@@ -76,8 +80,8 @@ def _regress(values: Array, terms: Array, seasons: tuple[int, ...]) -> tuple[lis
     for _ in range(ROUNDS):
         errors = _less_background(table[:, 0] - terms[:, chosen] @ weights, background)
         if chosen:
-            wild = np.abs(errors) > WILD * np.nanstd(errors) + NEGLIGIBLE
-            table[wild, 0] = errors[wild] = np.nan
+            outlying = np.abs(errors) > OUTLYING * np.nanstd(errors) + NEGLIGIBLE
+            table[outlying, 0] = errors[outlying] = np.nan
         earlier = np.column_stack([errors[start - lag : -lag] for lag in lags])
         whole = np.isfinite(earlier).all(axis=1) & np.isfinite(errors[start:])
         memory = np.linalg.lstsq(earlier[whole], errors[start:][whole])[0]

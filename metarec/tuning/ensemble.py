@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from metarec.series.series import Array
-from metarec.tuning.folds import Folds
-from metarec.tuning.pipeline import RECOMMENDER, Pipeline
+from metarec.engine.run import Answer, Forecast
+from metarec.notices import Notice
+from metarec.series.series import Array, Series
+from metarec.series.splitter import Folds
+from metarec.tuning.pipeline import RECOMMENDER, Pipeline, same_sign
 from metarec.tuning.trials import Trial
 
 PICKS, ANCHOR_PICKS = 10, 4
@@ -18,16 +20,16 @@ OUTCLASSED = 0.6
 POOL = 30
 """More trials to pick from would mostly fit the noise of the backtests."""
 LEAST_GAIN = 0.01
-SURE, SURE_OF_DRIVERS = 1.5, 0.9
-"""The standard errors that a gain must reach. Drivers have passed a test of their own, and a rare
-event that improves a single backtest scores about 1."""
+SURE, SURE_OF_COVARIATES = 1.5, 0.9
+"""The standard errors that a gain must reach. Covariates have passed a test of their own, and a
+rare event that improves a single backtest scores about 1."""
 
 
 @dataclass(frozen=True)
 class Ensemble:
     weights: Mapping[Pipeline, float] = field(default_factory=lambda: {RECOMMENDER: 1.0})
     guide: Pipeline = RECOMMENDER
-    """The recommender, with drivers or without, whose intervals are borrowed."""
+    """The recommender, with covariates or without, whose intervals are borrowed."""
     spread: float = 1.0
     """What their widths are multiplied by."""
 
@@ -35,6 +37,26 @@ class Ensemble:
     def pipelines(self) -> list[Pipeline]:
         """All that a forecast needs. The recommender stands in for a member that fails."""
         return list(dict.fromkeys([RECOMMENDER, self.guide, *self.weights]))
+
+    def combine(self, answers: Mapping[Pipeline, Answer], series: Series) -> Answer:
+        """One series' forecast, from the answer of each of the `pipelines`."""
+        standing = answers[RECOMMENDER].forecast
+        if standing is None or list(self.weights) == [RECOMMENDER]:
+            return answers[RECOMMENDER]
+        centre, notices = np.zeros(len(standing.values)), answers[self.guide].notices
+        used, members = Counter[str](), Counter[str]()
+        for pipeline, weight in self.weights.items():
+            if (forecast := answers[pipeline].forecast) is None:
+                template = "{model} failed, so the recommender stood in for it."
+                notices += (Notice("member_failed", template, model=pipeline.name),)
+                forecast = standing
+            centre += weight * forecast.values[:, 0]
+            used.update({forecast.model: weight})
+            members.update({name: weight * share for name, share in forecast.weights.items()})
+        guide = (answers[self.guide].forecast or standing).values
+        table = same_sign(centre[:, None] + self.spread * (guide - guide[:, :1]), series)
+        model = next(iter(used)) if len(used) == 1 else f"tuned ensemble of {len(used)}"
+        return Answer(notices, None, Forecast(table, dict(members.most_common()), model))
 
 
 @dataclass(frozen=True)
@@ -54,7 +76,7 @@ def decide(
     if plain is None:
         return Verdict()
     anchor = next((trial for trial in anchors if trial is not plain), plain)
-    if not is_better(checking, _checked({anchor: 1}), _checked({plain: 1}), SURE_OF_DRIVERS):
+    if not is_better(checking, _checked({anchor: 1}), _checked({plain: 1}), SURE_OF_COVARIATES):
         anchor = plain
 
     picks = select(trials[:POOL], choosing, Counter(), most, seconds)

@@ -2,31 +2,40 @@
 
 import json
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from os import PathLike
+from statistics import NormalDist
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from metarec.engine.cutoffs import CHUNK
+from metarec.engine.options import LEVELS, Level, Options
+from metarec.engine.run import Answer, Forecast
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
-from metarec.io.limits import RowCheck, any_rows, check_forecast, check_horizon
-from metarec.io.options import ReadOptions
-from metarec.io.results import hand_back
-from metarec.online.intervals import check_levels
-from metarec.online.plotting import with_plot
-from metarec.online.work import CHUNK
+from metarec.io.limits import RowCheck, any_rows, check_forecast
+from metarec.learners.blend import MEMBERS
+from metarec.notices import Notice
+from metarec.online.calls import options_of, read
+from metarec.online.forecast import answers_frame, finished
 from metarec.runtime.paths import atomic_file, user_path
 from metarec.runtime.progress import Progress, silent
-from metarec.tuning.answers import blend, frame_of
-from metarec.tuning.drivers import Drivers
+from metarec.runtime.storage import check_version, stored_file
+from metarec.series.covariates import covariate_notices
+from metarec.series.series import Series
 from metarec.tuning.ensemble import Ensemble
-from metarec.tuning.fitting import Fitter
-from metarec.tuning.options import Choosing
-from metarec.tuning.pipeline import Pipeline
+from metarec.tuning.pipeline import Pipeline, first_needed, forecast_with, same_sign
+from metarec.tuning.trials import MOST_FOLDS
 
 FORMAT, FORMAT_VERSION = "metarec tuned model", 1
+CHOOSING = ("metric", "only", "models", "model", "learner", "recommender", "joint")
+"""The keywords that say how the recommender chooses."""
+RECENT = 200
+"""The values from which the last-value forecast takes its spread."""
+LAST_VALUE = Notice("last_value", "The forecast is the last value.")
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,10 +43,8 @@ class TunedModel:
     """Pipelines and their weights. It holds no data: each forecast fits them afresh."""
 
     _ensemble: Ensemble
-    _horizon: int
-    _seasons: tuple[int, ...] | None
-    _drivers: Drivers
-    _choosing: Choosing
+    _keywords: Mapping[str, Any]
+    """Those of `tune` that a forecast needs, as plain values."""
 
     def __str__(self) -> str:
         weights = self._ensemble.weights.items()
@@ -50,25 +57,26 @@ class TunedModel:
         self,
         data: Any,
         horizon: int | None = None,
-        level: float | Iterable[float] | None = (80, 95),
+        level: Level = LEVELS,
         *,
         progress: Progress = silent,
+        **reading: Any,
     ) -> Any:
-        """As `metarec.forecast`, with no new search. The data needs the same drivers."""
-        frame, dataset = apply(self, data, ReadOptions(), horizon, check_levels(level), progress)
-        return with_plot(hand_back(frame, dataset), dataset)
+        """As `metarec.forecast`, with no new search. The data needs the same covariates."""
+        given = {"horizon": horizon, "level": level, "progress": progress, "reading": reading}
+        return finished(*apply(self, data, given | {"season": reading.get("season")}))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one JSON file."""
-        ensemble = self._ensemble
+        ensemble, keywords = self._ensemble, self._keywords
         state = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
-            "horizon": self._horizon,
-            "seasons": self._seasons,
-            "exog": self._drivers.columns,
-            "holidays": self._drivers.country,
-            "choosing": self._choosing.to_json(),
+            "horizon": keywords["horizon"],
+            "seasons": keywords["season"] and [one for one in keywords["season"] if one > 1],
+            "exog": keywords["exog"],
+            "holidays": keywords["holidays"],
+            "choosing": {name: keywords[name] for name in CHOOSING},
             "members": [{"weight": w, **p.to_json()} for p, w in ensemble.weights.items()],
             "intervals": {"drivers": ensemble.guide.drivers, "spread": ensemble.spread},
         }
@@ -80,68 +88,102 @@ class TunedModel:
         cls, path: str | PathLike[str], recommender: str | PathLike[str] | None = None
     ) -> "TunedModel":
         """Open a saved model. `recommender` takes the place of the one it was tuned with."""
-        again = "Give a file from `metarec tune --save`."
-        try:
+        with stored_file(path, "tuned model", "Give a file that {$tune} saved."):
             state = json.loads(user_path(path).read_bytes())
             if state["format"] != FORMAT:
                 raise ValueError(f"its format is {state['format']!r}")
-            if state["format_version"] > FORMAT_VERSION:
-                raise MetarecError(
-                    f"{path} has format {state['format_version']}, and this metarec reads up to "
-                    f"{FORMAT_VERSION}. Upgrade metarec."
-                )
-            model = cls._from_json(state)
-        except OSError as error:
-            raise MetarecError(f"{path} cannot be read: {error.strerror}. {again}") from error
-        except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
-            cause = f"{error} is missing" if isinstance(error, KeyError) else error
-            raise MetarecError(
-                f"{path} is no tuned model, or is damaged ({cause}). {again}"
-            ) from error
-        if recommender is None:
-            return model
-        return replace(model, _choosing=replace(model._choosing, recommender=recommender))
+            check_version(path, state["format_version"], FORMAT_VERSION)
+            ensemble, keywords = _from_json(state)
+        return cls(
+            ensemble, keywords | ({"recommender": _folder(recommender)} if recommender else {})
+        )
 
-    @classmethod
-    def _from_json(cls, state: dict[str, Any]) -> "TunedModel":
-        weights = {Pipeline.from_json(one): float(one["weight"]) for one in state["members"]}
-        spread, horizon = float(state["intervals"]["spread"]), int(state["horizon"])
-        if not math.isclose(sum(weights.values()), 1) or min(weights.values()) <= 0:
-            raise ValueError("the weights do not add up to 1")
-        if not 0 < spread < math.inf or horizon < 1:
-            raise ValueError("the spread and the horizon must be positive")
-        guide = Pipeline.from_json({"drivers": state["intervals"]["drivers"]})
-        seasons = None if state["seasons"] is None else tuple(map(int, state["seasons"]))
-        drivers = Drivers(tuple(state["exog"]), state["holidays"])
-        choosing = Choosing(**state["choosing"])
-        return cls(Ensemble(weights, guide, spread), horizon, seasons, drivers, choosing)
+
+def tuned_model(ensemble: Ensemble, options: Options, series: Series) -> TunedModel:
+    """`series` gives the covariates' names, as another file may number its columns otherwise."""
+    own, seasons = options.own_recommender, options.reading.seasons
+    keywords = {
+        "horizon": options.horizon,
+        "season": None if seasons is None else list(seasons or [1]),
+        "exog": [covariate.name for covariate in series.covariates],
+        "holidays": options.holidays,
+        "metric": options.metric,
+        "only": options.only and sorted(options.only),
+        "models": None if options.models == MEMBERS else options.models,
+        "model": options.model and options.model.name,
+        "learner": options.learner,
+        "recommender": own and _folder(own.folder),
+        "joint": bool(options.joint),
+    }
+    return TunedModel(ensemble, keywords)
 
 
 def apply(
-    model: TunedModel,
-    data: Any,
-    reading: ReadOptions,
-    horizon: int | None,
-    levels: tuple[float, ...],
-    progress: Progress,
-    check_rows: RowCheck = any_rows,
-) -> tuple[pd.DataFrame, Dataset]:
-    """`TunedModel.forecast` with any options for reading, as a pandas frame."""
-    if reading.season is None and model._seasons is not None:
-        reading = replace(reading, season=model._seasons or 1)
-    advice, ensemble = model._choosing.advice(levels), model._ensemble
-    dataset = model._drivers.read(data, reading, model._choosing.joint)
-    everyone, horizon = dataset.series, model._horizon if horizon is None else horizon
-    check_horizon(horizon)
-    check_forecast(everyone, horizon, check_rows)
-    drivers = model._drivers if any(p.drivers for p in ensemble.pipelines) else Drivers()
-    size, results = len(everyone) if model._choosing.joint else CHUNK, []
+    model: TunedModel, data: Any, given: Mapping[str, Any], check_rows: RowCheck = any_rows
+) -> tuple[pd.DataFrame, list[Answer], Dataset]:
+    """`TunedModel.forecast`, as a pandas frame. Of `given`, None leaves the model's own keyword."""
+    own = {name: value for name, value in given.items() if value is not None or name == "level"}
+    options, ensemble = options_of({**model._keywords, **own}), model._ensemble
+    dataset = read(data, options)
+    check_forecast(dataset.series, options.horizon or 1, check_rows)
+    everyone, answers = recent_parts(dataset, options), []
+    size = len(everyone) if options.joint else CHUNK
     for start in range(0, len(everyone), size):
-        cases = [drivers.case(dataset, one, int(horizon)) for one in everyone[start : start + size]]
-        found = {p: Fitter.of(p, advice).forecast(cases) for p in ensemble.pipelines}
-        for at, case in enumerate(cases):
-            results.append(blend(ensemble, {p: own[at] for p, own in found.items()}, case))
-        progress("Forecasting", len(results), len(everyone))
-    if not any(done.result for done in results):
-        raise MetarecError(results[0].notices[-1])
-    return frame_of(dataset, results, int(horizon), levels), dataset
+        some = everyone[start : start + size]
+        found = {p: forecast_with(p, some, p.options(options)) for p in ensemble.pipelines}
+        for at, series in enumerate(some):
+            answers.append(ensemble.combine({p: own[at] for p, own in found.items()}, series))
+        options.progress("Forecasting", len(answers), len(everyone))
+    if not any(one.forecast for one in answers):
+        raise MetarecError(answers[0].notices[-1])
+    used = any(pipeline.drivers for pipeline in ensemble.pipelines)
+    answers = completed(dataset.series, answers, options, covariates_matter=used)
+    return answers_frame(dataset, answers, options), answers, dataset
+
+
+def recent_parts(dataset: Dataset, options: Options) -> list[Series]:
+    """The series, less any past that not even a backtest would read."""
+    horizon = options.horizon or 1
+    firsts = (first_needed(one, horizon, len(one) - MOST_FOLDS * horizon) for one in dataset.series)
+    return [one.between(at, len(one)) for one, at in zip(dataset.series, firsts, strict=True)]
+
+
+def completed(
+    everyone: Sequence[Series], answers: Sequence[Answer], options: Options, covariates_matter: bool
+) -> list[Answer]:
+    """With notices about covariates, and the last value for a series that has no forecast."""
+    horizon, found = options.horizon or 1, []
+    for series, answer in zip(everyone, answers, strict=True):
+        about = covariate_notices(series, horizon) if covariates_matter else []
+        notices = (*about, *answer.notices, *([] if answer.forecast else [LAST_VALUE]))
+        forecast = answer.forecast or last_value(series, horizon, options.levels)
+        found.append(Answer(notices, None, forecast))
+    return found
+
+
+def last_value(series: Series, horizon: int, levels: Sequence[float]) -> Forecast:
+    """The answer that takes no time, with the intervals of a random walk."""
+    known = series.values[np.isfinite(series.values)][-RECENT:]
+    step = np.sqrt(np.mean(np.diff(known) ** 2)) if len(known) > 1 else 0.0
+    scores = [0, *(side * NormalDist().inv_cdf(0.5 + p / 200) for p in levels for side in (-1, 1))]
+    table = known[-1] + step * np.outer(np.sqrt(np.arange(1, horizon + 1)), scores)
+    return Forecast(same_sign(table, series), {"naive": 1.0}, "naive")
+
+
+def _folder(recommender: str | PathLike[str] | None) -> str | None:
+    own = recommender not in (None, "shipped")
+    return str(user_path(recommender or "").resolve()) if own else None
+
+
+def _from_json(state: dict[str, Any]) -> tuple[Ensemble, dict[str, Any]]:
+    weights = {Pipeline.from_json(one): float(one["weight"]) for one in state["members"]}
+    spread, horizon = float(state["intervals"]["spread"]), int(state["horizon"])
+    if not math.isclose(sum(weights.values()), 1) or min(weights.values()) <= 0:
+        raise ValueError("the weights do not add up to 1")
+    if not 0 < spread < math.inf or horizon < 1:
+        raise ValueError("the spread and the horizon must be positive")
+    guide = Pipeline.from_json({"drivers": state["intervals"]["drivers"]})
+    season = None if state["seasons"] is None else list(map(int, state["seasons"])) or [1]
+    keywords = {"horizon": horizon, "season": season, "exog": list(state["exog"])}
+    keywords |= {"holidays": state["holidays"], **{n: state["choosing"][n] for n in CHOOSING}}
+    return Ensemble(weights, guide, spread), keywords

@@ -1,22 +1,39 @@
-"""A pipeline: one way to forecast that the search can try."""
+"""A pipeline: one way to forecast that the search can try, and running it through the engine."""
 
 import inspect
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
+import numpy as np
+
+from metarec.engine.cutoffs import forecasts, latest_cutoffs
+from metarec.engine.options import Options
+from metarec.engine.rules import plausible
+from metarec.engine.run import Answer, Forecast
 from metarec.models import catalogue, representations
 from metarec.models.candidate import Candidate
 from metarec.models.representations import RAW, Representation
+from metarec.notices import Notice
+from metarec.series.seasons import seasons_of
+from metarec.series.series import Array, Covariate, Series
+from metarec.series.window import cut, reach
+from metarec.tuning.effects import SPAN, effect_on
 
-DriverUse = Literal["added", "multiplied", "inputs"]
-"""The drivers' effect is taken out and added or multiplied back, or they are the model's inputs."""
+CovariateUse = Literal["added", "multiplied", "inputs"]
+"""Their effect is taken out and added or multiplied back, or they are the model's inputs."""
+ZERO_OFFSET = 0.1
+"""As a share of the mean, what lifts a series with zeros before its logarithm is taken."""
+LARGEST_FACTOR = 5.0
+"""The logarithm of the most that covariates may multiply a value by."""
+RUNS_AWAY = Notice("model_failed", "{cause}", cause="its forecast runs away")
 
 
 @dataclass(frozen=True)
 class Pipeline:
     candidate: Candidate | None = None
     """None is the recommender, which chooses and blends afresh at every cut-off."""
-    drivers: DriverUse | None = None
+    drivers: CovariateUse | None = None
     history: int | None = None
     """How many of the latest values the candidate sees. None is all that it asks for."""
 
@@ -38,10 +55,23 @@ class Pipeline:
     def within(self, values: int) -> "Pipeline":
         return replace(self, history=min(self.history or values, values))
 
+    def options(self, options: Options) -> Options:
+        """For `forecast_with`. Only the recommender's forecasts have intervals."""
+        if self.candidate is None:
+            return options.here
+        joint = options.joint and catalogue.family_named(self.family).joint
+        bare: dict[str, Any] = {
+            "levels": (),
+            "only": None,
+            "own_recommender": None,
+            "candidates": (),
+        }
+        return replace(options.here, model=self.candidate, joint=joint, **bare)
+
     def to_json(self) -> dict[str, Any]:
         state: dict[str, Any] = {"family": self.family, "drivers": self.drivers}
         if self.candidate is not None:
-            state["method"] = self.candidate.method.__name__
+            state["method"] = self.candidate.declared.name
             state["parameters"] = dict(self.candidate.parameters)
             state["representation"] = self.candidate.representation.name
             state["history"] = self.history
@@ -51,14 +81,14 @@ class Pipeline:
     def from_json(cls, state: dict[str, Any]) -> "Pipeline":
         """Raises KeyError, TypeError or ValueError for what `to_json` cannot have written."""
         drivers, history = state["drivers"], state.get("history")
-        if drivers not in (None, *get_args(DriverUse)):
+        if drivers not in (None, *get_args(CovariateUse)):
             raise ValueError(f"drivers cannot be {drivers!r}")
         if history is not None and (not isinstance(history, int) or history < 1):
             raise ValueError(f"the history cannot be {history!r}")
         if "method" not in state:
             return cls(None, drivers)
         members = catalogue.select([state["family"]])
-        alike = [one for one in members if one.method.__name__ == state["method"]]
+        alike = [one for one in members if one.declared.name == state["method"]]
         if not alike:
             raise ValueError(f"there is no method {state['method']!r}")
         settings = {
@@ -70,6 +100,41 @@ class Pipeline:
 
 
 RECOMMENDER = Pipeline()
+
+
+def forecast_with(pipeline: Pipeline, everyone: Sequence[Series], options: Options) -> list[Answer]:
+    """`options` come from `pipeline.options`, and have a horizon."""
+    parts = [_separate(series, pipeline, options.horizon or 1) for series in everyone]
+    cutoffs, found = latest_cutoffs([part.rest for part in parts], options), []
+    for part, answer in zip(parts, forecasts(cutoffs, options), strict=True):
+        if (forecast := answer.forecast) is None:
+            found.append(answer)
+        elif pipeline.candidate is not None and _runs_away(part.rest, forecast.values[:, 0]):
+            found.append(Answer((RUNS_AWAY,)))
+        else:
+            label = (pipeline if part.has_effect else replace(pipeline, drivers=None)).label
+            weights = {label(name): weight for name, weight in forecast.weights.items()}
+            restored = Forecast(part.restore(forecast.values), weights, label(forecast.model))
+            found.append(replace(answer, forecast=restored))
+    return found
+
+
+def as_of(series: Series, end: int, horizon: int) -> Series:
+    """The series as it stood at an earlier cut-off. Even its seasons come from the past alone."""
+    known = series.between(first_needed(series, horizon, end), end)
+    return replace(known, seasons=seasons_of(series, end))
+
+
+def first_needed(series: Series, horizon: int, end: int) -> int:
+    """No pipeline reads a value before this position."""
+    return max(0, end - max(reach(series.seasons, horizon), SPAN))
+
+
+def same_sign(table: Array, series: Series) -> Array:
+    """A series that has never crossed zero is not forecast to cross it."""
+    if np.nanmin(series.values) >= 0:
+        return np.maximum(table, 0)
+    return np.minimum(table, 0) if np.nanmax(series.values) <= 0 else table
 
 
 def variant(alike: list[Candidate], settings: dict[str, Any], form: Representation) -> Candidate:
@@ -94,3 +159,47 @@ def _representation(name: str) -> Representation:
     for step in name.split("/"):
         form /= known[step]
     return form
+
+
+@dataclass(frozen=True)
+class _Separated:
+    """What is left of a series for the model to forecast, and the way back."""
+
+    rest: Series
+    restore: Callable[[Array], Array] = lambda table: table
+    """Takes and gives (horizon, columns)."""
+    has_effect: bool = False
+
+
+def _separate(series: Series, pipeline: Pipeline, horizon: int) -> _Separated:
+    values, length = series.values, len(series)
+
+    def seen(rest: Array, inputs: Sequence[Array] = ()) -> Series:
+        old = np.arange(length) < length - (pipeline.history or length)
+        covariates = tuple(Covariate("", column) for column in inputs)
+        rest = np.where(old, np.nan, rest)
+        return replace(series, values=rest, covariates=covariates, holidays=None)
+
+    known = values[np.isfinite(values)]
+    if pipeline.drivers is None or not series.has_covariates or not known.any():
+        return _Separated(seen(values))
+    in_logs = pipeline.drivers == "multiplied" and known.min() >= 0
+    offset = ZERO_OFFSET * known.mean() if known.min() == 0 else 0.0
+    effect = effect_on(np.log(values + offset) if in_logs else values, series, horizon)
+    if effect is None:
+        return _Separated(seen(values))
+    if pipeline.drivers == "inputs":
+        return _Separated(seen(values, list(effect.columns.T)), has_effect=True)
+    if in_logs:
+        factors = np.exp(effect.total.clip(-LARGEST_FACTOR, LARGEST_FACTOR))
+        rest, later = (values + offset) / factors[:length], factors[length:, None]
+        return _Separated(seen(rest), lambda table: np.maximum(table * later - offset, 0), True)
+    rest, later = values - effect.total[:length], effect.total[length:, None]
+    return _Separated(seen(rest), lambda table: same_sign(table + later, series), True)
+
+
+def _runs_away(series: Series, forecast: Array) -> bool:
+    if series.has_covariates:  # they may well lead outside the past's range
+        return False
+    window = cut(series, len(forecast))
+    return not plausible([window], forecast[None, None] / window.unit).all()

@@ -1,14 +1,20 @@
-"""Warm starts: the order in which the catalogue's candidates are worth trying."""
+"""Warm starts: the order in which the catalogue's candidates are worth trying.
 
+It comes from the recommender, and from the stored series that are nearest by dynamic time warping.
+"""
+
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from os import PathLike
 
 import numpy as np
 
+import metadb
+from metarec.engine.cutoffs import answers, latest_cutoffs
+from metarec.engine.options import Options
 from metarec.models.candidate import Candidate
-from metarec.online.ranking import Ranked
-from metarec.online.request import Request
-from metarec.online.work import Cut, Done, Spread, each_cut
 from metarec.series.series import Array, Series
+from metarec.series.window import Window
 
 SHARPNESS = 15.0
 """A candidate predicted to err 10% more than another is drawn about a quarter as often."""
@@ -16,20 +22,15 @@ UNRANKED = 1e-3
 """The weight, beside 1 for the best, of what the recommender rules out or does not know."""
 
 
-def recommended(request: Request, everyone: Sequence[Series]) -> dict[str, float]:
+def recommended(options: Options, everyone: Sequence[Series]) -> dict[str, float]:
     """A weight for each name, from the mean of its predicted losses."""
-    cuts = [Cut.whole(series) for series in everyone]
-    results = each_cut(_predicted, cuts, request, Spread(jobs=1), "", len(cuts))
-    losses = np.array([done.result for done in results if done.result is not None])
+    found = answers(latest_cutoffs(everyone, options), options, forecast=False)
+    losses = np.array([one.ranking.predicted for one in found if one.ranking is not None])
     usable = np.isfinite(losses)
     mean = np.where(usable, losses, losses[usable].max()).mean(axis=0)
     weights = np.exp(SHARPNESS * (mean.min() - mean))
-    names = request.recommender.roster.names
+    names = options.recommender.index.names
     return {names[at]: float(weights[at]) for at in np.flatnonzero(usable.any(axis=0))}
-
-
-def _predicted(ranked: Ranked, request: Request) -> list[Done[Array]]:
-    return [Done(row, ()) for row in ranked.predicted]
 
 
 def combined(candidates: Sequence[Candidate], sources: Sequence[Mapping[str, float]]) -> Array:
@@ -61,3 +62,55 @@ def draws(
     """All of them in a random order, in which the heavier tend to come first."""
     order = np.argsort(rng.exponential(size=len(weights)) / weights)
     return [candidates[at] for at in order]
+
+
+LATEST = 60
+"""The values that are compared."""
+MOST_STORED, MOST_OWN = 3000, 4
+"""Bounds on the windows of the database and of the user that are compared."""
+NEAREST, BEST_EACH = 10, 5
+
+
+def neighbours_best(
+    db: str | PathLike[str], windows: Sequence[Window], metric: str
+) -> dict[str, float]:
+    """A weight for each name: the nearer the series on which it was among the best, the more."""
+    database = metadb.Database.open(db)
+    stored = database.windows()
+    alike = np.flatnonzero(stored.kind == windows[0].kind)
+    rows = alike if len(alike) >= NEAREST else np.arange(len(stored))
+    database = database.subset(rows[:: len(rows) // MOST_STORED + 1])
+    length = min(LATEST, *(len(window.history) for window in windows))
+    others = np.array([_shape(history, length) for history in database.histories(length)])
+    own = [_shape(window.history, length) for window in windows[:MOST_OWN]]
+    distances = np.mean([warped_distances(shape, others) for shape in own], axis=0)
+
+    nearest = np.sort(np.argsort(distances)[:NEAREST])
+    near = distances[nearest]
+    closeness = 1 - (near - near.min()) / (np.ptp(near) or 1)
+    names, weights = database.candidates.name.to_numpy(), Counter[str]()
+    for errors, weight in zip(
+        database.subset(nearest).tensor(metric).errors, closeness, strict=True
+    ):
+        best = np.argsort(errors)[: min(BEST_EACH, np.isfinite(errors).sum())]
+        weights.update(dict.fromkeys(names[best], float(weight)))
+    return {name: weight for name, weight in weights.items() if weight > 0}
+
+
+def warped_distances(values: Array, others: Array) -> Array:
+    """(rows,), from `values` (time,) to each of `others` (rows, time)."""
+    above = np.full((others.shape[1] + 1, len(others)), np.inf)
+    above[0] = 0
+    for value in values:
+        costs = (others.T - value) ** 2
+        from_above = np.minimum(above[:-1], above[1:])
+        above = np.full_like(above, np.inf)
+        for step, (cost, least) in enumerate(zip(costs, from_above, strict=True)):
+            above[step + 1] = cost + np.minimum(least, above[step])
+    return np.sqrt(above[-1])
+
+
+def _shape(history: Array, length: int) -> Array:
+    latest = history[-length:]
+    latest = np.pad(latest, (length - len(latest), 0), mode="edge")
+    return (latest - latest.mean()) / (latest.std() or 1)

@@ -1,9 +1,9 @@
-"""The search, stage by stage: the recommender, drivers, T-Daub, then Bayesian search."""
+"""The search, stage by stage: the recommender, covariates, T-Daub, then Bayesian search."""
 
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from os import PathLike
 
 import numpy as np
@@ -11,11 +11,11 @@ import numpy as np
 from metarec.errors import MetarecError
 from metarec.models import catalogue
 from metarec.models.candidate import Candidate, Family
+from metarec.notices import Notice
 from metarec.series.window import Window, cut
 from metarec.tuning import bayes, daub, priors
-from metarec.tuning.neighbours import neighbours_best
-from metarec.tuning.pipeline import RECOMMENDER, DriverUse, Pipeline
-from metarec.tuning.slices import Slices
+from metarec.tuning.daub import Slices
+from metarec.tuning.pipeline import RECOMMENDER, CovariateUse, Pipeline, as_of
 from metarec.tuning.space import Space
 from metarec.tuning.trials import Bench
 
@@ -30,7 +30,7 @@ EXACT = 1e-9
 
 
 @dataclass(frozen=True)
-class Tactics:
+class SearchOptions:
     """How to search. The switches are for measuring what each part adds."""
 
     seed: int = 0
@@ -41,63 +41,64 @@ class Tactics:
     daub: bool = True
 
 
-def search(bench: Bench, tactics: Tactics, notices: list[str]) -> None:
+def search(bench: Bench, settings: SearchOptions, notices: list[Notice]) -> None:
     """Fills the bench with trials until it raises Spent, or nothing is left to try."""
     bench.in_full(RECOMMENDER, "start")
     standing = bench.trials[RECOMMENDER]
     if standing.choosing is None or not standing.final:
         return
-    uses = _driver_uses(bench)
+    uses = _covariate_uses(bench)
     if not bench.choosing.loss(standing.choosing) > EXACT:
         return
 
     # Even the warm start must not see the values that check the result.
-    past = [
-        case.before(int(end)) for case, end in zip(bench.cases, bench.checking.ends[0], strict=True)
-    ]
+    horizon, ends = bench.options.horizon or 1, bench.checking.ends[0].tolist()
+    past = [as_of(one, end, horizon) for one, end in zip(bench.series, ends, strict=True)]
     windows = []
-    for case in past:
-        with suppress(MetarecError):  # a column of a joint data set may begin later
-            windows.append(cut(case.series, case.horizon))
+    for series in past:
+        with suppress(MetarecError):  # a column of a multivariate data set may begin later
+            windows.append(cut(series, horizon))
     space, slices = _space(bench, windows, uses)
     if not space.candidates:
         return
 
-    rng, sources = np.random.default_rng(tactics.seed), []
-    if tactics.warm_starts:
-        request = replace(bench.advice.request, horizon=past[0].horizon)
-        series, left = [case.series for case in past], bench.clock.left
-        sources.append(bench.worker.call(priors.recommended, request, series, timeout=left).value)
-    if tactics.warm_starts and tactics.db is not None:
+    rng, sources = np.random.default_rng(settings.seed), []
+    if settings.warm_starts:
+        options, left = bench.options.here, bench.clock.left
+        sources.append(bench.worker.call(priors.recommended, options, past, timeout=left).value)
+    if settings.warm_starts and settings.db is not None:
         metric, timeout = bench.choosing.metric, PRIOR_SHARE * bench.clock.left
-        answer = bench.worker.call(neighbours_best, tactics.db, windows, metric, timeout=timeout)
+        answer = bench.worker.call(
+            priors.neighbours_best, settings.db, windows, metric, timeout=timeout
+        )
         sources.append(answer.value)
         if answer.failure:
-            notices.append(f"The search did without {tactics.db} ({answer.failure}).")
+            template = "The search did without {db} ({cause})."
+            notices.append(Notice("no_priors", template, db=settings.db, cause=answer.failure))
     weights = priors.combined(space.candidates, [source or {} for source in sources])
     order = priors.draws(space.candidates, weights, rng)
-    if tactics.daub:
+    if settings.daub:
         ties_broken = weights * (1 + EXACT * rng.random(len(weights)))
         leaders = priors.leaders(space.candidates, ties_broken, DAUB_PIPELINES)
         daub.rank(bench, [Pipeline(leader, uses[0]) for leader in leaders], slices)
-    prior = iter(order if tactics.warm_starts else ())
-    bayes.search(bench, space, prior, slices.rungs if tactics.halving else (), tactics.seed)
+    prior = iter(order if settings.warm_starts else ())
+    bayes.search(bench, space, prior, slices.rungs if settings.halving else (), settings.seed)
 
 
-def _driver_uses(bench: Bench) -> list[DriverUse | None]:
-    """Tries the recommender on what the drivers leave. Gives the uses worth more, best first."""
-    losses: dict[DriverUse | None, float] = {}
-    uses: tuple[DriverUse, ...] = ("added", "multiplied")
-    for use in uses if any(case.has_drivers for case in bench.cases) else ():
+def _covariate_uses(bench: Bench) -> list[CovariateUse | None]:
+    """Tries the recommender on what the covariates leave. Gives the uses worth more, best first."""
+    losses: dict[CovariateUse | None, float] = {}
+    uses: tuple[CovariateUse, ...] = ("added", "multiplied")
+    for use in uses if bench.series[0].has_covariates else ():
         loss = bench.in_full(Pipeline(drivers=use), "drivers")
-        if abs(loss - 1) > EXACT:  # or else no driver was found to matter
+        if abs(loss - 1) > EXACT:  # or else no covariate was found to matter
             losses[use] = loss
     losses[None] = 1.0
     return sorted(losses, key=losses.__getitem__)
 
 
 def _space(
-    bench: Bench, windows: Sequence[Window], uses: Sequence[DriverUse | None]
+    bench: Bench, windows: Sequence[Window], uses: Sequence[CovariateUse | None]
 ) -> tuple[Space, Slices]:
     """For the typical window. Where a pipeline fails on another, the recommender stands in."""
     counts = Counter(trait for window in windows for trait in window.traits)
@@ -108,11 +109,11 @@ def _space(
 
 
 def _candidates(bench: Bench) -> Sequence[Candidate]:
-    request, named = bench.advice.request, bench.advice.recipe.model
+    named, only = bench.options.model, bench.options.only
     if named is not None:
         return [c for c in catalogue.select([named.family]) if c.method is named.method]
-    if request.only is not None:
-        return catalogue.select(sorted(request.only))
+    if only is not None:
+        return catalogue.select(sorted(only))
     affordable = [f for f in catalogue.families() if catalogue.is_installed(f) and _fits(f, bench)]
     return [candidate for family in affordable for candidate in family.candidates]
 
@@ -121,6 +122,6 @@ def _fits(family: Family, bench: Bench) -> bool:
     if family.tier == "fast":
         return True
     extra = "deep" if family.extra == "deep" else None
-    shared = len(bench.cases) if family.joint and bench.advice.request.joint else 1
+    shared = len(bench.series) if family.joint and bench.options.joint else 1
     quick = family.seconds / shared <= ROUGH[extra] * bench.seconds_per_fit
     return quick and bench.clock.left >= LIBRARY_SECONDS[extra]

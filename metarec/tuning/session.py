@@ -9,22 +9,17 @@ from functools import partial
 
 import numpy as np
 
+from metarec.engine.cutoffs import CHUNK
+from metarec.engine.options import Options
+from metarec.engine.run import Answer
 from metarec.errors import MetarecError
-from metarec.io.dataset import Dataset
-from metarec.online.forecast import Path
-from metarec.online.work import CHUNK, Done
-from metarec.runtime.progress import Progress
-from metarec.tuning.answers import blend, noting
-from metarec.tuning.cases import Case
+from metarec.notices import Notice
+from metarec.series.series import Series
 from metarec.tuning.clock import Clock
-from metarec.tuning.drivers import Drivers
 from metarec.tuning.ensemble import Verdict, decide
-from metarec.tuning.fitting import Advice, Fitter, backtest
-from metarec.tuning.folds import FEWEST_FOLDS, FEWEST_VALUES, split
-from metarec.tuning.pipeline import RECOMMENDER, Pipeline
-from metarec.tuning.search import Tactics, search
-from metarec.tuning.trials import Bench, Spent
-from metarec.tuning.worker import Worker
+from metarec.tuning.pipeline import RECOMMENDER, Pipeline, forecast_with
+from metarec.tuning.search import SearchOptions, search
+from metarec.tuning.trials import FEWEST_FOLDS, FEWEST_VALUES, Bench, Spent, Worker, backtest, split
 
 FEWEST_SERIES, SAMPLE = 2, 16
 """The search backtests so many series of a panel. The others are fitted afterwards."""
@@ -35,30 +30,28 @@ REFIT_SHARE = 0.3
 SHORTEST_SEARCH = 2.0
 FIRST_CHUNK, CHUNK_SECONDS = 16, 1.0
 """Series go to the worker in chunks that take about so long, so that little is lost at the end."""
-NOT_REACHED = Done[Path](None, ("The recommender did not get to it in time.",))
+NOT_REACHED = Answer((Notice("not_reached", "The recommender did not get to it in time."),))
 
 
 @dataclass
-class Session:
-    dataset: Dataset
-    horizon: int
-    drivers: Drivers
-    advice: Advice
+class TuningRun:
+    everyone: Sequence[Series]
+    options: Options
+    """They have a horizon."""
     clock: Clock
-    tactics: Tactics
-    progress: Progress
-    results: list[Done[Path]] = field(default_factory=list)
+    settings: SearchOptions
+    results: list[Answer] = field(default_factory=list)
     """The best answer so far for each series."""
     verdict: Verdict = field(default_factory=Verdict)
     bench: Bench | None = None
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     pace: float = 0.05
     """The seconds that the recommender takes for one series."""
     ran_out: bool = False
     """Whether it was the clock that ended the search."""
 
     def run(self) -> None:
-        self.results = [NOT_REACHED] * len(self.dataset.series)
+        self.results = [NOT_REACHED] * len(self.everyone)
         sample: list[int] = []
         interrupted = False
         with Worker() as worker:
@@ -70,114 +63,108 @@ class Session:
                 self.ran_out = self.bench is None or not self.bench.clock.left
             except KeyboardInterrupt:
                 interrupted = True
-                self.notices.append("Interrupted, so this is the best so far.")
+                self.notices.append(
+                    Notice("interrupted", "Interrupted, so this is the best so far.")
+                )
             if self.bench is not None:
                 self._settle(worker, self.bench, sample, refit=not interrupted)
 
     def _recommend(self, worker: Worker) -> None:
-        fitter, everyone = Fitter.of(RECOMMENDER, self.advice), self.dataset.series
-        clock = self.clock.lenient()
-        for chunk in self._chunks(range(len(everyone)), clock, "Recommending"):
-            cases = [Case.bare(everyone[at], self.horizon) for at in chunk]
-            ends = np.array([[len(case) for case in cases]])
-            answer = worker.call(backtest, fitter, cases, ends, math.inf, timeout=clock.left)
-            if answer.timed_out:
-                return
-            found = [Done[Path](None, (f"The recommender failed ({answer.failure}).",))] * len(
-                chunk
+        options, clock = self.options.here, self.clock.lenient()
+        for chunk in self._chunks(range(len(self.everyone)), clock, "Recommending"):
+            some = [self.everyone[at] for at in chunk]
+            ends = np.array([[len(one) for one in some]])
+            reply = worker.call(
+                backtest, RECOMMENDER, some, options, ends, math.inf, timeout=clock.left
             )
-            if answer.value is not None:
-                found, self.pace = list(answer.value.last), answer.value.seconds or self.pace
+            if reply.timed_out:
+                return
+            failed = Notice(
+                "model_failed", "The recommender failed ({cause}).", cause=reply.failure
+            )
+            found = [Answer((failed,))] * len(chunk)
+            if reply.value is not None:
+                found, self.pace = list(reply.value.last), reply.value.seconds or self.pace
             self.results[chunk[0] : chunk[-1] + 1] = found
-        if not any(done.result or done is NOT_REACHED for done in self.results):
+        if not any(one.forecast or one is NOT_REACHED for one in self.results):
             raise MetarecError(self.results[0].notices[-1])
 
     def _sample(self) -> list[int]:
-        everyone = self.dataset.series
+        everyone = self.everyone
         usable = [
             at
             for at, series in enumerate(everyone)
-            if self.results[at].result and np.isfinite(series.values).sum() >= FEWEST_VALUES
+            if self.results[at].forecast and np.isfinite(series.values).sum() >= FEWEST_VALUES
         ]
-        if self.advice.request.joint:
+        if self.options.joint:
             return list(range(len(everyone))) if usable else []
         size = int(np.clip(self._most_fits / (2 * FEWEST_FOLDS + 1), FEWEST_SERIES, SAMPLE))
-        return sorted(np.random.default_rng(self.tactics.seed).permutation(usable)[:size].tolist())
+        return sorted(np.random.default_rng(self.settings.seed).permutation(usable)[:size].tolist())
 
     @property
     def _most_fits(self) -> float:
-        """The backtests that the recommender has time for. With drivers it runs most twice more."""
+        """The backtests that the recommender has time for. Covariates take two more of most."""
         seconds = max(BACKTEST_SHARE * self.clock.left, self.pace)
-        return seconds / (self.pace * (2.5 if self.drivers else 1))
+        return seconds / (self.pace * (2.5 if self.everyone[0].has_covariates else 1))
 
     def _search(self, worker: Worker, sample: Sequence[int]) -> None:
         if self.clock.left < SHORTEST_SEARCH:
             raise Spent
         if not sample:
-            self.notices.append(f"Backtests need a series of at least {FEWEST_VALUES} values.")
+            template = "Backtests need a series of at least {least} values."
+            self.notices.append(Notice("too_short_to_backtest", template, least=FEWEST_VALUES))
             return
-        cases = [self._case(at) for at in sample]
-        for at, case in zip(sample, cases, strict=True):
-            self.results[at] = noting(case, self.results[at])
-        series, metric = [case.series for case in cases], self.advice.request.metric
-        choosing, checking = split(
-            series, self.horizon, metric, bool(self.drivers), self._most_fits
-        )
+        some, options = [self.everyone[at] for at in sample], self.options
+        folds = split(some, options.horizon or 1, options.metric, self._most_fits)
         kept = REFIT_SHARE * self.clock.left if len(sample) < len(self.results) else 0.0
-        self.bench = Bench(
-            cases, choosing, checking, self.advice, worker, self.clock.keeping(kept),
-            self.tactics.trials, self.progress,
-        )  # fmt: skip
-        search(self.bench, self.tactics, self.notices)
+        clock = self.clock.keeping(kept)
+        self.bench = Bench(some, *folds, options, worker, clock, self.settings.trials)
+        search(self.bench, self.settings, self.notices)
 
     def _settle(self, worker: Worker, bench: Bench, sample: Sequence[int], refit: bool) -> None:
         rest = sorted(set(range(len(self.results))) - set(sample))
         seconds = self.clock.left / (2 * len(rest)) if rest and refit else math.inf
-        most = self.advice.recipe.models
+        most = self.options.models
         self.verdict = decide(bench.complete, bench.choosing, bench.checking, most, seconds)
         if list(self.verdict.ensemble.weights) == [RECOMMENDER]:
             return
-        self._adopt(sample, bench.cases, lambda pipeline: bench.trials[pipeline].final)
+        self._adopt(sample, lambda pipeline: bench.trials[pipeline].final)
         done = 0
         with suppress(KeyboardInterrupt, Spent):
             for chunk in self._chunks(rest if refit else [], self.clock, "Refitting"):
-                cases = [self._case(at) for at in chunk]
-                self._adopt(chunk, cases, partial(self._refit, worker, cases))
+                self._adopt(chunk, partial(self._refit, worker, chunk))
                 done += len(chunk)
         if done < len(rest):
-            self.notices.append(
-                f"There was no time to refit {len(rest) - done:,} of the series, which keep the "
+            template = (
+                "There was no time to refit {count:,} of the series, which keep the "
                 "recommender's forecast. Save the tuned model and apply it to get them all."
             )
+            self.notices.append(Notice("not_refitted", template, count=len(rest) - done))
 
-    def _refit(self, worker: Worker, cases: Sequence[Case], pipeline: Pipeline) -> list[Done[Path]]:
-        fitter = Fitter.of(pipeline, self.advice)
-        found = worker.call(fitter.forecast, cases, timeout=self.clock.left).value
+    def _refit(self, worker: Worker, places: Sequence[int], pipeline: Pipeline) -> list[Answer]:
+        some, options = [self.everyone[at] for at in places], pipeline.options(self.options)
+        found = worker.call(forecast_with, pipeline, some, options, timeout=self.clock.left).value
         if found is None:
             raise Spent
         return found
 
     def _adopt(
-        self,
-        places: Sequence[int],
-        cases: Sequence[Case],
-        results_of: Callable[[Pipeline], Sequence[Done[Path]]],
+        self, places: Sequence[int], answers_of: Callable[[Pipeline], Sequence[Answer]]
     ) -> None:
         """Replace the recommender's forecasts of some series by the ensemble's."""
         ensemble = self.verdict.ensemble
-        found = {p: results_of(p) for p in ensemble.pipelines if p != RECOMMENDER}
-        for row, (at, case) in enumerate(zip(places, cases, strict=True)):
-            own = {RECOMMENDER: self.results[at]} | {p: done[row] for p, done in found.items()}
-            self.results[at] = blend(ensemble, own, case)
-
-    def _case(self, at: int) -> Case:
-        return self.drivers.case(self.dataset, self.dataset.series[at], self.horizon)
+        found = {p: answers_of(p) for p in ensemble.pipelines if p != RECOMMENDER}
+        for row, at in enumerate(places):
+            own = {RECOMMENDER: self.results[at]} | {p: each[row] for p, each in found.items()}
+            self.results[at] = ensemble.combine(own, self.everyone[at])
 
     def _chunks(self, places: Sequence[int], clock: Clock, stage: str) -> Iterator[Sequence[int]]:
-        """Until the time is up. A joint data set is one chunk."""
-        size, done = len(places) if self.advice.request.joint else FIRST_CHUNK, 0
+        """Until the time is up. A multivariate data set is one chunk."""
+        size, done = len(places) if self.options.joint else FIRST_CHUNK, 0
         while done < len(places) and clock.left:
-            self.progress(f"{stage}, {self.clock.left:.0f} s left", clock.spent, clock.budget)
+            self.options.progress(
+                f"{stage}, {self.clock.left:.0f} s left", clock.spent, clock.budget
+            )
             started = time.monotonic()
             yield places[done : done + size]
             done += size

@@ -7,16 +7,13 @@ from typing import Any
 
 from metarec.models.candidate import Candidate
 from metarec.models.representations import BOXCOX, DESEASON_SHRUNK, LOG, RAW
+from metarec.models.tags import Tag
 from metarec.series.window import Trait
-from metarec.tuning.pipeline import DriverUse, Pipeline, variant
-from metarec.tuning.slices import Slices
+from metarec.tuning.daub import Slices
+from metarec.tuning.pipeline import CovariateUse, Pipeline, variant
 
-TEMPLATES = {
-    "machine learning": ("random_forest", "window_regression", "telescope", "gaussian_process"),
-    "neural": ("network", "deepar", "deep_factors"),
-}
-"""Every other family is statistical."""
-TAKE_INPUTS = ("arima", "prophet", "random_forest", "window_regression", "telescope")
+TEMPLATES = {Tag.MACHINE_LEARNING: "machine learning", Tag.NEURAL: "neural"}
+"""Every other method is statistical."""
 PREPROCESSING = (RAW, LOG, BOXCOX, DESEASON_SHRUNK, LOG / DESEASON_SHRUNK)
 """Open to every method, beside the representations that the catalogue gives it."""
 TRAINING = {"steps": (30, 60, 200), "learning_rate": (0.003, 0.01, 0.03)}
@@ -26,8 +23,8 @@ WIDE_RANGE = 10
 """Numbers whose ends differ by this factor are drawn by their logarithm."""
 
 
-def template_of(family: str) -> str:
-    return next((name for name, own in TEMPLATES.items() if family in own), "statistical")
+def template_of(candidate: Candidate) -> str:
+    return next((name for tag, name in TEMPLATES.items() if tag in candidate.tags), "statistical")
 
 
 @dataclass(frozen=True)
@@ -63,9 +60,9 @@ class Space:
         traits: frozenset[Trait],
         season: int,
         slices: Slices,
-        uses: Sequence[DriverUse | None],
+        uses: Sequence[CovariateUse | None],
     ) -> None:
-        """`uses` are the ways to use drivers that are worth trying, the likeliest first."""
+        """`uses` are the ways to use covariates that are worth trying, the likeliest first."""
         self.candidates = [one for one in candidates if one.all_needs <= traits]
         self.uses, self._traits = tuple(uses), traits
         self._alike: dict[str, list[Candidate]] = {}
@@ -75,7 +72,7 @@ class Space:
         self._extra = TRAINING | {"look_back": sorted(w for w in widths if 3 * w <= slices.whole)}
         shorter = (slices.whole // 2, slices.whole // 4)
         self._history = Dimension("history", (None, *(n for n in shorter if n >= slices.smallest)))
-        templates = dict.fromkeys(template_of(one.family) for one in self.candidates)
+        templates = dict.fromkeys(template_of(one) for one in self.candidates)
         self._template = Dimension("template", tuple(templates))
 
     def suggest(self, trial: Any) -> Pipeline:
@@ -96,7 +93,7 @@ class Space:
         """The parameters from which `suggest` makes this pipeline of one of `candidates`."""
         candidate = pipeline.candidate
         assert candidate is not None
-        method, template = _method_of(candidate), template_of(candidate.family)
+        method, template = _method_of(candidate), template_of(candidate)
         chosen = [
             (self._template, template),
             (self._methods(template), method),
@@ -108,9 +105,7 @@ class Space:
         return {dimension.name: dimension.spell(value) for dimension, value in chosen}
 
     def _methods(self, template: str) -> Dimension:
-        own = (
-            name for name, alike in self._alike.items() if template_of(alike[0].family) == template
-        )
+        own = (name for name, alike in self._alike.items() if template_of(alike[0]) == template)
         return Dimension(f"{template} method", tuple(own))
 
     def _settings(self, method: str) -> dict[str, Dimension]:
@@ -130,13 +125,13 @@ class Space:
         return Dimension(f"{method} representation", tuple(usable))
 
     def _drivers(self, method: str) -> Dimension:
-        if any(self.uses) and self._alike[method][0].family in TAKE_INPUTS:
+        if any(self.uses) and Tag.COVARIATES in self._alike[method][0].tags:
             return Dimension("drivers or inputs", (*self.uses, "inputs"))
         return Dimension("drivers", self.uses)
 
 
 def _method_of(candidate: Candidate) -> str:
-    return f"{candidate.family}.{candidate.method.__name__}"
+    return f"{candidate.family}.{candidate.declared.name}"
 
 
 def _defaults(candidate: Candidate) -> dict[str, Any]:

@@ -1,23 +1,32 @@
 """Trying pipelines on the backtests, within the budget, and keeping what came of each."""
 
 import math
-from collections.abc import Sequence
+import pickle
+import sys
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from metarec.online.forecast import Path
-from metarec.online.work import Done
-from metarec.runtime.progress import Progress, silent
-from metarec.series.series import Array
-from metarec.tuning.cases import Case
+from metarec.engine.options import Options
+from metarec.engine.run import Answer
+from metarec.models.catalogue import families
+from metarec.runtime.guard import COLD_MODULES, Guard, Reply
+from metarec.series.series import Array, Integers, Series
+from metarec.series.splitter import Folds, rolling_origins
 from metarec.tuning.clock import Clock
-from metarec.tuning.fitting import Advice, Backtest, Fitter, backtest
-from metarec.tuning.folds import Folds
-from metarec.tuning.pipeline import RECOMMENDER, Pipeline
-from metarec.tuning.worker import Worker
+from metarec.tuning.pipeline import RECOMMENDER, Pipeline, as_of, forecast_with
 
+Value = TypeVar("Value")
+
+FEWEST_VALUES = 16
+"""A shorter series cannot spare values for both the choosing and the checking folds."""
+CHOOSING, CHECKING, CHECKING_COVARIATES = 10, 8, 26
+"""Cut-offs for one series. Covariates get more, since a holiday or a promotion may be rare."""
+MOST_FOLDS, FEWEST_FOLDS = CHOOSING + CHECKING_COVARIATES, 3
+CHOOSING_SHARE = 0.55
 TRIAL_SHARE = 0.2
 """The most of the budget that one pipeline may take."""
 HANG = 3.0
@@ -34,6 +43,28 @@ class Spent(Exception):
     """The time or the trials have run out."""
 
 
+class Worker(Guard):
+    """The one child that does all the fitting, so that the budget can always stop it."""
+
+    def call(
+        self, function: Callable[..., Value], *arguments: Any, timeout: float | None = None
+    ) -> Reply[Value]:
+        import cloudpickle
+
+        return super().call(_unpacked, cloudpickle.dumps((function, arguments)), timeout=timeout)
+
+
+@dataclass(frozen=True)
+class Backtests:
+    forecasts: Array
+    """(folds, series, horizon), NaN where there is none."""
+    seconds: float
+    """For one series at one cut-off."""
+    last: Sequence[Answer] = ()
+    """Those at the last cut-off."""
+    failure: str | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Trial:
     pipeline: Pipeline
@@ -47,7 +78,7 @@ class Trial:
     choosing: Array | None = None
     """(folds, series, horizon). Where the pipeline fails, the recommender stands in."""
     checking: Array | None = None
-    final: Sequence[Done[Path]] = ()
+    final: Sequence[Answer] = ()
     """Refitted on all the data at once, so that the search can stop at any moment."""
 
 
@@ -55,14 +86,13 @@ class Trial:
 class Bench:
     """The search sees only losses on the choosing folds."""
 
-    cases: Sequence[Case]
+    series: Sequence[Series]
     choosing: Folds
     checking: Folds
-    advice: Advice
+    options: Options
     worker: Worker
     clock: Clock
     most_trials: int | None = None
-    progress: Progress = silent
     trials: dict[Pipeline, Trial] = field(default_factory=dict)
     given_up: set[str] = field(default_factory=set)
     """Families that hung or crashed."""
@@ -76,7 +106,7 @@ class Bench:
     @property
     def fits(self) -> int:
         """In a whole trial."""
-        return (len(self.choosing) + len(self.checking) + 1) * len(self.cases)
+        return (len(self.choosing) + len(self.checking) + 1) * len(self.series)
 
     @property
     def seconds_per_fit(self) -> float:
@@ -105,7 +135,7 @@ class Bench:
         if not self._is_promising(trial):
             self.trials[pipeline] = replace(trial, stopped="not promising")
             return trial.loss
-        lengths = [len(case) for case in self.cases]
+        lengths = [len(one) for one in self.series]
         later = self._run(pipeline, np.vstack([self.checking.ends, lengths]))
         trial = replace(trial, stopped=later.failure)
         if not later.failure:
@@ -115,25 +145,25 @@ class Bench:
         return trial.loss
 
     def _is_promising(self, trial: Trial) -> bool:
-        if trial.pipeline.candidate is None:  # the best use of drivers is always checked
+        if trial.pipeline.candidate is None:  # the best use of covariates is always checked
             rivals = [t for t in self.complete if t.pipeline.drivers and not t.pipeline.candidate]
             return all(trial.loss < rival.loss for rival in rivals)
         return trial.loss <= PROMISING * self.complete[0].loss
 
-    def _run(self, pipeline: Pipeline, ends: NDArray[np.int_], values: int = 0) -> Backtest:
+    def _run(self, pipeline: Pipeline, ends: Integers, values: int = 0) -> Backtests:
         searched = sum(tried.candidate is not None for tried in self.trials)
         new = pipeline.candidate is not None and pipeline not in self.trials
         if not self.clock.left or (new and searched == self.most_trials):
             raise Spent
         nothing = np.empty(0)
         if pipeline.family in self.given_up:
-            return Backtest(nothing, math.nan, failure="its family was given up")
+            return Backtests(nothing, math.nan, failure="its family was given up")
         self._report()
         limit = math.inf if pipeline.candidate is None else self.seconds_per_fit
         due = HANG * limit * ends.size + (1 if pipeline.family in self._loaded else IMPORT_SECONDS)
-        fitter = Fitter.of(pipeline.within(values) if values else pipeline, self.advice)
-        timeout = min(due, self.clock.left)
-        answer = self.worker.call(backtest, fitter, self.cases, ends, limit, timeout=timeout)
+        own, timeout = pipeline.within(values) if values else pipeline, min(due, self.clock.left)
+        arguments = own, self.series, own.options(self.options), ends, limit
+        answer = self.worker.call(backtest, *arguments, timeout=timeout)
         if answer.value is not None:
             self._loaded.add(pipeline.family)
             return answer.value
@@ -141,7 +171,7 @@ class Bench:
             raise Spent
         self._loaded.clear()
         self.given_up.add(pipeline.family)
-        return Backtest(nothing, math.nan, failure=answer.failure)
+        return Backtests(nothing, math.nan, failure=answer.failure)
 
     def _filled(self, forecasts: Array, part: str) -> Array:
         standing = getattr(self.trials.get(RECOMMENDER), part, None)
@@ -158,7 +188,69 @@ class Bench:
         stage = f"Searching, {self.clock.left:.0f} s left"
         if best := self.complete[:1]:
             stage += f", best so far {best[0].pipeline.family} ({best[0].loss:.2f})"
-        self.progress(stage, self.clock.spent, self.clock.budget)
+        self.options.progress(stage, self.clock.spent, self.clock.budget)
+
+
+def split(
+    everyone: Sequence[Series], horizon: int, metric: str, most_fits: float = np.inf
+) -> tuple[Folds, Folds]:
+    """The folds to choose on, and the later ones to check on. No true value is in both.
+
+    They get fewer cut-offs where all the series' together would exceed `most_fits`.
+    """
+    counts = CHOOSING, CHECKING_COVARIATES if everyone[0].has_covariates else CHECKING
+    # More series give more evidence, so each needs fewer cut-offs.
+    thinning = max(1.0, len(everyone) / 3, len(everyone) * sum(counts) / most_fits)
+    choosing, checking = (max(FEWEST_FOLDS, round(count / thinning)) for count in counts)
+    stops = np.array([len(one) for one in everyone])
+    first_part = np.minimum(choosing * horizon, np.round(CHOOSING_SHARE * (stops // 2))).astype(int)
+    middles = stops - np.minimum(checking * horizon, stops // 2 - first_part)
+
+    def part(count: int, firsts: Integers, stops: Integers) -> Folds:
+        count, ends = min(count, int((stops - firsts).min())), []
+        for first, stop in zip(firsts.tolist(), stops.tolist(), strict=True):
+            # A short part has overlapping folds, of which the last are cut short.
+            last = max(stop - min(horizon, (stop - first + 1) // 2), first + count - 1)
+            ends.append(
+                rolling_origins(first, last, (last - first) // max(count - 1, 1) or 1, count)
+            )
+        known = [one.between(0, stop) for one, stop in zip(everyone, stops, strict=True)]
+        return Folds.of(known, np.transpose(ends), horizon, metric)
+
+    return part(choosing, middles - first_part, middles), part(checking, middles, stops)
+
+
+def backtest(
+    pipeline: Pipeline, everyone: Sequence[Series], options: Options, ends: Integers, limit: float
+) -> Backtests:
+    """`ends` is (folds, series). It gives up once fits take longer than `limit` seconds each."""
+    horizon = options.horizon or 1
+    cells = [as_of(everyone[at], int(end), horizon) for (_, at), end in np.ndenumerate(ends)]
+    size = len(everyone) if options.joint else len(cells) if pipeline.candidate is None else 1
+    results, spent, timed = list[Answer](), 0.0, 0
+    forecasts = np.full((len(cells), horizon), np.nan)
+    for start in range(0, len(cells), size):
+        started, modules = time.perf_counter(), len(sys.modules)
+        results += forecast_with(pipeline, cells[start : start + size], options)
+        if len(sys.modules) - modules <= COLD_MODULES:
+            spent, timed = spent + time.perf_counter() - started, timed + size
+        if spent > limit * (timed + 2):  # the slack forgives one slow fit
+            return Backtests(forecasts, spent / timed, failure="too slow for this budget")
+    for row, answer in zip(forecasts, results, strict=True):
+        if answer.forecast is not None:
+            row[:] = answer.forecast.values[:, 0]
+    failures = [one.notices[-1] for one in results if one.forecast is None]
+    failure = (
+        failures[-1].fields.get("cause", failures[-1]) if 2 * len(failures) > len(cells) else None
+    )
+    last = results[-len(everyone) :]
+    return Backtests(forecasts.reshape(*ends.shape, -1), spent / max(timed, 1), last, failure)
+
+
+def _unpacked(packed: bytes) -> Any:
+    families()  # imports the files of $METAREC_FAMILIES, to which the call may refer
+    function, arguments = pickle.loads(packed)
+    return function(*arguments)
 
 
 def _standing_in(forecasts: Array, recommended: Array) -> Array:

@@ -1,44 +1,72 @@
-"""`tune`: search further than the recommender, within a budget, with drivers."""
+"""`tune`: search further than the recommender, within a budget."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from numbers import Integral
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 import metadb
-from metarec.errors import MetarecError
+from metarec.checks import check, check_count
+from metarec.engine.cutoffs import default_horizon
+from metarec.engine.options import LEVELS, Families, Level, Options, Season
+from metarec.engine.run import Answer
 from metarec.io.dataset import Dataset
-from metarec.io.limits import RowCheck, any_rows, check_forecast, check_horizon
-from metarec.io.options import Column, ReadOptions, several
-from metarec.io.results import hand_back
+from metarec.io.limits import RowCheck, any_rows, check_forecast
+from metarec.io.options import Column
 from metarec.learners.recommender import AUTO
-from metarec.notices import counted, listing
-from metarec.online.intervals import check_levels
-from metarec.online.plotting import with_plot
-from metarec.online.work import Season, horizon_for
+from metarec.notices import Notice, counted
+from metarec.online.calls import options_of, read
+from metarec.online.display import as_html, as_text
+from metarec.online.forecast import answers_frame, finished
 from metarec.runtime.progress import Progress, silent
 from metarec.runtime.storage import database_errors
-from metarec.tuning.answers import frame_of
+from metarec.series.covariates import steps_ahead
+from metarec.series.series import Series
 from metarec.tuning.clock import Clock
-from metarec.tuning.drivers import Drivers
-from metarec.tuning.fitting import Advice
-from metarec.tuning.model import TunedModel
-from metarec.tuning.options import Choosing
+from metarec.tuning.ensemble import Verdict
+from metarec.tuning.model import TunedModel, completed, recent_parts, tuned_model
 from metarec.tuning.pipeline import RECOMMENDER
-from metarec.tuning.result import Tuned, leaderboard, summary
-from metarec.tuning.search import Tactics
-from metarec.tuning.session import SAMPLE, Session
+from metarec.tuning.search import SearchOptions
+from metarec.tuning.session import SAMPLE, TuningRun
+from metarec.tuning.space import template_of
+from metarec.tuning.trials import Bench
 
 SECONDS_PER_SERIES, SECONDS_PER_ROW = 8e-5, 2e-5
 """Kept for putting a large answer together and printing it."""
 LARGEST_SEED = 2**32 - 1
+COLUMNS = ["model", "template", "weight", "loss", "checked_loss", "fit_seconds", "stage", "status"]
+LEADERS = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tuned:
+    forecast: Any
+    """A frame like that of `metarec.forecast`."""
+    model: TunedModel
+    leaderboard: pd.DataFrame
+    """A row for each pipeline tried. Losses are multiples of the recommender's: `loss` on the
+    backtests that the search chose on, and `checked_loss` on the later ones."""
+    improved: bool
+    """Whether anything took the place of the recommender's forecast."""
+    summary: str
+    notices: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        if self.leaderboard.empty:
+            return f"<Tuned: {self.summary}>"
+        return as_text(self.summary, leaders(self.leaderboard), self.notices)
+
+    def _repr_html_(self) -> str:
+        return as_html(self.summary, leaders(self.leaderboard), self.notices)
 
 
 def tune(
     data: Any,
     horizon: int | None = None,
-    level: float | Iterable[float] | None = (80, 95),
+    level: Level = LEVELS,
     *,
     budget: float = 60,
     exog: Column | Sequence[Column] | None = None,
@@ -48,92 +76,134 @@ def tune(
     seed: int = 0,
     season: Season = None,
     metric: str = "mase",
-    only: str | Iterable[str] | None = None,
+    only: Families = None,
     models: int | None = None,
     model: object = None,
     learner: str = AUTO,
     recommender: str | PathLike[str] | None = None,
     joint: bool = False,
     progress: Progress = silent,
+    **reading: Any,
 ) -> Tuned:
     """Search for `budget` seconds, or for at most `trials` pipelines, to improve on `forecast`.
 
-    `exog` names the columns that are drivers. Rows at the end with drivers but no target are their
-    known future. `holidays` is a country's code, and `db` a meta-database to take priors from.
+    `exog` names the columns of covariates. Rows at the end that have no target hold their known
+    future. `holidays` is a country's code, and `db` a meta-database to take priors from.
     The other options are those of `forecast`. Ctrl-C returns the best so far.
     """
-    clock = Clock.of(budget)
-    named = None if model is None else str(model)
-    choosing = Choosing(metric, several(only) or None, models, named, learner, recommender, joint)
-    reading, drivers = ReadOptions(season=season), Drivers(several(exog), holidays)
-    tactics = Tactics(seed, trials, db)
-    tuned, dataset = run(data, reading, horizon, level, drivers, choosing, clock, tactics, progress)
-    return replace(tuned, forecast=with_plot(hand_back(tuned.forecast, dataset), dataset))
+    clock, settings = Clock.of(budget), SearchOptions(seed, trials, db)
+    tuned, answers, dataset = run(data, options_of(locals()), clock, settings)
+    return replace(tuned, forecast=finished(tuned.forecast, answers, dataset))
 
 
 def run(
     data: Any,
-    reading: ReadOptions,
-    horizon: int | None,
-    level: float | Iterable[float] | None,
-    drivers: Drivers,
-    choosing: Choosing,
+    options: Options,
     clock: Clock,
-    tactics: Tactics,
-    progress: Progress = silent,
+    settings: SearchOptions,
     seconds_per_row: float = SECONDS_PER_ROW,
     check_rows: RowCheck = any_rows,
-) -> tuple[Tuned, Dataset]:
+) -> tuple[Tuned, list[Answer], Dataset]:
     """`tune` with the options gathered, and its forecast as a pandas frame."""
-    check_horizon(horizon)
-    _check(tactics)
-    advice = choosing.advice(check_levels(level))
-    dataset = drivers.read(data, reading, choosing.joint)
-    drivers, count = drivers.named(dataset), len(dataset.series)
-    horizon, notices = _horizon(horizon, dataset, drivers, advice)
+    _check(settings)
+    dataset = read(data, options)
+    first, count = dataset.series[0], len(dataset.series)
+    horizon, notices = _horizon(options.horizon, dataset.series)
     check_forecast(dataset.series, horizon, check_rows)
-    if unused := [name for name in dataset.other_columns if name not in drivers.columns]:
-        notices.append(f"The search does not use {listing(unused)}. Name drivers with --exog.")
+    named = [covariate.name for covariate in first.covariates]
+    if unused := [name for name in dataset.other_columns if name not in named]:
+        template = "The search does not use {columns:names}. Name covariates with {--exog}."
+        notices.append(Notice("unused_columns", template, columns=unused))
 
+    options = replace(options, horizon=horizon)
     clock = clock.closing(count * (SECONDS_PER_SERIES + horizon * seconds_per_row))
-    session = Session(dataset, horizon, drivers, advice, clock, tactics, progress, notices=notices)
+    session = TuningRun(recent_parts(dataset, options), options, clock, settings, notices=notices)
     session.run()
 
     verdict, bench = session.verdict, session.bench
     weights = verdict.ensemble.weights
     improved = list(weights) != [RECOMMENDER]
     searched = bench is not None and any(p.candidate is not None for p in bench.trials)
-    tried_drivers = bench is not None and any(t.pipeline.drivers for t in bench.complete)
+    tried_covariates = bench is not None and any(t.pipeline.drivers for t in bench.complete)
     if not searched and session.ran_out:
-        beyond = " beyond the drivers" if improved else ""
-        notices.append(f"A budget of {clock.budget:g} s is too small to search{beyond}.")
-    elif tried_drivers and not any(pipeline.drivers for pipeline in weights):
-        notices.append("The drivers did not help in the backtests, so they were not used.")
-    model = TunedModel(verdict.ensemble, horizon, reading.seasons, drivers, choosing)
-    frame = frame_of(dataset, session.results, horizon, advice.levels)
+        beyond = " beyond the covariates" * improved
+        template = "A budget of {budget:g} s is too small to search" + beyond + "."
+        notices.append(Notice("small_budget", template, budget=clock.budget))
+    elif tried_covariates and not any(pipeline.drivers for pipeline in weights):
+        template = "The covariates did not help in the backtests, so they were not used."
+        notices.append(Notice("covariates_unused", template))
+    model = tuned_model(verdict.ensemble, options, first)
+    answers = completed(dataset.series, session.results, options, bench is not None)
+    frame = answers_frame(dataset, answers, options)
     frame.attrs["notices"] += notices
     board, words = leaderboard(bench, verdict), summary(bench, verdict, model)
-    return Tuned(frame, model, board, improved, words, tuple(frame.attrs["notices"])), dataset
+    tuned = Tuned(frame, model, board, improved, words, tuple(frame.attrs["notices"]))
+    return tuned, answers, dataset
 
 
-def _check(tactics: Tactics) -> None:
-    trials, seed = tactics.trials, tactics.seed
-    if trials is not None and (not isinstance(trials, Integral) or trials < 0):
-        raise MetarecError(f"The number of trials is {trials!r}. Give a whole number from 0.")
-    if not isinstance(seed, Integral) or not 0 <= seed <= LARGEST_SEED:
-        raise MetarecError(f"The seed is {seed!r}. Give a whole number from 0 to {LARGEST_SEED}.")
-    if tactics.db is not None:
+def leaders(board: pd.DataFrame) -> pd.DataFrame:
+    """The top of a leaderboard, and the members of the ensemble."""
+    shown = (board.status == "complete") & ((board.weight > 0) | (board.index < LEADERS))
+    return board.loc[shown, ["weight", "loss", "checked_loss", "model"]]
+
+
+def leaderboard(bench: Bench | None, verdict: Verdict) -> pd.DataFrame:
+    """Complete trials first, then by loss."""
+    if bench is None:
+        return pd.DataFrame(columns=COLUMNS)
+
+    def checked(forecasts: Any) -> float:
+        return np.nan if forecasts is None else bench.checking.loss(forecasts)
+
+    standing = checked(getattr(bench.trials.get(RECOMMENDER), "checking", None)) or np.nan
+    rows = [
+        (
+            trial.pipeline.name,
+            template_of(trial.pipeline.candidate) if trial.pipeline.candidate else "recommender",
+            verdict.ensemble.weights.get(trial.pipeline, 0.0),
+            trial.loss if np.isfinite(trial.loss) else np.nan,
+            checked(trial.checking) / standing,
+            trial.seconds,
+            trial.stage,
+            trial.stopped or "complete",
+        )
+        for trial in sorted(bench.trials.values(), key=lambda one: (not one.final, one.loss))
+    ]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def summary(bench: Bench | None, verdict: Verdict, model: TunedModel) -> str:
+    tried = 0 if bench is None else len(bench.trials) - 1
+    if bench is None or tried < 1:
+        return "There was no search, so the forecast is the recommender's."
+    search = f"After {counted(tried, 'pipeline')}"
+    if list(verdict.ensemble.weights) == [RECOMMENDER]:
+        return (
+            f"{search}, the search found nothing better than the recommender's forecast on "
+            "backtests that it did not choose on, so that forecast stands."
+        )
+    backtests = counted(bench.checking.ends.size, "backtest")
+    return (
+        f"{search}, the {bench.checking.metric.upper()} is {1 - verdict.loss:.0%} below the "
+        f"recommender's on {backtests} that the search did not choose on. The model is {model}."
+    )
+
+
+def _check(settings: SearchOptions) -> None:
+    check_count("trials", settings.trials or 0, 0)
+    check_count("seed", settings.seed, 0)
+    check("seed", settings.seed, settings.seed <= LARGEST_SEED, f"one up to {LARGEST_SEED}")
+    if settings.db is not None:
         with database_errors():
-            metadb.Database.open(tactics.db)
+            metadb.Database.open(settings.db)
 
 
-def _horizon(
-    given: int | None, dataset: Dataset, drivers: Drivers, advice: Advice
-) -> tuple[int, list[str]]:
-    """One for all series: the given one, else as far as the drivers go, else the usual one."""
+def _horizon(given: int | None, everyone: Sequence[Series]) -> tuple[int, list[Notice]]:
+    """One for all series: the given one, else as far as the covariates go, else the usual one."""
     if given is not None:
-        return int(given), []
-    some = dataset.series[:: len(dataset.series) // SAMPLE + 1]
-    if known := drivers.steps_known(dataset, some):
-        return known, [f"The horizon is the {counted(known, 'step')} that the drivers cover."]
-    return max(horizon_for(series, advice.request) for series in some), []
+        return given, []
+    some = everyone[:: len(everyone) // SAMPLE + 1]
+    if known := min(max((steps_ahead(one, c) for c in one.covariates), default=0) for one in some):
+        template = "The horizon is the {steps:count step} that the covariates cover."
+        return known, [Notice("horizon_from_covariates", template, steps=known)]
+    return max(map(default_horizon, some)), []

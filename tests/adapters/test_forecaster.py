@@ -38,7 +38,9 @@ def test_it_has_the_options_and_defaults_of_forecast():
     ours = metarec.Forecaster().get_params()
     assert ours.pop("n_jobs") == theirs["jobs"]
     assert ours == {
-        n: v for n, v in theirs.items() if n not in ("data", "jobs", "scheduler", "progress")
+        n: v
+        for n, v in theirs.items()
+        if n not in ("data", "jobs", "scheduler", "progress", "reading")
     }
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import metadb
-from metarec.learners.examples import load_examples
 from metarec.models.catalogue import find
 from metarec.offline.build import measure
 from metarec.offline.draws import Draw, Source
+from metarec.offline.examples import load_examples
 from metarec.runtime.parallel import Workers
 from metarec.series.series import Series
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import metarec
-from metarec.evaluation import cross_validation
-from metarec.evaluation.cross_validation import ALWAYS_TRAINS, assign_folds
-from metarec.evaluation.evaluate import sample
+from metarec.offline.evaluation import evaluate as cross_validation
+from metarec.offline.evaluation.evaluate import sample
+from metarec.offline.folds import ALWAYS_TRAINS, assign_folds
 
 
 def test_folds_keep_groups_whole_and_even_and_never_judge_generated_series():
@@ -29,7 +29,7 @@ def test_no_method_learns_from_a_group_that_judges_it(judged_db, monkeypatch):
         real = getattr(cross_validation, name)
 
         def watched(*args, real=real, calls=calls):
-            calls.extend(arg.windows for arg in args if hasattr(arg, "windows"))
+            calls.extend(arg.windows for arg in args if hasattr(arg, "outcomes"))
             return real(*args)
 
         monkeypatch.setattr(cross_validation, name, watched)

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from metarec.evaluation.baselines import BASELINES, fit_baselines
-from metarec.evaluation.scoreboard import scoreboard
-from metarec.evaluation.trials import run_trials
 from metarec.models.catalogue import find
+from metarec.offline.evaluation.baselines import BASELINES, fit_baselines
+from metarec.offline.evaluation.choices import run_trials
+from metarec.offline.evaluation.evaluate import scores_of
+from metarec.offline.evaluation.scoreboard import scoreboard
 
 
 def trials_of(examples, method, compare="fast"):
@@ -15,7 +16,7 @@ def trials_of(examples, method, compare="fast"):
         scorer = BASELINES[method](examples, 0, 0)
     else:
         scorer = fit_baselines(examples.take(range(30)), 0, seed=0)[method]
-    return run_trials({method: scorer}, examples, 0, compare)
+    return run_trials(scores_of({method: scorer}, examples), examples, 0, compare)
 
 
 @pytest.fixture
@@ -37,14 +38,14 @@ def test_ranks_need_every_compared_candidate_to_have_run(singles):
 
 
 def test_a_place_counts_the_candidates_with_less_error(singles):
-    errors = singles.outcomes.errors[:, 0, : singles.roster.fast_count]
-    expected = pd.DataFrame(errors).rank(axis=1)[singles.roster.names.index("drift")]
+    errors = singles.outcomes.errors[:, 0, : singles.index.fast_count]
+    expected = pd.DataFrame(errors).rank(axis=1)[singles.index.names.index("drift")]
     trials = trials_of(singles, "usual drift")
     assert list(1 + trials.better + trials.equal / 2) == list(expected)
 
 
 def test_a_usual_model_is_judged_only_where_it_ran(singles):
-    errors, column = singles.outcomes.errors.copy(), singles.roster.names.index(find("var").name)
+    errors, column = singles.outcomes.errors.copy(), singles.index.names.index(find("var").name)
     errors[np.isfinite(errors[:, 0, column]).argmax(), :, column] = np.inf
     failed_once = replace(singles, outcomes=replace(singles.outcomes, errors=errors))
     trials = trials_of(failed_once, "usual var")
@@ -53,7 +54,7 @@ def test_a_usual_model_is_judged_only_where_it_ran(singles):
 
 
 def test_the_last_value_stands_in_for_a_failed_usual_model(singles):
-    errors, names = singles.outcomes.errors.copy(), singles.roster.names
+    errors, names = singles.outcomes.errors.copy(), singles.index.names
     errors[:, :, names.index("drift")] = np.inf
     broken = replace(singles, outcomes=replace(singles.outcomes, errors=errors))
     assert list(trials_of(broken, "usual drift").error) == list(errors[:, 0, names.index("naive")])
@@ -66,7 +67,7 @@ def test_argosmart_repeats_the_winner_of_a_window_that_it_has_seen(singles):
 
 def test_isac_finds_a_rule_that_one_order_for_all_cannot(singles):
     line = singles.windows.series.str[1:].astype(int).to_numpy() % 2 == 1
-    losses, names = np.full_like(singles.outcomes.losses, 1), singles.roster.names
+    losses, names = np.full_like(singles.outcomes.losses, 1), singles.index.names
     losses[line, :, names.index("drift")] = losses[~line, :, names.index("mean")] = 0
     ruled = replace(singles, outcomes=replace(singles.outcomes, losses=losses))
     assert trials_of(ruled, "ISAC").loss.mean() == 0

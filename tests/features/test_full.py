@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from metarec.features.full import full_feature_names, full_features
-from metarec.features.statistics import hurst, nonlinearity
+from metarec.features.slow import slow_feature_names, slow_features
+from metarec.features.slow.statistics import hurst, nonlinearity
 from metarec.series.series import Series
 from metarec.series.window import cut
 
@@ -27,7 +27,7 @@ def autoregressive(weight, length=240):
 
 def measured(values, seasons=()):
     window = cut(Series("made", np.asarray(values, float), seasons=seasons), 6)
-    return window.history, pd.Series(full_features(window), full_feature_names())
+    return window.history, pd.Series(slow_features(window), slow_feature_names())
 
 
 @pytest.fixture(scope="module")

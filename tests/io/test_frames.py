@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 
 from metarec.errors import MetarecError
+from metarec.io.covariates import with_covariates
 from metarec.io.dataset import align
 from metarec.io.limits import check_horizon
 from metarec.io.options import ReadOptions
@@ -117,15 +118,15 @@ def test_polars_in_gives_polars_out():
     assert (result.schema, result.rows()) == (frame.schema, frame.tail(1).rows())
 
 
-def test_drivers_follow_the_grid_and_reach_into_the_future(read_text):
+def test_covariates_follow_the_grid_and_reach_into_the_future(read_text):
     rows = ["5,,1,sun", "1,,0,sun", "2,7,1,rain", "4,9,0,sun"]
     dataset = read_text("\n".join(["step,sold,promo,sky", *rows]), target="sold")
-    (series,) = dataset.series
-    expected = pd.DataFrame({"promo": [1, np.nan, 0, 1], "sky": ["rain", np.nan, "sun", "sun"]})
-    assert len(series) == 3
-    pd.testing.assert_frame_equal(dataset.drivers(series, ["PROMO", 4]), expected)
-    with pytest.raises(MetarecError, match="cannot be a driver"):
-        dataset.drivers(series, ["sold"])
+    (series,) = with_covariates(dataset, ["PROMO", 4], None).series
+    promo, sky = series.covariates
+    assert (len(series), promo.name, sky.categories) == (3, "promo", ("rain", "sun"))
+    np.testing.assert_equal([promo.values, sky.values], [[1, np.nan, 0, 1], [0, np.nan, 1, 1]])
+    with pytest.raises(MetarecError, match="cannot be a covariate"):
+        with_covariates(dataset, ["sold"], None)
 
 
 def test_joint_series_share_one_grid():

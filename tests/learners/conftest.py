@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 
 import metadb
-from metarec.learners.examples import load_examples
-from metarec.learners.folds import hold_out
 from metarec.models.catalogue import find
 from metarec.offline.build import measure
 from metarec.offline.draws import Draw, Source
+from metarec.offline.examples import load_examples
+from metarec.offline.folds import hold_out
 from metarec.runtime.parallel import Workers
 from metarec.series.calendar import Calendar
 from metarec.series.series import Series

@@ -7,33 +7,31 @@ import pytest
 import torch
 from sklearn.ensemble import RandomForestRegressor
 
-from metarec.learners import forest, general, lstm, replay
-from metarec.learners.averages import PRIOR_CELLS, shrunk_mean
-from metarec.learners.descent import descend
-from metarec.learners.examples import WORST_LOSS
-from metarec.learners.fitting import fit_learners
-from metarec.learners.learner import BALANCES, Settings
-from metarec.learners.objective import one_hot
+from metarec.learners import forest, general, lstm
+from metarec.learners.descent import descend, one_hot
+from metarec.learners.examples import PRIOR_CELLS, WORST_LOSS, of_choice, shrunk_mean
+from metarec.learners.fitting import fit_learners, predictions
+from metarec.learners.learner import BALANCES, Training
 from metarec.learners.recommender import LEARNERS
 from metarec.learners.trees import flatten, walk
 from metarec.runtime.progress import silent
-from metarec.series.measures import METRICS
+from metarec.series.metrics import METRICS
 
 
 @pytest.fixture(scope="module")
 def recommender(split):
-    return fit_learners(*split, list(LEARNERS), Settings())
+    return fit_learners(*split, list(LEARNERS), Training())
 
 
 def losses_by_sort(recommender, held, name, metric):
-    choice = replay.predictions(recommender, held, metric, name).argmin(axis=1)
-    losses = replay.of_choice(held.outcomes.losses[:, METRICS.index(metric)], choice)
+    choice = predictions(recommender, held, metric, name).argmin(axis=1)
+    losses = of_choice(held.outcomes.losses[:, METRICS.index(metric)], choice)
     return held.windows.assign(loss=losses).groupby("collection").loss.mean()
 
 
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize("name", [*LEARNERS, "auto"])
-def test_a_learner_is_far_ahead_of_a_middling_candidate_on_trends(recommender, split, name, metric):
+def test_a_learner_is_far_ahead_of_the_median_candidate_on_trends(recommender, split, name, metric):
     assert losses_by_sort(recommender, split[1], name, metric)["trend"] < 0.6
 
 
@@ -44,7 +42,7 @@ BLUNT = pytest.mark.xfail(reason="it ranks a family's candidates alike on trends
 @pytest.mark.parametrize(
     "name", ["forest", pytest.param("degradation", marks=BLUNT), "general", "lstm", "auto"]
 )
-def test_a_learner_is_never_far_behind_a_middling_candidate(recommender, split, name, metric):
+def test_a_learner_is_never_far_behind_the_median_candidate(recommender, split, name, metric):
     assert losses_by_sort(recommender, split[1], name, metric).max() < 1.1
 
 
@@ -53,7 +51,7 @@ def test_a_learner_is_seeded_and_leaves_global_state_alone(split, name):
     few = split[0].take(np.arange(0, len(split[0]), 3))
     states = np.random.get_state()[1].copy(), torch.get_rng_state()  # noqa: NPY002
     first, again, other = (
-        LEARNERS[name].fit(few, Settings(seed, effort=0.2)) for seed in (1, 1, 2)
+        LEARNERS[name].fit(few, Training(seed, effort=0.2)) for seed in (1, 1, 2)
     )
     assert all(np.array_equal(first[key], again[key]) for key in first)
     assert not all(np.array_equal(first[key], other[key]) for key in first)
@@ -63,11 +61,11 @@ def test_a_learner_is_seeded_and_leaves_global_state_alone(split, name):
 
 @pytest.mark.parametrize("name", LEARNERS)
 def test_a_prediction_is_finite_and_does_not_depend_on_other_windows(recommender, split, name):
-    evidence = split[1].evidence
-    together = recommender.predict(evidence, learner=name)
-    assert together.shape == (len(evidence), len(recommender.roster))
+    features = split[1].features
+    together = recommender.predict(features, learner=name)
+    assert together.shape == (len(features), len(recommender.index))
     assert np.isfinite(together).all()
-    alone = recommender.predict(evidence.take([5]), learner=name)
+    alone = recommender.predict(features.take([5]), learner=name)
     np.testing.assert_allclose(alone[0], together[5], atol=1e-5)
 
 
@@ -78,8 +76,8 @@ def test_a_candidate_that_was_lucky_twice_never_comes_first(split, name):
     losses[:, :, -1] = np.nan
     losses[:2, :, -1] = 0.05
     lucky = replace(learning, outcomes=replace(learning.outcomes, losses=losses))
-    predicted = fit_learners(lucky, held, [name], Settings()).predict(held.evidence)
-    assert (predicted[:, -1] > predicted[:, : held.roster.fast_count].min(axis=1)).all()
+    predicted = fit_learners(lucky, held, [name], Training()).predict(held.features)
+    assert (predicted[:, -1] > predicted[:, : held.index.fast_count].min(axis=1)).all()
 
 
 @pytest.mark.parametrize("loss", [0.1, WORST_LOSS])
@@ -88,16 +86,16 @@ def test_a_slow_candidate_comes_first_only_if_the_evidence_supports_it(split, lo
     losses = learning.outcomes.losses.copy()
     losses[:, :, -1] = loss
     told = replace(learning, outcomes=replace(learning.outcomes, losses=losses))
-    predicted = fit_learners(told, held, ["forest", "degradation"], Settings()).predict(
-        held.evidence
+    predicted = fit_learners(told, held, ["forest", "degradation"], Training()).predict(
+        held.features
     )
-    assert (predicted.argmin(axis=1) == len(held.roster) - 1).mean() == pytest.approx(
+    assert (predicted.argmin(axis=1) == len(held.index) - 1).mean() == pytest.approx(
         float(loss < 1), abs=0.1
     )
 
 
 def test_relative_loss_is_the_error_over_the_median_fast_candidates(examples):
-    errors = examples.outcomes.errors[7, 0, : examples.roster.fast_count]
+    errors = examples.outcomes.errors[7, 0, : examples.index.fast_count]
     expected = np.minimum((errors + 0.02) / (np.nanmedian(errors) + 0.02), 3)
     np.testing.assert_allclose(examples.outcomes.losses[7, 0, : len(errors)], expected, rtol=1e-5)
 
@@ -125,16 +123,16 @@ def test_classifier_trees_give_scikit_learns_probabilities_and_balance_their_cla
 
 
 def test_the_lstm_on_numpy_gives_torchs_numbers(recommender, split):
-    arrays, evidence = recommender.learners["lstm"], split[1].evidence
-    inputs = map(torch.from_numpy, lstm.inputs_of(evidence, one_hot(1, len(evidence))))
+    arrays, features = recommender.learners["lstm"], split[1].features
+    inputs = map(torch.from_numpy, lstm.inputs_of(features, one_hot(1, len(features))))
     expected = lstm.torch_forward({k: torch.from_numpy(v) for k, v in arrays.items()}, *inputs)
-    np.testing.assert_allclose(lstm.predict(arrays, evidence, 1), expected, atol=1e-4)
+    np.testing.assert_allclose(lstm.predict(arrays, features, 1), expected, atol=1e-4)
 
 
 def test_the_general_learner_can_see_principal_components_only(split):
-    arrays = general.fit(split[0], Settings(pca=5, effort=0.2))
-    assert arrays["embedding"].shape == (split[0].evidence.context.shape[1], 5)
-    assert np.isfinite(general.predict(arrays, split[1].evidence, 0)).all()
+    arrays = general.fit(split[0], Training(pca=5, effort=0.2))
+    assert arrays["embedding"].shape == (split[0].features.context.shape[1], 5)
+    assert np.isfinite(general.predict(arrays, split[1].features, 0)).all()
 
 
 def test_descent_finds_the_least_squares_solution():

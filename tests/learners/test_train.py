@@ -9,13 +9,16 @@ import pytest
 
 import metadb
 import metarec
-from metarec.learners import quantiles, replay, storage
+from metarec.engine.options import Options
+from metarec.learners import fitting, quantiles, storage
+from metarec.learners.blend import Shortlist
 from metarec.learners.descent import stacked, unstacked
-from metarec.learners.examples import load_examples
-from metarec.learners.folds import hold_out
-from metarec.learners.learner import Settings
+from metarec.learners.learner import Training
 from metarec.learners.quantiles import reaches
-from metarec.learners.train import train_on
+from metarec.offline.examples import load_examples
+from metarec.offline.folds import hold_out
+from metarec.offline.stored import view_of
+from metarec.offline.train import errors_of, train_on
 
 TREND = 30 + 1.5 * np.arange(36) + np.random.default_rng(0).normal(size=36)
 
@@ -49,20 +52,40 @@ def test_a_trained_recommender_forecasts_online(trained):
     np.testing.assert_allclose(result.forecast, 30 + 1.5 * np.arange(36, 44), atol=2)
 
 
+def blend_and_inputs(recommender, examples):
+    outcomes, scales = examples.outcomes, examples.windows.mase_scale.to_numpy()
+    listed = Shortlist.of(
+        fitting.predictions(recommender, examples)[:, : examples.index.fast_count]
+    )
+    measured = (outcomes.forecasts, outcomes.steps, outcomes.last, scales)
+    inputs = quantiles.IntervalInputs.of(examples.features, listed, *measured)
+    return fitting.blended(recommender, examples, listed), inputs
+
+
+def test_the_printed_error_is_that_of_the_forecasts_that_users_get(trained, database, examples):
+    stored, few = metadb.Database.open(database), examples.take(np.arange(0, 450, 45))
+    options = Options.of(level=None, recommender=trained)
+    printed = errors_of({"blend": options}, stored, few)["blend"][:, 0]
+    view = view_of(stored, few.windows)
+    for error, history, truth in zip(printed, view.histories(), view.truths(), strict=True):
+        series = pd.Series(history, pd.date_range("2000", periods=len(history), freq="QS"))
+        forecast = metarec.forecast(series, 8, recommender=trained, patience=0).forecast
+        scale = np.abs(history[4:] - history[:-4]).mean()
+        assert error == pytest.approx(np.abs(forecast - truth).mean() / scale, rel=1e-3)
+
+
 def test_learned_intervals_cover_about_what_they_say(trained, examples):
     recommender = storage.load(trained)
-    listed = replay.shortlist(recommender, examples)
-    blended = replay.blended(recommender, examples, listed)
-    below, above = reaches(recommender.quantiles, replay.outlook(examples, listed), blended, [80])
+    blended, outlook = blend_and_inputs(recommender, examples)
+    below, above = reaches(recommender.quantiles, outlook, blended, [80])
     misses = examples.outcomes.truth - blended
     assert ((-below[0] <= misses) & (misses <= above[0])).mean() == pytest.approx(0.8, abs=0.08)
 
 
 def test_intervals_from_several_seeds_are_the_mean_of_each_one_s(trained, examples):
     recommender, few = storage.load(trained), examples.take(np.arange(100))
-    listed = replay.shortlist(recommender, few)
-    blended, outlook = replay.blended(recommender, few, listed), replay.outlook(few, listed)
-    both = quantiles.fit(few, outlook, blended[:, None], Settings(seeds=2, effort=0.2))
+    blended, outlook = blend_and_inputs(recommender, few)
+    both = quantiles.fit(few, outlook, blended[:, None], Training(seeds=2, effort=0.2))
     first, second = (
         np.array(reaches(stacked([one]), outlook, blended, [80])) for one in unstacked(both)
     )
@@ -103,7 +126,7 @@ def test_a_damaged_recommender_is_refused_with_the_way_out(copy, harm):
         manifest.write_text(json.dumps(state))
     else:
         arrays.write_bytes(content[:999] + (b"" if harm == "truncate" else b"?" + content[1000:]))
-    with pytest.raises(metarec.MetarecError, match=r"damaged.*metarec train"):
+    with pytest.raises(metarec.MetarecError, match=r"damaged.*metarec.train"):
         metarec.recommend(TREND, recommender=copy)
 
 
@@ -119,11 +142,11 @@ def test_training_never_replaces_a_folder_of_something_else(database):
         metarec.train(database, database)
 
 
-def test_a_database_too_small_for_a_learner_is_told_the_numbers(examples, tmp_path):
-    few = examples.take(np.arange(0, 450, 9))
+def test_a_database_too_small_for_a_learner_is_told_the_numbers(database, examples, tmp_path):
+    stored, few = metadb.Database.open(database), examples.take(np.arange(0, 450, 9))
     with pytest.raises(metarec.MetarecError, match=r"lstm needs 100 windows.* leaves 39"):
-        train_on(few, tmp_path / "none", Settings(), "lstm")
-    notices = train_on(few, tmp_path / "some", Settings()).notices
+        train_on(stored, few, tmp_path / "none", Training(), "lstm")
+    notices = train_on(stored, few, tmp_path / "some", Training()).notices
     assert [notice.split()[2] for notice in notices] == ["degradation", "general", "lstm"]
     with pytest.raises(metarec.MetarecError, match="has no learner 'lstm'"):
         metarec.recommend(TREND, learner="lstm", recommender=tmp_path / "some")
@@ -142,22 +165,23 @@ def test_a_recommender_of_all_features_works_online(database, tmp_path, metarec_
     )
     status, out, _ = metarec_cli(*words)
     assert (status, "best single" in out) == (0, True)
-    assert len(storage.load(tmp_path / "all").schema.full) > 800
+    assert len(storage.load(tmp_path / "all").scaler.slow) > 800
     result = metarec.forecast(TREND, 8, season=4, recommender=tmp_path / "all")
     np.testing.assert_allclose(result.forecast, 30 + 1.5 * np.arange(36, 44), atol=3)
 
 
 def test_adapting_learns_a_preference_that_the_base_lacks(database, tmp_path):
     base = storage.load()
-    own = load_examples(metadb.Database.open(database), like=(base.schema, base.roster))
-    families = np.array(own.roster.families)
-    favourite = pd.Series(families[replay.predictions(base, own).argmin(axis=1)]).mode()[0]
+    stored = metadb.Database.open(database)
+    own = load_examples(stored, like=base)
+    families = np.array(own.index.families)
+    favourite = pd.Series(families[fitting.predictions(base, own).argmin(axis=1)]).mode()[0]
     useless = families == favourite
     own.outcomes.losses[:, :, useless] *= 3
-    adapted = train_on(own, tmp_path / "adapted", Settings(effort=2), base=base)
+    adapted = train_on(stored, own, tmp_path / "adapted", Training(effort=2), base=base)
     assert "Adapting" in adapted.summary
     before, after = (
-        replay.predictions(storage.load(r), own).argmin(axis=1) for r in (base, adapted)
+        fitting.predictions(storage.load(r), own).argmin(axis=1) for r in (base, adapted)
     )
     assert useless[after].mean() < useless[before].mean() / 2
 

@@ -8,12 +8,11 @@ import pyarrow.parquet as pq
 import pytest
 
 from metadb import FAILED, NOT_RUN, OK, Database, DatabaseError, measures, schema
-from metadb.groups import merged_groups
+from metadb.database import merged_groups
 from metadb.manifest import CandidateEntry
 from metadb.summary import summarise
 from metadb.tables import cell_rows, dense_rows, feature_rows
 from metadb.writer import Writer
-from metarec.series.measures import METRICS, error
 
 NAN = np.nan
 STORED = Path(__file__).parents[1] / "formats" / "database-1"
@@ -121,13 +120,12 @@ def test_features_follow_their_names_when_the_list_changes(folder):
     np.testing.assert_equal(Database.open(folder).features().values, [[NAN, 3], [8, 9]])
 
 
-@pytest.mark.parametrize("metric", METRICS)
-def test_errors_agree_with_those_used_online(metric):
-    rng = np.random.default_rng(0)
-    forecasts, truth = rng.normal(size=(4, 6)), rng.normal(size=6)
-    truth[:2], forecasts[0, 1] = (NAN, 0), 0
-    found = measures.error(metric, forecasts, truth, np.array(0.7), np.array(1.3))
-    np.testing.assert_allclose(found, error(metric, forecasts, truth, (0.7, 1.3)))
+@pytest.mark.parametrize(
+    ("metric", "expected"), [("mase", 3 / 0.5), ("rmsse", 18**0.5 / 2), ("smape", 100 * 6 / 8)]
+)
+def test_an_error_leaves_out_missing_truth_and_counts_two_zeros_as_exact(metric, expected):
+    found = measures.error(metric, np.array([5.0, 0, 7]), np.array([NAN, 0, 1]), (0.5, 2))
+    assert found == pytest.approx(expected)
 
 
 def test_groups_merge_through_shared_descendants():
@@ -150,7 +148,7 @@ def test_a_damaged_shard_is_named(folder, table, damage):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (json.dumps({"format_version": 2}), "version 2.*Upgrade"),
+        (json.dumps({"format_version": 99}), "version 99.*Upgrade"),
         ("{", "damaged"),
         ("[]", "damaged"),
         (json.dumps({"format_version": 1}), "damaged"),

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import metarec
-from metarec.models.quiet import quiet
+from metarec.runtime.quiet import quiet
 
 
 def elsewhere(function, *arguments):

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 
-from metarec.models.quiet import quiet
+from metarec.runtime.quiet import quiet
 
 
 def state():
@@ -18,7 +18,7 @@ def test_nothing_reaches_the_terminal_inside_and_everything_does_after():
     script = """
 import logging, warnings
 import numpy as np
-from metarec.models.quiet import quiet
+from metarec.runtime.quiet import quiet
 def shout(word):
     warnings.simplefilter("always")
     warnings.warn(word + " warning")

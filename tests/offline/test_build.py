@@ -12,10 +12,9 @@ import pytest
 
 from metadb import FAILED, NOT_RUN, OK, Database
 from metarec.errors import MetarecError
-from metarec.features import survey
-from metarec.features.full import full_feature_names
+from metarec.features.fast_tier import CURRENT, FeatureSet
+from metarec.features.slow import slow_feature_names
 from metarec.models import catalogue
-from metarec.offline import fast_stage
 from metarec.offline.build import measure
 from metarec.offline.build_db import build_db
 from metarec.offline.draws import Draw, Source
@@ -182,10 +181,9 @@ def test_more_series_and_more_slow_work_redo_nothing(corpus, reference, copy, tm
 def test_new_fast_candidates_reach_old_windows_and_keep_old_cells(
     corpus, reference, tmp_path, monkeypatch
 ):
-    everyone = catalogue.fast_tier()
+    everyone = CURRENT.candidates
     with monkeypatch.context() as earlier_release:
-        for module in (catalogue, fast_stage, survey):
-            earlier_release.setattr(module, "fast_tier", lambda: everyone[:-5])
+        earlier_release.setattr(FeatureSet, "candidates", everyone[:-5])
         build_db(corpus, tmp_path / "db", preset=FAST_ONLY, only=[], jobs=1)
     names = [candidate.name for candidate in everyone]
     old_shards = shards(tmp_path / "db" / "dense")
@@ -208,6 +206,24 @@ def test_a_hang_or_a_crash_costs_one_cell(tmp_path):
     reasons = database.failures().set_index("candidate")["reason"]
     assert reasons["faulty:how=hang"] == "timed out after 2 s"
     assert reasons["faulty:how=crash"] == "crashed its process (SIGKILL)"
+
+
+@pytest.mark.parametrize(
+    "fault", ["raise ImportError('no such symbol')", "Prophet = None", "import os; os.abort()"]
+)
+def test_a_broken_library_is_left_out_and_measured_once_it_is_mended(tmp_path, monkeypatch, fault):
+    draws = [Draw(Source.of("c", Series("x", np.arange(20.0) % 7)), horizon=2, end=18)]
+    chosen = [catalogue.find("prophet"), catalogue.select(["steady"])[0]]
+    names, broken = [candidate.name for candidate in chosen], tmp_path / "broken"
+    broken.mkdir()
+    (broken / "prophet.py").write_text(fault)
+    with monkeypatch.context() as installation:
+        installation.syspath_prepend(broken)
+        built = measure(draws, tmp_path / "db", chosen, workers=Workers(1))
+    assert [notice.fields["family"] for notice in built.notices] == ["prophet"]
+    assert Database.open(built).tensor("mase", names).status.tolist() == [[NOT_RUN, OK]]
+    built = measure(draws, tmp_path / "db", chosen, workers=Workers(1))
+    assert Database.open(built).tensor("mase", names).status.tolist() == [[OK, OK]]
 
 
 def test_a_worker_without_a_family_stops_the_build_and_blames_no_candidate(tmp_path, monkeypatch):
@@ -266,7 +282,7 @@ def test_a_joint_set_lacks_a_feature_that_any_column_lacks(tmp_path):
     source = Source.of("c", Series("line", line), Series("noise", noise), joint=True)
     measure([Draw(source, horizon=2, end=28)], tmp_path, full_features=True, workers=Workers(1))
     found = dict(
-        zip(full_feature_names(), Database.open(tmp_path).features("full").values[0], strict=True)
+        zip(slow_feature_names(), Database.open(tmp_path).features("full").values[0], strict=True)
     )
     assert np.isnan(found["fforms.lmres_acf1"])  # a line leaves no residuals to correlate
     assert found["fforms.N"] == 28

@@ -10,7 +10,7 @@ from metarec.series.series import Series
 from metarec.series.window import Trait, cut
 
 WINDOW = cut(Series("x", np.random.default_rng(0).normal(size=30), seasons=()), 3)
-CASES = [Case(key, (key,), (WINDOW,), joint=False) for key in range(2000)]
+CASES = [Case(key, (key,), (WINDOW,)) for key in range(2000)]
 
 
 def family(name, seconds):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from metadb.groups import merged_groups
+from metadb.database import merged_groups
 from metarec.errors import MetarecError
 from metarec.offline.aggregate import aggregate
 from metarec.offline.cases import cases_of, cut_rows

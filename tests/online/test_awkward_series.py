@@ -84,7 +84,7 @@ def test_sparse_counts_get_their_rate_with_rmsse_and_a_notice_with_mase():
     )
     result = metarec.forecast(counts, 6)
     assert result.forecast.mean() < 0.1
-    assert "--metric rmsse" in notices(result)
+    assert 'metric="rmsse"' in notices(result)
 
 
 def test_sales_that_fall_towards_zero_stay_at_or_above_it():

@@ -88,7 +88,7 @@ def test_joint_columns_share_their_cutoffs():
     ("options", "words"),
     [
         ({"horizon": 95}, "Lower the horizon"),
-        ({"cutoffs": 0}, "cut-offs is 0"),
+        ({"cutoffs": 0}, "cutoffs is 0"),
         ({"step": 1.5}, "step is 1.5"),
     ],
 )

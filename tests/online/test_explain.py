@@ -7,14 +7,16 @@ import pandas as pd
 import pytest
 
 import metarec
+from metarec.explain.attribution import attribute
+from metarec.explain.reasons import UNUSUAL, explain
+from metarec.features.groups import Group
 from metarec.learners import storage
 from metarec.learners.recommender import Recommender
-from metarec.online.attribution import attribute
-from metarec.online.explain import UNUSUAL, explain
 
 TIME = np.arange(120)
 NOISE = np.random.default_rng(0).normal(size=120)
 WAVE = np.sin(2 * np.pi * TIME / 12)
+FEATURES = list(storage.load().scaler.feature_set.context)
 
 
 def monthly(values):
@@ -28,11 +30,11 @@ class Opinionated(Recommender):
     opinions: tuple = ()
     """A model, a feature or None for always, and how much that feature lowers the model's loss."""
 
-    def predict(self, evidence, metric="mase", learner="auto"):
-        predicted = np.zeros((len(evidence), len(self.roster)), np.float32)
+    def predict(self, features, metric="mase", learner="auto"):
+        predicted = np.zeros((len(features), len(self.index)), np.float32)
         for model, feature, weight in self.opinions:
-            seen = evidence.context[:, self.schema.context.index(feature)] if feature else 1
-            predicted[:, self.roster.names.index(model)] -= weight * seen
+            seen = features.context[:, FEATURES.index(feature)] if feature else 1
+            predicted[:, self.index.names.index(model)] -= weight * seen
         return predicted
 
 
@@ -45,7 +47,7 @@ def opinionated(*opinions, **changes):
 @pytest.mark.parametrize(
     ("values", "words"),
     [
-        (50 + 10 * WAVE + NOISE, "no clear trend, a strong season of 12 steps"),
+        (50 + 10 * WAVE + NOISE, "no clear trend, a strong seasonality of period 12"),
         (50 + TIME + NOISE, "a strong rising trend, no clear season and little noise"),
         (-50 - TIME + 20 * WAVE + NOISE, "a strong falling trend, a strong season"),
         (50 + NOISE, "no clear trend, no clear season and much noise"),
@@ -60,7 +62,10 @@ def test_the_series_is_described_as_it_was_built(values, words):
 
 @pytest.mark.parametrize(
     ("feature", "reason"),
-    [("season_strength", "the strong season of 12 steps"), ("drift", "the strong rising trend")],
+    [
+        ("season_strength", "the strong seasonality of period 12"),
+        ("drift", "the strong rising trend"),
+    ],
 )
 def test_the_reason_is_what_the_learner_used_not_what_the_series_shows(feature, reason):
     series = monthly(100 + 2 * TIME + 40 * WAVE + 2 * NOISE)
@@ -73,34 +78,34 @@ def test_a_model_that_wins_whatever_the_series_is_said_to_win_on_its_record():
     learner = opinionated(("ses", None, np.log(2)), ("ses", "season_strength", -0.1))
     text = metarec.recommend(monthly(99 + 40 * WAVE + NOISE), recommender=learner).explain()
     assert "What counted most for it: its record on the training data." in text
-    assert "What counted against it: the strong season of 12 steps." in text
+    assert "What counted against it: the strong seasonality of period 12." in text
 
 
 def test_evidence_that_only_works_together_shares_the_credit_evenly():
-    choice, schema = metarec.recommend(monthly(50 + TIME + 9 * WAVE + NOISE)), storage.load().schema
-    evidence = choice._ranked.evidence
-    both = [schema.context.index(name) for name in ("drift", "season_strength")]
+    choice, scaler = metarec.recommend(monthly(50 + TIME + 9 * WAVE + NOISE)), storage.load().scaler
+    features = choice._ranking.features
+    both = [FEATURES.index(name) for name in ("drift", "season_strength")]
 
     def predict(seen):
         return np.outer(-seen.context[:, both].prod(axis=1), [1, 0, 0])
 
-    parts = attribute(predict, schema, evidence, 0, np.ones(3, bool))
-    half = evidence.context[0, both].prod() / 2
+    parts = attribute(predict, scaler, features, 0, np.ones(3, bool))
+    half = features.context[0, both].prod() / 2
     assert abs(half) > 0.01
-    assert parts == pytest.approx(dict.fromkeys(parts, 0) | {"trend": half, "season": half})
+    assert parts == pytest.approx(dict.fromkeys(parts, 0) | {Group.TREND: half, Group.SEASON: half})
 
 
 def test_the_shipped_learners_reasons_add_up_to_the_lead_in_the_ranking():
     choice = metarec.recommend(monthly(50 + 5 * WAVE + 3 * NOISE))
     losses = np.log(choice.ranking["predicted_loss"])
-    parts = explain(choice._ranked, choice._request).attribution
+    parts = explain(choice._ranking, choice._options).attribution
     assert sum(parts.values()) == pytest.approx(losses.median() - losses[0], abs=1e-3)
 
 
 def test_the_runner_up_and_its_distance_are_those_of_the_ranking():
     learner = opinionated(("ses", None, np.log(1.5)), ("naive", None, np.log(1.2)))
     text = metarec.recommend(50 + NOISE, recommender=learner).explain()
-    assert "to err 33% less than a middling model" in text
+    assert "to err 33% less than the median model" in text
     assert "The runner-up is naive, 25.0% behind." in text
 
 
@@ -154,9 +159,9 @@ def test_a_rule_that_gave_way_to_the_family_asked_for_is_not_said_to_have_decide
 
 
 def test_only_a_series_beyond_the_training_data_gets_the_warning():
-    atlas = storage.load().atlas
+    pca_map = storage.load().pca_map
     for limit, warned in ((0.0, True), (np.inf, False)):
-        learner = opinionated(atlas=atlas | {"limit": np.array(limit)})
+        learner = opinionated(pca_map=pca_map | {"limit": np.array(limit)})
         text = metarec.recommend(50 + NOISE, recommender=learner).explain()
         assert (UNUSUAL in text) == warned
         assert "A rule" not in text

@@ -95,18 +95,18 @@ def test_a_column_that_loses_its_season_to_a_shorter_one_is_told_so():
 
 def test_a_family_that_would_win_but_cannot_run_is_named():
     shipped = storage.load()
-    roster = shipped.roster
-    at = roster.names.index(catalogue.find("ets").name)
-    names, families = list(roster.names), list(roster.families)
+    index = shipped.index
+    at = index.names.index(catalogue.find("ets").name)
+    names, families = list(index.names), list(index.families)
     names[at], families[at] = "my_model", "mine"
     general = dict(shipped.learners["general"])
-    general["usual"] = general["usual"] - 9 * (np.arange(len(roster)) == at)
+    general["usual"] = general["usual"] - 9 * (np.arange(len(index)) == at)
     own = replace(
         shipped,
-        roster=replace(roster, names=tuple(names), families=tuple(families)),
+        index=replace(index, names=tuple(names), families=tuple(families)),
         learners={"general": general},
         mix={"general": 1.0},
-        trust=np.ones_like(shipped.trust),
+        shrinkage=np.zeros_like(shipped.shrinkage),
     )
     assert "family mine" in metarec.recommend(WAVE, recommender=own).notices[-1]
     assert not any("cannot run" in notice for notice in metarec.recommend(WAVE).notices)

@@ -1,8 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from metarec.online.request import Request
-from metarec.online.work import Spread
+from metarec.engine.options import Options
 from metarec.report.screen import by_urgency, screen
 from metarec.series.calendar import Calendar
 from metarec.series.series import Series
@@ -23,7 +22,7 @@ def test_planted_troubles_are_named_and_come_before_ordinary_series():
     values = {f"plain {seed}": 9 * ordinary(seed) for seed in range(20)} | planted
     everyone = [Series(name, own, MONTHS) for name, own in values.items()]
 
-    found = by_urgency(screen(everyone, Request.of(6, only="theta"), [80.0], Spread()))
+    found = by_urgency(screen(everyone, Options.of(6, 80, only="theta")))
     said = {one.series.id: " ".join(concern.text for concern in one.concerns) for one in found}
     assert set(list(said)[:4]) == set(planted)
     assert "fell abruptly" in said["fallen"]
@@ -35,6 +34,6 @@ def test_planted_troubles_are_named_and_come_before_ordinary_series():
 
 def test_a_series_that_cannot_be_forecast_comes_first_with_its_reason():
     everyone = [Series("long", ordinary(0), MONTHS), Series("new", ordinary(1)[:8], MONTHS)]
-    first = by_urgency(screen(everyone, Request.of(6, only="holt_winters"), [], Spread()))[0]
-    assert (first.series.id, first.path) == ("new", None)
+    first = by_urgency(screen(everyone, Options.of(6, None, only="holt_winters")))[0]
+    assert (first.series.id, first.forecast) == ("new", None)
     assert "No model of holt_winters" in first.concerns[0].text

@@ -3,10 +3,9 @@ import pandas as pd
 import pytest
 from sktime.performance_metrics import forecasting as reference
 
-import metadb.measures
 from metarec.series.calendar import Calendar
-from metarec.series.measures import METRICS, error, naive_scales
-from metarec.series.repair import fill_gaps, find_wild
+from metarec.series.metrics import METRICS, error, naive_scales
+from metarec.series.repair import fill_gaps, find_outliers
 from metarec.series.series import Series
 from metarec.series.window import Trait, cut
 
@@ -39,7 +38,7 @@ def test_a_window_does_not_depend_on_the_unit(factor):
 def test_under_two_cycles_there_is_no_season_and_a_notice():
     window = cut(Series("a", wave(23), MONTHLY), 6)
     assert Trait.SEASON not in window.traits
-    assert "fewer than two seasons" in window.notices[0]
+    assert "fewer than two cycles" in window.notices[0]
     assert cut(Series("a", wave(24), MONTHLY), 6).seasons == (12,)
 
 
@@ -61,10 +60,15 @@ def test_yearly_peaks_level_shifts_and_lone_sales_are_not_wild():
     peaks = wave(36) + 300 * (np.arange(36) % 12 == 11)
     shift = wave() + 300 * (np.arange(120) > 100)
     sales = np.eye(60)[[10, 40]].sum(axis=0)
-    assert find_wild(peaks, (12,)) == find_wild(shift, (12,)) == find_wild(sales, (12,)) == []
+    assert (
+        find_outliers(peaks, (12,))
+        == find_outliers(shift, (12,))
+        == find_outliers(sales, (12,))
+        == []
+    )
 
 
-def test_error_measures_agree_with_sktime_and_with_the_database():
+def test_error_measures_agree_with_sktime():
     history, truth, forecast = np.split(wave(72), [48, 60])
     scales, known = naive_scales(history, 12), {"y_train": history, "sp": 12}
     expected = [
@@ -74,4 +78,3 @@ def test_error_measures_agree_with_sktime_and_with_the_database():
     ]
     for metric, value in zip(METRICS, expected, strict=True):
         assert error(metric, forecast, truth, scales) == pytest.approx(value)
-        assert metadb.measures.error(metric, forecast, truth, *scales) == pytest.approx(value)

@@ -9,24 +9,21 @@ import optuna
 import pytest
 
 import metarec
+from metarec.engine.options import Options
 from metarec.models import catalogue
 from metarec.series.series import Series
 from metarec.series.window import Trait, cut
 from metarec.tuning import bayes, daub, priors, trials
-from metarec.tuning.cases import Case
 from metarec.tuning.clock import Clock
+from metarec.tuning.daub import Slices
 from metarec.tuning.ensemble import decide, select
-from metarec.tuning.fitting import Fitter, backtest
-from metarec.tuning.folds import split
-from metarec.tuning.neighbours import neighbours_best, warped_distances
-from metarec.tuning.options import Choosing
-from metarec.tuning.pipeline import RECOMMENDER, Pipeline
-from metarec.tuning.slices import Slices
+from metarec.tuning.pipeline import RECOMMENDER, Pipeline, forecast_with
+from metarec.tuning.priors import neighbours_best, warped_distances
 from metarec.tuning.space import Space, template_of
-from metarec.tuning.trials import Bench, Spent, Trial
-from metarec.tuning.worker import Worker
+from metarec.tuning.trials import Bench, Spent, Trial, Worker, backtest, split
 
 NOISE = Series("noise", 10 + np.random.default_rng(0).normal(size=600), seasons=())
+OPTIONS = Options.of(5, level=None)
 NAIVE, MEAN, DRIFT = (Pipeline(catalogue.find(name)) for name in ("naive", "mean", "drift"))
 
 
@@ -37,9 +34,8 @@ def worker():
 
 
 def bench_of(worker, **options):
-    choosing, checking = split([NOISE], 5, "mase", drivers=False)
-    advice, cases = Choosing().advice(()), [Case.bare(NOISE, 5)]
-    bench = Bench(cases, choosing, checking, advice, worker, Clock.of(3000), **options)
+    choosing, checking = split([NOISE], 5, "mase")
+    bench = Bench([NOISE], choosing, checking, OPTIONS, worker, Clock.of(3000), **options)
     bench.in_full(RECOMMENDER, "start")
     return bench
 
@@ -52,7 +48,7 @@ def space_of(*families, traits=frozenset(Trait)):
 @pytest.mark.parametrize("horizon", [1, 12, 200])
 def test_no_value_both_chooses_and_checks(length, horizon):
     positions = Series("positions", np.arange(float(length)), seasons=())
-    choosing, checking = split([positions], horizon, "mase", drivers=False)
+    choosing, checking = split([positions], horizon, "mase")
     assert length / 2 <= np.nanmin(choosing.truth)
     assert np.nanmax(choosing.truth) < np.nanmin(checking.truth)
     assert np.nanmax(checking.truth) == length - 1
@@ -62,8 +58,8 @@ def test_no_value_both_chooses_and_checks(length, horizon):
 
 
 def test_little_time_means_fewer_backtests():
-    assert [len(part) for part in split([NOISE], 5, "mase", False)] == [10, 8]
-    assert [len(part) for part in split([NOISE], 5, "mase", False, most_fits=9)] == [5, 4]
+    assert [len(part) for part in split([NOISE], 5, "mase")] == [10, 8]
+    assert [len(part) for part in split([NOISE], 5, "mase", most_fits=9)] == [5, 4]
 
 
 def test_a_trial_that_hangs_is_stopped_and_the_search_goes_on(worker, monkeypatch):
@@ -90,23 +86,23 @@ def test_no_trial_outlasts_the_clock(worker):
 
 def test_a_pipeline_that_is_too_slow_gives_up_after_one_fit():
     ends = np.array([[100], [200], [300]])
-    found = backtest(Fitter(NAIVE, together=False), [Case.bare(NOISE, 5)], ends, limit=0)
+    found = backtest(NAIVE, [NOISE], NAIVE.options(OPTIONS), ends, limit=0)
     assert "too slow" in found.failure
     assert np.isnan(found.forecasts).all()
 
 
 def test_the_recommenders_backtests_are_what_forecast_would_have_said():
-    fitter, ends = Fitter.of(RECOMMENDER, Choosing().advice(())), np.array([[60], [65], [300]])
-    found = backtest(fitter, [Case.bare(NOISE, 5)], ends, math.inf).forecasts
+    ends = np.array([[60], [65], [300]])
+    found = backtest(RECOMMENDER, [NOISE], OPTIONS, ends, math.inf).forecasts
     for (end,), (forecast,) in zip(ends, found, strict=True):
         then = metarec.forecast(NOISE.values[:end], 5, season=1)
         assert forecast == pytest.approx(then["forecast"].to_numpy(), rel=1e-5)
 
 
 def test_a_slice_holds_only_the_latest_values():
-    case = Case.bare(Series("ramp", np.arange(100.0), seasons=()), 1)
-    done = Fitter(MEAN.within(10), together=False).forecast([case])[0]
-    assert done.result.values.item() == pytest.approx(94.5)
+    ramp = Series("ramp", np.arange(100.0), seasons=())
+    (answer,) = forecast_with(MEAN.within(10), [ramp], MEAN.options(OPTIONS))
+    assert answer.forecast.values[0, 0] == pytest.approx(94.5)
 
 
 def test_halving_drops_some_pipelines_on_a_slice_and_is_off_for_short_series(worker):
@@ -146,7 +142,11 @@ def test_every_candidate_is_a_point_of_the_space():
 def test_the_space_reaches_beyond_the_catalogue_and_its_pipelines_can_be_saved():
     space, study = space_of(), optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
     drawn = [space.suggest(study.ask()) for _ in range(100)]
-    assert {template_of(p.family) for p in drawn} == {"statistical", "machine learning", "neural"}
+    assert {template_of(p.candidate) for p in drawn} == {
+        "statistical",
+        "machine learning",
+        "neural",
+    }
     assert any(p.candidate not in space.candidates and "look_back" in p.name for p in drawn)
     assert [Pipeline.from_json(p.to_json()).name for p in drawn] == [p.name for p in drawn]
 
@@ -193,7 +193,7 @@ def test_the_nearest_stored_series_lend_their_best_candidates(tmp_path):
 
 
 class TestEnsemble:
-    choosing, checking = split([NOISE], 5, "mase", drivers=False)
+    choosing, checking = split([NOISE], 5, "mase")
 
     def trial(self, pipeline, miss, later_miss=None, seconds=0.0):
         later = miss if later_miss is None else later_miss

@@ -8,6 +8,7 @@ from metarec.models.candidate import Family, grid
 from metarec.models.fast.forms import ALL, MAIN, PLAIN
 from metarec.models.histories import Histories
 from metarec.models.representations import DESEASON_RECENT, DESEASON_SHRUNK, LOG
+from metarec.models.tags import declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
 
@@ -20,15 +21,18 @@ LARGEST_MOVE = 3.0
 """An unstable fit is held within this many times the range of what it was fitted on."""
 
 
+@declared("ar", "Autoregression")
 def ar(past: Histories, horizon: int, *, order: int) -> Array:
     """On the values, so that forecasts return to the mean."""
     return _regress(past, horizon, range(1, order + 1))
 
 
+@declared("ar_on_changes", "Autoregression on differences")
 def ar_on_changes(past: Histories, horizon: int, *, order: int) -> Array:
     return _on_differences(past, horizon, range(1, order + 1), lag=1)
 
 
+@declared("seasonal_ar", "Seasonal autoregression")
 def seasonal_ar(past: Histories, horizon: int, *, differences: str) -> Array:
     """With lags around the seasons. `differences` is "none", "step" or "season"."""
     short, long = past.season, round(past.seasons[-1] / past.season) * past.season

@@ -6,14 +6,17 @@ from metarec.models.candidate import Family, grid
 from metarec.models.fast.forms import MAIN
 from metarec.models.histories import Histories
 from metarec.models.representations import DESEASON, LOG, RAW
+from metarec.models.tags import Tag, declared
 from metarec.series.arrays import known_median
 from metarec.series.series import Array
 
 
+@declared("mean", "Mean")
 def mean(past: Histories, horizon: int, *, window: int | None = None) -> Array:
     return np.repeat(past.tail(window).mean(), horizon, axis=1)
 
 
+@declared("median", "Median", Tag.MEDIAN)
 def median(past: Histories, horizon: int, *, window: int | None = None) -> Array:
     past = past.tail(window)
     middle = known_median(np.where(past.observed, past.values, np.nan))

@@ -5,10 +5,12 @@ from numpy.typing import NDArray
 
 from metarec.models.candidate import Family, grid
 from metarec.models.histories import Histories
+from metarec.models.tags import declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
 
 
+@declared("croston", "Croston's method")
 def croston(past: Histories, horizon: int, *, alpha: float) -> Array:
     """The smoothed size over the smoothed time between sales."""
     sales = _sales(past)
@@ -19,11 +21,13 @@ def croston(past: Histories, horizon: int, *, alpha: float) -> Array:
     return np.repeat(rate, horizon, axis=1)
 
 
+@declared("sba", "Syntetos-Boylan approximation")
 def sba(past: Histories, horizon: int, *, alpha: float) -> Array:
     """Syntetos and Boylan's correction of Croston's bias."""
     return (1 - alpha / 2) * croston(past, horizon, alpha=alpha)
 
 
+@declared("tsb", "Teunter-Syntetos-Babai")
 def tsb(past: Histories, horizon: int, *, alpha: float, beta: float) -> Array:
     """Teunter, Syntetos and Babai: the chance of a sale is updated at each step, so it can fade."""
     sales = _sales(past)

@@ -1,9 +1,10 @@
 """Holt-Winters: exponential smoothing of level, trend and season. On logs it is multiplicative."""
 
 from metarec.models.candidate import Family, grid
-from metarec.models.fast.state_space import Settings, smooth
+from metarec.models.fast.state_space import SmoothingGrid, smooth
 from metarec.models.histories import Histories
 from metarec.models.representations import BOXCOX, LOG, RAW, deseason
+from metarec.models.tags import declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
 
@@ -11,11 +12,12 @@ CYCLES, FEWEST_VALUES = 8, 150
 """How far back the recursion starts. The opening pattern comes from the whole history."""
 _ALPHAS, _GAMMAS = [0.03, 0.15, 0.4, 0.8], [0.1, 0.4, 0.8]
 TRENDS = {
-    "none": Settings.grid(_ALPHAS, gamma=_GAMMAS),
-    "damped": Settings.grid(_ALPHAS, beta=[0.06], damping=[0.97], gamma=_GAMMAS),
+    "none": SmoothingGrid.of(_ALPHAS, gamma=_GAMMAS),
+    "damped": SmoothingGrid.of(_ALPHAS, beta=[0.06], damping=[0.97], gamma=_GAMMAS),
 }
 
 
+@declared("holt_winters", "Holt-Winters")
 def holt_winters(past: Histories, horizon: int, *, trend: str) -> Array:
     adjusted, restore = past.shared(deseason, horizon)
     recent = adjusted.tail(max(min(CYCLES * past.season, 600), FEWEST_VALUES))

@@ -6,9 +6,11 @@ from metarec.models.candidate import Family, grid
 from metarec.models.fast.forms import ALL
 from metarec.models.histories import Histories
 from metarec.models.representations import DESEASON_RATIO, LOG, SMOOTHED
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 
 
+@declared("naive", "Naive", Tag.MEDIAN)
 def naive(past: Histories, horizon: int) -> Array:
     return np.repeat(past.last, horizon, axis=1)
 

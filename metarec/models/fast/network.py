@@ -4,28 +4,36 @@ They learned from other series than those whose windows judge them in the shippe
 """
 
 from collections.abc import Mapping
-from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from metarec.models import networks
 from metarec.models.candidate import Family, grid
 from metarec.models.fast.forms import MAIN, PLAIN, WITH_CALENDAR
 from metarec.models.fast.network_inputs import Inputs, plain_inputs, seasonal_inputs
 from metarec.models.histories import Histories
 from metarec.models.representations import BOXCOX, DESEASON_SHRUNK, LOG
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
 
 
+@declared("network", "Pretrained network", Tag.MEDIAN, Tag.NEURAL, network="plain_network")
 def network(past: Histories, horizon: int) -> Array:
-    return _forecast("plain", plain_inputs(past, _steps(horizon)), horizon)
+    return _forecast("plain_network", plain_inputs(past, _steps(horizon)), horizon)
 
 
+@declared(
+    "seasonal_network",
+    "Pretrained seasonal network",
+    Tag.MEDIAN,
+    Tag.NEURAL,
+    network="seasonal_network",
+)
 def seasonal_network(past: Histories, horizon: int) -> Array:
-    return _forecast("seasonal", seasonal_inputs(past, _steps(horizon)), horizon)
+    return _forecast("seasonal_network", seasonal_inputs(past, _steps(horizon)), horizon)
 
 
 def forward(weights: Mapping[str, Any], context: Any, steps: Any) -> Any:
@@ -56,15 +64,8 @@ def _steps(horizon: int) -> NDArray[np.int_]:
 
 
 def _forecast(name: str, inputs: Inputs, horizon: int) -> Array:
-    output = forward(_weights(name), inputs.context, inputs.steps)
+    output = forward(networks.weights(name), inputs.context, inputs.steps)
     return inputs.base + inputs.scale * growth(_steps(horizon)) * output
-
-
-@cache
-def _weights(name: str) -> dict[str, Array]:
-    path = files("metarec") / "pretrained" / f"{name}_network.npz"
-    with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-        return {key: stored[key].astype(np.float32) for key in stored.files}
 
 
 FAMILY = Family(

@@ -13,6 +13,7 @@ from metarec.models.fast.smoothing import damped, ses
 from metarec.models.histories import Histories
 from metarec.models.representations import RAW, SMOOTHED
 from metarec.models.seasonal_patterns import by_cycle
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
 
@@ -21,28 +22,34 @@ Season = int | str
 CYCLES = 30
 
 
+@declared("seasonal_naive", "Seasonal naive", Tag.MEDIAN)
 def seasonal_naive(past: Histories, horizon: int, *, season: Season = "short") -> Array:
     return _by_phase(naive, past, horizon, season)
 
 
+@declared("seasonal_mean", "Seasonal mean")
 def seasonal_mean(past: Histories, horizon: int, *, cycles: int, season: Season = "short") -> Array:
     return _by_phase(mean, past, horizon, season, window=cycles)
 
 
+@declared("seasonal_median", "Seasonal median", Tag.MEDIAN)
 def seasonal_median(
     past: Histories, horizon: int, *, cycles: int, season: Season = "short"
 ) -> Array:
     return _by_phase(median, past, horizon, season, window=cycles)
 
 
+@declared("seasonal_ses", "Exponential smoothing of each phase")
 def seasonal_ses(past: Histories, horizon: int, *, alpha: float) -> Array:
     return _by_phase(ses, past, horizon, "short", alpha=alpha)
 
 
+@declared("seasonal_damped", "Damped trend of each phase")
 def seasonal_damped(past: Histories, horizon: int) -> Array:
     return _by_phase(damped, past, horizon, "short")
 
 
+@declared("seasonal_drift", "Seasonal naive with drift")
 def seasonal_drift(
     past: Histories, horizon: int, *, cycles: int, season: Season = "short"
 ) -> Array:
@@ -54,6 +61,7 @@ def seasonal_drift(
     return repeated + growth.mean(axis=1, keepdims=True) * (np.arange(horizon) // length + 1)
 
 
+@declared("seasonal_carry", "Seasonal naive with a fading shift")
 def seasonal_carry(
     past: Histories, horizon: int, *, fade: float, season: Season = "short"
 ) -> Array:

@@ -4,18 +4,22 @@ import numpy as np
 
 from metarec.models.candidate import Family, grid
 from metarec.models.fast.forms import ALL, MAIN
-from metarec.models.fast.state_space import Fit, Settings, smooth
+from metarec.models.fast.state_space import SmoothingFit, SmoothingGrid, smooth
 from metarec.models.histories import Histories
+from metarec.models.tags import declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
 
 MEMORY = 150
 """Older values hardly move a smoothed level, and each one costs a step of the recursion."""
-SIMPLE = Settings.grid(alpha=[0.04, 0.1, 0.18, 0.28, 0.4, 0.55, 0.72, 0.88, 1.0])
-HOLT = Settings.grid(alpha=[0.1, 0.3, 0.6, 1.0], beta=[0.02, 0.1, 0.35], damping=[1])
-DAMPED = Settings.grid(alpha=[0.08, 0.22, 0.45, 0.72, 1.0], beta=[0.08, 0.4], damping=[0.82, 0.96])
+SIMPLE = SmoothingGrid.of(alpha=[0.04, 0.1, 0.18, 0.28, 0.4, 0.55, 0.72, 0.88, 1.0])
+HOLT = SmoothingGrid.of(alpha=[0.1, 0.3, 0.6, 1.0], beta=[0.02, 0.1, 0.35], damping=[1])
+DAMPED = SmoothingGrid.of(
+    alpha=[0.08, 0.22, 0.45, 0.72, 1.0], beta=[0.08, 0.4], damping=[0.82, 0.96]
+)
 
 
+@declared("ses", "Simple exponential smoothing")
 def ses(past: Histories, horizon: int, *, alpha: float | None = None) -> Array:
     if alpha is None:
         return past.last + past.shared(simple_fit).change(horizon)
@@ -24,14 +28,17 @@ def ses(past: Histories, horizon: int, *, alpha: float | None = None) -> Array:
     return np.repeat((past.values @ weights)[:, None], horizon, axis=1)
 
 
+@declared("holt", "Holt's linear trend")
 def holt(past: Histories, horizon: int) -> Array:
     return past.last + smooth(past.tail(MEMORY), HOLT).change(horizon)
 
 
+@declared("damped", "Damped trend")
 def damped(past: Histories, horizon: int) -> Array:
     return past.last + smooth(past.tail(MEMORY), DAMPED).change(horizon)
 
 
+@declared("aggregated", "Damped trend of block means")
 def aggregated(past: Histories, horizon: int, *, block: int) -> Array:
     """Damped smoothing of the means of blocks of values, which sees past short-lived swings."""
     past = past.tail(min(max(past.width // block, 1), MEMORY) * block)
@@ -41,7 +48,7 @@ def aggregated(past: Histories, horizon: int, *, block: int) -> Array:
     return np.repeat(damped(blocks, -(-horizon // block)), block, axis=1)[:, :horizon]
 
 
-def simple_fit(past: Histories) -> Fit:
+def simple_fit(past: Histories) -> SmoothingFit:
     return smooth(past.tail(MEMORY), SIMPLE)
 
 

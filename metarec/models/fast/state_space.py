@@ -23,7 +23,7 @@ STRIDE = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
+class SmoothingGrid:
     """Parallel arrays (settings,), in the error-correction form of Hyndman et al. (2008)."""
 
     alpha: Array
@@ -32,23 +32,23 @@ class Settings:
     gamma: Array
 
     @classmethod
-    def grid(
+    def of(
         cls,
         alpha: Sequence[float],
         beta: Sequence[float] = (0,),
         damping: Sequence[float] = (0,),
         gamma: Sequence[float] = (0,),
-    ) -> "Settings":
+    ) -> "SmoothingGrid":
         """`beta` is given as a share of alpha, and `gamma` of 1 - alpha. Damping 0 is no trend."""
         a, b, d, g = np.array(list(itertools.product(alpha, beta, damping, gamma)), float).T
         return cls(a, a * b, d, (1 - a) * g)
 
 
 @dataclass(frozen=True)
-class Fit:
+class SmoothingFit:
     """The final states, less the last value, as (settings, rows), and each setting's weight."""
 
-    settings: Settings
+    settings: SmoothingGrid
     weights: Array
     level: Array
     trend: Array
@@ -64,7 +64,7 @@ class Fit:
         return change + pattern[:, np.arange(horizon) % pattern.shape[1]]
 
 
-def smooth(past: Histories, settings: Settings, season: int = 1) -> Fit:
+def smooth(past: Histories, settings: SmoothingGrid, season: int = 1) -> SmoothingFit:
     """Start at the first value with no seasonal pattern, and run every setting over every row."""
     # Within one season the pattern cannot answer to its own errors, so it is just another input.
     stride = STRIDE if season == 1 else min(season, STRIDE)
@@ -94,11 +94,11 @@ def smooth(past: Histories, settings: Settings, season: int = 1) -> Fit:
     evidence = np.minimum(past.lengths, MOST_EVIDENCE) / 2
     weights = np.exp((misfit.min(axis=0) - misfit) * evidence)
     level, trend = -inputs[:, 0] * size, inputs[:, 1] * size
-    return Fit(settings, weights / weights.sum(axis=0), level, trend, pattern * size)
+    return SmoothingFit(settings, weights / weights.sum(axis=0), level, trend, pattern * size)
 
 
 @cache
-def _leap(settings: Settings, stride: int) -> Array:
+def _leap(settings: SmoothingGrid, stride: int) -> Array:
     """(settings, outputs, inputs): `stride` steps of the recursion as one matrix.
 
     The recursion is linear, so running it on unit inputs finds that matrix. The inputs are the two

@@ -11,9 +11,11 @@ from metarec.models.histories import History
 from metarec.models.representations import BOXCOX, RAW
 from metarec.models.slow.parts.fourier import LONGEST_STATE_SEASON, fourier_season
 from metarec.models.slow.parts.listing import listed
+from metarec.models.tags import declared
 from metarec.series.series import Array
 
 
+@declared("bats", "BATS")
 @each_series
 def bats(past: History, horizon: int, *, trend: str, history: int = 350) -> Array:
     from statsforecast.models import AutoARIMA, AutoETS

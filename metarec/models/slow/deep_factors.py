@@ -11,14 +11,16 @@ from metarec.models.candidate import Family, grid
 from metarec.models.histories import Histories
 from metarec.models.representations import RAW, SMOOTHED
 from metarec.models.slow.parts.fourier import fourier_terms
-from metarec.models.slow.parts.rows import standard_rows
+from metarec.models.slow.parts.inputs import standard_rows
 from metarec.models.slow.parts.seeded import seeded
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 
 NOISE_CELLS = 5
 SMALLEST_NOISE = 0.05  # in deviations of the row; keeps the likelihood bounded
 
 
+@declared("deep_factors", "Deep Factors", Tag.NEURAL)
 def deep_factors(
     past: Histories,
     horizon: int,

@@ -7,15 +7,17 @@ import numpy as np
 from metarec.models.candidate import Family, grid
 from metarec.models.histories import Histories
 from metarec.models.representations import RAW, SMOOTHED
+from metarec.models.slow.parts.inputs import standard_rows
 from metarec.models.slow.parts.listing import listed_joint
-from metarec.models.slow.parts.rows import standard_rows
 from metarec.models.slow.parts.seeded import seeded
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 
 BATCH = 32
 TRAINING_HORIZON = 12  # the network only ever learns one step, so longer samples add nothing
 
 
+@declared("deepar", "DeepAR", Tag.NEURAL)
 def deepar(
     past: Histories,
     horizon: int,

@@ -2,20 +2,29 @@
 
 from metarec.models.candidate import Family, grid
 from metarec.models.representations import BOXCOX, LOG, RAW
-from metarec.models.slow.parts.recipe import Model, Recipe, from_recipe, recipe_code, split_season
+from metarec.models.slow.parts.recipe import (
+    LibraryModel,
+    Recipe,
+    from_recipe,
+    recipe_code,
+    split_season,
+)
+from metarec.models.tags import declared
 from metarec.series.window import Trait
 
 HISTORY = 500  # smoothing has long forgotten anything older
 TRENDS = ["none", "linear", "damped"]
 
 
+@declared("auto_ets", "Automatic ETS")
 @from_recipe
 def auto_ets(seasons: tuple[int, ...], *, history: int = HISTORY) -> Recipe:
     """The error, trend and season with the lowest AICc."""
     length, fourier = split_season(seasons)
-    return Recipe(Model("AutoETS", season_length=length), history, fourier)
+    return Recipe(LibraryModel("AutoETS", season_length=length), history, fourier)
 
 
+@declared("ets", "ETS")
 @from_recipe
 def ets(seasons: tuple[int, ...], *, trend: str, season: str, history: int = HISTORY) -> Recipe:
     """A given trend and season. A season left to Fourier terms is always additive."""
@@ -23,7 +32,7 @@ def ets(seasons: tuple[int, ...], *, trend: str, season: str, history: int = HIS
     season_letter = "N" if length == 1 else {"additive": "A", "multiplicative": "M"}[season]
     error_letter = "M" if season_letter == "M" else "Z"
     letters = error_letter + {"none": "N", "linear": "A", "damped": "A"}[trend] + season_letter
-    model = Model("AutoETS", season_length=length, model=letters, damped=trend == "damped")
+    model = LibraryModel("AutoETS", season_length=length, model=letters, damped=trend == "damped")
     return Recipe(model, history, fourier)
 
 

@@ -6,10 +6,12 @@ from metarec.models.candidate import Family, each_series, grid
 from metarec.models.histories import History
 from metarec.models.representations import RAW, SMOOTHED
 from metarec.models.slow.parts.listing import listed
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
 
 
+@declared("gaussian_process", "Gaussian process", Tag.MACHINE_LEARNING)
 @each_series
 def gaussian_process(
     past: History, horizon: int, *, kernel: str, trend: bool, periodic: bool, history: int = 150

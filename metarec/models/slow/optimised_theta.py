@@ -2,22 +2,25 @@
 
 from metarec.models.candidate import Family, grid
 from metarec.models.representations import LOG, RAW
-from metarec.models.slow.parts.recipe import Model, Recipe, from_recipe, recipe_code
+from metarec.models.slow.parts.recipe import LibraryModel, Recipe, from_recipe, recipe_code
+from metarec.models.tags import declared
 
 HISTORY = 500  # a line through more than this says little about the next steps
 
 
 def _theta(name: str, seasons: tuple[int, ...], history: int) -> Recipe:
     season = seasons[0] if seasons else 1
-    return Recipe(Model(name, season_length=season), max(history, 3 * season))
+    return Recipe(LibraryModel(name, season_length=season), max(history, 3 * season))
 
 
+@declared("auto_theta", "Automatic Theta")
 @from_recipe
 def auto_theta(seasons: tuple[int, ...], *, history: int = HISTORY) -> Recipe:
     """Whichever of the standard, optimised and two dynamic models fits best."""
     return _theta("AutoTheta", seasons, history)
 
 
+@declared("optimised_theta", "Optimised Theta")
 @from_recipe
 def optimised_theta(seasons: tuple[int, ...], *, dynamic: bool, history: int = HISTORY) -> Recipe:
     return _theta("DynamicOptimizedTheta" if dynamic else "OptimizedTheta", seasons, history)

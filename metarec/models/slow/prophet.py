@@ -5,14 +5,16 @@ import numpy as np
 from metarec.models.candidate import Family, each_series, grid
 from metarec.models.histories import History
 from metarec.models.representations import LOG, RAW, SMOOTHED
-from metarec.models.slow.parts.drivers import usable_drivers
 from metarec.models.slow.parts.fourier import HARMONICS
+from metarec.models.slow.parts.inputs import usable_covariates
 from metarec.models.slow.parts.listing import listed
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 
 ITERATIONS = 500  # the fit has all but stopped moving by then
 
 
+@declared("prophet", "Prophet", Tag.COVARIATES)
 @each_series
 def prophet(
     past: History,
@@ -41,7 +43,7 @@ def prophet(
     for season in past.seasons:
         if 2 * season <= len(values):
             model.add_seasonality(f"every_{season}", season / 24, min(season // 2, HARMONICS))
-    for number, column in enumerate(usable_drivers(past.drivers, len(values), horizon).T):
+    for number, column in enumerate(usable_covariates(past.drivers, len(values), horizon).T):
         frame[f"driver_{number}"] = column
         model.add_regressor(f"driver_{number}")
     with TemporaryDirectory() as folder:  # or Stan's output piles up until the process ends

@@ -5,9 +5,11 @@ from metarec.models.histories import History
 from metarec.models.representations import RAW, SMOOTHED
 from metarec.models.slow.parts.listing import listed
 from metarec.models.slow.parts.windows import regress_on_windows
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 
 
+@declared("random_forest", "Random forest on lags", Tag.MACHINE_LEARNING, Tag.COVARIATES)
 @each_series
 def random_forest(
     past: History, horizon: int, *, trees: int, depth: int, look_back: int | None = None

@@ -2,7 +2,8 @@
 
 from metarec.models.candidate import Family, grid
 from metarec.models.representations import BOXCOX, RAW
-from metarec.models.slow.parts.recipe import Model, Recipe, from_recipe, recipe_code
+from metarec.models.slow.parts.recipe import LibraryModel, Recipe, from_recipe, recipe_code
+from metarec.models.tags import declared
 from metarec.series.window import Trait
 
 HISTORY = 350  # just over two weeks of hours; each step of the optimiser runs through all of it
@@ -11,16 +12,18 @@ HISTORY = 350  # just over two weeks of hours; each step of the optimiser runs t
 def _recipe(name: str, seasons: tuple[int, ...], history: int, **settings: bool) -> Recipe:
     """Box-Cox is left to the representation, which spares the optimiser a dimension."""
     kept = [season for season in seasons if 2 * season <= history]
-    model = Model(name, season_length=kept or [1], use_boxcox=False, **settings)
+    model = LibraryModel(name, season_length=kept or [1], use_boxcox=False, **settings)
     return Recipe(model, history, fourier=seasons[0] if seasons and not kept else None)
 
 
+@declared("auto_tbats", "Automatic TBATS")
 @from_recipe
 def auto_tbats(seasons: tuple[int, ...], *, history: int = HISTORY) -> Recipe:
     """The trend with the lowest AIC. Trying ARMA errors too would take ten times as long."""
     return _recipe("AutoTBATS", seasons, history, use_arma_errors=False)
 
 
+@declared("tbats", "TBATS")
 @from_recipe
 def tbats(
     seasons: tuple[int, ...], *, trend: str, arma: bool = False, history: int = HISTORY

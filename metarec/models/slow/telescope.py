@@ -7,12 +7,13 @@ from metarec.models.candidate import Family, each_series, grid
 from metarec.models.histories import History
 from metarec.models.slow.parts import regressors
 from metarec.models.slow.parts.decomposition import BoxCox, dominant_periods, main_period, stl
-from metarec.models.slow.parts.drivers import usable_drivers
 from metarec.models.slow.parts.fourier import fourier_terms
-from metarec.models.slow.parts.recipe import Model, Recipe
+from metarec.models.slow.parts.inputs import usable_covariates
+from metarec.models.slow.parts.recipe import LibraryModel, Recipe
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 
-ARIMA = Recipe(Model("AutoARIMA", seasonal=False, max_p=3, max_q=3, nmodels=15), history=200)
+ARIMA = Recipe(LibraryModel("AutoARIMA", seasonal=False, max_p=3, max_q=3, nmodels=15), history=200)
 REGRESSORS = {
     "xgboost": regressors.xgboost,
     "tree": regressors.tree,
@@ -24,6 +25,7 @@ REGRESSORS = {
 }
 
 
+@declared("telescope", "Telescope", Tag.MACHINE_LEARNING, Tag.COVARIATES)
 @each_series
 def telescope(past: History, horizon: int, *, regressor: str, history: int = 1100) -> Array:
     values = past.values[-history:].astype(float)
@@ -42,7 +44,7 @@ def telescope(past: History, horizon: int, *, regressor: str, history: int = 110
         [
             np.resize(parts.season[:period], length) / spread,
             *(fourier_terms(length, each) for each in periods),
-            usable_drivers(past.drivers, len(values), horizon),
+            usable_covariates(past.drivers, len(values), horizon),
         ]
     )
     model = REGRESSORS[regressor]().fit(inputs[:-horizon], detrended / spread)

@@ -6,9 +6,11 @@ from metarec.models.candidate import Family, grid
 from metarec.models.histories import Histories
 from metarec.models.representations import RAW, SMOOTHED
 from metarec.models.slow.parts.listing import listed_joint
+from metarec.models.tags import declared
 from metarec.series.series import Array
 
 
+@declared("var", "Vector autoregression")
 def var(past: Histories, horizon: int, *, lags: int, trend: str, history: int = 1000) -> Array:
     """Fitted on the span that all rows share. With one row it is an autoregression."""
     from statsmodels.tsa.api import VAR, AutoReg

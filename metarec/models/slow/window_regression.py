@@ -7,11 +7,13 @@ from metarec.models.representations import BOXCOX, DIFFERENCED, LOG, RAW
 from metarec.models.slow.parts.listing import listed
 from metarec.models.slow.parts.regressors import forest, linear, svr, xgboost
 from metarec.models.slow.parts.windows import regress_on_windows
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 
 REGRESSORS = ["linear", "forest", "svr", "xgboost"]
 
 
+@declared("window_regression", "Regression on lags", Tag.MACHINE_LEARNING, Tag.COVARIATES)
 @each_series
 def window_regression(
     past: History,

@@ -8,12 +8,12 @@ from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 from statsmodels.tsa.seasonal import seasonal_decompose
 
-from metarec.models.batch import run_batch
 from metarec.models.candidate import grid
 from metarec.models.catalogue import find
-from metarec.models.fast.state_space import OPENING, Settings, smooth
+from metarec.models.fast.state_space import OPENING, SmoothingGrid, smooth
 from metarec.models.histories import Histories
 from metarec.models.representations import SMOOTHED
+from metarec.models.run import run_batch
 from metarec.models.seasonal_patterns import seasonal_pattern
 
 RNG = np.random.default_rng(0)
@@ -68,7 +68,7 @@ def test_methods_fitted_on_a_grid_lie_within_the_noise_of_statsforecast(name, mo
 
 @pytest.mark.parametrize("season", [1, 5, 12, 17])
 def test_the_smoothing_recursion_matches_statsmodels(season):
-    settings = Settings.grid([0.4], [0.25], [0.9], [0.5 if season > 1 else 0])
+    settings = SmoothingGrid.of([0.4], [0.25], [0.9], [0.5 if season > 1 else 0])
     model = ETSModel(
         pd.Series(SEASONAL[1:]),
         trend="add",

@@ -11,6 +11,7 @@ import pytest
 from metarec.models import slow
 from metarec.models.catalogue import find
 from metarec.models.run import run
+from metarec.series.covariates import Regressors
 from metarec.series.series import Series
 from metarec.series.window import cut
 
@@ -73,11 +74,13 @@ def test_two_seasons_are_continued_together(name):
         "window_regression:regressor=xgboost",
     ],
 )
-def test_a_promotion_known_in_advance_is_forecast_despite_useless_drivers(name):
+def test_a_promotion_known_in_advance_is_forecast_despite_useless_covariates(name):
     promotion = (np.random.default_rng(1).random(130) < 0.3).astype(float)
     truth = 20 + 6 * promotion
     drivers = np.column_stack([np.ones(130), promotion, 1 - promotion])
-    window = replace(window_of(noisy(truth), 10), drivers=drivers)
+    window = replace(
+        window_of(noisy(truth), 10), covariates=Regressors(drivers, np.empty((120, 0)))
+    )
     assert promotion[-10:].any()
     assert np.abs(forecast(name, window)[0] - truth[-10:]).mean() < NOISE
 

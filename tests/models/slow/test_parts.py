@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from metarec.models.slow.parts.decomposition import BoxCox, dominant_periods, main_period, stl
-from metarec.models.slow.parts.look_back import discover_look_back
 from metarec.models.slow.parts.regressors import ModelTree, SearchedTree
+from metarec.models.slow.parts.windows import discover_look_back
 
 TIME = np.arange(400)
 

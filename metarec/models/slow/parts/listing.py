@@ -18,7 +18,8 @@ def listing(function: Callable[..., Any]) -> str:
 
     def add(wrapped: Callable[..., Any]) -> None:
         plain = inspect.unwrap(wrapped)
-        source = inspect.getsource(plain).removeprefix("@each_series\n")
+        source = inspect.getsource(plain)
+        source = source[source.index(f"def {plain.__name__}(") :]  # without our decorators
         for name in _names_used(source):
             value = plain.__globals__.get(name)
             if isinstance(value, int | float):

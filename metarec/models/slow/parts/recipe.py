@@ -6,16 +6,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from metarec.models.candidate import Candidate, Method, each_series
 from metarec.models.histories import History
-from metarec.models.slow.parts.differences import difference, integrate
-from metarec.models.slow.parts.drivers import usable_drivers
 from metarec.models.slow.parts.fourier import LONGEST_STATE_SEASON, fourier_season
+from metarec.models.slow.parts.inputs import usable_covariates
 from metarec.models.slow.parts.listing import listing
 from metarec.series.series import Array
 
 
-class Model:
+class LibraryModel:
     """A class of `statsforecast.models`, by name, with its arguments."""
 
     def __init__(self, name: str, **settings: Any) -> None:
@@ -25,11 +26,13 @@ class Model:
     def build(self) -> Any:
         from statsforecast import models
 
-        built = {k: v.build() if isinstance(v, Model) else v for k, v in self.settings.items()}
+        built = {
+            k: v.build() if isinstance(v, LibraryModel) else v for k, v in self.settings.items()
+        }
         return getattr(models, self.name)(**built)
 
     def classes(self) -> list[str]:
-        inner = [value.name for value in self.settings.values() if isinstance(value, Model)]
+        inner = [value.name for value in self.settings.values() if isinstance(value, LibraryModel)]
         return sorted([self.name, *inner])
 
     def __repr__(self) -> str:
@@ -40,7 +43,7 @@ class Model:
 class Recipe:
     """A model, and what it is fitted on."""
 
-    model: Model
+    model: LibraryModel
     history: int
     """How many of the latest values it sees."""
     fourier: int | None = None
@@ -54,7 +57,7 @@ class Recipe:
         if self.fourier:
             values, season = fourier_season(values, horizon, self.fourier)
         values = values[-self.history :].astype(float)
-        known = usable_drivers(drivers if self.takes_drivers else None, len(values), horizon)
+        known = usable_covariates(drivers if self.takes_drivers else None, len(values), horizon)
         changes, known = (difference(each, self.differences) for each in (values, known))
         regressors = {"X": known[:-horizon], "X_future": known[-horizon:]} if known.size else {}
         ahead = self.model.build().forecast(changes, h=horizon, **regressors)["mean"]
@@ -101,3 +104,24 @@ def recipe_code(
 ) -> str:
     """`Family.to_code` for methods made by `from_recipe`."""
     return inspect.unwrap(candidate.method)(seasons, **dict(candidate.parameters)).code(horizon)
+
+
+def difference(values: Array, lags: tuple[int, ...]) -> Array:
+    """(time - sum(lags), ...): the changes over each of the lags in turn.
+
+    Given differences to take itself, statsforecast's likelihood search seldom leaves its starting
+    point, and its other methods can end outside the stationary models.
+    """
+    for lag in lags:
+        values = values[lag:] - values[:-lag]
+    return values
+
+
+def integrate(changes: Array, values: Array, lags: tuple[int, ...]) -> Array:
+    """The continuation of `values` whose differences are `changes`."""
+    for place, lag in reversed(list(enumerate(lags))):
+        path = list(difference(values, lags[:place])[-lag:])
+        for change in changes:
+            path.append(path[-lag] + change)
+        changes = np.array(path[lag:])
+    return changes

@@ -1,0 +1,165 @@
+"""Which models forecast a window, and with what weights."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from metarec.engine.options import Options
+from metarec.engine.ranking import Rankings, best_first, nothing_applies
+from metarec.engine.rules import plausible
+from metarec.learners.blend import FALL_OFF, Shortlist, blend_weights, lateness
+from metarec.models.candidate import Candidate
+from metarec.models.run import Fit, run
+from metarec.notices import Notice
+from metarec.runtime.time_limit import within
+from metarec.series.metrics import METRICS
+from metarec.series.series import Array
+from metarec.series.window import Batch
+
+TIMEOUT = 120.0
+"""Seconds for a library model's fit to one series, after which it counts as failed."""
+LOADING_SECONDS = 0.03
+"""Added to each fit's expected time, as its part in importing the library."""
+FRESH_VIEW = 0.05
+"""A library model errs unlike the fast ones, so it is worth having even if this much worse."""
+MOST_SLOW, SLOW_SHARE = 3, 0.15
+"""One as good as the best fast candidate gets this weight, beside 1 for all the fast ones."""
+MOST_TRIES = 10
+"""Of the best-ranked candidates, when one after another fails."""
+
+
+@dataclass(frozen=True)
+class Blend:
+    """One window's forecast, in the window's unit, or None."""
+
+    forecast: Array | None
+    weights: dict[str, float] = field(default_factory=dict)
+    """Each member's mean weight over the horizon, the heaviest first."""
+    notices: tuple[Notice, ...] = ()
+
+
+def blend(rankings: Rankings, options: Options) -> list[Blend]:
+    """The best `options.models` candidates of each window, weighed by the recommender."""
+    members, rows = _Members(rankings, options), range(len(rankings.batch))
+    if options.models == 1:
+        return [members.first_that_works(row) for row in rows]
+    horizon, features = rankings.batch.horizon, rankings.features
+    backtested = rankings.predicted[:, : features.backtest_mase.shape[1]]
+    listed = Shortlist.of(np.where(features.backtested, backtested, np.inf))
+    late, metric = lateness(np.arange(1, horizon + 1)[None], horizon), METRICS.index(options.metric)
+    arrays = options.recommender.blend
+    weights = blend_weights(arrays, features, listed, metric, late, options.models)
+    weights *= listed.filled[:, :, None]
+    blends = []
+    for row in rows:
+        used = np.flatnonzero(weights[row, :, 0])
+        shares = dict(zip(listed.columns[row, used].tolist(), weights[row, used], strict=True))
+        blends.append(members.weighed(row, shares | members.worth_waiting_for(row, listed)))
+    return blends
+
+
+def named_model(batch: Batch, model: Candidate) -> list[Blend]:
+    """With no choice to make."""
+    fits, blends = _Fits(batch), []
+    for row in range(len(batch)):
+        if isinstance(found := fits.forecast(row, model), str):
+            template = "{model} cannot forecast this series: {cause}. Choose another model."
+            notice = Notice("model_failed", template, model=model.name, cause=found)
+            blends.append(Blend(None, notices=(notice,)))
+        else:
+            blends.append(Blend(found, {model.name: 1.0}))
+    return blends
+
+
+def centres(batch: Batch, blends: list[Blend]) -> Array:
+    """(windows, horizon), with zeros where there is no forecast."""
+    return np.array([np.zeros(batch.horizon) if b.forecast is None else b.forecast for b in blends])
+
+
+class _Fits:
+    """Candidates fitted when they are asked for, once for all the windows of a group."""
+
+    def __init__(self, batch: Batch) -> None:
+        self._batch, self._fits = batch, dict[tuple[int, str], Fit]()
+
+    def forecast(self, row: int, candidate: Candidate) -> Array | str:
+        """The forecast, or why there is none."""
+        number = int(self._batch.group_of[row])
+        if (key := (number, candidate.name)) not in self._fits:
+            self._fits[key] = self._fit(number, candidate)
+        fit, place = self._fits[key], self._batch.place_in_group(row)
+        return str(fit.failure) if fit.forecasts is None else fit.forecasts[place]
+
+    def _fit(self, number: int, candidate: Candidate) -> Fit:
+        group = self._batch.groups[number]
+        if candidate.tier == "fast":
+            return run(candidate, group)
+        try:
+            return within(limit := TIMEOUT * len(group), lambda: run(candidate, group))
+        except TimeoutError:
+            return Fit(None, limit, f"it timed out after {limit:g} s")
+
+
+class _Members:
+    """Puts blends together from the fast tier's forecasts, and from others that it has fitted."""
+
+    def __init__(self, rankings: Rankings, options: Options) -> None:
+        self._rankings, self._options, self._fits = rankings, options, _Fits(rankings.batch)
+
+    def first_that_works(self, row: int, notices: tuple[Notice, ...] = ()) -> Blend:
+        for column in best_first(self._rankings.predicted[row])[:MOST_TRIES]:
+            if not isinstance(found := self._forecast(row, column), Notice):
+                return Blend(found, {self._name(column): 1.0}, notices)
+            notices = notices or (found,)
+        return Blend(None, notices=(*notices, nothing_applies(self._options)))
+
+    def weighed(self, row: int, shares: dict[int, Array]) -> Blend:
+        """The best ranked of `shares`, each (horizon,), and the heaviest of the others."""
+        ranked = sorted(shares, key=self._rankings.predicted[row].__getitem__)
+        heaviest = sorted(ranked[1:], key=lambda column: -shares[column].sum())
+        found = {
+            at: self._forecast(row, at) for at in (ranked[:1] + heaviest)[: self._options.models]
+        }
+        notices = tuple(one for one in found.values() if isinstance(one, Notice))
+        forecasts = {at: one for at, one in found.items() if not isinstance(one, Notice)}
+        if not forecasts:
+            return self.first_that_works(row, notices)
+        weights = np.array([shares[column] for column in forecasts])
+        weights /= weights.sum(axis=0)
+        means = zip(map(self._name, forecasts), weights.mean(axis=1).tolist(), strict=True)
+        by_weight = dict(sorted(means, key=lambda pair: -pair[1]))
+        return Blend((weights * list(forecasts.values())).sum(axis=0), by_weight, notices)
+
+    def worth_waiting_for(self, row: int, listed: Shortlist) -> dict[int, Array]:
+        """Members that have yet to be fitted. If there are no others, time is no bar."""
+        predicted, rival = self._rankings.predicted[row], listed.predicted[row, 0]
+        backtested = ~np.isnan(self._rankings.features.backtest_mase[row])
+        worth = np.isfinite(predicted)
+        worth[: len(backtested)] &= ~backtested
+        if np.isfinite(rival):
+            gain = 100 * (rival + FRESH_VIEW - np.where(worth, predicted, rival + 1))
+            seconds = self._options.recommender.seconds + LOADING_SECONDS
+            worth &= gain * self._options.patience >= seconds
+        else:
+            rival = predicted.min()
+        columns = sorted(np.flatnonzero(worth).tolist(), key=predicted.__getitem__)[:MOST_SLOW]
+        even = np.full(self._rankings.batch.horizon, SLOW_SHARE)
+        return {at: even * np.exp(FALL_OFF * (rival - predicted[at])) for at in columns}
+
+    def _forecast(self, row: int, column: int) -> Array | Notice:
+        fast, features = self._rankings.fast, self._rankings.features
+        if column < features.backtest_mase.shape[1] and features.backtest_mase[row, column] >= 0:
+            return fast.forecasts[row, column]  # the rules have seen it
+        if column < fast.ran.shape[1] and fast.ran[row, column]:
+            found: Array | str = fast.forecasts[row, column]
+        else:
+            found = self._fits.forecast(row, self._options.candidate(column))
+        if not isinstance(found, str):
+            if plausible([self._rankings.batch.windows[row]], found[None, None]).all():
+                return found
+            found = "its forecast runs away"
+        template = "{model} failed ({cause}), so the next took over."
+        return Notice("member_failed", template, model=self._name(column), cause=found)
+
+    def _name(self, column: int) -> str:
+        return self._options.recommender.index.names[column]

@@ -1,0 +1,141 @@
+"""From series to the engine and back, in chunks that do not depend on the number of processes."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+from metarec.engine.options import Options
+from metarec.engine.run import Answer, run
+from metarec.errors import MetarecError
+from metarec.io.limits import check_size
+from metarec.runtime.parallel import parallel_map
+from metarec.runtime.threads import one_blas_thread
+from metarec.series.seasons import kind_of, seasons_of, usual_horizon
+from metarec.series.series import Series
+from metarec.series.window import Batch, Window, cut, sharing_seasons
+
+Kept = TypeVar("Kept")
+
+CHUNK, CHUNK_STEPS = 400, 12_000
+"""The most series in a chunk, and the most series times horizon."""
+MOST_GROUP_STEPS = 400_000
+"""Columns times horizon. A multivariate data set is one chunk, and this many take about 2 GB."""
+WORTH_PROCESSES = 1500
+"""Unless asked, fewer series than this stay in this process, as starting others takes a second."""
+
+
+@dataclass(frozen=True, slots=True)
+class Cutoff:
+    """A series, or the columns of a multivariate data set, to be forecast from before `end`."""
+
+    columns: Sequence[Series]
+    end: int
+    horizon: int
+
+    @property
+    def stamp(self) -> Any:
+        """The date or position of the last value before it."""
+        return self.columns[0].calendar.stamps(self.end - 1, self.end)[0]
+
+
+def latest_cutoffs(everyone: Sequence[Series], options: Options) -> list[Cutoff]:
+    """At the end of each series, or of all together, with the given or the usual horizon."""
+    groups = [everyone] if options.joint else [(one,) for one in everyone]
+    return [Cutoff(own, len(own[0]), options.horizon or default_horizon(own[0])) for own in groups]
+
+
+def default_horizon(series: Series) -> int:
+    seasons = seasons_of(series)
+    return usual_horizon(kind_of(series.calendar.frequency, seasons), seasons, len(series))
+
+
+def forecasts(cutoffs: Sequence[Cutoff], options: Options, stage: str = "") -> Iterator[Answer]:
+    """An answer for each column of each cut-off, in order, without the bulky ranking."""
+    return each_answer(_without_ranking, cutoffs, options, stage)
+
+
+def each_answer(
+    keep: Callable[[Answer], Kept],
+    cutoffs: Sequence[Cutoff],
+    options: Options,
+    stage: str = "",
+    forecast: bool = True,
+) -> Iterator[Kept]:
+    """What `keep` makes of each answer. It runs beside the engine, so that little has to travel."""
+    total, done = sum(len(cutoff.columns) for cutoff in cutoffs), 0
+    largest = max((len(one.columns) * one.horizon for one in cutoffs), default=0)
+    way_out = "Leave out {--joint}, or lower the horizon."
+    check_size(largest, MOST_GROUP_STEPS, "steps of one multivariate data set", way_out)
+    jobs = 1 if options.jobs is None and total < WORTH_PROCESSES else options.jobs
+    work = partial(_kept, keep, options.here, forecast)
+    for kept in parallel_map(work, _chunks(cutoffs), jobs=jobs, scheduler=options.scheduler):
+        done += len(kept)
+        options.progress(stage, done, total)
+        yield from kept
+
+
+def answers(cutoffs: Sequence[Cutoff], options: Options, forecast: bool = True) -> list[Answer]:
+    """In this process, and all at once: cut the windows, and run those of each horizon together."""
+    found: list[Answer] = []
+    groups: dict[int, list[dict[int, Window]]] = defaultdict(list)
+    horizons: list[int] = []
+    for cutoff in cutoffs:
+        seasons, windows = seasons_of(cutoff.columns[0], cutoff.end), {}
+        for series in cutoff.columns:
+            try:
+                windows[len(found)] = cut(
+                    replace(series, seasons=seasons), cutoff.horizon, cutoff.end
+                )
+                found.append(Answer(()))
+            except MetarecError as error:
+                found.append(Answer((error.notice,)))
+        horizons += [cutoff.horizon] * len(cutoff.columns)
+        if windows:
+            group = _from_last_value(sharing_seasons(list(windows.values())))
+            groups[group[0].horizon].append(dict(zip(windows, group, strict=True)))
+    with one_blas_thread():
+        for alike in groups.values():
+            batch = Batch([list(group.values()) for group in alike])
+            places = [place for group in alike for place in group]
+            for place, answer in zip(places, run(batch, options, forecast), strict=True):
+                found[place] = _last_steps(answer, horizons[place])
+    return found
+
+
+def _from_last_value(group: list[Window]) -> list[Window]:
+    """Missing values at the end are forecast along with the horizon, rather than filled."""
+    missing = min(window.trailing_gap for window in group)
+    return [window.from_earlier(missing) for window in group] if missing else group
+
+
+def _last_steps(answer: Answer, horizon: int) -> Answer:
+    if answer.forecast is None or len(answer.forecast.values) == horizon:
+        return answer
+    forecast = replace(answer.forecast, values=answer.forecast.values[-horizon:])
+    return replace(answer, forecast=forecast)
+
+
+def _chunks(cutoffs: Iterable[Cutoff]) -> Iterator[list[Cutoff]]:
+    chunk: list[Cutoff] = []
+    series = steps = 0
+    for cutoff in cutoffs:
+        size = len(cutoff.columns)
+        series, steps = series + size, steps + size * cutoff.horizon
+        if chunk and (series > CHUNK or steps > CHUNK_STEPS):
+            yield chunk
+            chunk, series, steps = [], size, size * cutoff.horizon
+        chunk.append(cutoff)
+    if chunk:
+        yield chunk
+
+
+def _kept(
+    keep: Callable[[Answer], Kept], options: Options, forecast: bool, cutoffs: Sequence[Cutoff]
+) -> list[Kept]:
+    return [keep(answer) for answer in answers(cutoffs, options, forecast)]
+
+
+def _without_ranking(answer: Answer) -> Answer:
+    return replace(answer, ranking=None)

@@ -1,0 +1,189 @@
+"""What a user asks for, checked once. Every call and command hands the engine one of these."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Integral, Real
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from metarec.checks import check, check_choice, check_count, check_seconds, check_type, several
+from metarec.errors import MetarecError
+from metarec.io.limits import check_horizon
+from metarec.io.options import ReadOptions
+from metarec.learners import storage
+from metarec.learners.blend import MEMBERS
+from metarec.learners.recommender import AUTO, LEARNER_NAMES, Recommender
+from metarec.models import catalogue
+from metarec.models.candidate import Candidate
+from metarec.runtime.progress import Progress, silent
+from metarec.series.holidays import public_holidays
+from metarec.series.metrics import METRICS
+from metarec.series.series import Mask
+from metarec.series.window import Trait
+
+Season = int | Sequence[int] | None
+Level = float | Iterable[float] | None
+Families = str | Iterable[str] | None
+
+LEVELS = (80, 95)
+PATIENCE = 0.002
+"""By default a library model must promise 1% of accuracy for every 2 ms that it takes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The keywords of `metarec.forecast`. Make it with `Options.of`."""
+
+    horizon: int | None
+    levels: tuple[float, ...]
+    """Distinct percentages, lowest first."""
+    metric: str
+    only: frozenset[str] | None
+    models: int
+    model: Candidate | None
+    patience: float
+    learner: str
+    own_recommender: Recommender | None
+    """None for the shipped one, which other processes load for themselves."""
+    candidates: tuple[Candidate | None, ...]
+    """The recommender's, in its order. None cannot run here."""
+    joint: bool = False
+    holidays: str | None = None
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    """Its `drivers` are the columns of `exog`."""
+    jobs: int | None = None
+    scheduler: str | None = None
+    progress: Progress = silent
+
+    @classmethod
+    def of(
+        cls,
+        horizon: int | None = None,
+        level: Level = LEVELS,
+        metric: str = "mase",
+        only: Families = None,
+        models: int | None = None,
+        model: object = None,
+        patience: float = PATIENCE,
+        learner: str = AUTO,
+        recommender: storage.RecommenderSource = None,
+        **others: Any,
+    ) -> "Options":
+        """From the keywords as users give them. `others` are the fields that need no change."""
+        check_horizon(horizon)
+        check_choice("metric", metric, METRICS)
+        check_count("models", MEMBERS if models is None else models)
+        check_seconds("patience", patience, or_zero=True)
+        check_type("recommender", recommender, Recommender | str | PathLike | None, "its folder")
+        if model is not None and (models not in (None, 1) or only is not None):
+            raise MetarecError(
+                "nothing_to_choose",
+                "{--model} leaves nothing to choose. Leave it out, or {--models} and {--only}.",
+            )
+        loaded = storage.load(recommender)
+        _check_learner(learner, loaded)
+        return cls(
+            horizon=None if horizon is None else int(horizon),
+            levels=checked_levels(level),
+            metric=metric,
+            only=None if only is None else _families(only, loaded),
+            models=int(models or MEMBERS),
+            model=None if model is None else catalogue.find(str(model)),
+            patience=float(patience),
+            learner=learner,
+            own_recommender=None if recommender in (None, "shipped") else loaded,
+            candidates=_candidates(loaded),
+            **others,
+        )
+
+    def __post_init__(self) -> None:
+        check_type("jobs", self.jobs, Integral | None, "a whole number")
+        check_type("scheduler", self.scheduler, str | None, "an address, as tcp://HOST:PORT")
+        check_type("progress", self.progress, Callable, "a function of (stage, done, total)")
+        if self.holidays is not None:
+            public_holidays(str(self.holidays), 2000, 2000)
+
+    @property
+    def recommender(self) -> Recommender:
+        return storage.load(self.own_recommender)
+
+    @property
+    def here(self) -> "Options":
+        """For a part of the work that runs in one process and reports to nobody."""
+        return replace(self, jobs=1, scheduler=None, progress=silent)
+
+    @property
+    def columns(self) -> list[str]:
+        """Of a forecast and its bounds."""
+        return forecast_columns(self.levels)
+
+    @cached_property
+    def fast_tier(self) -> list[Candidate]:
+        """The candidates that the recommender runs on every window."""
+        return [self.candidate(at) for at in range(self.recommender.index.fast_count)]
+
+    @cached_property
+    def wanted(self) -> Mask:
+        """(candidates,), those of the families asked for."""
+        families = self.recommender.index.families
+        return np.array([self.only is None or family in self.only for family in families])
+
+    def candidate(self, column: int) -> Candidate:
+        candidate = self.candidates[column]
+        assert candidate is not None
+        return candidate
+
+    def applicable(self, traits: frozenset[Trait]) -> Mask:
+        """(candidates,)"""
+        return np.array([c is not None and c.all_needs <= traits for c in self.candidates])
+
+
+def checked_levels(level: Level) -> tuple[float, ...]:
+    for one in (given := several(level)):
+        holds = isinstance(one, Real) and not isinstance(one, bool) and 1 <= float(one) < 100
+        check("level", one, holds, "a percentage from 1 to below 100, such as 95")
+    return tuple(sorted({float(one) for one in given}))
+
+
+def forecast_columns(levels: Sequence[float]) -> list[str]:
+    return ["forecast", *(f"{side}-{level:.10g}" for level in levels for side in ("lo", "hi"))]
+
+
+def _check_learner(learner: str, recommender: Recommender) -> None:
+    check_choice("learner", learner, LEARNER_NAMES)
+    if learner not in (own := [AUTO, *recommender.learners]):
+        raise MetarecError(
+            "untrained_learner",
+            "This recommender has no learner {name!r}. Use one of {own:join}, or train it again.",
+            name=learner,
+            own=own,
+        )
+
+
+def _families(only: Families, recommender: Recommender) -> frozenset[str]:
+    families = frozenset(one.family for one in catalogue.select(map(str, several(only))))
+    if not families & set(recommender.index.families):
+        raise MetarecError(
+            "unmeasured_family",
+            "The recommender knows no family among {families}. Name others, or "
+            "measure them with {$build-db} and train a recommender on that.",
+            families=sorted(families),
+        )
+    return families
+
+
+def _candidates(recommender: Recommender) -> tuple[Candidate | None, ...]:
+    index = recommender.index
+    candidates = catalogue.runnable(index.names)
+    for name, candidate in zip(index.fast, candidates, strict=False):
+        if candidate is None or candidate.tier != "fast":
+            raise MetarecError(
+                "unknown_fast_model",
+                "The recommender uses the fast model {name}, which this metarec lacks. "
+                "Upgrade metarec, or train the recommender again.",
+                name=name,
+            )
+    return tuple(candidates)

@@ -1,0 +1,158 @@
+"""From features to each candidate's predicted loss, and what the user should know about it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metarec.engine import rules
+from metarec.engine.options import Options
+from metarec.features.fast_tier import FastResults
+from metarec.learners import pca_map
+from metarec.learners.meta_features import MetaFeatures
+from metarec.models import slow
+from metarec.models.catalogue import FAMILIES_VARIABLE
+from metarec.notices import Notice
+from metarec.series.series import Array
+from metarec.series.window import Batch, Window
+
+MOSTLY_ZEROS = 0.5
+CONSTANT = Notice("constant", "The series is constant.")
+UNUSUAL = Notice(
+    "unusual",
+    "This series is unlike those that the recommender learned from. "
+    "Check the choice with {$backtest}.",
+)
+LONG_HORIZON = Notice(
+    "long_horizon", "The horizon is longer than the history, so the later steps are a guess."
+)
+FEW_VALUES = "few_values"
+"""The code of the notice."""
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """What the recommender makes of one window. The arrays are (candidates,)."""
+
+    window: Window
+    group_size: int
+    """The columns of its multivariate data set, or 1."""
+    features: MetaFeatures
+    usable: Array
+    """Logs of predicted relative losses, and infinity for what cannot be used."""
+    predicted: Array
+    """The same, with infinity also outside the families asked for."""
+    ruled_out: NDArray[np.int8]
+    """The `Rule` that made each unusable, if one did."""
+    notices: tuple[Notice, ...]
+
+    @property
+    def order(self) -> list[int]:
+        """The columns of the candidates that can be chosen, best first."""
+        return best_first(self.predicted)
+
+
+@dataclass(frozen=True)
+class Rankings:
+    """Those of a batch. The arrays are as in `Ranking`, with a first axis for the windows."""
+
+    batch: Batch
+    fast: FastResults
+    features: MetaFeatures
+    usable: Array
+    predicted: Array
+    ruled_out: NDArray[np.int8]
+    notices: list[tuple[Notice, ...]]
+
+    def __getitem__(self, row: int) -> Ranking:
+        window, size = self.batch.windows[row], int(self.batch.group_sizes[row])
+        arrays = (self.usable[row], self.predicted[row], self.ruled_out[row])
+        features = self.features.take(slice(row, row + 1))
+        return Ranking(window, size, features, *arrays, self.notices[row])
+
+    def __iter__(self) -> Iterator[Ranking]:
+        return map(self.__getitem__, range(len(self.batch)))
+
+
+def rank(batch: Batch, fast: FastResults, options: Options) -> Rankings:
+    recommender, windows = options.recommender, batch.windows
+    features = recommender.scaler.transform(fast.features.pooled(batch))
+    losses = recommender.predict(features, options.metric, options.learner)
+
+    by_traits = {traits: options.applicable(traits) for traits in {w.traits for w in windows}}
+    possible = np.array([by_traits[window.traits] for window in windows])
+    own = possible[:, : fast.ran.shape[1]]
+    np.copyto(own, np.isfinite(fast.forecasts).all(axis=2), where=fast.ran)
+    possible = batch.all(possible) & np.isfinite(losses)
+    ruled_out = rules.rule_out(possible, batch, features, fast, options.metric, options.candidates)
+    usable = np.where(possible & (ruled_out == rules.Rule.NONE), losses, np.inf)
+    wanted = np.where(options.wanted, usable, np.inf)
+    # The rules give way where they would leave nothing of what the user asked for.
+    nothing = ~np.isfinite(wanted).any(axis=1)
+    wanted[nothing] = np.where(options.wanted & possible[nothing], losses[nothing], np.inf)
+
+    unusual = pca_map.is_unusual(recommender.pca_map, features)
+    notices = [_notices(w, options, odd) for w, odd in zip(windows, unusual, strict=True)]
+    for row, family in _missed_families(losses, usable, options).items():
+        notices[row] += (_not_here(family),)
+    for row in np.flatnonzero(~np.isfinite(wanted).any(axis=1)).tolist():
+        notices[row] += (nothing_applies(options),)
+    return Rankings(batch, fast, features, usable, wanted, ruled_out, notices)
+
+
+def best_first(predicted: Array) -> list[int]:
+    return np.argsort(predicted, kind="stable")[: np.isfinite(predicted).sum()].tolist()
+
+
+def nothing_applies(options: Options) -> Notice:
+    return Notice(
+        "nothing_applies",
+        "No model of {families:join} can forecast this series. Name other families, or give a "
+        "seasonal period with {--season}.",
+        families=sorted(options.only or ["any family"]),
+    )
+
+
+def _missed_families(losses: Array, usable: Array, options: Options) -> dict[int, str]:
+    """By row, the family that would have come first if it could run here."""
+    absent = np.array([candidate is None for candidate in options.candidates])
+    if options.only is not None or not absent.any():
+        return {}
+    index, best = options.recommender.index, np.where(absent, losses, usable).argmin(axis=1)
+    slow_allowed = np.isfinite(usable[:, index.fast_count :]).any(axis=1)
+    rows = np.flatnonzero(absent[best] & slow_allowed).tolist()
+    return {row: index.families[best[row]] for row in rows}
+
+
+def _not_here(family: str) -> Notice:
+    extra = next((one.extra for one in slow.FAMILIES if one.name == family), None)
+    way_out = (
+        "Install metarec again with [{extra}]."
+        if extra
+        else "Register it, or name its file in ${variable}."
+    )
+    template = "The family {family} may suit this series best, but cannot run here. " + way_out
+    return Notice(
+        "family_not_here", template, family=family, extra=extra, variable=FAMILIES_VARIABLE
+    )
+
+
+def _notices(window: Window, options: Options, unusual: bool) -> tuple[Notice, ...]:
+    notices, history = list(window.notices), window.history
+    if len(history) <= rules.FEW_VALUES:
+        template = "With only {values:count value}, just the simplest models were considered."
+        notices.append(Notice(FEW_VALUES, template, values=len(history)))
+    elif window.is_constant:
+        notices.append(CONSTANT)
+    elif options.metric != "rmsse" and (history[-100:] == 0).mean() >= MOSTLY_ZEROS:
+        template = (
+            "Most values are zero. {metric} rewards the median, so the forecast may be zero too. "
+            "For the mean rate, as stock planning needs, use {--metric:rmsse}."
+        )
+        notices.append(Notice("mostly_zeros", template, metric=options.metric.upper()))
+    elif unusual:
+        notices.append(UNUSUAL)
+    if window.horizon > len(history) > rules.FEW_VALUES:
+        notices.append(LONG_HORIZON)
+    return tuple(notices)

@@ -1,0 +1,91 @@
+"""Plain rules for where the answer is clear without learning, or must not be left to it."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metarec.features.fast_tier import FastResults
+from metarec.learners.meta_features import MetaFeatures
+from metarec.models.candidate import Candidate
+from metarec.models.tags import Tag
+from metarec.series.series import Array, Mask
+from metarec.series.window import Batch, Trait, Window
+
+FEW_VALUES = 5
+FOR_A_CONSTANT = ("naive",)
+FOR_FEW_VALUES = ("naive", "mean", "drift", "ses", "theta:trend_weight=0.5")
+EXACT = 1e-5
+"""A backtest MASE below this is a formula found, not a good guess."""
+CLEAN = 0.04
+"""In a long history, an error this small a share of the poorer candidates' is no luck either."""
+CLOSE = 2.0
+"""On such a series, only candidates within this factor of the best backtest are kept."""
+
+
+class Rule(IntEnum):
+    """Why a candidate was ruled out, in the order in which the rules apply."""
+
+    NONE = 0
+    CONSTANT = 1
+    FEW_VALUES = 2
+    MEAN_RATE = 3
+    CLEAN_SIGNAL = 4
+    RUNAWAY = 5
+
+
+def rule_out(
+    possible: Mask,
+    batch: Batch,
+    features: MetaFeatures,
+    fast: FastResults,
+    metric: str,
+    candidates: Sequence[Candidate | None],
+) -> NDArray[np.int8]:
+    """(windows, candidates), the first `Rule` against each of the `possible` candidates."""
+    windows, allowed = batch.windows, possible.copy()
+    rules = np.full(possible.shape, Rule.NONE, np.int8)
+    backtested, count = features.backtested, features.backtest_mase.shape[1]
+
+    def narrow(rule: Rule, rows: Mask, kept: Any) -> None:
+        """A rule that would leave no backtested candidate is not applied."""
+        kept = batch.all(allowed & kept)
+        dropped = (rows & (kept[:, :count] & backtested).any(axis=1))[:, None] & allowed & ~kept
+        rules[dropped], allowed[dropped] = rule, False
+
+    def widened(table: Mask, others: bool) -> Mask:
+        return np.pad(table, [(0, 0), (0, len(candidates) - count)], constant_values=others)
+
+    if (rows := batch.all([window.is_constant for window in windows])).any():
+        narrow(Rule.CONSTANT, rows, [str(one) in FOR_A_CONSTANT for one in candidates])
+    if (rows := batch.all([len(window.history) <= FEW_VALUES for window in windows])).any():
+        narrow(Rule.FEW_VALUES, rows, [str(one) in FOR_FEW_VALUES for one in candidates])
+    if metric == "rmsse" and (rows := batch.all([Trait.SPARSE in w.traits for w in windows])).any():
+        narrow(Rule.MEAN_RATE, rows, [not c or Tag.MEDIAN not in c.tags for c in candidates])
+    clean, proven = _proven(windows, features)
+    if (rows := batch.all(clean)).any():
+        narrow(Rule.CLEAN_SIGNAL, rows, widened(proven, others=False))
+    sane = plausible(windows, fast.forecasts[:, :count]) | ~backtested
+    narrow(Rule.RUNAWAY, batch.all(~clean), widened(sane, others=True))
+    return rules
+
+
+def plausible(windows: Sequence[Window], forecasts: Array) -> Mask:
+    """(windows, candidates): whether a forecast moves at most a few times as fast as the past."""
+    last = np.array([[window.history[-1]] for window in windows])
+    limit = np.array([[np.ptp(w.history) * (1 + 3 * w.horizon / len(w.history))] for w in windows])
+    return np.maximum(forecasts.max(axis=2) - last, last - forecasts.min(axis=2)) <= limit + 1e-9
+
+
+def _proven(windows: Sequence[Window], features: MetaFeatures) -> tuple[Mask, Mask]:
+    """Which windows are clean signals, and the fast candidates whose backtests fit them."""
+    errors, count = features.backtest_mase, features.backtested.sum(axis=1)
+    ordered = np.sort(errors, axis=1)
+    best, poor = ordered[:, 0], ordered[np.arange(len(windows)), (0.85 * count).astype(int)]
+    long = np.array([Trait.LONG in window.traits for window in windows])
+    # A run of zeros is matched exactly by chance.
+    dense = np.array([window.history[-3:].any() for window in windows])
+    clean = dense & ((best < EXACT) | (long & (best < CLEAN * poor)))
+    return clean, errors <= CLOSE * best[:, None]

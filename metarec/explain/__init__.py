@@ -1,0 +1,1 @@
+"""Why a model was chosen, in words and in numbers."""

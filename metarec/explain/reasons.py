@@ -1,0 +1,157 @@
+"""Why a model was chosen, in a few plain sentences."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from metarec.engine import rules
+from metarec.engine.options import Options
+from metarec.engine.ranking import Ranking
+from metarec.engine.rules import Rule
+from metarec.explain.attribution import Attribution, attribute
+from metarec.explain.describe import describe, in_words
+from metarec.features.groups import Group
+from metarec.learners import pca_map
+from metarec.notices import counted
+
+GROUP_NAMES = {group: group.value for group in Group} | {
+    Group.FREQUENCY: "its record on the training data"
+}
+DECIDED = {
+    Rule.CONSTANT: (
+        "A rule decided here, not the learner: a constant series is carried on as it is."
+    ),
+    Rule.FEW_VALUES: (
+        "A rule decided here: so few values say too little for backtests, so the learner "
+        "could choose only among the simplest models."
+    ),
+    Rule.CLEAN_SIGNAL: (
+        "A rule decided here: a few models reproduce this series almost exactly in the "
+        "backtests, so the learner could choose only among those."
+    ),
+}
+SET_ASIDE = {
+    Rule.MEAN_RATE: "it aims at the median, and RMSSE on intermittent demand calls for the mean",
+    Rule.RUNAWAY: "its forecast moves far faster than the series ever has",
+}
+WORTH_SAYING, MOST_REASONS = 0.005, 3
+NEAR_TIE = 0.01
+UNUSUAL = (
+    "This series is unlike those that the recommender learned from, so trust the choice less, "
+    "and check it with a backtest."
+)
+
+
+@dataclass(frozen=True)
+class Explanation:
+    sentences: tuple[str, ...]
+    attribution: Attribution | None
+    """None where a rule decided, and not the learner."""
+
+    def __str__(self) -> str:
+        return "\n".join(self.sentences)
+
+
+def explain(ranking: Ranking, options: Options) -> Explanation:
+    """For a window that has a model."""
+    column, recommender = ranking.order[0], options.recommender
+    model, ruled_out = options.candidate(column), ranking.ruled_out
+    sentences = [_the_series(ranking), f"The choice is {model}: {model.title}."]
+    runner_up = _runner_up(ranking, options)
+    # A choice that was itself ruled out shows that the rules gave way to `only`.
+    obeyed = ruled_out[column] == Rule.NONE
+    if decided := next((rule for rule in DECIDED if obeyed and rule in ruled_out), None):
+        backtests = [_backtests(ranking, options)] if decided is Rule.CLEAN_SIGNAL else []
+        return Explanation((*sentences, DECIDED[decided], *backtests, *runner_up), None)
+
+    predict = partial(recommender.predict, metric=options.metric, learner=options.learner)
+    rivals = np.isfinite(ranking.usable)
+    possible = options.wanted & (rivals | (ruled_out != Rule.NONE))
+    favourite = int(np.where(possible, predict(ranking.features)[0], np.inf).argmin())
+    if obeyed and (why := SET_ASIDE.get(ruled_out[favourite])):
+        first = options.candidate(favourite)
+        sentences.append(f"A rule set aside the learner's first choice, {first}, because {why}.")
+    attribution = attribute(predict, recommender.scaler, ranking.features, column, rivals)
+    loss = float(np.exp(ranking.predicted[column]))
+    sentences.append(_reasons(loss, attribution, _group_names(ranking)))
+    sentences += [_backtests(ranking, options), *runner_up]
+    if pca_map.is_unusual(recommender.pca_map, ranking.features)[0]:
+        sentences.append(UNUSUAL)
+    return Explanation(tuple(sentences), attribution)
+
+
+def _the_series(ranking: Ranking) -> str:
+    window = ranking.window
+    kind = "" if window.frequency is None or window.kind == "other" else f"{window.kind} "
+    values = counted(len(window.history), f"{kind}value")
+    if ranking.group_size > 1:
+        return f"The data set has {ranking.group_size:,} series, judged together on {values}."
+    if len(window.history) <= rules.FEW_VALUES:
+        return f"The series has only {values}."
+    if window.is_constant:
+        return f"The series is constant over its latest {values}."
+    seen = describe(window)
+    parts = [seen.trend, seen.season, seen.noise]
+    return f"Over its latest {values}, the series has {in_words(parts)}."
+
+
+def _group_names(ranking: Ranking) -> dict[Group, str]:
+    """Where the description has words for a group of features, they say what it showed."""
+    if ranking.group_size > 1:
+        return GROUP_NAMES
+    seen = describe(ranking.window)
+    phrases = {Group.TREND: seen.trend, Group.SEASON: seen.season}
+    return GROUP_NAMES | {
+        group: phrase.replace("a ", "the ", 1).replace("no clear", "the lack of a clear")
+        for group, phrase in phrases.items()
+    }
+
+
+def _reasons(loss: float, attribution: Attribution, names: dict[Group, str]) -> str:
+    amount = f"{abs(loss - 1):.0%} {'less' if loss < 1 else 'more'} than"
+    amount = "as much as" if amount.startswith("0%") else amount
+    text = f"The learner expects it to err {amount} the median model."
+    effects = list(attribution.items())
+    helped = [names[kind] for kind, effect in effects[:MOST_REASONS] if effect >= WORTH_SAYING]
+    if helped:
+        text += f" What counted most for it: {', then '.join(helped)}."
+    else:
+        text += " Nothing in this series counted for it."
+    if effects[-1][1] <= -max(WORTH_SAYING, effects[0][1] / 4):
+        text += f" What counted against it: {names[effects[-1][0]]}."
+    return text
+
+
+def _backtests(ranking: Ranking, options: Options) -> str:
+    errors, column = ranking.features.backtest_mase[0], ranking.order[0]
+    names, backtests = options.recommender.index.fast, ranking.features.shapes.shape[1] - 1
+    baseline = "seasonal_naive" if ranking.window.seasons else "naive"
+    error = errors[names.index(baseline)] if baseline in names else np.nan
+    against = f", against {error:.2f} for {baseline.replace('_', ' ')}" if error >= 0 else ""
+    if column >= len(errors) or np.isnan(errors[column]):
+        return (
+            "It was not backtested on this series. The best model that was had a MASE of "
+            f"{np.nanmin(errors):.2f} there{against}."
+        )
+    better, count = (errors < errors[column] - rules.EXACT).sum(), np.isfinite(errors).sum()
+    return (
+        f"In {backtests} short backtests its MASE was {errors[column]:.2f}{against}, "
+        f"and {better or 'none'} of {count} fast models did better."
+    )
+
+
+def _runner_up(ranking: Ranking, options: Options) -> list[str]:
+    best, *others = ranking.order
+    if not others:
+        return []
+    behind = np.expm1(ranking.predicted - ranking.predicted[best])
+    tie = ", which is as good as a tie" if behind[others[0]] < NEAR_TIE else ""
+    text = f"The runner-up is {options.candidate(others[0])}, {behind[others[0]]:.1%} behind{tie}."
+    families = options.recommender.index.families
+    stranger = next((at for at in others if families[at] != families[best]), others[0])
+    if stranger != others[0]:
+        text += (
+            f" The nearest other family, {families[stranger]}, is {behind[stranger]:.1%} behind."
+        )
+    return [text]

@@ -1,0 +1,66 @@
+"""The columns that a user names as covariates, put on each series' grid."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from metarec.errors import MetarecError
+from metarec.io.dataset import Dataset
+from metarec.io.options import Column
+from metarec.io.table import find_column
+from metarec.series.series import Array, Covariate, Integers, Series
+
+
+def with_covariates(dataset: Dataset, columns: Sequence[Column], holidays: str | None) -> Dataset:
+    """Rows at the end of a series that have no target hold its covariates' future."""
+    if columns and not dataset.others.numbering:
+        raise MetarecError(
+            "no_columns", "Covariates are columns of a table. Pass a file or a data frame."
+        )
+    if holidays and (ids := [one.id for one in dataset.series if one.calendar.start is None]):
+        raise MetarecError(
+            "holidays_need_dates",
+            "Holidays need dates, and {ids:names} has none. "
+            "Name the column of dates with {--time}, or leave out {--holidays}.",
+            ids=ids,
+        )
+    names = [find_column(dataset.others.numbering, column, "--exog") for column in columns]
+    if taken := [name for name in names if name not in dataset.other_columns]:
+        raise MetarecError(
+            "not_a_covariate",
+            "{taken:names} cannot be a covariate: it is empty, or is the time, id or target. "
+            "Name the column to forecast with {--target}, and the others with {--exog}.",
+            taken=taken,
+        )
+    whole = [_numbered(name, dataset.others.columns[name]) for name in dict.fromkeys(names)]
+
+    def own(series: Series) -> Series:
+        found = (_on_grid(one, len(series), *dataset.others.places[series.id]) for one in whole)
+        return replace(series, covariates=tuple(found), holidays=holidays)
+
+    return replace(dataset, series=tuple(map(own, dataset.series)))
+
+
+def _numbered(name: str, column: np.ndarray) -> Covariate:
+    """A whole column, with its text as positions among its categories."""
+    if column.dtype.kind == "f":
+        return Covariate(name, np.where(np.isfinite(column), column, np.nan))
+    codes, categories = pd.factorize(column, sort=True)
+    return Covariate(name, np.where(codes < 0, np.nan, codes), tuple(map(str, categories)))
+
+
+def _on_grid(column: Covariate, length: int, rows: Integers, positions: Integers) -> Covariate:
+    """Rows in one step give their mean, or their last category."""
+    given = column.values[rows]
+    known = (positions >= 0) & ~np.isnan(given)
+    given, at, size = given[known], positions[known], max(length, int(positions.max()) + 1)
+    counts = np.bincount(at, minlength=size)
+    if not len(given) or given.min() == given.max():
+        # Blank but for one value, like a "yes" on the days of a promotion: blank means no.
+        return Covariate(column.name, (counts > 0) * 1.0)
+    values: Array = np.bincount(at, given, size) / np.where(counts > 0, counts, np.nan)
+    if column.categories:
+        values[at] = given
+    return replace(column, values=values[: max(length, int(at.max()) + 1)])

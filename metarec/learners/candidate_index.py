@@ -1,0 +1,64 @@
+"""The candidates that a recommender knows, and how they are related."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from metarec.models import catalogue
+from metarec.models.tags import Tag
+from metarec.series.series import Array, Integers
+
+
+@dataclass(frozen=True)
+class CandidateIndex:
+    """The fast tier comes first."""
+
+    names: tuple[str, ...]
+    families: tuple[str, ...]
+    fast_count: int
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def fast(self) -> tuple[str, ...]:
+        return self.names[: self.fast_count]
+
+    @cached_property
+    def classes(self) -> tuple[str, ...]:
+        """Each candidate's class for the forests: its family, seasonal or not, as in FFORMS."""
+        adjusted = (c and Tag.DESEASONALISED in c.tags for c in catalogue.known(self.names))
+        pairs = zip(self.families, adjusted, strict=True)
+        return tuple(f"{family}, deseasonalised" if is_so else family for family, is_so in pairs)
+
+    @cached_property
+    def class_numbers(self) -> Integers:
+        return _numbered(self.classes)
+
+    @cached_property
+    def family_numbers(self) -> Integers:
+        return _numbered(self.families)
+
+    @cached_property
+    def tokens(self) -> Array:
+        """(candidates, tokens): 1 for its family, and each part that it shares with another.
+
+        Networks describe a candidate as the sum of its parts, so relatives share what is learned.
+        """
+        families = {family: f"family {family}" for family in self.families}
+        pairs = zip(catalogue.known(self.names), self.families, strict=True)
+        parts = [{families[family], *(one.parts if one else ())} for one, family in pairs]
+        place = {part: at for at, part in enumerate(sorted(set().union(*parts)))}
+        table = np.zeros((len(self), len(place)), np.float32)
+        for row, own in zip(table, parts, strict=True):
+            row[[place[part] for part in own]] = 1
+        is_family = np.isin(list(place), list(families.values()))
+        return table[:, is_family | (table.sum(axis=0) > 1)]
+
+
+def _numbered(labels: Sequence[str]) -> Integers:
+    """Numbers in order of first appearance, which stay the same when labels are added."""
+    place = {label: at for at, label in enumerate(dict.fromkeys(labels))}
+    return np.array([place[label] for label in labels])

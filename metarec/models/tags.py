@@ -1,0 +1,52 @@
+"""What a method or a change of representation declares about itself.
+
+Stored files know a built-in one by its declared name, so its function can be renamed freely.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class Tag(Enum):
+    """Something that a candidate is or does. What it needs is a `Trait`."""
+
+    MEDIAN = auto()
+    """It aims at the median, which on intermittent demand is zero whatever the rate."""
+    DESEASONALISED = auto()
+    """It forecasts seasonally adjusted values, and the season is put back."""
+    COVARIATES = auto()
+    """It takes covariates as inputs."""
+    MACHINE_LEARNING = auto()
+    NEURAL = auto()
+
+
+@dataclass(frozen=True)
+class Declaration:
+    name: str
+    title: str
+    tags: frozenset[Tag] = frozenset()
+    network: str | None = None
+    """The pretrained network that it runs."""
+
+
+def declared(
+    name: str, title: str, *tags: Tag, network: str | None = None
+) -> Callable[[Function], Function]:
+    """The outermost decorator of every built-in method and change."""
+
+    def declare(function: Function) -> Function:
+        vars(function)["declaration"] = Declaration(name, title, frozenset(tags), network)
+        return function
+
+    return declare
+
+
+def declaration_of(function: Callable[..., Any]) -> Declaration:
+    """A user's own function goes by its name."""
+    name = function.__name__
+    own = getattr(function, "declaration", None)
+    return own or Declaration(name, name.replace("_", " ").capitalize())

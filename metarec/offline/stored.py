@@ -1,0 +1,95 @@
+"""A database's windows as the engine takes them, with their stored results in place of fits."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import metadb
+from metadb.database import parts_of
+from metadb.manifest import Manifest
+from metarec.engine.options import Options
+from metarec.engine.run import Answer, run
+from metarec.errors import MetarecError
+from metarec.features.fast_tier import CURRENT, FastResults, FeatureSet, RawFeatures, feature_set
+from metarec.learners.candidate_index import CandidateIndex
+from metarec.models import networks
+from metarec.offline.cases import batches_of, cases_of
+from metarec.series.metrics import METRICS, error
+from metarec.series.series import Array, Integers
+from metarec.series.window import Batch
+
+
+@dataclass(frozen=True)
+class StoredBatch:
+    rows: Integers
+    """(windows,), in the database that was read."""
+    batch: Batch
+    results: FastResults
+    """With the forecasts of all the candidates of an index, and NaN where there is no cell."""
+    truth: Array
+    """(windows, horizon)"""
+    view: metadb.Database
+
+    def errors(self, forecasts: Array) -> Array:
+        """(windows, metrics), of forecasts (windows, horizon) in each window's unit."""
+        scales = tuple(np.array([window.scales for window in self.batch.windows]).T)
+        return np.column_stack([error(name, forecasts, self.truth, scales) for name in METRICS])
+
+    def answers(self, options: Options, forecast: bool = True) -> list[Answer]:
+        """What a user would have got."""
+        known = slice(len(options.candidates))  # an adapted recommender knows more than its base
+        own = {name: getattr(self.results, name)[:, known] for name in ("forecasts", "ran")}
+        return run(self.batch, options, forecast, replace(self.results, **own))
+
+
+def feature_set_of(manifest: Manifest, path: Path) -> FeatureSet:
+    """A database keeps the one that it began with, and the networks too."""
+    if manifest.feature_set is None:
+        return CURRENT
+    networks.check_hashes(manifest.networks or networks.FIRST_RELEASE, path)
+    return feature_set(manifest.feature_set, path)
+
+
+def stored_batches(
+    database: metadb.Database, index: CandidateIndex, slow: Sequence[str] = ()
+) -> Iterator[StoredBatch]:
+    """Those windows that have their fast features, and any `slow` ones that are named."""
+    features = feature_set_of(database.manifest, database.path)
+    wanted = {"fast": features.columns(index.fast), **({"full": slow} if slow else {})}
+    columns = {group: _columns(database, group, names) for group, names in wanted.items()}
+    stored = [at for at, name in enumerate(index.names) if name in database.manifest.names]
+    names = [index.names[at] for at in stored]
+    for rows, part, table in parts_of(database):
+        found = {group: part.features(group) for group in columns}
+        complete = np.all([one.computed for one in found.values()], axis=0)
+        for ids, batch in batches_of(cases_of(table.filter(complete))):
+            own = pd.Index(table["window"].to_numpy()).get_indexer(ids)
+            values = {group: found[group].values[own][:, at] for group, at in columns.items()}
+            none = values["fast"][:, :0]
+            raw = RawFeatures.from_table(values["fast"], values.get("full", none), features)
+            cells = (view := part.subset(own)).forecasts(batch.horizon, names)
+            forecasts = np.full((len(own), len(index), batch.horizon), np.nan, np.float32)
+            forecasts[:, stored] = cells.values
+            everything = np.ones(forecasts.shape[:2], bool)
+            results = FastResults(forecasts, everything, np.zeros(everything.shape), raw)
+            yield StoredBatch(rows[own], batch, results, cells.truth, view)
+
+
+def view_of(database: metadb.Database, windows: pd.DataFrame) -> metadb.Database:
+    """The database with just these of its windows, in their order."""
+    return database.subset(pd.Index(database.windows().window).get_indexer(windows.window))
+
+
+def _columns(database: metadb.Database, group: str, names: Sequence[str]) -> Integers:
+    columns = pd.Index(database.feature_names(group)).get_indexer(names)
+    if (columns < 0).any():
+        raise MetarecError(
+            "missing_feature",
+            "{path} lacks the feature {name}. Run {$build-db} on it again.",
+            path=database.path,
+            name=names[columns.argmin()],
+        )
+    return columns

@@ -1,0 +1,206 @@
+"""`train`: a database in, a saved recommender and its results on held-out series out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import metadb
+from metarec.checks import check_choice
+from metarec.engine.options import Options
+from metarec.errors import MetarecError, missing_extra
+from metarec.learners import fitting, storage
+from metarec.learners.examples import Examples
+from metarec.learners.learner import Training
+from metarec.learners.recommender import AUTO, LEARNER_NAMES, LEARNERS, Recommender
+from metarec.models.catalogue import has_extra
+from metarec.notices import Notice
+from metarec.offline.examples import load_examples
+from metarec.offline.folds import hold_out
+from metarec.offline.stored import feature_set_of, stored_batches, view_of
+from metarec.runtime.paths import user_path
+from metarec.runtime.progress import Progress, silent
+from metarec.runtime.storage import DEFAULT_DATABASE, database_errors
+from metarec.series.metrics import METRICS
+from metarec.series.series import Array
+
+HELD_OUT_SHARE = 0.2
+"""Half of these series set the learners' weights in `auto`, and the other half give the results."""
+BLEND = "auto, blended"
+
+
+@dataclass(frozen=True)
+class Trained:
+    """A saved recommender. Pass it, or its path, as `recommender=`."""
+
+    path: Path
+    results: pd.DataFrame
+    """On held-out series: `method`, its mean `mase`, and its mean `relative_loss`."""
+    summary: str
+    notices: tuple[str, ...] = ()
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+def train(
+    db: str | PathLike[str] = DEFAULT_DATABASE,
+    output: str | PathLike[str] = storage.DEFAULT_FOLDER,
+    *,
+    learner: str = AUTO,
+    features: str = "fast",
+    base: str | PathLike[str] | None = None,
+    balance: str = "none",
+    pca: int | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Trained:
+    """Train a recommender on a meta-database, and save it in the folder `output`.
+
+    `base` is "shipped" or the folder of a recommender to adapt, in place of starting afresh.
+    `balance` is how the forest balances classes, and `pca` a number of principal components for
+    the general learner to see in place of the features.
+    """
+    check_choice("learner", learner, LEARNER_NAMES)
+    settings = Training(seed=seed, balance=balance, pca=pca, progress=progress)
+    if base is not None and (learner, features, balance, pca) != (AUTO, "fast", "none", None):
+        raise MetarecError(
+            "adapting_keeps_settings",
+            "An adapted recommender keeps the learners and features of the one it comes from. "
+            "Leave out {--from}, or leave out {--learner}, {--features}, {--balance} and {--pca}.",
+        )
+    storage.check_output(output)
+    start = None if base is None else storage.load(base)
+    with database_errors():
+        database = metadb.Database.open(db)
+    if start and start.scaler.feature_set != feature_set_of(database.manifest, database.path):
+        raise MetarecError(
+            "other_feature_set",
+            "{db} has other features than the recommender to adapt. Leave out {--from}.",
+            db=db,
+        )
+    examples = load_examples(database, features, start, progress)
+    return train_on(database, examples, output, settings, learner, start)
+
+
+def train_on(
+    database: metadb.Database,
+    examples: Examples,
+    output: str | PathLike[str],
+    settings: Training,
+    learner: str = AUTO,
+    base: Recommender | None = None,
+    held_out_share: float = HELD_OUT_SHARE,
+) -> Trained:
+    """As `train`, from examples of the database."""
+    held = hold_out(examples.windows, held_out_share, settings.seed)
+    learning, judging = examples.take(~held), examples.take(held & ~examples.windows.simulated)
+    if base is None:
+        names, notices = affordable(learner, len(learning))
+        tunes = hold_out(judging.windows, 0.5, settings.seed) & (len(names) > 1)
+        recommender = fitting.fit_learners(learning, judging.take(tunes), names, settings)
+        recommender = fitting.fit_forecasting(recommender, learning, settings)
+        judging = judging.take(~tunes)
+    else:
+        _, notices = affordable("general", len(learning))
+        recommender = fitting.adapt(base, learning, settings)
+    results, summary = _results(recommender, base, learning, judging, database)
+    about = {
+        "windows": len(learning),
+        "simulated_windows": int(learning.windows.simulated.sum()),
+        "seed": settings.seed,
+        "held_out": summary,
+    }
+    storage.save(replace(recommender, about=about), output)
+    return Trained(user_path(output), results, summary, tuple(notices))
+
+
+def affordable(learner: str, windows: int) -> tuple[list[str], list[Notice]]:
+    """The learners that can be trained here, and why the others cannot."""
+    names, lacks = [], list[MetarecError]()
+    for one in LEARNERS.values() if learner == AUTO else [LEARNERS[learner]]:
+        if one.extra and not has_extra(one.extra):
+            lacks.append(missing_extra(f"The learner {one.name}", one.extra))
+        elif windows < one.fewest_windows:
+            lacks.append(
+                MetarecError(
+                    "too_few_windows",
+                    "The learner {name} needs {least} windows to train on, and this database "
+                    "leaves {windows}. Build it from more series, or use {--simulate}.",
+                    name=one.name,
+                    least=one.fewest_windows,
+                    windows=windows,
+                )
+            )
+        else:
+            names.append(one.name)
+    if not names:
+        raise lacks[0]
+    return names, [lack.notice.within("{notice} It was left out.") for lack in lacks]
+
+
+def _results(
+    recommender: Recommender,
+    base: Recommender | None,
+    learning: Examples,
+    judging: Examples,
+    database: metadb.Database,
+) -> tuple[pd.DataFrame, str]:
+    columns = ["method", "mase", "relative_loss"]
+    if not len(judging):
+        return pd.DataFrame(
+            columns=columns
+        ), "All the series are related, so none could be held out."
+    best = _best_single(learning)
+    errors = {f"best single: {learning.index.names[best]}": _single_errors(judging, best)}
+    own = partial(Options.of, level=None, recommender=recommender)
+    ways = {"before adapting, blended": own(recommender=base)} if base else {}
+    ways |= {name: own(models=1, learner=name) for name in [*recommender.learners, AUTO]}
+    errors |= errors_of(ways | {BLEND: own()}, database, judging)
+    rows = [
+        (name, np.nanmean(error[:, 0]), np.nanmean(judging.outcomes.relative(error)[:, 0]))
+        for name, error in errors.items()
+    ]
+    results = pd.DataFrame(rows, columns=columns)
+    rival, what = (1, "before adapting") if base else (0, "the best single candidate's")
+    change = results.relative_loss.iloc[-1] / results.relative_loss.iloc[rival] - 1
+    summary = (
+        f"On {len(judging):,} windows of held-out series, the blend's relative loss is "
+        f"{abs(change):.1%} {'lower' if change < 0 else 'higher'} than {what}."
+    )
+    if base is not None:
+        summary += " Adapting helped." if change < 0 else " Adapting did not help."
+    elif change >= 0:
+        summary += " The database may be too small: build a larger one, or adapt the shipped one."
+    return results, summary
+
+
+def _best_single(examples: Examples) -> int:
+    """The fast candidate of lowest mean loss. Where it does not apply, its loss counts as 1."""
+    losses = examples.outcomes.losses[:, 0, : examples.index.fast_count]
+    return int(np.nan_to_num(losses, nan=1).mean(axis=0).argmin())
+
+
+def _single_errors(examples: Examples, candidate: int) -> Array:
+    errors = examples.outcomes.errors[:, :, candidate]
+    return np.where(np.isfinite(errors), errors, examples.outcomes.typical)
+
+
+def errors_of(
+    ways: Mapping[str, Options], database: metadb.Database, examples: Examples
+) -> dict[str, Array]:
+    """For each way to ask, the errors (windows, metrics) of what the engine forecasts."""
+    errors = {name: np.full((len(examples), len(METRICS)), np.nan) for name in ways}
+    view = view_of(database, examples.windows)
+    for stored in stored_batches(view, examples.index, examples.scaler.slow):
+        units = np.array([[window.unit] for window in stored.batch.windows])
+        blank = np.full(stored.batch.horizon, np.nan)
+        for name, options in ways.items():
+            answers = stored.answers(options)
+            found = np.array([a.forecast.values[:, 0] if a.forecast else blank for a in answers])
+            errors[name][stored.rows] = stored.errors(found / units)
+    return errors

@@ -1,0 +1,103 @@
+"""What every public call does first: gather its keywords, and read its data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from inspect import signature
+from typing import Any
+
+from metarec.checks import several
+from metarec.engine.cutoffs import Cutoff, answers
+from metarec.engine.options import Options
+from metarec.errors import MetarecError
+from metarec.io.covariates import with_covariates
+from metarec.io.dataset import Dataset, align
+from metarec.io.limits import check_horizon
+from metarec.io.read import load
+from metarec.io.options import ReadOptions
+from metarec.models.candidate import Candidate
+from metarec.series.series import Array, Series
+from metarec.series.window import Window
+
+KEYWORDS = {*signature(Options.of).parameters, "joint", "holidays", "jobs", "scheduler", "progress"}
+
+
+def options_of(arguments: Mapping[str, Any]) -> Options:
+    """From a call's `locals()`, among which `reading` has any keywords of `metarec.read`."""
+    reading: dict[str, Any] = dict(arguments.get("reading", {}), season=arguments.get("season"))
+    if unknown := reading.keys() - {field.name for field in fields(ReadOptions)}:
+        raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
+    model, reading["drivers"] = arguments.get("model"), several(arguments.get("exog"))
+    if reading["season"] is None and isinstance(model, Model) and model._seasons is not None:
+        reading["season"] = model._seasons or 1
+    own = {name: value for name, value in arguments.items() if name in KEYWORDS}
+    return Options.of(**own, reading=ReadOptions(**reading))
+
+
+def read(data: Any, options: Options) -> Dataset:
+    dataset = load(data, options.reading)
+    dataset = align(dataset) if options.joint else dataset
+    if not (options.reading.drivers or options.holidays):
+        return dataset
+    return with_covariates(dataset, options.reading.drivers, options.holidays)
+
+
+def only_series(series: Sequence[Series], way_out: str) -> Series:
+    """`way_out` is a notice's template."""
+    if len(series) > 1:
+        template = "There are {count:,} series where one was expected. " + way_out
+        raise MetarecError("several_series", template, count=len(series))
+    return series[0]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A candidate, with the seasons and horizon that it was chosen for. `str()` is its name."""
+
+    _candidate: Candidate
+    _window: Window
+    _horizon: int
+    _seasons: tuple[int, ...] | None
+    """Those that the user gave."""
+
+    @property
+    def name(self) -> str:
+        return self._candidate.name
+
+    @property
+    def family(self) -> str:
+        return self._candidate.family
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model | str) and self.name == str(other)
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def forecast(self, series: Any, horizon: int | None = None) -> Array:
+        """The next values of one series. `metarec.forecast(model=...)` adds dates and intervals."""
+        check_horizon(horizon)
+        one = only_series(load(series).series, "Pass one, or use {$forecast} with {--model}.")
+        if one.seasons is None:
+            # Bare values cannot show the seasons that their dates did.
+            undated = one.calendar.frequency is None and self._window.frequency is not None
+            one = replace(one, seasons=self._window.seasons if undated else self._seasons)
+        options = replace(Options.of(level=None), model=self._candidate)
+        (answer,) = answers([Cutoff([one], len(one), int(horizon or self._horizon))], options)
+        if answer.forecast is None:
+            raise MetarecError(answer.notices[-1])
+        return answer.forecast.values[:, 0]
+
+    def to_code(self) -> str:
+        """Python that reads a variable `y` and sets `forecast`, in the model's own library."""
+        from metarec.models.code import to_code
+
+        window = self._window
+        return to_code(
+            self._candidate, self._horizon, window.seasons, window.frequency, len(window.history)
+        )
