@@ -10,8 +10,8 @@ from pathlib import Path
 from metadb.manifest import is_database
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset, align
-from metarec.io.read import load
 from metarec.io.options import ReadOptions
+from metarec.io.read import load
 from metarec.notices import Notice, as_notice
 from metarec.offline.catalog import CatalogEntry, descriptions
 from metarec.offline.collection import Collection, Entry

@@ -12,8 +12,8 @@ from metarec.errors import MetarecError
 from metarec.io.covariates import with_covariates
 from metarec.io.dataset import Dataset, align
 from metarec.io.limits import check_horizon
-from metarec.io.read import load
 from metarec.io.options import ReadOptions
+from metarec.io.read import load
 from metarec.models.candidate import Candidate
 from metarec.series.series import Array, Series
 from metarec.series.window import Window

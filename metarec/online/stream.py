@@ -13,8 +13,8 @@ from metarec.engine.options import Families, Season
 from metarec.errors import MetarecError
 from metarec.io.arrivals import Arrivals, is_table
 from metarec.io.limits import check_forecast
-from metarec.io.read import load
 from metarec.io.options import ReadOptions
+from metarec.io.read import load
 from metarec.learners.recommender import AUTO
 from metarec.online.calls import only_series, options_of
 from metarec.online.recommend import Recommendation, recommendation_for

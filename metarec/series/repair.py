@@ -63,7 +63,8 @@ def with_lifelike_gaps(history: Array, observed: NDArray[np.bool_], season: int)
         if stop - start > 1 and cycles:
             changes = np.diff(values[start - 1 - cycles * season : start])
             path = np.append(0, np.resize(changes, len(span) - 1).cumsum())
-            values[span] = path + np.linspace(*(values[span] - path)[[0, -1]], len(span))
+            misfit = values[span] - path
+            values[span] = path + np.linspace(misfit[0], misfit[-1], len(span))
     return np.where(observed, history, np.maximum(values, least))
 
 
