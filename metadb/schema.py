@@ -38,11 +38,20 @@ WINDOWS = pa.schema(
         ("truth", pa.list_(pa.float64())),
         ("dates", pa.list_(pa.timestamp("ms"))),
         ("filled", pa.list_(pa.int32())),
+        ("distant", pa.list_(pa.float32())),
+        ("periods", pa.list_(pa.float64())),
+        ("covariate_names", pa.list_(pa.string())),
+        ("known_covariates", pa.list_(pa.float64())),
+        ("past_covariates", pa.list_(pa.float64())),
     ]
 )
-"""`windows/`: one row per window. `filled` has the positions of gaps in the history."""
+"""`windows/`: one row per window. `filled` has the positions of gaps in the history.
 
-ADDED = ("filled",)
+`distant` has the values before the history. Dates and covariates begin with those, and covariates
+are a table in row order, whose columns are the known ones and then the past ones.
+"""
+
+ADDED = ("filled", "distant", "periods", "covariate_names", "known_covariates", "past_covariates")
 """The columns that shards of version 1 lack. They are read as null."""
 
 BULKY = ("history", "truth", "dates", *ADDED)

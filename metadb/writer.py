@@ -88,10 +88,10 @@ class Writer:
         """Add or replace a shard."""
         import pyarrow.parquet as pq
 
-        self._put(
-            self.shard(table, name),
-            lambda file: pq.write_table(rows, file, use_dictionary=False, write_page_checksum=True),
-        )
+        settings: dict[str, Any] = {"use_dictionary": False, "write_page_checksum": True}
+        if "dates" in rows.column_names:  # evenly spaced, so their differences take no room
+            settings["column_encoding"] = {"dates.list.element": "DELTA_BINARY_PACKED"}
+        self._put(self.shard(table, name), lambda file: pq.write_table(rows, file, **settings))
 
     def _refuse_other_content(self) -> None:
         if self.path.is_file():

@@ -122,7 +122,7 @@ class Study:
     def _slow_choices(self, recommender: Recommender, judging: Examples) -> pd.DataFrame:
         """Choices free to take any slow candidate. Most were never run, so they are fitted now."""
         single = judging.take(judging.windows.joint == "")
-        fast = single.index.fast_count
+        fast = single.index.panel_size
         predicted = recommender.predict(single.features)
         best_fast = predictions(recommender, single)[:, :fast].argmin(axis=1)
         slow = np.where(applicable(single), predicted, np.inf)[:, fast:]

@@ -1,79 +1,186 @@
 """Build the database behind the shipped recommender, and train the recommender on it.
 
-    python scripts/build_shipped.py CORPUS MULTIVARIATE DATABASE
+    python scripts/build_shipped.py DATA DATABASE
 
-It carries on where it was stopped. It needs the `deep` extra.
+DATA holds the folders corpus, covariates and multivariate. It carries on where it was stopped, and
+needs the `deep` extra.
 """
 
 import argparse
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from corpus_roles import judging
+import pandas as pd
+from library_cells import WINDOW, end_of, read_cells
+from sources import HELD_OUT, source_of, trains_networks
 
 import metadb
+from metadb.tables import cell_rows
+from metadb.writer import Writer
 from metarec.cli.progress import show_progress
 from metarec.learners.learner import Training
 from metarec.learners.storage import SHIPPED
 from metarec.offline.build import build, measure
+from metarec.offline.collection import Collection, Entry
+from metarec.offline.corpus import collections_in
 from metarec.offline.draws import Draw, Source
-from metarec.offline.examples import load_examples
-from metarec.offline.generators import textbook
+from metarec.offline.generators import autoregressive, textbook
+from metarec.offline.keys import rng_for
 from metarec.offline.plan import GENERATED
 from metarec.offline.presets import Preset
 from metarec.offline.train import train_on
+from metarec.runtime.parallel import Workers
+from metarec.runtime.progress import Progress
+from metarec.series.series import Covariate
 
-PRESET = Preset(
-    windows=72_000,
-    slow_seconds=700,
-    full_share=0.012,
-    simulate=0.12,
-    generated_share=0.12,
+KINDS = {
+    "yearly": 1.1, "quarterly": 0.9, "monthly": 2.0, "weekly": 1.1, "daily": 1.6, "hourly": 1.3,
+    "subhourly": 0.8, "other": 0.15,
+}  # fmt: skip
+CORPUS = Preset(58_000, simulate=0.15, generated_share=0.16, event_share=0.06, kind_weights=KINDS)
+WITH_COVARIATES = Preset(
+    6500,
+    aggregated_share=0,
+    bare_share=0,
     kind_weights={
-        "yearly": 1.1,
-        "quarterly": 1.1,
-        "monthly": 2.2,
-        "weekly": 1.2,
-        "daily": 1.15,
-        "hourly": 0.6,
-        "subhourly": 0.08,
-        "other": 0.15,
+        "yearly": 0.1,
+        "monthly": 0.5,
+        "weekly": 1.3,
+        "daily": 2.2,
+        "hourly": 1.3,
+        "subhourly": 0.3,
     },
 )
-MORE_ETS = replace(PRESET, windows=0, slow_seconds=130)
-"""ETS is the slow family that people ask for most, and it is cheap."""
+WITH_NOISE = replace(WITH_COVARIATES, windows=1500)
 TEXTBOOK_WINDOWS = 6000
+MULTIVARIATE = ("autosktime", "beijing", "bike_sharing", "madrid", "gafa_close", "pelt")
+"""The beginnings of the names of those that the networks cannot have seen."""
 SETTINGS = Training(seeds=3, effort=1.3)
 HELD_OUT_SHARE = 0.1
 
 
-def textbook_draws() -> list[Draw]:
+def unseen(corpus: Path, folder: Path) -> list[Collection]:
+    """The series that trained no network. A source is one group."""
+    sources = {source_of(path.stem) for path in corpus.glob("*.parquet")}
+
+    def own(collection: Collection) -> Collection:
+        name, source = collection.name, source_of(collection.name)
+
+        def load() -> list[Entry]:
+            entries = collection.load()
+            return [
+                e
+                for e in entries
+                if not (source in sources and trains_networks(corpus, name, e.series.id))
+            ]
+
+        return replace(collection, load=load).in_group(source)
+
+    return [own(collection) for collection in collections_in([folder])]
+
+
+def multivariate(folder: Path) -> Iterator[Collection]:
+    for one in collections_in([folder], joint=True):
+        if start := next(filter(one.name.startswith, MULTIVARIATE), None):
+            source = next((name for name in sorted(HELD_OUT) if name.startswith(start)), start)
+            yield replace(one, weight=0.3).in_group(source)
+
+
+def with_noise(collection: Collection) -> Collection:
+    """With covariates that have no effect, so that the recommender learns to distrust some."""
+
+    def noisy(entry: Entry) -> Entry:
+        rng, length = rng_for("noise", entry.series.id), 2 * len(entry.series)
+        columns = (
+            autoregressive(rng, length, rng.choice([0, 0.8, 0.99]))
+            for _ in range(rng.integers(1, 6))
+        )
+        columns = [
+            one if rng.random() < 0.6 else 1.0 * (one > np.quantile(one, 0.9)) for one in columns
+        ]
+        covariates = tuple(Covariate(f"noise {at}", one) for at, one in enumerate(columns))
+        return replace(entry, series=replace(entry.series, covariates=covariates))
+
+    return replace(collection, load=lambda: [noisy(entry) for entry in collection.load()[:300]])
+
+
+def textbook_draws(count: int) -> list[Draw]:
     """People try such series first, and expect the textbook's answer."""
     rng, draws = np.random.default_rng(0), []
-    for number in range(TEXTBOOK_WINDOWS):
-        series, horizon = textbook(rng, f"textbook-{number}"), int(rng.choice([6, 12]))
+    for number in range(count):
+        series, horizon = textbook(rng, f"textbook-{number}"), int(rng.choice([6, 10, 12]))
         source = replace(Source.of(GENERATED, series), origin=GENERATED)
         draws.append(Draw(source, horizon, len(series) - horizon))
     return sorted(draws, key=lambda draw: draw.end)
 
 
+def add_library_cells(corpus: list[Collection], database: Path, **running: object) -> None:
+    """The windows of library/cells.parquet, and its cells as if this build had fitted them."""
+    cells = read_cells().dropna(subset="seconds")
+    draws, ids = [], pd.Series(0, cells.index)
+    for collection in (one for one in corpus if one.name in set(cells.collection)):
+        entries = {entry.series.id: entry for entry in collection.load()}
+        for (_, id, _, horizon), rows in cells[cells.collection == collection.name].groupby(WINDOW):
+            source = Source.of(collection.name, entries[id].series, group=entries[id].group)
+            draws.append(Draw(source, int(horizon), end_of(entries[id].series, rows.iloc[0])))
+            ids[rows.index] = draws[-1].key
+    measure(draws, database, **running)
+    units = metadb.Database.open(database).windows().set_index("window").unit
+    cells = cells.assign(id=ids, unit=ids.map(units)).dropna(subset="unit")
+    with Writer(database) as writer:
+        for number, part in cells.groupby(cells.window // 500):
+            results = [
+                cell.failure if cell.forecast is None else cell.forecast / cell.unit
+                for cell in part.itertuples()
+            ]
+            columns = (part[name].tolist() for name in ("id", "candidate", "seconds"))
+            writer.write("cells", f"library-{number}", cell_rows(*columns, results))
+
+
+def build_database(
+    data: Path, database: Path, share: float, jobs: int | None, progress: Progress
+) -> None:
+    corpus = unseen(data / "corpus", data / "corpus")
+    plans = [
+        ([*corpus, *multivariate(data / "multivariate")], CORPUS),
+        (unseen(data / "corpus", data / "covariates"), WITH_COVARIATES),
+        ([with_noise(collection) for collection in corpus], WITH_NOISE),
+    ]
+    with Workers(jobs) as workers:
+        running = {"workers": workers, "progress": progress}
+        for collections, preset in plans:
+            build(
+                collections,
+                database,
+                replace(preset, windows=int(share * preset.windows)),
+                **running,
+            )
+        measure(textbook_draws(int(share * TEXTBOOK_WINDOWS)), database, **running)
+        add_library_cells(corpus, database, **running)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpus", type=Path)
-    parser.add_argument("multivariate", type=Path)
+    parser.add_argument("data", type=Path)
     parser.add_argument("database", type=Path)
     parser.add_argument("--output", type=Path, default=SHIPPED)
+    parser.add_argument("--only", choices=["build", "train"], help="do just this step")
+    parser.add_argument("--share", type=float, default=1, help="of the windows, for a trial")
+    parser.add_argument("--held-out", action="store_true", help="train on no held-out source")
+    parser.add_argument("--jobs", type=int)
     args = parser.parse_args()
     with show_progress() as progress:
-        collections = judging(args.corpus, args.multivariate)
-        build(collections, args.database, PRESET, progress=progress)
-        build(collections[:1], args.database, MORE_ETS, only=["ets"], progress=progress)
-        measure(textbook_draws(), args.database, progress=progress)
+        if args.only != "train":
+            build_database(args.data, args.database, args.share, args.jobs, progress)
+        if args.only == "build":
+            return
         database = metadb.Database.open(args.database)
-        examples = load_examples(database, progress=progress)
+        if args.held_out:
+            database = database.subset(~database.windows().group.isin(HELD_OUT))
         settings = replace(SETTINGS, progress=progress)
-        trained = train_on(database, examples, args.output, settings, held_out_share=HELD_OUT_SHARE)
+        trained = train_on(database, args.output, settings, held_out_share=HELD_OUT_SHARE)
     print(trained.results.round(3).to_string(index=False), trained.summary, sep="\n")
 
 

@@ -20,7 +20,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from library_cells import PATH, WINDOW, checksum, read_cells, write_cells
+from library_cells import PATH, WINDOW, checksum, end_of, read_cells, write_cells
 from sources import source_of, trains_networks
 
 from metarec.models import catalogue
@@ -124,16 +124,11 @@ def plan_cells(corpus: Corpus) -> pd.DataFrame:
 
 def missing(cells: pd.DataFrame, corpus: Corpus) -> Iterator[tuple[Window, dict[int, str]]]:
     """Each window that has cells to fit, and their candidates by row."""
-    for (collection, id, cutoff, horizon), rows in cells[cells.seconds.isna()].groupby(
+    for (collection, id, _, horizon), rows in cells[cells.seconds.isna()].groupby(
         WINDOW, sort=False
     ):
         series = corpus[collection, id]
-        stamps = series.calendar.stamps(0, len(series))
-        end = stamps.get_loc(int(cutoff) if series.calendar.start is None else pd.Timestamp(cutoff))
-        window = cut(series, horizon, end + 1)
-        if checksum(series.values[: end + 1][-len(window.history) :]) != rows.checksum.iloc[0]:
-            sys.exit(f"Series {id} of {collection} has other values than its cells were drawn on.")
-        yield window, rows.candidate.to_dict()
+        yield cut(series, horizon, end_of(series, rows.iloc[0])), rows.candidate.to_dict()
 
 
 def fit(job: tuple[Window, dict[int, str]]) -> dict[int, tuple]:

@@ -13,6 +13,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from metarec.series.series import Series
+from metarec.series.window import cut
+
 PATH = Path(__file__).parents[1] / "library" / "cells.parquet"
 FORMAT_VERSION = b"1"
 WINDOW = ["collection", "series", "cutoff", "horizon"]
@@ -25,6 +28,19 @@ LARGEST_COUNT = 2**40
 def checksum(history: np.ndarray) -> int:
     """Tells whether a series still has the values that a window was cut from."""
     return zlib.crc32(np.asarray(history[-CHECKED_VALUES:], "<f4").tobytes())
+
+
+def end_of(series: Series, cell: pd.Series) -> int:
+    """The position before which a cell's history ends."""
+    dated = series.calendar.start is not None
+    stamps = series.calendar.stamps(0, len(series))
+    end = stamps.get_loc(pd.Timestamp(cell.cutoff) if dated else int(cell.cutoff)) + 1
+    if (
+        checksum(series.values[end - len(cut(series, cell.horizon, end).history) : end])
+        != cell.checksum
+    ):
+        raise ValueError(f"Series {series.id} has other values than its cells were drawn on.")
+    return end
 
 
 def read_cells(path: Path = PATH) -> pd.DataFrame:

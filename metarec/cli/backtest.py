@@ -7,7 +7,10 @@ import click
 
 from metarec.cli.options import (
     blending_options,
+    bounds_option,
     choosing_options,
+    fit_option,
+    knowledge_options,
     level_option,
     only_option,
     reading_options,
@@ -33,6 +36,9 @@ from metarec.online.calls import options_of, read
 @reading_options
 @choosing_options
 @only_option
+@knowledge_options
+@bounds_option
+@fit_option
 @level_option
 @blending_options
 @click.option(

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from metarec.cli.options import Several, reading_options, subcommand
+from metarec.cli.options import Several, covariate_options, reading_options, subcommand
 from metarec.cli.progress import show_progress
 from metarec.cli.terminal import print_notices, print_text
 from metarec.offline.presets import PRESETS
@@ -46,6 +46,10 @@ EXIT_SECONDS = 0.3
 @click.option("--jobs", type=int, metavar="N", help="Processes to use.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster: tcp://HOST:PORT.")
 @click.option("--seed", type=int, default=0, metavar="N", help="Other seeds draw other windows.")
+@click.option(
+    "--horizon", cls=Several, type=int, metavar="N...", help="The horizons that most windows get."
+)
+@covariate_options
 @reading_options
 def command(
     paths: tuple[str, ...],

@@ -6,7 +6,10 @@ import click
 
 from metarec.cli.options import (
     blending_options,
+    bounds_option,
     choosing_options,
+    fit_option,
+    knowledge_options,
     level_option,
     only_option,
     reading_options,
@@ -33,6 +36,9 @@ from metarec.online.forecast import forecast_all, weights_frame
 @reading_options
 @choosing_options
 @only_option
+@knowledge_options
+@bounds_option
+@fit_option
 @level_option
 @blending_options
 @click.option("--output", metavar="FILE", help="A .csv, .parquet, .json or .xlsx file to write.")

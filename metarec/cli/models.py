@@ -30,12 +30,13 @@ def command(only: tuple[str, ...], by_family: bool, as_json: bool) -> None:
             for family in families
         ]
     else:
-        shown = ["family", "tier", "name"]
+        shown = ["family", "tier", "name", "title"]
         rows = [
             {
                 "name": candidate.name,
                 "family": family.name,
                 "tier": family.tier,
+                "title": candidate.title,
                 "parameters": dict(candidate.parameters),
                 "representation": candidate.representation.name,
             }

@@ -106,7 +106,7 @@ def reading_options(function: Function) -> Function:
     @functools.wraps(function)
     def gather(**given: Any) -> Any:
         values = {field.name: given.pop(field.name, ()) for field in fields(ReadOptions)}
-        stated = {name: value for name, value in values.items() if value != ()}
+        stated = {name: value for name, value in values.items() if value not in ((), None)}
         return function(season=stated.pop("season", None), reading=stated, **given)
 
     return _reading_flags(gather)
@@ -184,4 +184,49 @@ spreading_options = _stacked(
         "--jobs", type=int, metavar="N", help="Processes.  [default: all cores, for many series]"
     ),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
+)
+
+covariate_options = _stacked(
+    click.option(
+        "--exog", cls=Several, metavar="COLUMN...", help="Covariates: numbers, flags or categories."
+    ),
+    click.option("--holidays", metavar="COUNTRY", help="Add public holidays: US, GB, DE-BY..."),
+)
+
+knowledge_options = _stacked(
+    covariate_options,
+    click.option("--future", metavar="FILE", help="The covariates' future, as a table of its own."),
+    click.option(
+        "--ignore",
+        nargs=2,
+        multiple=True,
+        metavar="START END",
+        help="Treat a span that will not recur as missing. Repeatable.",
+    ),
+)
+
+
+def _bounds(
+    context: click.Context, parameter: click.Parameter, words: tuple[str, ...] | None
+) -> list[float | None] | None:
+    if not words:
+        return None
+    return [
+        None if word.lower() == "none" else click.FLOAT(word, parameter, context) for word in words
+    ]
+
+
+bounds_option = click.option(
+    "--bounds",
+    nargs=2,
+    metavar="LOW HIGH",
+    callback=_bounds,
+    help="Keep forecasts and intervals inside these. Either may be none.",
+)
+
+fit_option = click.option(
+    "--fit",
+    type=int,
+    metavar="N",
+    help="Fit the default model of the N best library families, and rank by their forecasts too.",
 )

@@ -20,7 +20,7 @@ plot_option = click.option(
 def inputs() -> list[PathLike | None]:
     """Every file that the running command reads."""
     given = click.get_current_context().params
-    files: list[PathLike | None] = [given.get("file"), given.get("apply")]
+    files: list[PathLike | None] = [given.get("file"), given.get("apply"), given.get("future")]
     files += files_of(given.get("recommender"))
     if given.get("db"):
         files += _database_files(user_path(given["db"]))

@@ -7,6 +7,8 @@ import click
 
 from metarec.cli.options import (
     choosing_options,
+    fit_option,
+    knowledge_options,
     only_option,
     reading_options,
     spreading_options,
@@ -28,11 +30,13 @@ TOP = 5
 @reading_options
 @choosing_options
 @only_option
+@knowledge_options
+@fit_option
 @click.option(
     "--top",
     type=click.IntRange(1),
     metavar="N",
-    help=f"Models to list.  [default: {TOP}, or 1 in a table of many series]",
+    help=f"List the best N models.  [default: the best of {TOP} families, or 1 for many series]",
 )
 @click.option("--per-window", is_flag=True, help="Choose afresh at each successive cut-off.")
 @click.option("--explain", is_flag=True, help="Say why, in a few sentences for each choice.")
@@ -46,8 +50,9 @@ def command(
         options = options_of(given | {"progress": progress})
         dataset = read(file, options)
         alone = not per_window and (options.joint or len(dataset.series) == 1)
+        by_family = alone and not as_json and top is None
         top = top or (TOP if alone or as_json else 1)
-        choices, notices = choose(dataset, options, top, per_window, explain)
+        choices, notices = choose(dataset, options, top, per_window, explain, by_family)
     print_notices(notices)
     if as_json:
         print_json([_as_json(choice, options, dataset.notices) for choice in choices])
@@ -55,7 +60,12 @@ def command(
     if alone:
         choice = choices[0]
         print_text(f"{choice.id}: {choice.cutoff.horizon} steps after {_end(choice)}\n")
-        print_table(["rank", "model", "family", "predicted_loss"], _rows(choice, options))
+        best, candidates = min(choice.losses.values()), map(options.candidate, choice.losses)
+        notes = zip(choice.losses.values(), candidates, _rows(choice, options), strict=True)
+        print_table(
+            ["rank", "model", "family", "predicted_loss", "behind", "title"],
+            [(*row, f"{loss / best - 1:+.1%}", one.title) for loss, one, row in notes],
+        )
     else:
         header = ["id", "end", "horizon", "rank", "model", "family", "predicted_loss"]
         rows = (
@@ -79,14 +89,23 @@ def _keys(choice: Choice, taken: Collection[str]) -> dict[str, object]:
 
 
 def _rows(choice: Choice, options: Options, digits: int = 3) -> list[tuple[int, str, str, float]]:
-    ranked = ((options.candidate(column), loss) for column, loss in choice.losses.items())
-    return [(at, c.name, c.family, round(loss, digits)) for at, (c, loss) in enumerate(ranked, 1)]
+    ranked = zip(
+        choice.ranks, map(options.candidate, choice.losses), choice.losses.values(), strict=True
+    )
+    return [(rank, one.name, one.family, round(loss, digits)) for rank, one, loss in ranked]
 
 
 def _as_json(choice: Choice, options: Options, notices: Sequence[str]) -> dict[str, Any]:
     ranking = [
-        {"model": model, "family": family, "predicted_loss": loss}
-        for _, model, family, loss in _rows(choice, options, digits=6)
+        {
+            "model": model,
+            "family": family,
+            "predicted_loss": loss,
+            "title": options.candidate(at).title,
+        }
+        for at, (_, model, family, loss) in zip(
+            choice.losses, _rows(choice, options, 6), strict=True
+        )
     ]
     dated = choice.cutoff.columns[0].calendar.start is not None
     answer = {

@@ -5,7 +5,9 @@ from typing import Any
 import click
 
 from metarec.cli.options import (
+    bounds_option,
     choosing_options,
+    knowledge_options,
     level_option,
     only_option,
     reading_options,
@@ -25,6 +27,8 @@ from metarec.report.page import DEFAULT_PAGE, check_page, write_page
 @reading_options
 @choosing_options
 @only_option
+@knowledge_options
+@bounds_option
 @level_option
 @click.option(
     "--output", default=DEFAULT_PAGE, show_default=True, metavar="FILE", help="The page to write."

@@ -10,8 +10,9 @@ import pandas as pd
 from click.core import ParameterSource
 
 from metarec.cli.options import (
-    Several,
+    bounds_option,
     choosing_options,
+    knowledge_options,
     level_option,
     only_option,
     reading_options,
@@ -54,8 +55,8 @@ WORKBOOK_SECONDS_PER_ROW, PLOT_SECONDS = 2e-4, 1.5
     metavar="SECONDS",
     help="The time for the whole command.",
 )
-@click.option("--exog", cls=Several, metavar="COLUMN...", help="Covariates: numbers or categories.")
-@click.option("--holidays", metavar="COUNTRY", help="Add public holidays: US, GB, DE-BY...")
+@knowledge_options
+@bounds_option
 @click.option("--db", metavar="DIR", help="Start from what did well on its most similar series.")
 @click.option("--trials", type=int, metavar="N", help="Stop after trying so many pipelines.")
 @click.option("--seed", type=int, default=0, show_default=True, help="Seeds the search.")

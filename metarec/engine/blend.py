@@ -4,20 +4,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from metarec.engine.fits import Fits
 from metarec.engine.options import Options
 from metarec.engine.ranking import Rankings, best_first, nothing_applies
 from metarec.engine.rules import plausible
-from metarec.learners.blend import FALL_OFF, Shortlist, blend_weights, lateness
+from metarec.learners.blend import FALL_OFF, MEMBERS, Shortlist, blend_weights, lateness
 from metarec.models.candidate import Candidate
-from metarec.models.run import Fit, run
 from metarec.notices import Notice
-from metarec.runtime.time_limit import within
 from metarec.series.metrics import METRICS
 from metarec.series.series import Array
 from metarec.series.window import Batch
 
-TIMEOUT = 120.0
-"""Seconds for a library model's fit to one series, after which it counts as failed."""
 LOADING_SECONDS = 0.03
 """Added to each fit's expected time, as its part in importing the library."""
 FRESH_VIEW = 0.05
@@ -38,18 +35,12 @@ class Blend:
     notices: tuple[Notice, ...] = ()
 
 
-def blend(rankings: Rankings, options: Options) -> list[Blend]:
+def blend(rankings: Rankings, fits: Fits, options: Options) -> list[Blend]:
     """The best `options.models` candidates of each window, weighed by the recommender."""
-    members, rows = _Members(rankings, options), range(len(rankings.batch))
+    members, rows = _Members(rankings, fits, options), range(len(rankings.batch))
     if options.models == 1:
         return [members.first_that_works(row) for row in rows]
-    horizon, features = rankings.batch.horizon, rankings.features
-    backtested = rankings.predicted[:, : features.backtest_mase.shape[1]]
-    listed = Shortlist.of(np.where(features.backtested, backtested, np.inf))
-    late, metric = lateness(np.arange(1, horizon + 1)[None], horizon), METRICS.index(options.metric)
-    arrays = options.recommender.blend
-    weights = blend_weights(arrays, features, listed, metric, late, options.models)
-    weights *= listed.filled[:, :, None]
+    listed, weights = panel_weights(rankings, rankings.predicted, options, options.models)
     blends = []
     for row in rows:
         used = np.flatnonzero(weights[row, :, 0])
@@ -58,9 +49,22 @@ def blend(rankings: Rankings, options: Options) -> list[Blend]:
     return blends
 
 
+def panel_weights(
+    rankings: Rankings, predicted: Array, options: Options, members: int = MEMBERS
+) -> tuple[Shortlist, Array]:
+    """The best backtested candidates, and their weights (windows, places, horizon)."""
+    horizon, features = rankings.batch.horizon, rankings.features
+    listed = Shortlist.of(
+        np.where(features.backtested, predicted[:, : features.backtested.shape[1]], np.inf)
+    )
+    late, metric = lateness(np.arange(1, horizon + 1)[None], horizon), METRICS.index(options.metric)
+    weights = blend_weights(options.recommender.blend, features, listed, metric, late, members)
+    return listed, weights * listed.filled[:, :, None]
+
+
 def named_model(batch: Batch, model: Candidate) -> list[Blend]:
     """With no choice to make."""
-    fits, blends = _Fits(batch), []
+    fits, blends = Fits(batch), []
     for row in range(len(batch)):
         if isinstance(found := fits.forecast(row, model), str):
             template = "{model} cannot forecast this series: {cause}. Choose another model."
@@ -76,38 +80,14 @@ def centres(batch: Batch, blends: list[Blend]) -> Array:
     return np.array([np.zeros(batch.horizon) if b.forecast is None else b.forecast for b in blends])
 
 
-class _Fits:
-    """Candidates fitted when they are asked for, once for all the windows of a group."""
-
-    def __init__(self, batch: Batch) -> None:
-        self._batch, self._fits = batch, dict[tuple[int, str], Fit]()
-
-    def forecast(self, row: int, candidate: Candidate) -> Array | str:
-        """The forecast, or why there is none."""
-        number = int(self._batch.group_of[row])
-        if (key := (number, candidate.name)) not in self._fits:
-            self._fits[key] = self._fit(number, candidate)
-        fit, place = self._fits[key], self._batch.place_in_group(row)
-        return str(fit.failure) if fit.forecasts is None else fit.forecasts[place]
-
-    def _fit(self, number: int, candidate: Candidate) -> Fit:
-        group = self._batch.groups[number]
-        if candidate.tier == "fast":
-            return run(candidate, group)
-        try:
-            return within(limit := TIMEOUT * len(group), lambda: run(candidate, group))
-        except TimeoutError:
-            return Fit(None, limit, f"it timed out after {limit:g} s")
-
-
 class _Members:
     """Puts blends together from the fast tier's forecasts, and from others that it has fitted."""
 
-    def __init__(self, rankings: Rankings, options: Options) -> None:
-        self._rankings, self._options, self._fits = rankings, options, _Fits(rankings.batch)
+    def __init__(self, rankings: Rankings, fits: Fits, options: Options) -> None:
+        self._rankings, self._options, self._fits = rankings, options, fits
 
     def first_that_works(self, row: int, notices: tuple[Notice, ...] = ()) -> Blend:
-        for column in best_first(self._rankings.predicted[row])[:MOST_TRIES]:
+        for column in best_first(self._rankings.ranked[row])[:MOST_TRIES]:
             if not isinstance(found := self._forecast(row, column), Notice):
                 return Blend(found, {self._name(column): 1.0}, notices)
             notices = notices or (found,)
@@ -139,6 +119,9 @@ class _Members:
         if np.isfinite(rival):
             gain = 100 * (rival + FRESH_VIEW - np.where(worth, predicted, rival + 1))
             seconds = self._options.recommender.seconds + LOADING_SECONDS
+            if self._options.fit:
+                own = self._options.candidates
+                seconds *= [not (one and self._fits.is_done(row, one)) for one in own]
             worth &= gain * self._options.patience >= seconds
         else:
             rival = predicted.min()
@@ -150,10 +133,7 @@ class _Members:
         fast, features = self._rankings.fast, self._rankings.features
         if column < features.backtest_mase.shape[1] and features.backtest_mase[row, column] >= 0:
             return fast.forecasts[row, column]  # the rules have seen it
-        if column < fast.ran.shape[1] and fast.ran[row, column]:
-            found: Array | str = fast.forecasts[row, column]
-        else:
-            found = self._fits.forecast(row, self._options.candidate(column))
+        found = self._fits.forecast(row, self._options.candidate(column), column)
         if not isinstance(found, str):
             if plausible([self._rankings.batch.windows[row]], found[None, None]).all():
                 return found

@@ -12,6 +12,7 @@ from metarec.errors import MetarecError
 from metarec.io.limits import check_size
 from metarec.runtime.parallel import parallel_map
 from metarec.runtime.threads import one_blas_thread
+from metarec.series.covariates import steps_ahead
 from metarec.series.seasons import kind_of, seasons_of, usual_horizon
 from metarec.series.series import Series
 from metarec.series.window import Batch, Window, cut, sharing_seasons
@@ -47,6 +48,9 @@ def latest_cutoffs(everyone: Sequence[Series], options: Options) -> list[Cutoff]
 
 
 def default_horizon(series: Series) -> int:
+    """As far as covariates are known, or else the usual one."""
+    if known := max((steps_ahead(series, one) for one in series.covariates), default=0):
+        return min(known, max(len(series) // 2, 1))
     seasons = seasons_of(series)
     return usual_horizon(kind_of(series.calendar.frequency, seasons), seasons, len(series))
 

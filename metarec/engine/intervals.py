@@ -1,5 +1,6 @@
 """Prediction intervals around any forecast of a ranked window."""
 
+from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from metarec.engine.options import Options
 from metarec.engine.ranking import Rankings
 from metarec.engine.rules import FEW_VALUES
+from metarec.features.fast_tier import anchor_quantiles
 from metarec.learners.blend import Shortlist
 from metarec.learners.quantiles import IntervalInputs, reaches
 from metarec.models.run import floors
@@ -23,22 +25,28 @@ def with_intervals(rankings: Rankings, forecasts: Array, options: Options) -> Ar
     if not options.levels:
         return forecasts[:, :, None]
     windows = rankings.batch.windows
-    below, above = _reaches(rankings, forecasts, options)
+    below, above = reaches_around(rankings, forecasts, options, options.levels)
     low = np.maximum(forecasts - below, np.minimum(floors(windows), forecasts))
     high, upright = forecasts + above, np.array([[window.unit > 0] for window in windows])
     pairs = zip(np.where(upright, low, high), np.where(upright, high, low), strict=True)
     return np.stack([forecasts, *(bound for pair in pairs for bound in pair)], axis=2)
 
 
-def _reaches(rankings: Rankings, forecasts: Array, options: Options) -> tuple[Array, Array]:
+def reaches_around(
+    rankings: Rankings, forecasts: Array, options: Options, levels: Sequence[float]
+) -> tuple[Array, Array]:
     """How far each level reaches below and above, as (levels, windows, horizon)."""
-    windows, features, levels = rankings.batch.windows, rankings.features, options.levels
+    windows, features = rankings.batch.windows, rankings.features
     usable = rankings.usable[:, : features.backtest_mase.shape[1]]
     listed = Shortlist.of(np.where(features.backtested, usable, np.inf))
     gaps = np.array([[window.trailing_gap] for window in windows], int)
     steps = np.arange(1, rankings.batch.horizon + 1) + gaps
     last, scales = np.array([(window.history[-1], window.scales[0]) for window in windows]).T
-    inputs = IntervalInputs.of(features, listed, rankings.fast.forecasts, steps, last, scales)
+    ahead = np.arange(1, rankings.batch.horizon + 1)
+    anchors = anchor_quantiles(windows, ahead, options.recommender.scaler.feature_set)
+    inputs = IntervalInputs.of(
+        features, listed, rankings.fast.forecasts, steps, last, scales, anchors
+    )
     below, above = reaches(options.recommender.quantiles, inputs, forecasts, levels)
     for row, window in enumerate(windows):
         count = window.observed.sum()

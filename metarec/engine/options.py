@@ -12,7 +12,8 @@ import numpy as np
 from metarec.checks import check, check_choice, check_count, check_seconds, check_type, several
 from metarec.errors import MetarecError
 from metarec.io.limits import check_horizon
-from metarec.io.options import ReadOptions
+from metarec.io.options import Column, ReadOptions
+from metarec.io.spans import Span, checked_spans
 from metarec.learners import storage
 from metarec.learners.blend import MEMBERS
 from metarec.learners.recommender import AUTO, LEARNER_NAMES, Recommender
@@ -21,12 +22,15 @@ from metarec.models.candidate import Candidate
 from metarec.runtime.progress import Progress, silent
 from metarec.series.holidays import public_holidays
 from metarec.series.metrics import METRICS
-from metarec.series.series import Mask
+from metarec.series.series import UNBOUNDED, Array, Mask
 from metarec.series.window import Trait
 
 Season = int | Sequence[int] | None
 Level = float | Iterable[float] | None
 Families = str | Iterable[str] | None
+Exog = Column | Sequence[Column] | None
+Bounds = tuple[float | None, float | None] | None
+Spans = Span | Sequence[Span] | None
 
 LEVELS = (80, 95)
 PATIENCE = 0.002
@@ -50,6 +54,12 @@ class Options:
     """None for the shipped one, which other processes load for themselves."""
     candidates: tuple[Candidate | None, ...]
     """The recommender's, in its order. None cannot run here."""
+    fit: int = 0
+    """How many library families get their default candidate fitted before the ranking is final."""
+    bounds: tuple[float, float] | None = None
+    ignore: tuple[Span, ...] = ()
+    remembered: Array | None = None
+    """A stream's earlier windows, as `MetaFeatures.remembered` has them for one."""
     joint: bool = False
     holidays: str | None = None
     reading: ReadOptions = field(default_factory=ReadOptions)
@@ -70,6 +80,9 @@ class Options:
         patience: float = PATIENCE,
         learner: str = AUTO,
         recommender: storage.RecommenderSource = None,
+        fit: int | None = None,
+        bounds: Bounds = None,
+        ignore: Spans = None,
         **others: Any,
     ) -> "Options":
         """From the keywords as users give them. `others` are the fields that need no change."""
@@ -78,10 +91,12 @@ class Options:
         check_count("models", MEMBERS if models is None else models)
         check_seconds("patience", patience, or_zero=True)
         check_type("recommender", recommender, Recommender | str | PathLike | None, "its folder")
-        if model is not None and (models not in (None, 1) or only is not None):
+        check_count("fit", fit or 0, 0)
+        if model is not None and (models not in (None, 1) or only is not None or fit):
             raise MetarecError(
                 "nothing_to_choose",
-                "{--model} leaves nothing to choose. Leave it out, or {--models} and {--only}.",
+                "{--model} leaves nothing to choose. "
+                "Leave it out, or {--models} and {--only} and {--fit}.",
             )
         loaded = storage.load(recommender)
         _check_learner(learner, loaded)
@@ -96,6 +111,9 @@ class Options:
             learner=learner,
             own_recommender=None if recommender in (None, "shipped") else loaded,
             candidates=_candidates(loaded),
+            fit=int(fit or 0),
+            bounds=None if bounds is None else _checked_bounds(bounds),
+            ignore=checked_spans(ignore),
             **others,
         )
 
@@ -113,7 +131,8 @@ class Options:
     @property
     def here(self) -> "Options":
         """For a part of the work that runs in one process and reports to nobody."""
-        return replace(self, jobs=1, scheduler=None, progress=silent)
+        reading = replace(self.reading, future=None)
+        return replace(self, jobs=1, scheduler=None, progress=silent, reading=reading)
 
     @property
     def columns(self) -> list[str]:
@@ -121,9 +140,9 @@ class Options:
         return forecast_columns(self.levels)
 
     @cached_property
-    def fast_tier(self) -> list[Candidate]:
-        """The candidates that the recommender runs on every window."""
-        return [self.candidate(at) for at in range(self.recommender.index.fast_count)]
+    def panel(self) -> list[Candidate]:
+        """The candidates that the recommender backtests, at some kind of frequency."""
+        return [self.candidate(at) for at in range(self.recommender.index.panel_size)]
 
     @cached_property
     def wanted(self) -> Mask:
@@ -146,6 +165,19 @@ def checked_levels(level: Level) -> tuple[float, ...]:
         holds = isinstance(one, Real) and not isinstance(one, bool) and 1 <= float(one) < 100
         check("level", one, holds, "a percentage from 1 to below 100, such as 95")
     return tuple(sorted({float(one) for one in given}))
+
+
+def _checked_bounds(bounds: Bounds) -> tuple[float, float]:
+    given = several(bounds)
+    numbers = len(given) == 2 and all(one is None or isinstance(one, Real) for one in given)
+    check(
+        "bounds", bounds, numbers, "the lowest and the highest value, either of which may be none"
+    )
+    low, high = (
+        limit if one is None else float(one) for one, limit in zip(given, UNBOUNDED, strict=True)
+    )
+    check("bounds", bounds, low < high, "a lowest value below the highest")
+    return low, high
 
 
 def forecast_columns(levels: Sequence[float]) -> list[str]:
@@ -178,7 +210,7 @@ def _families(only: Families, recommender: Recommender) -> frozenset[str]:
 def _candidates(recommender: Recommender) -> tuple[Candidate | None, ...]:
     index = recommender.index
     candidates = catalogue.runnable(index.names)
-    for name, candidate in zip(index.fast, candidates, strict=False):
+    for name, candidate in zip(index.panel, candidates, strict=False):
         if candidate is None or candidate.tier != "fast":
             raise MetarecError(
                 "unknown_fast_model",

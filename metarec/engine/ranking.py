@@ -1,7 +1,8 @@
 """From features to each candidate's predicted loss, and what the user should know about it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,10 @@ from metarec.engine import rules
 from metarec.engine.options import Options
 from metarec.features.fast_tier import FastResults
 from metarec.learners import pca_map
+from metarec.learners.candidate_index import CandidateIndex
 from metarec.learners.meta_features import MetaFeatures
+from metarec.learners.recommender import Recommender
+from metarec.learners.simplicity import with_ties
 from metarec.models import slow
 from metarec.models.catalogue import FAMILIES_VARIABLE
 from metarec.notices import Notice
@@ -27,6 +31,11 @@ UNUSUAL = Notice(
 LONG_HORIZON = Notice(
     "long_horizon", "The horizon is longer than the history, so the later steps are a guess."
 )
+NO_COVARIATES = Notice(
+    "covariates_unused",
+    "This recommender is too old to have learned when covariates help, so only library models "
+    "use them. Leave out {--recommender}, or train one on a new database.",
+)
 FEW_VALUES = "few_values"
 """The code of the notice."""
 
@@ -42,32 +51,49 @@ class Ranking:
     usable: Array
     """Logs of predicted relative losses, and infinity for what cannot be used."""
     predicted: Array
-    """The same, with infinity also outside the families asked for."""
+    """The same, with infinity also outside the families asked for, and the simplest first of those
+    that are tied."""
     ruled_out: NDArray[np.int8]
     """The `Rule` that made each unusable, if one did."""
     notices: tuple[Notice, ...]
 
-    @property
+    @cached_property
     def order(self) -> list[int]:
         """The columns of the candidates that can be chosen, best first."""
         return best_first(self.predicted)
 
+    def leaders(self, index: CandidateIndex, count: int) -> list[int]:
+        """The best of each of the first `count` families, and of the library if it has none."""
+        best: dict[str, int] = {}
+        for column in self.order:
+            best.setdefault(index.families[column], column)
+        shown = list(best.values())[:count]
+        library = [column for column in best.values() if index.in_library[column]][:1]
+        return list(dict.fromkeys(shown + library * (count > 1)))
+
 
 @dataclass(frozen=True)
 class Rankings:
-    """Those of a batch. The arrays are as in `Ranking`, with a first axis for the windows."""
+    """Those of a batch. The arrays have a first axis for the windows."""
 
     batch: Batch
     fast: FastResults
     features: MetaFeatures
     usable: Array
     predicted: Array
+    """Without ties, as the blend takes it."""
     ruled_out: NDArray[np.int8]
     notices: list[tuple[Notice, ...]]
+    recommender: Recommender
+
+    @cached_property
+    def ranked(self) -> Array:
+        own = self.recommender
+        return with_ties(self.predicted, own.index.complexities, own.tolerance)
 
     def __getitem__(self, row: int) -> Ranking:
         window, size = self.batch.windows[row], int(self.batch.group_sizes[row])
-        arrays = (self.usable[row], self.predicted[row], self.ruled_out[row])
+        arrays = (self.usable[row], self.ranked[row], self.ruled_out[row])
         features = self.features.take(slice(row, row + 1))
         return Ranking(window, size, features, *arrays, self.notices[row])
 
@@ -78,6 +104,8 @@ class Rankings:
 def rank(batch: Batch, fast: FastResults, options: Options) -> Rankings:
     recommender, windows = options.recommender, batch.windows
     features = recommender.scaler.transform(fast.features.pooled(batch))
+    if options.remembered is not None:
+        features = replace(features, remembered=options.remembered[None].repeat(len(batch), axis=0))
     losses = recommender.predict(features, options.metric, options.learner)
 
     by_traits = {traits: options.applicable(traits) for traits in {w.traits for w in windows}}
@@ -98,7 +126,7 @@ def rank(batch: Batch, fast: FastResults, options: Options) -> Rankings:
         notices[row] += (_not_here(family),)
     for row in np.flatnonzero(~np.isfinite(wanted).any(axis=1)).tolist():
         notices[row] += (nothing_applies(options),)
-    return Rankings(batch, fast, features, usable, wanted, ruled_out, notices)
+    return Rankings(batch, fast, features, usable, wanted, ruled_out, notices, recommender)
 
 
 def best_first(predicted: Array) -> list[int]:
@@ -120,7 +148,7 @@ def _missed_families(losses: Array, usable: Array, options: Options) -> dict[int
     if options.only is not None or not absent.any():
         return {}
     index, best = options.recommender.index, np.where(absent, losses, usable).argmin(axis=1)
-    slow_allowed = np.isfinite(usable[:, index.fast_count :]).any(axis=1)
+    slow_allowed = np.isfinite(usable[:, index.panel_size :]).any(axis=1)
     rows = np.flatnonzero(absent[best] & slow_allowed).tolist()
     return {row: index.families[best[row]] for row in rows}
 
@@ -153,6 +181,8 @@ def _notices(window: Window, options: Options, unusual: bool) -> tuple[Notice, .
         notices.append(Notice("mostly_zeros", template, metric=options.metric.upper()))
     elif unusual:
         notices.append(UNUSUAL)
+    if window.covariates is not None and not options.recommender.scaler.is_anchored:
+        notices.append(NO_COVARIATES)
     if window.horizon > len(history) > rules.FEW_VALUES:
         notices.append(LONG_HORIZON)
     return tuple(notices)

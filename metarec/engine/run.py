@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from metarec.engine.blend import Blend, blend, centres, named_model
+from metarec.engine.fits import Fits
 from metarec.engine.intervals import with_intervals
+from metarec.engine.judge import judge
 from metarec.engine.options import Options
 from metarec.engine.ranking import Ranking, Rankings, rank
 from metarec.features.fast_tier import FastResults, run_fast_tier, shortened
@@ -52,10 +54,15 @@ def run(
 
     fast = stored or _measured(batch, options)  # the fast tier at each cut-off, and the features
     rankings = rank(batch, fast, options)  # the learners, then the rules
+    fits = Fits(batch, fast)
+    if options.fit:
+        rankings = judge(rankings, fits, options)
     if not forecast:
         return [Answer(one.notices, one if one.order else None) for one in rankings]
     blends = (
-        blend(rankings, options) if options.model is None else named_model(batch, options.model)
+        blend(rankings, fits, options)
+        if options.model is None
+        else named_model(batch, options.model)
     )
     # The columns of a multivariate data set share a model, but each errs by its own measure.
     alone = rank(batch.apart(), fast, options) if batch.is_multivariate else rankings
@@ -65,7 +72,7 @@ def run(
 
 def _measured(batch: Batch, options: Options) -> FastResults:
     scaler = options.recommender.scaler
-    fast = run_fast_tier(batch.windows, options.fast_tier, scaler.feature_set)
+    fast = run_fast_tier(batch.windows, options.panel, scaler.feature_set, scaler.panels)
     if not scaler.slow:
         return fast
     from metarec.features.slow import named_features
@@ -88,7 +95,7 @@ def _answers(
         if Trait.POSITIVE in window.traits and one.forecast.min() == 0:
             notices += (STOPS_AT_ZERO,)
         with np.errstate(over="ignore"):
-            values = (table * window.unit).clip(-largest, largest) + 0.0
+            values = (table * window.unit).clip(-largest, largest).clip(*window.bounds) + 0.0
         first, count = next(iter(one.weights)), len(one.weights)
         model = first if count == 1 else f"blend of {count} led by {first}"
         answers.append(Answer(notices, ranking, Forecast(values, one.weights, model)))

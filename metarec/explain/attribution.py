@@ -53,17 +53,19 @@ def _showing(
         **dict(zip(groups, shown.T, strict=True)),
     }
     own, copies = scaler.feature_set, features.take(np.zeros(len(shown), int))
-    context, shapes, landmarkers = (
+    context, shape, steps, landmarkers = (
         np.column_stack([by_group[group] for group in each])
         for each in (
             scaler.groups,
             [own.context[name] for name in own.shape],
+            own.steps.values(),
             own.landmarkers.values(),
         )
     )
     return replace(
         copies,
         context=copies.context * context,
-        shapes=copies.shapes * shapes[:, None],
+        shape=copies.shape * shape,
+        steps=copies.steps * steps[:, None],
         landmarkers=copies.landmarkers * landmarkers[:, None],
     )

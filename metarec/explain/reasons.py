@@ -11,6 +11,8 @@ from metarec.engine.ranking import Ranking
 from metarec.engine.rules import Rule
 from metarec.explain.attribution import Attribution, attribute
 from metarec.explain.describe import describe, in_words
+from metarec.explain.effects import effect_sentences
+from metarec.features.backtests import RECENT
 from metarec.features.groups import Group
 from metarec.learners import pca_map
 from metarec.notices import counted
@@ -35,6 +37,7 @@ SET_ASIDE = {
     Rule.MEAN_RATE: "it aims at the median, and RMSSE on intermittent demand calls for the mean",
     Rule.RUNAWAY: "its forecast moves far faster than the series ever has",
 }
+SIMPLEST = "It is the simplest of the models whose predicted losses are too close to tell apart."
 WORTH_SAYING, MOST_REASONS = 0.005, 3
 NEAR_TIE = 0.01
 UNUSUAL = (
@@ -72,10 +75,15 @@ def explain(ranking: Ranking, options: Options) -> Explanation:
     if obeyed and (why := SET_ASIDE.get(ruled_out[favourite])):
         first = options.candidate(favourite)
         sentences.append(f"A rule set aside the learner's first choice, {first}, because {why}.")
-    attribution = attribute(predict, recommender.scaler, ranking.features, column, rivals)
+    leaders = np.isin(np.arange(len(rivals)), ranking.leaders(recommender.index, len(rivals))[1:])
+    alternatives = leaders if leaders.any() else rivals
+    attribution = attribute(predict, recommender.scaler, ranking.features, column, alternatives)
     loss = float(np.exp(ranking.predicted[column]))
     sentences.append(_reasons(loss, attribution, _group_names(ranking)))
-    sentences += [_backtests(ranking, options), *runner_up]
+    if ranking.usable[column] > ranking.usable[ranking.order].min():
+        sentences.append(SIMPLEST)
+    sentences += [_backtests(ranking, options), *runner_up, *_library(ranking, options)]
+    sentences += effect_sentences(ranking.window) if ranking.group_size == 1 else []
     if pca_map.is_unusual(recommender.pca_map, ranking.features)[0]:
         sentences.append(UNUSUAL)
     return Explanation(tuple(sentences), attribution)
@@ -109,23 +117,33 @@ def _group_names(ranking: Ranking) -> dict[Group, str]:
 
 
 def _reasons(loss: float, attribution: Attribution, names: dict[Group, str]) -> str:
+    """What this series shows comes first. A model's general record is no reason that it gives."""
+    effects = [pair for pair in attribution.items() if pair[0] is not Group.FREQUENCY]
+    helped = [names[group] for group, effect in effects[:MOST_REASONS] if effect >= WORTH_SAYING]
+    text = "Nothing in this series favours another family enough to outweigh its general record."
+    if helped:
+        text = f"What favours it over other families here: {', then '.join(helped)}."
+    if effects[-1][1] <= -max(WORTH_SAYING, effects[0][1] / 4):
+        text += f" What counts against it: {names[effects[-1][0]]}."
     amount = f"{abs(loss - 1):.0%} {'less' if loss < 1 else 'more'} than"
     amount = "as much as" if amount.startswith("0%") else amount
-    text = f"The learner expects it to err {amount} the median model."
-    effects = list(attribution.items())
-    helped = [names[kind] for kind, effect in effects[:MOST_REASONS] if effect >= WORTH_SAYING]
-    if helped:
-        text += f" What counted most for it: {', then '.join(helped)}."
-    else:
-        text += " Nothing in this series counted for it."
-    if effects[-1][1] <= -max(WORTH_SAYING, effects[0][1] / 4):
-        text += f" What counted against it: {names[effects[-1][0]]}."
-    return text
+    return f"{text} The learner expects it to err {amount} the median model."
+
+
+def _library(ranking: Ranking, options: Options) -> list[str]:
+    in_library = options.recommender.index.in_library
+    best, own = ranking.order[0], next((at for at in ranking.order if in_library[at]), None)
+    if own is None or own == best:
+        return []
+    behind = np.expm1(ranking.predicted[own] - ranking.predicted[best])
+    return [
+        f"The best library model is {options.candidate(own)}, expected to err {behind:.1%} more."
+    ]
 
 
 def _backtests(ranking: Ranking, options: Options) -> str:
     errors, column = ranking.features.backtest_mase[0], ranking.order[0]
-    names, backtests = options.recommender.index.fast, ranking.features.shapes.shape[1] - 1
+    names = options.recommender.index.panel
     baseline = "seasonal_naive" if ranking.window.seasons else "naive"
     error = errors[names.index(baseline)] if baseline in names else np.nan
     against = f", against {error:.2f} for {baseline.replace('_', ' ')}" if error >= 0 else ""
@@ -136,7 +154,7 @@ def _backtests(ranking: Ranking, options: Options) -> str:
         )
     better, count = (errors < errors[column] - rules.EXACT).sum(), np.isfinite(errors).sum()
     return (
-        f"In {backtests} short backtests its MASE was {errors[column]:.2f}{against}, "
+        f"In {RECENT} recent backtests its MASE was {errors[column]:.2f}{against}, "
         f"and {better or 'none'} of {count} fast models did better."
     )
 

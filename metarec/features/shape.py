@@ -22,6 +22,42 @@ def shape_features(past: Histories, horizon: int) -> Features:
     return {name: (group, np.ravel(value)) for name, (group, value) in features.items()}
 
 
+def local_features(past: Histories, scales: Array) -> Features:
+    """Cheap ones of just the latest values, each (rows,), by which cut-offs can be compared.
+
+    `scales` (rows, 1) are MASE's denominators.
+    """
+    season, span = past.season, min(max(RECENT, 2 * past.season), 400)
+    past, earlier = past.tail(span), past.tail(3 * span)
+    changes, centred = np.diff(past.values, axis=1, prepend=past.values[:, :1]), _centred(past)
+    step, spread = past.mean(np.abs(changes)) + TINY, _rms(past, centred)
+    lag = min(season, past.width - 1)
+    seasonal = np.abs(past.values[:, lag:] - past.values[:, : past.width - lag]).mean(axis=1)[
+        :, None
+    ]
+    features = {
+        "local_steps": (Group.NOISE, _log_ratio(step, scales)),
+        "local_spread": (Group.NOISE, _log_ratio(spread, step)),
+        "local_seasonal_steps": (Group.SEASON, _log_ratio(seasonal, spread)),
+        "local_level": (Group.LATEST, np.arcsinh(past.mean())),
+        "local_shift": (Group.LATEST, np.arcsinh((past.mean() - earlier.mean()) / spread)),
+        "local_slope": (Group.TREND, np.arcsinh(slope(past) * span / spread)),
+        "local_last": (Group.LATEST, np.arcsinh(centred[:, -1:] / spread)),
+        "local_acf": (Group.NOISE, _autocorrelation(changes, 1)),
+        "local_zeros": (Group.ZEROS, past.mean(past.values == 0)),
+    }
+    return {name: (group, np.ravel(value)) for name, (group, value) in features.items()}
+
+
+def cycle_overlap(past: Histories, period: int) -> Array:
+    """(rows,), how alike values a period apart are, in a history too short for a season."""
+    if not 0 < period < past.width:
+        return np.zeros(len(past))
+    overlap = Histories(past.values[:, period:], np.maximum(past.lengths - period, 1))
+    later, earlier = _centred(overlap), _centred(overlap, past.values[:, :-period])
+    return (_correlation(overlap, later, earlier) * np.log(overlap.lengths[:, None]))[:, 0]
+
+
 def _values(past: Histories) -> Features:
     values, lengths, recent = past.values, past.lengths[:, None], past.tail(RECENT)
     centred = _centred(past)

@@ -15,6 +15,8 @@ from metarec.series.series import Array, Covariate, Integers, Series
 
 def with_covariates(dataset: Dataset, columns: Sequence[Column], holidays: str | None) -> Dataset:
     """Rows at the end of a series that have no target hold its covariates' future."""
+    if not columns and not holidays:
+        return dataset
     if columns and not dataset.others.numbering:
         raise MetarecError(
             "no_columns", "Covariates are columns of a table. Pass a file or a data frame."

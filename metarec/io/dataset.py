@@ -24,6 +24,9 @@ class Origin:
     ids: pd.Series | None = None
     """The ids in their own type, indexed by their text, where they were not text."""
     time_dtype: Any = None
+    keys: Mapping[str, Any] = field(default_factory=dict)
+    """The types of the key columns, by name."""
+    polars_keys: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,8 @@ class OtherColumns:
     """For each series, its rows of the columns and their positions on its grid."""
     numbering: tuple[str, ...] = ()
     """All of the table's columns, so that a column's number means what the user sees."""
+    ahead: tuple[str, ...] = ()
+    """The columns that a table of their future has added to."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,14 +1,15 @@
 """What a user can say about how their data is to be read."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
 from pandas.tseries.frequencies import to_offset
 
+from metarec.checks import several
 from metarec.errors import MetarecError
 from metarec.io.limits import MAX_LENGTH
 from metarec.io.table import find_column, plain
@@ -58,6 +59,8 @@ class ReadOptions:
     timezone: str | None = None
     drivers: Sequence[Column] = ()
     """Covariates: columns that are never taken for series."""
+    future: Any = field(default=None, compare=False)
+    """A file or frame with the covariates' later values."""
 
     def __post_init__(self) -> None:
         _check_choice("repeats", self.repeats, (None, *REPEATS))
@@ -93,13 +96,6 @@ class ReadOptions:
         return tuple(sorted({int(season) for season in given} - {1})) if given else None
 
 
-def several(value: Any) -> tuple[Any, ...]:
-    """An option that takes nothing, one thing or several, as a tuple."""
-    if value is None:
-        return ()
-    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
-
-
 def frequency_alias(given: Any) -> str:
     """Today's pandas alias for an alias, a former alias, a word such as monthly, or an offset."""
     text = str(getattr(given, "freqstr", given)).strip()
@@ -116,18 +112,6 @@ def frequency_alias(given: Any) -> str:
         '"{given}" is not a frequency. Use a pandas alias such as YS, QS, MS, W, D, B, h or 15min.',
         given=given,
     )
-
-
-def check_type(name: str, value: object, allowed: Any, wanted: str) -> None:
-    """Refuse an option of the wrong type, which would otherwise fail far from its cause."""
-    if not isinstance(value, allowed):
-        raise MetarecError(
-            "wrong_type",
-            "{name} is {value!r}. Give {wanted}.",
-            name=name,
-            value=value,
-            wanted=wanted,
-        )
 
 
 def _check_choice(name: str, value: object, allowed: tuple[str | None, ...]) -> None:

@@ -7,18 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from metarec.checks import several
 from metarec.errors import MetarecError
-from metarec.io.dataset import Dataset, OtherColumns
+from metarec.io.dataset import Dataset, Origin, OtherColumns
 from metarec.io.formats.files import read_file
 from metarec.io.formats.frames import as_table, is_polars
+from metarec.io.future import covariates_in, with_future
 from metarec.io.grid.assemble import assemble
 from metarec.io.layout.columns import assign_roles
 from metarec.io.layout.shapes import reshape
 from metarec.io.limits import out_of_memory
-from metarec.io.options import Column, ReadOptions, several
-from metarec.io.results import KeyedOrigin, hand_back, index_frame, with_keys
-from metarec.io.table import Log
-from metarec.notices import group_notices
+from metarec.io.options import Column, ReadOptions
+from metarec.io.results import hand_back, index_frame, with_keys
+from metarec.io.table import Log, Table
+from metarec.notices import PlainList, group_notices
 from metarec.runtime.memory import memory_limit
 from metarec.runtime.paths import user_path
 from metarec.series.series import Series
@@ -78,7 +80,7 @@ def read(
     frame = index_frame(dataset.series, [(0, len(one)) for one in dataset.series])
     frame["y"] = np.concatenate([one.values for one in dataset.series])
     own = group_notices((one.id, one.notices) for one in dataset.series)
-    frame.attrs["notices"] = [*dataset.notices, *own]
+    frame.attrs["notices"] = PlainList([*dataset.notices, *own])
     # What the three columns cannot show, and reading them again would miss.
     frequencies = {one.calendar.frequency for one in dataset.series}
     if len(frequencies) == 1 and None not in frequencies:
@@ -93,20 +95,20 @@ def read(
 
 def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
     log = Log()
-    if path is None:
-        table = reshape(as_table(data, log), options, log)
-    else:
-        table = read_file(path, options, log)
+    table = _table(data, options, log)
+    future = None if options.future is None else _future_table(options)
+    if future is not None:
+        options = replace(options, drivers=covariates_in(table, future, options))
     if options.season is None:
         options = replace(options, season=table.frame.attrs.get("season"))
     if table.ids and options.target is not None and options.series is None:
         # Where time runs across the columns, the target is a row.
         options = replace(options, series=[str(name) for name in several(options.target)])
     columns = assign_roles(table, options, log)
-    series, places = assemble(columns, options, log)
+    series, places, labels = assemble(columns, options, log)
 
     keys = columns.groups.keys
-    origin = KeyedOrigin(
+    origin = Origin(
         user_path(path) if path and path != "-" else None,
         keys=dict(keys.dtypes) if table.typed else {},
     )
@@ -125,4 +127,20 @@ def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
         own = {name: schema[name] for name in keys if name in schema}
         origin = replace(origin, polars=types, polars_keys=own)
     others = OtherColumns(columns.others, places, tuple(table.frame.columns))
+    if future is not None:
+        others = with_future(others, series, labels, columns, future, options, log)
     return Dataset(tuple(series), tuple(log.notices), tuple(log.reading), origin, others)
+
+
+def _table(data: Any, options: ReadOptions, log: Log) -> Table:
+    if isinstance(data, str | os.PathLike):
+        return read_file(os.fsdecode(data), options, log)
+    return reshape(as_table(data, log), options, log)
+
+
+def _future_table(options: ReadOptions) -> Table:
+    try:
+        own = ReadOptions(decimal=options.decimal, encoding=options.encoding)
+        return _table(options.future, own, Log())
+    except MetarecError as error:
+        raise MetarecError(error.notice.within("in {--future}, {notice}")) from error.__cause__

@@ -1,28 +1,19 @@
 """Results as frames, in the terms that the data came in."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from metarec.errors import MetarecError
-from metarec.io.dataset import Dataset, Origin
+from metarec.io.dataset import Dataset
 from metarec.series.calendar import Calendar, as_index
 from metarec.series.series import Series
 
 LAST_DATE = np.datetime64("10000", "us")
 """Neither ISO 8601 nor Python has a year of five digits."""
 TIME_COLUMNS = ("ds", "cutoff", "end")
-
-
-@dataclass(frozen=True, eq=False)
-class KeyedOrigin(Origin):
-    """The form in which the data came, with the types of its key columns by name."""
-
-    keys: Mapping[str, Any] = field(default_factory=dict)
-    polars_keys: Mapping[str, Any] = field(default_factory=dict)
 
 
 def future_frame(series: Sequence[Series], horizons: int | Sequence[int]) -> pd.DataFrame:
@@ -59,7 +50,7 @@ def with_keys(frame: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     names = _key_names(frame, dataset)
     if not names:
         return frame
-    types = getattr(dataset.origin, "keys", {})
+    types = dataset.origin.keys
     keys = {one.id: dict(one.keys) for one in dataset.series}
     where = pd.Index(keys).get_indexer(frame["unique_id"])
     frame = frame.copy(deep=False)
@@ -107,7 +98,7 @@ def hand_back(frame: pd.DataFrame, dataset: Dataset) -> Any:
     if (time := origin.polars.get("ds")) is not None:
         # Dates that came as text or years stay dates.
         types |= {name: time for name in dated if dated[name] == time.is_temporal()}
-    own = getattr(origin, "polars_keys", {})
+    own = origin.polars_keys
     types |= {name: own[key] for key, name in keys.items() if key in own}
     result = polars.from_pandas(frame)
     for name, wanted in types.items():

@@ -102,7 +102,7 @@ def fit(
         examples.features,
         examples.outcomes,
     )
-    tokens = examples.index.tokens[: examples.index.fast_count]
+    tokens = examples.index.tokens[: examples.index.panel_size]
     tokens = tokens[:, tokens.any(axis=0)]
     columns = np.stack([shortlist.columns for shortlist in shortlists])
     predicted = np.stack([shortlist.predicted for shortlist in shortlists])
@@ -155,7 +155,7 @@ def _new_weights(examples: Examples, rng: np.random.Generator) -> Arrays:
         rng, 0.3, shift=(WIDE, NARROW), company=(NARROW, NARROW), steer=(WIDE, NARROW)
     )
     weights |= new_layers(rng, 0.01, level=(NARROW, 1), tilt=(NARROW, 1))
-    return weights | {"keys": np.zeros((examples.index.fast_count, NARROW), np.float32)}
+    return weights | {"keys": np.zeros((examples.index.panel_size, NARROW), np.float32)}
 
 
 def _forward(

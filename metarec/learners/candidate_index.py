@@ -8,23 +8,50 @@ import numpy as np
 
 from metarec.models import catalogue
 from metarec.models.tags import Tag
-from metarec.series.series import Array, Integers
+from metarec.series.series import Array, Integers, Mask
 
 
 @dataclass(frozen=True)
 class CandidateIndex:
-    """The fast tier comes first."""
+    """The panel comes first: the fast candidates that it backtests at some kind of frequency.
+
+    The others are ranked from features, and fitted only if they are chosen.
+    """
 
     names: tuple[str, ...]
     families: tuple[str, ...]
-    fast_count: int
+    panel_size: int
 
     def __len__(self) -> int:
         return len(self.names)
 
     @property
-    def fast(self) -> tuple[str, ...]:
-        return self.names[: self.fast_count]
+    def panel(self) -> tuple[str, ...]:
+        return self.names[: self.panel_size]
+
+    @cached_property
+    def in_library(self) -> Mask:
+        """(candidates,), those outside the fast tier."""
+        return np.array([not one or one.tier != "fast" for one in catalogue.known(self.names)])
+
+    @cached_property
+    def defaults(self) -> Integers:
+        """(candidates,): for a library candidate the column of its family's default, or its own."""
+        usual = {one.name: one.usual for one in catalogue.families_of(self.names)}
+        place = {name: at for at, name in enumerate(self.names)}
+        pairs = enumerate(zip(self.families, self.in_library, strict=True))
+        return np.array(
+            [place.get(usual.get(own, ""), at) if slow else at for at, (own, slow) in pairs]
+        )
+
+    @cached_property
+    def library_defaults(self) -> Integers:
+        """The columns of those defaults."""
+        return np.unique(self.defaults[self.in_library])
+
+    @cached_property
+    def complexities(self) -> Integers:
+        return np.array([one.complexity if one else 99 for one in catalogue.known(self.names)])
 
     @cached_property
     def classes(self) -> tuple[str, ...]:

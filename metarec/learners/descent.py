@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from metarec.learners.examples import Outcomes
+from metarec.learners.examples import Examples
 from metarec.learners.learner import Arrays
 from metarec.runtime.progress import Progress
 from metarec.series.metrics import METRICS
@@ -106,8 +106,8 @@ def descend(
 
 METRIC_SHARES = (0.55, 0.3, 0.15)
 """How often each of METRICS is practised. The default gets the most."""
-SLOW_WEIGHT = 4.0
-"""A slow cell counts as this many fast ones, since there are so few."""
+LIBRARY_WEIGHT, UNTESTED_WEIGHT = 2.0, 0.1
+"""What a cell counts for beside a backtested one. The library has few, and the rest many."""
 
 
 @dataclass(frozen=True)
@@ -130,14 +130,14 @@ def one_hot(metric: int | Integers, count: int) -> Array:
     return np.eye(len(METRICS), dtype=np.float32)[np.broadcast_to(metric, count)]
 
 
-def targets(outcomes: Outcomes, rows: Integers, rng: np.random.Generator) -> Targets:
-    metric = draw_metrics(len(rows), rng)
-    losses, sample_weight = (
-        outcomes.losses[rows, metric],
-        outcomes.sample_weight[rows, metric] / len(rows),
-    )
-    run, fast = ~np.isnan(losses), np.arange(losses.shape[1]) < outcomes.forecasts.shape[1]
-    weights = run * np.where(fast, 1, SLOW_WEIGHT) * (sample_weight / run.sum(axis=1))[:, None]
+def targets(examples: Examples, rows: Integers, rng: np.random.Generator) -> Targets:
+    metric, outcomes = draw_metrics(len(rows), rng), examples.outcomes
+    losses = outcomes.losses[rows, metric].astype(np.float32)
+    run = ~np.isnan(losses)
+    weights = run * np.where(examples.index.in_library, LIBRARY_WEIGHT, UNTESTED_WEIGHT)
+    weights[:, : examples.index.panel_size][~np.isnan(examples.features.backtest_mase[rows])] = 1
+    totals = (weights * ~examples.index.in_library).sum(axis=1) * len(rows)
+    weights *= run * (outcomes.sample_weight[rows, metric] / totals)[:, None]
     parts = (one_hot(metric, len(rows)), np.where(run, losses, 0), weights)
     return Targets(*(part.astype(np.float32) for part in parts))
 

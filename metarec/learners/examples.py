@@ -36,15 +36,21 @@ class Outcomes:
     """(windows, metrics), where a ratio r is scored as (r² + 1) / 2: RMSSE on intermittent demand.
     Its short horizons are often all zeros, and then only the squared error is least at the mean."""
     allowed: Mask
-    """(windows, metrics, fast candidates), those that the engine's rules leave to choose from."""
+    """(windows, metrics, panel), those that the engine's rules leave to choose from."""
     forecasts: Array
-    """(windows, fast candidates, points)"""
+    """(windows, panel, points)"""
     truth: Array
     """(windows, points)"""
     steps: Integers
     """(windows, points), from 1."""
     last: Array
     """(windows,), the last value of the history."""
+    quantiles: Array
+    """(windows, points, quantiles), the anchor's. Without one, the last axis is empty."""
+    seconds: Array
+    """(windows, panel)"""
+    library: Array
+    """(windows, library defaults, points), their forecasts. NaN where there is none."""
 
     def take(self, rows: Any) -> "Outcomes":
         return Outcomes(*(part[rows] for part in vars(self).values()))

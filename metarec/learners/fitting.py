@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from metarec.learners import blend, general, pca_map, quantiles
+from metarec.learners import blend, library, pca_map, quantiles, simplicity
 from metarec.learners.examples import Examples, of_choice
 from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNERS, Recommender
@@ -22,6 +22,7 @@ OTHER_KIND, RELATIVE = 0.15, 0.15
 MIX_STEPS, MIX_WINDOWS = 10, 6000
 """Weights are tried in tenths, on at most this many windows."""
 MIX_DRAWS, MIX_PART = 200, 0.15
+FEWEST_FOR_TOLERANCE, USUAL_TOLERANCE = 3000, 0.01
 CHUNK = 256
 """Windows at a time, so that the networks' inner arrays stay small."""
 
@@ -37,10 +38,23 @@ def fit_learners(
         examples.index,
         learners,
         even,
-        _shrinkage(examples),
+        shrinkage_of(examples),
         examples.seconds,
     )
-    return learn_mix(Recommender(*parts, pca_map=pca_map.fit(examples.features)), tuning)
+    recommender = learn_mix(Recommender(*parts, pca_map=pca_map.fit(examples.features)), tuning)
+    return replace(recommender, tolerance=learn_tolerance(recommender, tuning))
+
+
+def learn_tolerance(recommender: Recommender, tuning: Examples) -> float:
+    """Too few windows cannot show what a tolerance costs, and then it is the usual one."""
+    if len(tuning) < FEWEST_FOR_TOLERANCE:
+        return USUAL_TOLERANCE
+    predicted = np.where(tuning.index.in_library, np.inf, predictions(recommender, tuning))
+    losses, weights = (
+        tuning.outcomes.losses[:, 0].astype(float),
+        tuning.outcomes.sample_weight[:, 0],
+    )
+    return simplicity.learn_tolerance(predicted, tuning.index.complexities, losses, weights)
 
 
 def learn_mix(recommender: Recommender, tuning: Examples) -> Recommender:
@@ -54,7 +68,7 @@ def learn_mix(recommender: Recommender, tuning: Examples) -> Recommender:
     behind = (each - each.min(axis=1, keepdims=True)).min(axis=2)
     near = np.argsort(behind, axis=1)[:, :60]
     each = np.take_along_axis(each, near[:, :, None], 1).clip(max=99)
-    losses = np.nan_to_num(np.take_along_axis(tuning.outcomes.losses[:, 0], near, 1))
+    losses = np.nan_to_num(np.take_along_axis(tuning.outcomes.losses[:, 0], near, 1).astype(float))
 
     groups, names_of_groups = pd.factorize(tuning.windows.group)
 
@@ -77,41 +91,64 @@ def learn_mix(recommender: Recommender, tuning: Examples) -> Recommender:
 def fit_forecasting(
     recommender: Recommender, examples: Examples, settings: Training
 ) -> Recommender:
-    """Add the blend and the intervals to a recommender that can rank."""
-    lists = _shortlists(recommender, examples, settings)
+    """Add the blend, the intervals and what follows from those to a recommender that can rank."""
+    lists = shortlists(recommender, examples, settings)
     recommender = replace(recommender, blend=blend.fit(examples, lists, settings))
-    rng, forecasts = np.random.default_rng(settings.seed), examples.outcomes.forecasts
-    usable = np.isfinite(examples.outcomes.errors[:, 0, : examples.index.fast_count])
-    any_model = (rng.random(usable.shape) * usable).argmax(axis=1)
+    rng, outcomes = np.random.default_rng(settings.seed), examples.outcomes
+    usable = np.isfinite(outcomes.errors[:, 0, : examples.index.panel_size])
+    any_model = (rng.random(usable.shape, np.float32) * usable).argmax(axis=1)
     usual = blended(recommender, examples, lists[0])
     surrounded = [
-        *(usual, usual),
+        *(usual, usual, usual),
         blended(recommender, examples, lists[1], METRICS[1]),
-        of_choice(forecasts, lists[0].columns[:, 0]),
-        of_choice(forecasts, any_model),
+        of_choice(outcomes.forecasts, lists[0].columns[:, 0]),
+        of_choice(outcomes.forecasts, any_model),
     ]
-    outcomes, scales = examples.outcomes, examples.windows.mase_scale.to_numpy(np.float32)
-    outlook = quantiles.IntervalInputs.of(
-        examples.features, lists[0], forecasts, outcomes.steps, outcomes.last, scales
-    )
+    outlook = interval_inputs(examples, lists[0])
     reaches = quantiles.fit(examples, outlook, np.stack(surrounded, axis=1), settings)
-    return replace(recommender, quantiles=reaches)
+    return fit_library(replace(recommender, quantiles=reaches), examples, settings)
 
 
-def adapt(base: Recommender, examples: Examples, settings: Training) -> Recommender:
-    """Learn what `base` misses on these examples, which were loaded with its scaler and index."""
-    added = len(examples.index) - len(base.index)
-    seconds = np.concatenate([base.seconds, examples.seconds[len(base.index) :]])
-    shrinkage = np.pad(base.shrinkage, [(0, 0), (0, added)], constant_values=1)
-    shrinkage *= _shrinkage(examples)
-    widened = replace(base, index=examples.index, seconds=seconds, shrinkage=0 * shrinkage)
-    offsets = np.stack(
-        [np.nan_to_num(predictions(widened, examples, m), posinf=0) for m in METRICS], 1
+def interval_inputs(examples: Examples, listed: blend.Shortlist) -> quantiles.IntervalInputs:
+    own, scales = examples.outcomes, examples.windows.mase_scale.to_numpy(np.float32)
+    parts = [
+        vars(
+            quantiles.IntervalInputs.of(
+                examples.features.take(rows),
+                listed.take(rows),
+                *(
+                    part[rows]
+                    for part in (own.forecasts, own.steps, own.last, scales, own.quantiles)
+                ),
+            )
+        ).values()
+        for rows in _chunks(len(examples))
+    ]
+    return quantiles.IntervalInputs(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def fit_library(recommender: Recommender, examples: Examples, settings: Training) -> Recommender:
+    defaults = examples.index.library_defaults
+    some = examples.take(np.isfinite(examples.outcomes.library).all(axis=2).any(axis=1))
+    if not len(some):
+        return recommender
+    predicted = predictions(replace(recommender, library={}), some)
+    listed = blend.Shortlist.of(
+        np.where(some.outcomes.allowed[:, 0], predicted[:, : some.index.panel_size], np.inf)
     )
-    correction = general.fit(examples, replace(settings, pca=None), offsets)
-    adapted = replace(widened, shrinkage=shrinkage, corrections=(*base.corrections, correction))
-    lists = _shortlists(adapted, examples, settings)
-    return replace(adapted, blend=blend.fit(examples, lists, settings, start=base.blend))
+    centre = blended(recommender, some, listed)
+    width = sum(
+        quantiles.reaches(recommender.quantiles, interval_inputs(some, listed), centre, [80])
+    )
+    with np.errstate(invalid="ignore"):
+        inputs = library.judge_inputs(
+            some.outcomes.library,
+            centre,
+            np.asarray(width)[0],
+            predicted[:, defaults],
+            listed.predicted[:, 0],
+        )
+    return replace(recommender, library=library.fit(some, inputs, settings))
 
 
 def predictions(
@@ -141,20 +178,24 @@ def _chunks(count: int) -> list[slice]:
     return [slice(start, start + CHUNK) for start in range(0, count, CHUNK)]
 
 
-def _shortlists(
+def shortlists(
     recommender: Recommender, examples: Examples, settings: Training
 ) -> list[blend.Shortlist]:
     lists: list[blend.Shortlist] = []
     for metric in METRICS:
         settings.progress("Ranking the examples", len(lists), len(METRICS))
-        predicted = predictions(recommender, examples, metric)[:, : examples.index.fast_count]
+        some = (examples.features.take(rows) for rows in _chunks(len(examples)))
+        panel = slice(examples.index.panel_size)
+        predicted = np.concatenate(
+            [recommender.predict(one, metric)[:, panel].copy() for one in some]
+        )
         allowed = examples.outcomes.allowed[:, len(lists)]
         lists.append(blend.Shortlist.of(np.where(allowed, predicted, np.inf)))
     settings.progress("Ranking the examples", len(lists), len(METRICS))
     return lists
 
 
-def _shrinkage(examples: Examples) -> Array:
+def shrinkage_of(examples: Examples) -> Array:
     run, families = ~np.isnan(examples.outcomes.losses[:, 0]), examples.index.family_numbers
     cells = np.array([run[examples.features.kind == at].sum(axis=0) for at in range(len(KINDS))])
     cells = cells + OTHER_KIND * (cells.sum(axis=0) - cells)

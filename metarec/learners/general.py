@@ -1,8 +1,8 @@
 """The general learner: a network that predicts every candidate's relative loss at once.
 
 It sums two opinions. One matches a summary of the window with a description of the candidate, and
-is all that there is for the slow tier. The other reads each fast candidate's own landmarkers, with
-weights that all candidates share.
+is all that there is outside the panel. The other reads each backtested candidate's landmarkers,
+with weights that all candidates share.
 """
 
 from typing import Any
@@ -66,13 +66,34 @@ def forward(
     summary = summary + relu(layer(weights, "context_deep", summary))
     matched = layer(weights, "query", summary) @ weights["keys"].T + weights["usual"]
 
+    own = own_opinion(weights, summary, landmarkers)
+    others = np.zeros((len(landmarkers), matched.shape[1] - own.shape[1]), np.float32)
+    return matched + hstack([own, others])
+
+
+def own_opinion(weights: Weights, summary: Any, landmarkers: Any) -> Any:
+    """(windows, panel), what each candidate's own landmarkers say, given the window's summary."""
     hidden = layer(weights, "marks", landmarkers) + weights["fast_keys"]
     hidden = relu(hidden + per_window(layer(weights, "shift", summary)))
     hidden = relu(layer(weights, "marks_deep", hidden))
     reading = layer(weights, "reading", summary)
-    own = (hidden @ reading.reshape(*reading.shape, 1)).reshape(landmarkers.shape[:2])
-    slow = np.zeros((len(landmarkers), matched.shape[1] - own.shape[1]), np.float32)
-    return matched + hstack([own, slow])
+    return (hidden @ reading.reshape(*reading.shape, 1)).reshape(landmarkers.shape[:2])
+
+
+def new_opinions(rng: np.random.Generator, summary: int, landmarkers: int, tokens: int) -> Arrays:
+    """The weights that turn a summary into predictions, with a row of each key for each token."""
+    weights = new_layers(rng, marks=(landmarkers, NARROW), marks_deep=(NARROW, NARROW))
+    weights |= new_layers(rng, 0.3, shift=(summary, NARROW))
+    weights |= new_layers(rng, 0.01, query=(summary, NARROW), reading=(summary, NARROW))
+    for name in ("keys", "fast_keys"):
+        weights[name] = rng.normal(0, 0.1, (tokens, NARROW)).astype(np.float32)
+    return weights | {"usual": np.zeros(tokens, np.float32)}
+
+
+def per_candidate(weights: Weights, tokens: Any, panel: int) -> dict[str, Any]:
+    """A candidate's keys are the sums of its tokens'."""
+    summed = {name: tokens @ weights[name] for name in ("keys", "usual")}
+    return {**weights, **summed, "fast_keys": tokens[:panel] @ weights["fast_keys"]}
 
 
 def _fit_one(
@@ -84,29 +105,19 @@ def _fit_one(
 ) -> Arrays:
     import autograd.numpy as traced
 
-    tokens, fast = examples.index.tokens, examples.index.fast_count
+    tokens, panel = examples.index.tokens, examples.index.panel_size
     weights = new_layers(
-        rng,
-        context=(context.shape[1] + len(METRICS), WIDE),
-        context_deep=(WIDE, WIDE),
-        marks=(examples.features.landmarkers.shape[2], NARROW),
-        marks_deep=(NARROW, NARROW),
+        rng, context=(context.shape[1] + len(METRICS), WIDE), context_deep=(WIDE, WIDE)
     )
-    weights |= new_layers(rng, 0.3, shift=(WIDE, NARROW))
-    weights |= new_layers(rng, 0.01, query=(WIDE, NARROW), reading=(WIDE, NARROW))
-    for name in ("keys", "fast_keys"):
-        weights[name] = rng.normal(0, 0.1, (tokens.shape[1], NARROW)).astype(np.float32)
-    weights["usual"] = np.zeros(tokens.shape[1], np.float32)
-
-    def per_candidate(weights: Weights) -> dict[str, Any]:
-        summed = {name: tokens @ weights[name] for name in ("keys", "usual")}
-        return {**weights, **summed, "fast_keys": tokens[:fast] @ weights["fast_keys"]}
+    weights |= new_opinions(rng, WIDE, examples.features.landmarkers.shape[2], tokens.shape[1])
 
     def loss(weights: Weights, rows: Integers) -> Any:
-        batch = targets(examples.outcomes, rows, rng)
+        batch = targets(examples, rows, rng)
         seen = context[rows] * (rng.random((len(rows), context.shape[1])) > DROPOUT) / (1 - DROPOUT)
         landmarkers = examples.features.landmarkers[rows]
-        predicted = forward(per_candidate(weights), seen, batch.metric, landmarkers, traced.hstack)
+        predicted = forward(
+            per_candidate(weights, tokens, panel), seen, batch.metric, landmarkers, traced.hstack
+        )
         if offsets is not None:
             predicted = predicted + offsets[rows, batch.metric.argmax(axis=1)]
         return objective(predicted, batch.losses, batch.weights, traced.exp)
@@ -115,12 +126,9 @@ def _fit_one(
         len(examples), step_count(len(examples), EPOCHS, settings.effort, offsets is None), rng
     )
     rate = RATE if offsets is None else RATE / 4
-    stage = "Training general"
-    return per_candidate(
-        descend(
-            weights, loss, rows, rate=rate, decay=DECAY, stage=stage, progress=settings.progress
-        )
-    )
+    stage, progress = "Training general", settings.progress
+    found = descend(weights, loss, rows, rate=rate, decay=DECAY, stage=stage, progress=progress)
+    return per_candidate(found, tokens, panel)
 
 
 def _embedding(context: Array, components: int) -> Array:

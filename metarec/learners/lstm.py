@@ -1,13 +1,15 @@
 """The temporal learner: an LSTM over a series' successive windows. Trained in torch.
 
-Its steps are the cut-offs of the backtests and then the present one. Each has the shape of the
-series at that time, and each earlier one the fast tier's errors as far as its horizon has passed.
+Its steps are the backtests, oldest first, any earlier windows that a stream remembers, and then the
+present. Each has what the series was like at the time, and each candidate's measured error. It then
+attends to the steps whose errors still hold, so that those of a past regime can be forgotten.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from metarec.features.landmarkers import EACH_BACKTEST
 from metarec.learners.descent import (
     Weights,
     batches,
@@ -21,76 +23,97 @@ from metarec.learners.descent import (
     targets,
 )
 from metarec.learners.examples import Examples
+from metarec.learners.general import new_opinions, own_opinion, per_candidate
 from metarec.learners.learner import Arrays, Learner, Training
 from metarec.learners.meta_features import MetaFeatures
 from metarec.series.metrics import METRICS
 from metarec.series.series import Array
 
-HIDDEN, KEY = 64, 24
-EPOCHS, RATE, DECAY, DROPOUT = 4, 2e-3, 0.3, 0.15
+HIDDEN, HEADS = 64, 2
+EPOCHS, RATE, DECAY, DROPOUT = 5, 2e-3, 0.3, 0.15
+
+
+class Sequences(NamedTuple):
+    """Arrays or tensors. A window with fewer steps than others has empty ones first."""
+
+    steps: Any
+    """(windows, steps, features), ending with two: the age, and whether there is such a step."""
+    errors: Any
+    """(windows, steps, panel), zero at the present."""
+    context: Any
+    landmarkers: Any
+
+
+def sequences(features: MetaFeatures, metric: Array) -> Sequences:
+    backtests = features.steps.shape[1] - 1
+    errors = features.landmarkers[:, :, EACH_BACKTEST[:backtests]].transpose(0, 2, 1)
+    # Feature set 1 has no ages, and its backtests come latest first.
+    ages = features.ages if features.ages.size else np.ones_like(errors[:, :, 0]).cumsum(axis=1)
+    earlier = np.hstack([np.dstack([ages, features.steps[:, 1:], errors]), features.remembered])
+    order = np.argsort(-np.nan_to_num(earlier[:, :, 0], nan=np.inf), axis=1, kind="stable")
+    present = np.zeros_like(earlier[:, :1])
+    present[:, 0, 1 : 1 + features.steps.shape[2]] = features.steps[:, 0]
+    table = np.hstack([np.take_along_axis(earlier, order[:, :, None], 1), present])
+    age, steps, errors = np.split(table, [1, 1 + features.steps.shape[2]], axis=2)
+    steps = np.dstack([steps, np.nan_to_num(age), np.isfinite(age)])
+    return Sequences(steps, errors, np.hstack([features.context, 2 * metric]), features.landmarkers)
 
 
 def fit(examples: Examples, settings: Training) -> Arrays:
     import torch
 
-    rng, features = np.random.default_rng(settings.seed), examples.features
+    rng, features, panel = (
+        np.random.default_rng(settings.seed),
+        examples.features,
+        examples.index.panel_size,
+    )
     tokens = torch.from_numpy(examples.index.tokens)
     start = new_layers(
         rng,
-        shapes=(features.shapes.shape[2], HIDDEN),
-        errors=(features.landmarkers.shape[1], HIDDEN),
+        shapes=(features.steps.shape[2] + 2, HIDDEN),
+        errors=(panel, HIDDEN),
         context=(features.context.shape[1] + len(METRICS), HIDDEN),
         gates=(HIDDEN, 4 * HIDDEN),
         memory=(HIDDEN, 4 * HIDDEN),
         summary=(HIDDEN, HIDDEN),
+        attention=(HIDDEN, HIDDEN * HEADS),
     )
-    start |= new_layers(
-        rng, 0.01, query=(HIDDEN, KEY), trust=(HIDDEN, features.landmarkers.shape[2])
-    )
-    start["keys"] = rng.normal(0, 0.1, (tokens.shape[1], KEY)).astype(np.float32)
-    start["usual"] = np.zeros(tokens.shape[1], np.float32)
+    start |= new_opinions(rng, HIDDEN, features.landmarkers.shape[2] + HEADS, tokens.shape[1])
     weights = {name: torch.from_numpy(value).requires_grad_() for name, value in start.items()}
-
-    def per_candidate() -> dict[str, Any]:
-        return weights | {name: tokens @ weights[name] for name in ("keys", "usual")}
-
     optimiser = torch.optim.AdamW(weights.values(), weight_decay=DECAY)
     rows = batches(len(examples), step_count(len(examples), EPOCHS, settings.effort), rng)
     for step, some in enumerate(rows):
         settings.progress("Training lstm", step, len(rows))
-        batch = targets(examples.outcomes, some, rng)
-        inputs = inputs_of(features.take(some), batch.metric)
-        inputs[:3] = [x * (rng.random(x.shape) > DROPOUT) / (1 - DROPOUT) for x in inputs[:3]]
-        predicted = torch_forward(per_candidate(), *map(torch.from_numpy, inputs))
+        batch = targets(examples, some, rng)
+        given = sequences(features.take(some), batch.metric)
+        kept = (rng.random(given.context.shape) > DROPOUT) / np.float32(1 - DROPOUT)
+        given = Sequences(*map(torch.from_numpy, given._replace(context=given.context * kept)))
+        predicted = torch_forward(per_candidate(weights, tokens, panel), given)
         loss = objective(
-            predicted, torch.tensor(batch.losses), torch.tensor(batch.weights), exp=torch.exp
+            predicted, torch.tensor(batch.losses), torch.tensor(batch.weights), torch.exp
         )
         optimiser.param_groups[0]["lr"] = RATE * learning_rate_share(step, len(rows))
         optimiser.zero_grad()
         loss.backward()
         optimiser.step()
     settings.progress("Training lstm", len(rows), len(rows))
-    return {name: value.detach().numpy() for name, value in per_candidate().items()}
+    return {name: w.detach().numpy() for name, w in per_candidate(weights, tokens, panel).items()}
 
 
 def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
-    shapes, errors, context, asked, landmarkers = inputs_of(
-        features, one_hot(metric, len(features))
-    )
-    steps = _steps(arrays, shapes, errors, np.hstack([context, asked]))
-    hidden = cell = np.zeros((len(features), arrays["memory"].shape[0]), np.float32)
-    for gates in layer(arrays, "gates", steps).transpose(1, 0, 2):
-        take, keep, new, show = np.hsplit(gates + layer(arrays, "memory", hidden), 4)
+    given = sequences(features, one_hot(metric, len(features)))
+    inputs = _inputs(arrays, given)
+    states, cell = np.zeros_like(inputs), np.zeros_like(inputs[:, 0])
+    for step, gates in enumerate(layer(arrays, "gates", inputs).transpose(1, 0, 2)):
+        take, keep, new, show = np.hsplit(gates + layer(arrays, "memory", states[:, step - 1]), 4)
         cell = _sigmoid(keep) * cell + _sigmoid(take) * np.tanh(new)
-        hidden = _sigmoid(show) * np.tanh(cell)
-    predicted, own = _read_out(arrays, hidden, landmarkers)
+        states[:, step] = _sigmoid(show) * np.tanh(cell)
+    predicted, own = _read_out(arrays, given, inputs, states, np)
     predicted[:, : own.shape[1]] += own
     return predicted
 
 
-def torch_forward(
-    weights: Weights, shapes: Any, errors: Any, context: Any, asked: Any, landmarkers: Any
-) -> Any:
+def torch_forward(weights: Weights, given: Sequences) -> Any:
     """As `predict`, with torch's own LSTM."""
     import torch
 
@@ -101,29 +124,32 @@ def torch_forward(
         "bias_ih_l0": weights["gates_bias"],
         "bias_hh_l0": weights["memory_bias"],
     }
-    steps = _steps(weights, shapes, errors, torch.hstack([context, asked]))
-    _, (hidden, _) = torch.func.functional_call(recurrent, parameters, steps)
-    predicted, own = _read_out(weights, hidden[0], landmarkers)
+    inputs = _inputs(weights, given)
+    states, _ = torch.func.functional_call(recurrent, parameters, inputs)
+    predicted, own = _read_out(weights, given, inputs, states, torch)
     return predicted + torch.nn.functional.pad(own, (0, predicted.shape[1] - own.shape[1]))
 
 
-def inputs_of(features: MetaFeatures, metric: Array) -> list[Array]:
-    backtests = features.shapes.shape[1] - 1  # their errors are the first of the landmarkers
-    errors = np.zeros((len(features), backtests + 1, features.landmarkers.shape[1]), np.float32)
-    errors[:, :-1] = features.landmarkers[:, :, backtests - 1 :: -1].transpose(0, 2, 1)
-    return [features.shapes, errors, features.context, 2 * metric, features.landmarkers]
+def _inputs(weights: Weights, given: Sequences) -> Any:
+    steps = given.steps[:, :, : len(weights["shapes"])]  # the first release's knew no ages
+    each = layer(weights, "shapes", steps) + layer(weights, "errors", given.errors)
+    return relu(each + layer(weights, "context", given.context)[:, None])
 
 
-def _steps(weights: Weights, shapes: Any, errors: Any, context: Any) -> Any:
-    each = layer(weights, "shapes", shapes) + layer(weights, "errors", errors)
-    return relu(each + layer(weights, "context", context)[:, None])
-
-
-def _read_out(weights: Weights, hidden: Any, landmarkers: Any) -> tuple[Any, Any]:
-    """For all candidates by their description, and for fast ones by their own landmarkers."""
-    summary = hidden + relu(layer(weights, "summary", hidden))
-    predicted = layer(weights, "query", summary) @ weights["keys"].T + weights["usual"]
-    return predicted, (landmarkers @ layer(weights, "trust", summary)[:, :, None])[:, :, 0]
+def _read_out(
+    weights: Weights, given: Sequences, inputs: Any, states: Any, xp: Any
+) -> tuple[Any, Any]:
+    """For all candidates by their description, and for the panel by their own errors."""
+    summary = states[:, -1] + relu(layer(weights, "summary", states[:, -1]))
+    if "attention" not in weights:  # the first release's
+        own = (given.landmarkers @ layer(weights, "trust", summary)[:, :, None])[:, :, 0]
+    else:
+        summary = summary + inputs[:, -1]
+        queries = layer(weights, "attention", summary).reshape(-1, HIDDEN, HEADS) / HIDDEN**0.5
+        shares = (1 + xp.tanh((states + inputs)[:, :-1] @ queries)) * given.steps[:, :-1, -1:]
+        attended = given.errors[:, :-1].swapaxes(1, 2) @ shares / (0.5 + shares.sum(1))[:, None]
+        own = own_opinion(weights, summary, xp.dstack([given.landmarkers, attended]))
+    return layer(weights, "query", summary) @ weights["keys"].T + weights["usual"], own
 
 
 def _sigmoid(values: Array) -> Array:

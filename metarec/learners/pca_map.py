@@ -16,7 +16,7 @@ ORDINARY = 99.8
 
 
 def fit(features: MetaFeatures) -> Arrays:
-    shapes = features.shapes[:, -1].astype(float)
+    shapes = features.shape.astype(float)
     variances, axes = (part[..., ::-1] for part in np.linalg.eigh(shapes.T @ shapes / len(shapes)))
     arrays: Arrays = {"axes": axes.astype(np.float32), "variances": variances.astype(np.float32)}
     points = place(arrays, features)
@@ -31,7 +31,7 @@ def fit(features: MetaFeatures) -> Arrays:
 
 def place(arrays: Arrays, features: MetaFeatures) -> Array:
     """(windows, 2). The arrays' `counts` (kinds, x, y) lie between its `edges` (2, cells + 1)."""
-    return features.shapes[:, -1] @ arrays["axes"][:, :2]
+    return features.shape @ arrays["axes"][:, :2]
 
 
 def is_unusual(arrays: Arrays, features: MetaFeatures) -> Mask:
@@ -41,6 +41,4 @@ def is_unusual(arrays: Arrays, features: MetaFeatures) -> Mask:
 
 def _distance(arrays: Arrays, features: MetaFeatures) -> Array:
     """Mahalanobis's, with a floor under directions in which the training data hardly varies."""
-    return ((features.shapes[:, -1] @ arrays["axes"]) ** 2 / (arrays["variances"] + 0.1)).sum(
-        axis=1
-    )
+    return ((features.shape @ arrays["axes"]) ** 2 / (arrays["variances"] + 0.1)).sum(axis=1)

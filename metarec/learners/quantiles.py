@@ -1,7 +1,8 @@
 """Intervals: a network predicts how far below and above a forecast the truth may lie.
 
 Its yardstick is the series' own backtest error. From the errors in the database it learns how that
-changes with the step, the level, the disagreement among good candidates and the series' shape.
+changes with the step, the level, the disagreement among good candidates and the series' shape. The
+anchor's own quantiles tell it which times of day are calm. It is trained on the quantile loss.
 """
 
 from collections.abc import Sequence
@@ -58,6 +59,8 @@ class IntervalInputs:
     """(windows, steps), the mean forecast of the shortlist."""
     disagreement: Array
     """(windows, steps)"""
+    quantiles: Array
+    """(windows, steps, quantiles), the anchor's. Without one, the last axis is empty."""
 
     @classmethod
     def of(
@@ -68,8 +71,9 @@ class IntervalInputs:
         steps: Integers,
         last: Array,
         mase_scales: Array,
+        quantiles: Array,
     ) -> "IntervalInputs":
-        """`forecasts` is (windows, fast candidates, steps), and the last two are (windows,)."""
+        """`forecasts` is (windows, panel, steps), and `last` and `mase_scales` are (windows,)."""
         shares = shortlist.filled / shortlist.filled.sum(axis=1, keepdims=True)
         shares, listed = shares[:, :, None].astype(forecasts.dtype), shortlist.gather(forecasts)
         consensus = (shares * listed).sum(axis=1)
@@ -83,7 +87,8 @@ class IntervalInputs:
         yardstick = ((own + 0.1) * features.typical_error + 0.05) * mase_scales
         context = np.hstack([features.context, landmarkers, np.tanh(best.predicted[:, :1])])
         steps = np.broadcast_to(steps, consensus.shape)
-        return cls(context, yardstick[:, None], last[:, None], steps, consensus, disagreement)
+        parts = (steps, consensus, disagreement, quantiles)
+        return cls(context, yardstick[:, None], last[:, None], *parts)
 
     def take(self, rows: Any) -> "IntervalInputs":
         return IntervalInputs(*(part[rows] for part in vars(self).values()))
@@ -130,7 +135,9 @@ def _fit_one(
         rng, context=(outlook.context.shape[1], WIDE), steps=(inputs, NARROW), deep=(NARROW, NARROW)
     )
     weights |= new_layers(rng, 0.3, shift=(WIDE, NARROW))
-    weights |= new_layers(rng, 0.01, gaps=(NARROW, 2 * len(KNOTS)), direct=(inputs, 1))
+    weights |= new_layers(rng, 0.01, gaps=(NARROW, 2 * len(KNOTS)), direct=(inputs, 2 * len(KNOTS)))
+    if outlook.quantiles.size:  # it starts from the anchor's 80% interval
+        weights["direct"][-2:] = np.kron(np.eye(2), np.full(len(KNOTS), 0.7))
     weights["gaps_bias"] += np.log(np.tile(np.diff(_SCORES) * [1, 1.2, 1.5, 2, 3], 2))
     tails = np.tile(0.5 - np.array(KNOTS, np.float32) / 200, 2)
     sides = np.repeat(np.array([-1, 1], np.float32), len(KNOTS))
@@ -143,8 +150,8 @@ def _fit_one(
         misses = np.clip((truth[rows] - forecast) / some.yardstick, -FURTHEST, FURTHEST)[:, :, None]
         knots = _forward(weights, some.context, _step_inputs(some, forecast), traced.exp)
         beyond = np.nan_to_num(misses).astype(np.float32) * sides - knots
-        # The interval score. Dividing by the width keeps a few wide windows from ruling the rest.
-        score = (knots + relu(beyond) / tails) * np.isfinite(misses)
+        # Dividing by the width keeps a few wide windows from ruling the rest.
+        score = (relu(beyond) - tails * beyond) * tails**-0.5 * np.isfinite(misses)
         width = 1 + getval(knots).mean(axis=(1, 2), keepdims=True)
         return (score / width).sum() * (1 / knots.size)
 
@@ -179,4 +186,12 @@ def _step_inputs(outlook: IntervalInputs, forecast: Array) -> Array:
         apart,
         np.abs(apart),
     ]
+    if outlook.quantiles.size:
+        median = outlook.quantiles[:, :, 3]
+        reach = np.abs(outlook.quantiles - median[:, :, None]) / yardstick[:, :, None] + 0.02
+        width = reach[:, :, 1] + reach[:, :, 5]
+        inputs += [np.arcsinh((forecast - median) / yardstick / width * 4)]
+        inputs += [np.log(width / width.mean(axis=1, keepdims=True))]
+        inputs += [np.log(np.abs(forecast) / yardstick / width + 0.02).clip(max=2)]
+        inputs += [np.log(reach[:, :, at]) for at in (0, 6, 2, 4, 1, 5)]
     return np.stack(inputs, axis=2).clip(-8, 8).astype(np.float32)

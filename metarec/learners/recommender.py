@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from metarec.learners import degradation, forest, general, lstm
+from metarec.learners import degradation, forest, general, library, lstm
 from metarec.learners.candidate_index import CandidateIndex
 from metarec.learners.examples import UNTRIED_LOSS
 from metarec.learners.learner import Arrays
@@ -24,6 +24,15 @@ LEARNER_NAMES = (AUTO, *LEARNERS)
 
 
 @dataclass(frozen=True, eq=False)
+class Companion:
+    """A learner trained on a user's data, beside those of the recommender that was adapted."""
+
+    learner: str
+    weight: float
+    arrays: Arrays
+
+
+@dataclass(frozen=True, eq=False)
 class Recommender:
     scaler: Scaler
     index: CandidateIndex
@@ -36,6 +45,10 @@ class Recommender:
     """(candidates,), the median time of a fit."""
     corrections: tuple[Arrays, ...] = ()
     """General learners of what came before them missed, one for each adaptation."""
+    companions: tuple[Companion, ...] = ()
+    library: Arrays = field(default_factory=dict)
+    tolerance: float = 0.0
+    """Candidates within this of the best predicted log loss are as good, and the simplest wins."""
     blend: Arrays = field(default_factory=dict)
     quantiles: Arrays = field(default_factory=dict)
     pca_map: Arrays = field(default_factory=dict)
@@ -54,6 +67,14 @@ class Recommender:
         for weight, predict, arrays in parts:
             part = predict(arrays, features, at)  # it knows nothing of candidates added after it
             predicted[:, : part.shape[1]] += weight * part
+        if self.library:
+            predicted = library.adjusted(self.library, features, predicted, self.index.defaults)
+        companions = [one for one in self.companions if learner in (AUTO, one.learner)]
+        shifts = np.zeros_like(predicted)
+        for one in companions:
+            part = LEARNERS[one.learner].predict(one.arrays, features, at)
+            shifts[:, : part.shape[1]] += one.weight * (part - predicted[:, : part.shape[1]])
+        predicted += shifts
         # Only losses below that of an untried candidate are shrunk: few cells can make none win.
         lead = np.maximum(np.float32(np.log(UNTRIED_LOSS)) - predicted, 0)
         return predicted + self.shrinkage[features.kind] * lead

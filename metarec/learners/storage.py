@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 
 from metarec.errors import MetarecError
-from metarec.features.fast_tier import feature_set
+from metarec.features.feature_sets import feature_set
 from metarec.learners.candidate_index import CandidateIndex
 from metarec.learners.learner import Arrays
 from metarec.learners.meta_features import Scaler
-from metarec.learners.recommender import LEARNERS, Recommender
+from metarec.learners.recommender import LEARNERS, Companion, Recommender
 from metarec.models import catalogue, networks
 from metarec.runtime.paths import atomic_folder, check_folder, check_free, user_path
 from metarec.runtime.storage import check_version, stored_file
+from metarec.series.seasons import KINDS
 
 FORMAT_VERSION = 2
 MANIFEST = "recommender.json"
@@ -50,7 +51,7 @@ def _own_names(folder: str | PathLike[str]) -> set[str]:
         parts = list(json.loads((folder / MANIFEST).read_bytes())["checksums"].keys())
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         stored = [file.stem for file in folder.glob("*.npz")]
-        known = "|".join([*ALWAYS_STORED, *LEARNERS, r"correction_\d+"])
+        known = "|".join([*ALWAYS_STORED, *LEARNERS, "library", r"(correction|companion)_\d+"])
         if not (parts := [part for part in stored if re.fullmatch(known, part)]):
             return set()
     return {MANIFEST, *(f"{part}.npz" for part in parts)}
@@ -62,9 +63,11 @@ def save(recommender: Recommender, folder: str | PathLike[str]) -> None:
     scaler, index = recommender.scaler, recommender.index
     tables = {"centre": scaler.centre, "spread": scaler.spread, "seconds": recommender.seconds}
     parts = {
-        "tables": tables | {"trust": 1 - recommender.shrinkage},
+        "tables": tables | {"trust": 1 - recommender.shrinkage, "panels": scaler.panels},
         **recommender.learners,
         **{f"correction_{at}": arrays for at, arrays in enumerate(recommender.corrections)},
+        **{f"companion_{at}": one.arrays for at, one in enumerate(recommender.companions)},
+        **({"library": recommender.library} if recommender.library else {}),
         "blend": recommender.blend,
         "quantiles": recommender.quantiles,
         "atlas": recommender.pca_map,
@@ -79,9 +82,11 @@ def save(recommender: Recommender, folder: str | PathLike[str]) -> None:
             "about": dict(recommender.about),
             "learners": dict(recommender.mix),
             "corrections": len(recommender.corrections),
+            "companions": [[one.learner, one.weight] for one in recommender.companions],
+            "tolerance": recommender.tolerance,
             "checksums": checksums,
             "feature_set": scaler.feature_set.version,
-            "networks": networks.hashes(catalogue.known(index.fast)),
+            "networks": networks.hashes(catalogue.known(index.names)),
             "features": _feature_names(scaler),
             "candidates": dict(zip(index.names, index.families, strict=True)),
             "fast_groups": scaler.classes,
@@ -123,19 +128,29 @@ def _read(folder: Path, text: bytes, stamps: tuple[int, ...]) -> Recommender:
     manifest: dict[str, Any] = json.loads(text)
     check_version(folder, manifest["format_version"], FORMAT_VERSION)
     if manifest["format_version"] == 1:
-        manifest = {"feature_set": 1, "networks": networks.FIRST_RELEASE} | manifest
+        added = {"feature_set": 1, "networks": networks.FIRST_RELEASE, "tolerance": 0}
+        manifest = added | {"companions": []} | manifest
     networks.check_hashes(manifest["networks"], folder)
     parts = {name: _part(folder, name, crc) for name, crc in manifest["checksums"].items()}
     tables, names, classes = parts.pop("tables"), manifest["candidates"], manifest["fast_groups"]
     features, slow = feature_set(manifest["feature_set"], folder), manifest["features"]["full"]
+    panels = tables.get("panels", np.ones((len(KINDS), len(classes)), bool))
     recommender = Recommender(
-        scaler=Scaler(features, tuple(slow), tuple(classes), tables["centre"], tables["spread"]),
+        scaler=Scaler(
+            features, tuple(slow), tuple(classes), panels, tables["centre"], tables["spread"]
+        ),
         index=CandidateIndex(tuple(names), tuple(names.values()), len(classes)),
         learners={name: parts.pop(name) for name in manifest["learners"]},
         mix={name: float(weight) for name, weight in manifest["learners"].items()},
         shrinkage=1 - tables["trust"],
         seconds=tables["seconds"],
         corrections=tuple(parts.pop(f"correction_{at}") for at in range(manifest["corrections"])),
+        companions=tuple(
+            Companion(LEARNERS[name].name, float(weight), parts.pop(f"companion_{at}"))
+            for at, (name, weight) in enumerate(manifest["companions"])
+        ),
+        library=parts.pop("library", {}),
+        tolerance=float(manifest["tolerance"]),
         blend=parts.pop("blend"),
         quantiles=parts.pop("quantiles"),
         pca_map=parts.pop("atlas"),
@@ -163,8 +178,12 @@ def _check(recommender: Recommender, manifest: dict[str, Any], unused: set[str])
         "its learners are unknown": not mix or mix.keys() - LEARNERS.keys(),
         "its learners' weights are not shares of 1": not all(w >= 0 for w in mix.values())
         or abs(sum(mix.values()) - 1) > 0.01,
+        "its tolerance or a companion's weight is not a share of 1": not all(
+            0 <= share <= 1
+            for share in (recommender.tolerance, *(one.weight for one in recommender.companions))
+        ),
         "its manifest does not match its arrays": unused
-        or sizes != (len(index), len(scaler.groups), index.fast_count)
+        or sizes != (len(index), len(scaler.groups), index.panel_size)
         or not all(isinstance(number, int) for number in scaler.classes),
         "its features are not its feature set's": manifest["features"] != _feature_names(scaler),
         "its candidates are not in their families": any(

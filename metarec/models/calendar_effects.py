@@ -1,16 +1,11 @@
 """Effects that follow the calendar and not a fixed number of steps, by ridge regression."""
 
-from functools import lru_cache
-
 import numpy as np
-from dateutil.easter import easter
-from numpy.typing import NDArray
 
 from metarec.models.histories import Histories
-from metarec.series.calendar import MONTH
+from metarec.series.calendar import DAY, MONTH
+from metarec.series.holidays import EASTER_SUNDAY, Days, days_since
 from metarec.series.series import Array
-
-Days = NDArray[np.datetime64]
 
 FIXED_HOLIDAYS = (101, 102, 501, 704, 1223, 1224, 1225, 1226, 1227, 1230, 1231)
 """As month * 100 + day. Where one is not kept, its effect is estimated near zero."""
@@ -53,7 +48,7 @@ def _day_terms(days: Days) -> Array:
     )
     angles = 2 * np.pi * share[:, None] * np.arange(1, 4)
     date = (months.astype(int) % 12 + 1) * 100 + day
-    from_easter = (days - _easters(days)).astype(int)
+    from_easter = days_since([EASTER_SUNDAY], days)[0]
     holidays = [date[:, None] == FIXED_HOLIDAYS, from_easter[:, None] == AROUND_EASTER]
     return np.column_stack([np.sin(angles), np.cos(angles), day == 1, *holidays])
 
@@ -64,16 +59,7 @@ def _month_terms(days: Days) -> Array:
     length, month = (stop - start).astype(int), months.astype(int) % 12 + 1
     weekdays = np.busday_count(start, stop) - length * 5 / 7
     shopping_days = np.busday_count(start, stop, "Fri Sat") - length * 2 / 7
-    in_march = (_easters(days).astype("datetime64[M]").astype(int) % 12 == 2) - 0.23  # its odds
+    easters = days - days_since([EASTER_SUNDAY], days)[0] * DAY
+    in_march = (easters.astype("datetime64[M]").astype(int) % 12 == 2) - 0.23  # its odds
     moved_easter = in_march * ((month == 3) * 1.0 - (month == 4))
     return np.column_stack([weekdays, shopping_days, moved_easter, (month == 2) * (length - 28.25)])
-
-
-def _easters(days: Days) -> Days:
-    years, index = np.unique(days.astype("datetime64[Y]").astype(int) + 1970, return_inverse=True)
-    return np.array([_easter(int(year)) for year in years])[index]
-
-
-@lru_cache(maxsize=1024)
-def _easter(year: int) -> np.datetime64:
-    return np.datetime64(easter(min(max(year, 1), 9999)), "D")

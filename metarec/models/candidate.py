@@ -32,6 +32,8 @@ class Candidate:
     needs: frozenset[Trait] = frozenset()
     family: str = ""
     tier: Tier = "slow"
+    feature_sets: range = range(1, 1000)
+    """The versions whose databases measure it, if it is in the fast tier."""
 
     @functools.cached_property
     def name(self) -> str:
@@ -72,6 +74,13 @@ class Candidate:
     @functools.cached_property
     def all_needs(self) -> frozenset[Trait]:
         return self.needs | self.representation.needs
+
+    @functools.cached_property
+    def complexity(self) -> int:
+        """How much it assumes beyond a named method on the raw values."""
+        seasonal = Tag.SEASONAL in self.tags or bool(self.needs & {Trait.SEASON, Trait.TWO_SEASONS})
+        opaque = 4 * (Tag.NEURAL in self.tags) + 2 * (Tag.MACHINE_LEARNING in self.tags)
+        return len(self.representation.changes) + seasonal + opaque + 2 * (self.tier == "slow")
 
     def applies(self, window: Window) -> bool:
         return self.all_needs <= window.traits
@@ -122,6 +131,16 @@ def grid(
         for values in itertools.product(*choices.values())
         for form in representation
     ]
+
+
+def since(version: int, *candidates: Candidate) -> list[Candidate]:
+    """Fast candidates that earlier feature sets lack."""
+    return [replace(one, feature_sets=range(version, 1000)) for one in candidates]
+
+
+def retired(version: int, *candidates: Candidate) -> list[Candidate]:
+    """Fast candidates that this feature set and later ones leave out. They still run by name."""
+    return [replace(one, feature_sets=range(1, version)) for one in candidates]
 
 
 def each_series(method: Method) -> Method:

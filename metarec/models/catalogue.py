@@ -50,6 +50,12 @@ def known(names: Sequence[str]) -> list[Candidate | None]:
     return [by_name.get(name) for name in names]
 
 
+def families_of(names: Sequence[str]) -> Sequence[Family]:
+    """At least the families of those of these candidates that are known here."""
+    built_in = all(name in _built_in() for name in names)
+    return (*fast.FAMILIES, *slow.FAMILIES) if built_in else families()
+
+
 def runnable(names: Sequence[str]) -> list[Candidate | None]:
     """Each named candidate, or None if it is unknown or not installed here."""
     absent = {family.name for family in slow.FAMILIES if not is_installed(family)}

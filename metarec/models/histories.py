@@ -1,15 +1,15 @@
 """What a forecasting method is given: the pasts of one or more series, as arrays."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from metarec.series.series import Array, Mask
-from metarec.series.window import Window
+from metarec.series.series import Array, Integers
+from metarec.series.window import Trait, Window
 
 T = TypeVar("T")
 
@@ -32,8 +32,19 @@ class History:
         return self.seasons[0] if self.seasons else 1
 
 
+class Sharing:
+    """Lets candidates share the work that they have in common."""
+
+    def shared(self, work: Callable[..., T], *arguments: Any) -> T:
+        """`work(self, *arguments)`, done once however many ask for it."""
+        done, key = vars(self).setdefault("_done", {}), (work, *arguments)
+        if key not in done:
+            done[key] = work(self, *arguments)
+        return done[key]
+
+
 @dataclass(frozen=True, eq=False)
-class Histories:
+class Histories(Sharing):
     """Several pasts with the same seasons, a row each, all ending in the last column."""
 
     values: Array
@@ -46,25 +57,26 @@ class Histories:
     """(rows, time + horizon)"""
     drivers: Array | None = None
     """(rows, time + horizon, k), the covariates that are known in advance."""
-    filled: Mask | None = None
-    """(rows, time), where gaps were filled. None if there were none."""
-    _shared: dict[tuple[Any, ...], Any] = field(default_factory=dict, init=False, repr=False)
+    origins: "Origins | None" = None
+    """The windows and cut-offs that the rows come from."""
+    in_logs: bool = False
+    """Whether the values are logarithms of the windows'."""
 
     @classmethod
     def of(cls, windows: Sequence[Window]) -> "Histories":
         """The pasts of windows that share their seasons and horizon."""
         first = windows[0]
-        dates = [w.dates for w in windows if w.dates is not None]
-        drivers = [w.covariates.known for w in windows if w.covariates is not None]
-        gaps = not all(window.observed.all() for window in windows)
+        dates = [w.dates[len(w.distant) :] for w in windows if w.dates is not None]
+        drivers = [w.covariates.known[len(w.distant) :] for w in windows if w.covariates]
+        alike = len(drivers) == len(windows) and len({one.shape[1] for one in drivers}) == 1
         return cls(
             values=_align([window.history for window in windows]),
             lengths=np.array([len(window.history) for window in windows]),
             seasons=first.seasons,
             frequency=first.frequency,
             dates=_align(dates) if len(dates) == len(windows) else None,
-            drivers=_align(drivers) if len(drivers) == len(windows) else None,
-            filled=~_align([window.observed for window in windows]) if gaps else None,
+            drivers=_align(drivers) if alike else None,
+            origins=Origins(windows, np.zeros((len(windows), 1), int)),
         )
 
     @classmethod
@@ -74,7 +86,7 @@ class Histories:
             return parts[0]
         values = np.concatenate([part.values for part in parts])
         lengths = np.concatenate([part.lengths for part in parts])
-        return cls(values, lengths, parts[0].seasons, parts[0].frequency)
+        return cls(values, lengths, parts[0].seasons, parts[0].frequency, origins=parts[0].origins)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -117,34 +129,78 @@ class Histories:
         if count is None or count >= self.width:
             return self
         start = self.width - count
-        return self._along_time(lambda array: array[:, start:], np.minimum(self.lengths, count))
-
-    def earlier(self, steps: NDArray[np.int_]) -> "Histories":
-        """Each row as it stood some steps ago. `steps` is (rows, cut-offs); rows come out so."""
-        rows, back = np.repeat(np.arange(len(self)), steps.shape[1])[:, None], steps.reshape(-1, 1)
-
-        def shifted(array: NDArray[Any]) -> NDArray[Any]:
-            return array[rows, np.maximum(np.arange(array.shape[1]) - back, 0)]
-
-        return self._along_time(shifted, self.lengths[rows[:, 0]] - back[:, 0])
-
-    def _along_time(self, change: Callable[[Any], Any], lengths: NDArray[np.int_]) -> "Histories":
-        """With the same change made to every array that has a time axis."""
-        arrays = {name: getattr(self, name) for name in ("values", "dates", "drivers", "filled")}
-        changed = {name: change(array) for name, array in arrays.items() if array is not None}
-        return replace(self, lengths=lengths, **changed)
+        arrays = {name: getattr(self, name) for name in ("values", "dates", "drivers")}
+        tails = {name: array[:, start:] for name, array in arrays.items() if array is not None}
+        return replace(self, lengths=np.minimum(self.lengths, count), **tails)
 
     def with_values(self, values: Array) -> "Histories":
         """The same pasts with other values, padded afresh."""
         first = values[np.arange(len(self)), self.width - self.lengths]
         return replace(self, values=np.where(self.observed, values, first[:, None]))
 
-    def shared(self, work: Callable[..., T], *arguments: Any) -> T:
-        """`work(self, *arguments)`, done once however many candidates ask for it."""
-        key = (work, *arguments)
-        if key not in self._shared:
-            self._shared[key] = work(self, *arguments)
-        return self._shared[key]
+
+@dataclass(frozen=True, eq=False)
+class Origins(Sharing):
+    """Windows that share their seasons and horizon, each at several cut-offs.
+
+    They make a row each, a window's cut-offs together. A method that can give all of a window's
+    cut-offs in one pass works from here.
+    """
+
+    windows: Sequence[Window]
+    offsets: Integers
+    """(windows, cut-offs), how many values before the window's own each cut-off lies."""
+
+    @cached_property
+    def ends(self) -> Integers:
+        """(windows, cut-offs), as positions in each window's whole past."""
+        return np.array([[len(window.whole)] for window in self.windows]) - self.offsets
+
+    @cached_property
+    def recent(self) -> Histories:
+        """At each cut-off, as many values as the window's history has, where there are so many."""
+        return self.pasts([window.whole for window in self.windows])
+
+    @cached_property
+    def whole(self) -> Histories:
+        if not any(len(window.distant) for window in self.windows):
+            return self.recent
+        pairs = zip(self.windows, self.ends.tolist(), strict=True)
+        rows = [window.whole[:end] for window, ends in pairs for end in ends]
+        first = self.windows[0]
+        return Histories(
+            _align(rows), self.ends.ravel(), first.seasons, first.frequency, origins=self
+        )
+
+    def pasts(self, wholes: Sequence[Array]) -> Histories:
+        """As `recent`, with these values in place of the windows' whole pasts."""
+        first, rows, dates = self.windows[0], [], []
+        for window, whole, ends in zip(self.windows, wholes, self.ends.tolist(), strict=True):
+            spans = [(max(end - len(window.history), 0), end) for end in ends]
+            rows += [whole[start:end] for start, end in spans]
+            if Trait.CALENDAR in window.traits and window.dates is not None:
+                dates += [window.dates[start : end + window.horizon] for start, end in spans]
+        lengths, own = np.array([len(row) for row in rows]), _align(dates) if dates else None
+        return Histories(_align(rows), lengths, first.seasons, first.frequency, own, origins=self)
+
+    @cached_property
+    def periods(self) -> Array:
+        """(rows, 3), as `Periods` has them."""
+        return np.array([w.periods for w in self.windows], float).repeat(self.ends.shape[1], 0)
+
+    def dates_of(self, steps: Integers) -> NDArray[np.datetime64]:
+        """(rows, steps), where step 0 is the last value. NaT for a window without dates."""
+        dates = np.full((*self.ends.shape, len(steps)), np.datetime64("NaT"), "datetime64[s]")
+        for own, window, ends in zip(dates, self.windows, self.ends, strict=True):
+            if window.dates is not None:
+                own[:] = window.dates[ends[:, None] - 1 + steps]
+        return dates.reshape(-1, len(steps))
+
+
+def origins_of(past: Histories) -> Origins:
+    if past.origins is None:
+        raise ValueError("this model needs the windows that its pasts come from")
+    return past.origins
 
 
 def _align(rows: Sequence[NDArray[Any]]) -> NDArray[Any]:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from metarec.models.calendar_effects import calendar_effects
-from metarec.models.histories import Histories
-from metarec.models.seasonal_patterns import seasonal_pattern
+from metarec.models.effects import effects_by_row
+from metarec.models.histories import Histories, origins_of
+from metarec.models.seasonal_patterns import median_pattern, seasonal_pattern
 from metarec.models.tags import Tag, declaration_of, declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
@@ -89,7 +90,8 @@ def log(past: Histories, horizon: int) -> Changed:
     offset = _offset(past)
     values = np.log(past.values + offset)
     ceiling = values.max(axis=1, keepdims=True) + LARGEST_LOG_RISE
-    return replace(past, values=values), lambda logs: np.exp(np.minimum(logs, ceiling)) - offset
+    changed = replace(past, values=values, in_logs=True)
+    return changed, lambda logs: np.exp(np.minimum(logs, ceiling)) - offset
 
 
 @declared("boxcox", "on a Box-Cox scale", Tag.MEDIAN)
@@ -150,10 +152,31 @@ def deseason_ratio(past: Histories, horizon: int) -> Changed:
     return past.with_values(past.values / before), lambda forecasts: forecasts * after
 
 
-@declared("calendar", "with calendar effects")
+@declared("calendar", "with trading days and holidays", Tag.CALENDAR)
 def calendar(past: Histories, horizon: int) -> Changed:
     """Less the effects of holidays, days of the month and trading days."""
     return _less(past, calendar_effects(past))
+
+
+@declared("dates", "with calendar effects", Tag.CALENDAR)
+def dates(past: Histories, horizon: int) -> Changed:
+    """Less the effects of the time of year, the day of the month and holidays.
+
+    Like `covariates`, it comes first in a chain, or right after `log`.
+    """
+    return _less(past, effects_by_row(origins_of(past), past.in_logs, False, past.width))
+
+
+@declared("covariates", "with covariates", Tag.COVARIATES)
+def covariates(past: Histories, horizon: int) -> Changed:
+    """Less the effects of the covariates that are known in advance, and of the calendar."""
+    return _less(past, effects_by_row(origins_of(past), past.in_logs, True, past.width))
+
+
+@declared("deseason_median", "adjusted for the median season", Tag.DESEASONALISED)
+def deseason_median(past: Histories, horizon: int) -> Changed:
+    """Less a pattern that no one cycle can spoil."""
+    return _less(past, median_pattern(past, past.season, horizon))
 
 
 def _less(past: Histories, pattern: Array) -> Changed:
@@ -183,3 +206,6 @@ DESEASON_SHRUNK = _single(deseason_shrunk, Trait.SEASON)
 DESEASON_RATIO = _single(deseason_ratio, Trait.SEASON, Trait.POSITIVE)
 DESEASON_LONG = _single(deseason_long, Trait.TWO_SEASONS)
 CALENDAR = _single(calendar, Trait.CALENDAR)
+DESEASON_MEDIAN = _single(deseason_median, Trait.SEASON)
+DATES = _single(dates, Trait.DATED)
+COVARIATES = _single(covariates, Trait.COVARIATES)

@@ -9,8 +9,9 @@ from functools import partial
 import numpy as np
 
 from metarec.models.candidate import Candidate, Method
-from metarec.models.histories import Histories
-from metarec.models.representations import Representation
+from metarec.models.histories import Histories, origins_of
+from metarec.models.representations import Changed
+from metarec.models.tags import Tag
 from metarec.runtime.quiet import quiet
 from metarec.series.series import Array
 from metarec.series.window import Trait, Window
@@ -34,7 +35,7 @@ def run(candidate: Candidate, windows: Sequence[Window]) -> Fit:
         return Fit(None, 0.0, f"it needs {' and '.join(sorted(lacking))}")
     try:
         with quiet():
-            past, restore = candidate.representation.apply(Histories.of(windows), horizon)
+            past, restore = _given(candidate, Histories.of(windows), horizon)
             raw = np.asarray(candidate.method(past, horizon, **dict(candidate.parameters)), float)
             if raw.shape != (len(windows), horizon):
                 raise ValueError(f"expected shape {(len(windows), horizon)}, got {raw.shape}")
@@ -46,6 +47,13 @@ def run(candidate: Candidate, windows: Sequence[Window]) -> Fit:
     if not (np.isfinite(raw).all() and np.isfinite(forecasts).all()):
         return Fit(None, seconds, "the forecast is not finite")
     return Fit(np.maximum(forecasts, floors(windows)), seconds)
+
+
+def _given(candidate: Candidate, past: Histories, horizon: int) -> Changed:
+    whole = Tag.WHOLE_PAST in candidate.tags and any(
+        len(w.distant) for w in origins_of(past).windows
+    )
+    return candidate.representation.apply(origins_of(past).whole if whole else past, horizon)
 
 
 def floors(windows: Sequence[Window]) -> Array:
@@ -65,15 +73,14 @@ def run_batch(
         calls[candidate.method, candidate.parameters].append(index)
     forecasts = np.empty((len(past), len(candidates), horizon))
     seconds = np.empty(len(candidates))
-    stacks: dict[tuple[Representation, ...], Histories] = {}
+    stacks: dict[tuple[Histories, ...], Histories] = {}
     with np.errstate(all="ignore"):
         for (method, parameters), indices in calls.items():
             start = time.perf_counter()
-            forms = tuple(candidates[index].representation for index in indices)
-            changed = [form.apply(past, horizon) for form in forms]
-            if forms not in stacks:
-                stacks[forms] = Histories.stack([part for part, _ in changed])
-            stacked = _surviving(partial(method, **dict(parameters)), stacks[forms], horizon)
+            changed = [_given(candidates[index], past, horizon) for index in indices]
+            if (pasts := tuple(part for part, _ in changed)) not in stacks:
+                stacks[pasts] = Histories.stack(pasts)
+            stacked = _surviving(partial(method, **dict(parameters)), stacks[pasts], horizon)
             parts = stacked.reshape(len(indices), len(past), horizon)
             for index, (_, restore), part in zip(indices, changed, parts, strict=True):
                 forecasts[:, index] = restore(part)

@@ -3,8 +3,10 @@
 import numpy as np
 
 from metarec.models.histories import Histories
+from metarec.series.arrays import known_median
 from metarec.series.series import Array
 
+MEDIAN_CYCLES = 9
 HARMONICS_AT_ONCE = 256
 """A table of all against all would take gigabytes for a year of quarter-hours."""
 
@@ -32,6 +34,17 @@ def seasonal_pattern(
     pattern *= (past.lengths > season + 1)[:, None, None]
     future = pattern[:, -1][:, np.arange(horizon) % season]
     return np.concatenate([pattern.reshape(len(past), -1)[:, -past.width :], future], axis=1)
+
+
+def median_pattern(past: Histories, season: int, horizon: int) -> Array:
+    """(rows, time + horizon): by phase, the median distance from a cycle's own median."""
+    recent = past.tail(MEDIAN_CYCLES * season)
+    table = by_cycle(np.where(recent.observed, recent.values, np.nan), season, np.nan)
+    slope = known_median((table[:, 1:] - table[:, :-1]).reshape(len(past), -1)) / season
+    table = table - np.nan_to_num(slope)[:, None, None] * np.arange(season)
+    pattern = known_median((table - known_median(table)[:, :, None]).transpose(0, 2, 1))
+    pattern = np.nan_to_num(pattern) * (past.lengths > season + 1)[:, None]
+    return pattern[:, np.arange(-past.width, horizon) % season]
 
 
 def by_cycle(values: Array, season: int, fill: float = 0.0) -> Array:

@@ -20,6 +20,12 @@ class Tag(Enum):
     """It forecasts seasonally adjusted values, and the season is put back."""
     COVARIATES = auto()
     """It takes covariates as inputs."""
+    WHOLE_PAST = auto()
+    """It is given a window's whole past, and not just its history."""
+    SEASONAL = auto()
+    """It repeats a cycle of its own choosing."""
+    CALENDAR = auto()
+    """It has effects that follow the calendar."""
     MACHINE_LEARNING = auto()
     NEURAL = auto()
 

@@ -7,9 +7,10 @@ from numbers import Integral
 from os import PathLike
 from typing import Any
 
-from metarec.checks import check_choice, check_count, check_seconds, check_type
+from metarec.checks import check_choice, check_count, check_seconds, check_type, several
 from metarec.errors import MetarecError
-from metarec.io.options import ReadOptions
+from metarec.io.limits import check_horizon
+from metarec.io.options import Column, ReadOptions
 from metarec.notices import Notice
 from metarec.offline.build import Built, build
 from metarec.offline.builtin import builtin_collections
@@ -33,6 +34,9 @@ def build_db(
     preset: str | Preset | None = None,
     budget: float | None = None,
     simulate: int = 0,
+    horizon: int | Sequence[int] | None = None,
+    exog: Column | Sequence[Column] | None = None,
+    holidays: str | None = None,
     only: Iterable[str] | None = None,
     joint: bool = False,
     jobs: int | None = None,
@@ -48,6 +52,9 @@ def build_db(
         preset: "quick", "standard" (the default) or "full": a fixed, seeded amount of work.
         budget: Seconds for the whole call. What the fast tier leaves goes to the slow tier.
         simulate: Simulated series to add for each observed one.
+        horizon: The horizons that most windows get. By default, each frequency's usual ones.
+        exog: The columns of covariates. One with any future is taken to be known in advance.
+        holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
         only: The slow families to run. The fast tier always runs.
         joint: Whether the columns of each file are one multivariate data set.
         jobs: Processes on this machine. By default one for each core.
@@ -65,9 +72,13 @@ def build_db(
     for keyword in reading:
         check_choice("option", keyword, vars(ReadOptions()))
     heard: list[Notice] = []
-    collections = _collections(data, ReadOptions(**reading), joint, heard.append)
+    for one in several(horizon):
+        check_horizon(one)
+    options = ReadOptions(**reading | {"drivers": several(exog)})
+    collections = _collections(data, options, joint, heard.append, holidays)
     with Workers(jobs, scheduler) as workers:
         amounts = preset_for(preset, budget, workers.size())
+        amounts = replace(amounts, horizons=tuple(map(int, several(horizon))) or amounts.horizons)
         if simulate:
             amounts = replace(amounts, simulate=int(simulate), generated_share=GENERATED_SHARE)
         try:
@@ -89,7 +100,9 @@ def build_db(
     return replace(built, notices=(*_shortened(heard), *built.notices))
 
 
-def _collections(data: Any, reading: ReadOptions, joint: bool, notify: Notify) -> list[Collection]:
+def _collections(
+    data: Any, reading: ReadOptions, joint: bool, notify: Notify, holidays: str | None
+) -> list[Collection]:
     if data is None:
         if joint:
             raise MetarecError(
@@ -99,9 +112,11 @@ def _collections(data: Any, reading: ReadOptions, joint: bool, notify: Notify) -
         return builtin_collections()
     given = [data] if isinstance(data, str | PathLike) else data
     if not isinstance(given, Sequence) or not given or not isinstance(given[0], str | PathLike):
-        return [collection_of("data", data, reading, joint, notify)]
-    piped = [collection_of("stdin", "-", reading, joint, notify)] if "-" in given else []
-    return piped + collections_in([path for path in given if path != "-"], reading, joint, notify)
+        return [collection_of("data", data, reading, joint, notify, holidays)]
+    piped = [collection_of("stdin", "-", reading, joint, notify, holidays)] if "-" in given else []
+    return piped + collections_in(
+        [path for path in given if path != "-"], reading, joint, notify, holidays
+    )
 
 
 def _shortened(notices: list[Notice]) -> list[Notice]:

@@ -16,6 +16,8 @@ from metadb import schema
 from metadb.shards import ragged, read_shard
 from metarec.offline.draws import Draw
 from metarec.offline.keys import KEY_LIMIT
+from metarec.series.covariates import Regressors
+from metarec.series.seasons import Periods
 from metarec.series.series import Series
 from metarec.series.window import Batch, Trait, Window, cut
 
@@ -44,10 +46,15 @@ def cut_rows(draws: Sequence[Draw]) -> pa.Table:
 
 def cases_of(table: pa.Table) -> list[Case]:
     """The cases in rows of `windows/`."""
-    plain = table.drop_columns(list(schema.BULKY)).to_pylist()
+    arrays = ("history", "dates", "filled", "distant", "known_covariates", "past_covariates")
+    plain = table.drop_columns([*arrays, "truth"]).to_pylist()
     found: dict[int, list[tuple[int, Window]]] = defaultdict(list)
-    bulky = (ragged(table[name]) for name in ("history", "dates", "filled"))
-    for row, history, dates, filled in zip(plain, *bulky, strict=True):
+    bulky = (ragged(table[name]) for name in arrays)
+    for row, history, dates, filled, distant, known, past in zip(plain, *bulky, strict=True):
+        covariates, length = None, len(distant) + len(history)
+        if names := row["covariate_names"]:
+            known, past = known.reshape(length + row["horizon"], -1), past.reshape(length, -1)
+            covariates = Regressors(known.copy(), past.copy(), tuple(names))
         window = Window(
             history=history.copy(),
             observed=~np.isin(np.arange(len(history)), filled),
@@ -59,6 +66,9 @@ def cases_of(table: pa.Table) -> list[Case]:
             traits=frozenset(trait for trait in Trait if trait.name in row["traits"]),
             scales=(row["mase_scale"], row["rmsse_scale"]),
             dates=dates.astype("datetime64[s]") if len(dates) else None,
+            covariates=covariates,
+            distant=distant.astype(float),
+            periods=Periods(*row["periods"] or ()),
         )
         found[_case_key(row["window"], row["joint"])].append((row["window"], window))
     return [
@@ -97,7 +107,7 @@ def _row(draw: Draw, id: int, series: Series) -> dict[str, Any] | None:
     window = cut(Series(series.id, seen.values) if draw.bare else seen, draw.horizon)
     if window.is_constant:
         return None
-    source = draw.source
+    source, given = draw.source, window.covariates
     return {
         "window": id,
         "collection": source.collection,
@@ -122,4 +132,9 @@ def _row(draw: Draw, id: int, series: Series) -> dict[str, Any] | None:
         "truth": np.where(np.isfinite(truth), truth / window.unit, np.nan),
         "dates": None if window.dates is None else window.dates.astype("datetime64[ms]"),
         "filled": np.flatnonzero(~window.observed),
+        "distant": window.distant.astype(np.float32),
+        "periods": window.periods,
+        "covariate_names": given and given.names,
+        "known_covariates": given and given.known.ravel(),
+        "past_covariates": given and given.past.ravel(),
     }

@@ -26,6 +26,10 @@ class CatalogEntry:
     of that name, as in "per series"."""
     groups: dict[str, str] = field(default_factory=dict)
     """The groups of those of its series that have near copies."""
+    known: tuple[str, ...] = ()
+    """Its covariates that are known in advance."""
+    past: tuple[str, ...] = ()
+    """Its other covariates."""
 
     @property
     def own_columns(self) -> list[str]:
@@ -54,7 +58,11 @@ def descriptions(folder: Path) -> dict[Path, CatalogEntry | None]:
         for row in catalog.to_dict("records"):
             numbers = {name: row.get(name, "") for name in ("season_length", "horizon")}
             frequency = _frequency(row.get("frequency", ""), folder / CATALOG)
-            found[folder / row["file"]] = CatalogEntry(frequency, numbers)
+            known, past = (
+                tuple(filter(None, row.get(f"{sort}_covariates", "").split(";")))
+                for sort in ("known", "past")
+            )
+            found[folder / row["file"]] = CatalogEntry(frequency, numbers, {}, known, past)
     if (overlaps := _listing(folder / OVERLAPS, ["unique_id", "group"])) is not None:
         found[folder / OVERLAPS] = None
         for file, rows in overlaps.groupby("file"):

@@ -1,21 +1,26 @@
 """Files and folders as collections: one for each file."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from metadb.manifest import is_database
 from metarec.errors import MetarecError
-from metarec.io.dataset import Dataset, align
+from metarec.io.covariates import with_covariates
+from metarec.io.dataset import align
 from metarec.io.options import ReadOptions
 from metarec.io.read import load
 from metarec.notices import Notice, as_notice
 from metarec.offline.catalog import CatalogEntry, descriptions
 from metarec.offline.collection import Collection, Entry
 from metarec.runtime.paths import user_path
+from metarec.series.covariates import steps_ahead
+from metarec.series.series import Series
 
 SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".xlsb", ".ods", ".parquet"),
@@ -33,6 +38,7 @@ def collections_in(
     reading: ReadOptions | None = None,
     joint: bool = False,
     notify: Notify = lambda notice: None,
+    holidays: str | None = None,
 ) -> list[Collection]:
     """A collection for each file, named by its stem. Files are read only when they are loaded.
 
@@ -68,9 +74,8 @@ def collections_in(
     def entries(path: Path) -> list[Entry]:
         description = describe(path.parent).get(path) or CatalogEntry()
         try:
-            return description.entries(
-                path, _read(path, description, reading, joint, notify).series
-            )
+            series = _read(path, description, reading, joint, holidays, notify)
+            return description.entries(path, series)
         except MetarecError as error:
             if named[path] or len(named) == 1:
                 raise
@@ -82,25 +87,50 @@ def collections_in(
 
 
 def collection_of(
-    name: str, data: object, reading: ReadOptions | None, joint: bool, notify: Notify
+    name: str,
+    data: object,
+    reading: ReadOptions | None,
+    joint: bool,
+    notify: Notify,
+    holidays: str | None = None,
 ) -> Collection:
     """A collection of whatever else the reader takes: a frame, an array or standard input."""
-    dataset = load(data, reading)
-    for notice in dataset.notices:
-        notify(as_notice(notice))
-    return Collection.of(name, (align(dataset) if joint else dataset).series, joint=joint)
+    series = _read(data, CatalogEntry(), reading, joint, holidays, notify)
+    return Collection.of(name, series, joint=joint)
 
 
 def _read(
-    path: Path, description: CatalogEntry, reading: ReadOptions | None, joint: bool, notify: Notify
-) -> Dataset:
+    data: object,
+    description: CatalogEntry,
+    reading: ReadOptions | None,
+    joint: bool,
+    holidays: str | None,
+    notify: Notify,
+) -> tuple[Series, ...]:
     reading = reading or ReadOptions()
-    if description.own_columns and reading.target is None:
+    listed = (*description.known, *description.past)
+    if (description.own_columns or listed) and reading.target is None:
         reading = replace(reading, target="y")
-    dataset = load(path, reading)
-    for notice in dataset.notices:
-        notify(as_notice(notice).within("{file}: {notice}", file=path.name))
-    return align(dataset) if joint else dataset
+    dataset = load(data, replace(reading, drivers=reading.drivers or listed))
+    for notice in map(as_notice, dataset.notices):
+        notify(
+            notice.within("{file}: {notice}", file=data.name) if isinstance(data, Path) else notice
+        )
+    dataset = with_covariates(
+        align(dataset) if joint else dataset, reading.drivers or listed, holidays
+    )
+    return tuple(_known_throughout(one, description.known) for one in dataset.series)
+
+
+def _known_throughout(series: Series, names: Sequence[str]) -> Series:
+    """A covariate that has any future was known in advance at every cut-off, for any horizon."""
+    covariates = tuple(
+        replace(one, values=np.pad(one.values, (0, len(series)), constant_values=np.nan))
+        if one.name in names or steps_ahead(series, one)
+        else one
+        for one in series.covariates
+    )
+    return replace(series, covariates=covariates)
 
 
 def _files_in(folder: Path) -> Iterator[Path]:

@@ -9,20 +9,23 @@ import numpy as np
 from metarec.offline.keys import fingerprint, key_of
 from metarec.series.series import Series
 
-HORIZONS = {
-    "yearly": {1: 1, 3: 2, 6: 6, 10: 1},
+HORIZONS: dict[str, dict[int, float]] = {
+    "yearly": {1: 1, 3: 2, 5: 2, 6: 6, 10: 1},
     "quarterly": {1: 1, 4: 3, 8: 5, 12: 1},
     "monthly": {1: 1, 3: 1, 6: 1, 12: 4, 18: 3, 24: 2},
     "weekly": {1: 1, 4: 1, 8: 2, 13: 4, 26: 2, 52: 1},
-    "daily": {1: 1, 7: 2, 14: 3, 30: 3, 56: 2},
-    "hourly": {1: 1, 6: 1, 24: 4, 48: 4, 168: 1},
-    "subhourly": {1: 1, 12: 2, 48: 5, 96: 2},
+    "daily": {1: 1, 7: 2, 14: 3, 30: 5, 56: 2, 90: 0.7, 365: 0.2},
+    "hourly": {1: 0.5, 6: 0.5, 24: 4, 48: 4, 168: 2, 480: 0.6, 720: 0.6},
+    "subhourly": {1: 0.5, 12: 1, 48: 4, 96: 2, 288: 1.5, 480: 0.7, 720: 0.7, 900: 0.3},
     "other": {1: 1, 4: 1, 8: 3, 12: 2, 24: 1, 48: 1, 200: 1},
 }
 """Each kind's horizons and their weights. They are few, so that windows can share a batch."""
 
 OWN_HORIZON_SHARE = 0.25
 """How often a series that has a usual horizon of its own is cut at that one."""
+
+ASKED_SHARE = 0.85
+"""Of the windows, those that get a horizon which the user named."""
 
 SHORTEST = 4
 """The least history in a window."""
@@ -31,7 +34,7 @@ WHOLE_SHARE, TINY_SHARE = 0.55, 0.05
 """Windows that keep all history, and that keep only a handful of values. The rest lie between."""
 
 HANDFUL = 16
-LONG_ENOUGH = 3_000
+LONG_ENOUGH = 9_000
 """Shortened windows stay under this, as longer ones look just like those that keep everything."""
 
 
@@ -90,9 +93,13 @@ def typical_horizon(kind: str) -> int:
     return max(HORIZONS[kind], key=HORIZONS[kind].__getitem__)
 
 
-def draw_horizon(kind: str, length: int, own: int | None, rng: np.random.Generator) -> int:
-    """A horizon that leaves at least as much history as it looks ahead."""
+def draw_horizon(
+    kind: str, length: int, own: int | None, rng: np.random.Generator, asked: Sequence[int] = ()
+) -> int:
+    """A horizon that leaves at least as much history as it looks ahead: mostly one of `asked`."""
     longest = max(min(length // 2, length - SHORTEST), 1)
+    if (fitting := [one for one in asked if one <= longest]) and rng.random() < ASKED_SHARE:
+        return int(rng.choice(fitting))
     if rng.random() < OWN_HORIZON_SHARE and own is not None and own <= longest:
         return own
     menu = {horizon: weight for horizon, weight in HORIZONS[kind].items() if horizon <= longest}

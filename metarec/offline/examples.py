@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import TypeVar
 
 import numpy as np
@@ -11,10 +12,12 @@ import metadb
 from metarec.checks import check_choice
 from metarec.engine.rules import Rule, rule_out
 from metarec.errors import MetarecError
-from metarec.features.fast_tier import FeatureSet, RawFeatures
+from metarec.features.fast_tier import RawFeatures, anchor_quantiles
+from metarec.features.feature_sets import FeatureSet
 from metarec.learners.candidate_index import CandidateIndex
 from metarec.learners.examples import NEGLIGIBLE, WORST_LOSS, Examples, Outcomes
 from metarec.learners.meta_features import MetaFeatures, Scaler
+from metarec.learners.pruning import FEWEST_WINDOWS, choose_panels
 from metarec.learners.recommender import Recommender
 from metarec.models import catalogue
 from metarec.models.candidate import Candidate
@@ -23,7 +26,8 @@ from metarec.runtime.progress import Progress, silent
 from metarec.runtime.storage import database_errors
 from metarec.series.arrays import known_median
 from metarec.series.metrics import METRICS
-from metarec.series.series import Array, Integers
+from metarec.series.seasons import KINDS
+from metarec.series.series import Array, Integers, Mask
 from metarec.series.window import Trait
 
 Table = TypeVar("Table", MetaFeatures, Outcomes)
@@ -33,8 +37,15 @@ HIGHEST_WEIGHT = 4.0
 favour whatever wins when the future is easy."""
 POINTS = 10
 """Steps of each horizon at which blends and intervals are learned."""
-SCALER_SAMPLE = 5_000
+SCALER_SAMPLE, PRUNING_SAMPLE = 700, 3000
+"""Windows of each kind of frequency."""
+TIMES_KEPT = 2
+"""Of each candidate's fits in a batch, for its median time."""
 FEATURES = ("fast", "all")
+
+
+Layout = tuple[CandidateIndex, Scaler]
+"""The order of the candidates, and the features that learners see."""
 
 
 def load_examples(
@@ -43,98 +54,152 @@ def load_examples(
     like: Recommender | None = None,
     progress: Progress = silent,
 ) -> Examples:
-    """With `features="all"`, only the windows that have them all.
+    """`like` fixes the features and the order of candidates, to go with an existing recommender."""
+    database = usable_windows(database, features, like)
+    return examples_of(database, layout_of(database, features, like, progress), progress)
 
-    `like` fixes the features and the order of candidates, to go with an existing recommender.
-    """
+
+@database_errors()
+def usable_windows(
+    database: metadb.Database, features: str, like: Recommender | None
+) -> metadb.Database:
+    """Where slow features are wanted, only the windows that have them."""
     check_choice("set of features", features, FEATURES)
-    with database_errors():
-        own = feature_set_of(database.manifest, database.path)
-        slow = database.feature_names("full") if features == "all" else ()
-        slow = like.scaler.slow if like else slow
-        if slow or features == "all":
-            database = database.subset(database.features("full").computed)
-        if not len(database):
-            way_out = "all features. Build a larger one, or use {--features:fast}."
-            way_out = way_out if slow or features == "all" else "features. Run {$build-db} first."
-            raise MetarecError(
-                "no_windows", "{path} has no windows with " + way_out, path=database.path
-            )
-        index = _index(database.candidates, own, like)
-        scaler = like.scaler if like else _scaler(database, index, own, slow)
-        return _examples(database, index, scaler, progress)
+    if slow := features == "all" or (like and like.scaler.slow):
+        database = database.subset(database.features("full").computed)
+    if not len(database):
+        way_out = "all features. Build a larger one, or use {--features:fast}."
+        way_out = way_out if slow else "features. Run {$build-db} first."
+        raise MetarecError(
+            "no_windows", "{path} has no windows with " + way_out, path=database.path
+        )
+    return database
 
 
-def _index(stored: pd.DataFrame, features: FeatureSet, like: Recommender | None) -> CandidateIndex:
-    fast = stored[stored.name.isin([candidate.name for candidate in features.candidates])]
-    known = like.index if like else CandidateIndex(tuple(fast.name), tuple(fast.family), len(fast))
-    new = stored[~stored.name.isin(known.names)]
-    return replace(known, names=(*known.names, *new.name), families=(*known.families, *new.family))
+@database_errors()
+def layout_of(
+    database: metadb.Database, features: str, like: Recommender | None, progress: Progress = silent
+) -> Layout:
+    """That of `like`, or a new one with the panel that these windows support."""
+    own = feature_set_of(database.manifest, database.path)
+    if like:
+        return _extended(like.index, database), like.scaler
+    names = [one.name for one in own.candidates if one.name in database.manifest.names]
+    panels = np.ones((len(KINDS), len(names)), bool)
+    if own.anchor(KINDS[0]) and database.windows().kind.value_counts().max() >= FEWEST_WINDOWS:
+        sample = _sample(database, PRUNING_SAMPLE)
+        whole = _layout(sample, names, panels, own, ())
+        panels = choose_panels(examples_of(sample, whole, progress, "Choosing the panel"))
+    slow = database.feature_names("full") if features == "all" else ()
+    index, scaler = _layout(database, names, panels, own, slow)
+    return _extended(index, database), scaler
 
 
-def _scaler(
-    database: metadb.Database, index: CandidateIndex, features: FeatureSet, slow: Sequence[str]
-) -> Scaler:
-    sample = database.subset(np.arange(0, len(database), len(database) // SCALER_SAMPLE + 1))
-    fast = CandidateIndex(index.fast, index.families[: index.fast_count], index.fast_count)
-    parts = [vars(one.results.features).values() for one in stored_batches(sample, fast, slow)]
+def _sample(database: metadb.Database, count: int) -> metadb.Database:
+    """Up to `count` windows of each kind of frequency. Ids are hashes, so the lowest are random."""
+    ranks = database.windows().groupby("kind").window.rank()
+    return database.subset(ranks <= count)
+
+
+def _layout(
+    database: metadb.Database,
+    names: Sequence[str],
+    panels: Mask,
+    features: FeatureSet,
+    slow: Sequence[str],
+) -> Layout:
+    """For just the candidates that are in some kind's panel."""
+    used, families = panels.any(axis=0), database.candidates.set_index("name").family
+    panel = tuple(compress(names, np.ravel(used)))
+    index = CandidateIndex(panel, tuple(families[list(panel)]), len(panel))
+    batches = stored_batches(_sample(database, SCALER_SAMPLE), index, slow)
+    parts = [vars(one.results.features).values() for one in batches]
     raw = RawFeatures(*map(np.concatenate, zip(*parts, strict=True)))
-    return Scaler.fit(raw, features, slow, fast.class_numbers.tolist())
+    classes, unknown = tuple(index.class_numbers.tolist()), np.empty(0)
+    return index, Scaler(features, tuple(slow), classes, panels[:, used], unknown, unknown).fitted(
+        raw
+    )
 
 
-def _examples(
-    database: metadb.Database, index: CandidateIndex, scaler: Scaler, progress: Progress
+def _extended(index: CandidateIndex, database: metadb.Database) -> CandidateIndex:
+    new = database.candidates[~database.candidates.name.isin(index.names)]
+    return replace(index, names=(*index.names, *new.name), families=(*index.families, *new.family))
+
+
+@database_errors()
+def examples_of(
+    database: metadb.Database, layout: Layout, progress: Progress = silent, stage: str = "Reading"
 ) -> Examples:
+    """Of an empty view, no examples."""
+    index, scaler = layout
+    if not len(database):
+        return examples_of(_sample(metadb.Database.open(database.path), 30), layout).take(
+            np.zeros(0, int)
+        )
     count, candidates = len(database), catalogue.known(index.names)
-    seconds, done = np.full((len(index), count), np.nan, np.float32), 0
-    features, outcomes, usable = None, None, np.zeros(count, bool)
+    features, outcomes, rows = None, None, list[int]()
+    times: list[list[float]] = [[] for _ in index.names]
     for stored in stored_batches(database, index, scaler.slow):
         own = scaler.transform(stored.results.features)
-        errors, seconds[:, stored.rows] = _errors(stored, index)
-        measured = _outcomes(stored, errors, own, candidates)
-        features = _filled(features, own, stored.rows, count)
-        outcomes = _filled(outcomes, measured, stored.rows, count)
-        usable[stored.rows] = np.isfinite(measured.typical).all(axis=1)
-        progress("Reading", done := done + len(stored.rows), count)
-    progress("Reading", count, count)
+        errors, seconds = _errors(stored, index)
+        measured = _outcomes(stored, errors, seconds, own, scaler.feature_set, index, candidates)
+        for kept, column in zip(times, seconds.T, strict=True):
+            kept += column[~np.isnan(column)][:TIMES_KEPT].tolist()
+        usable = np.isfinite(measured.typical.sum(axis=1))
+        places = slice(len(rows), len(rows) + usable.sum())
+        features = _filled(features, own, usable, places, count)
+        outcomes = _filled(outcomes, measured, usable, places, count)
+        rows += stored.rows[usable].tolist()
+        progress(stage, len(rows), count)
+    progress(stage, count, count)
     assert features is not None and outcomes is not None
-    examples = Examples(
-        scaler, index, _typical_seconds(seconds, index), database.windows(), features, outcomes
-    )
-    examples = examples if usable.all() else examples.take(usable)
-    weights = _sample_weights(examples.outcomes, examples.features.kind)
-    return replace(examples, outcomes=replace(examples.outcomes, sample_weight=weights))
+    order = np.argsort(rows)
+    features, outcomes = _reordered(features, order), _reordered(outcomes, order)
+    outcomes = replace(outcomes, sample_weight=_sample_weights(outcomes, features.kind))
+    windows = database.windows().iloc[np.sort(rows)].reset_index(drop=True)
+    return Examples(scaler, index, _typical_seconds(times, index), windows, features, outcomes)
 
 
-def _filled(whole: Table | None, part: Table, rows: Integers, count: int) -> Table:
+def _filled(whole: Table | None, part: Table, kept: Mask, places: slice, count: int) -> Table:
     """The arrays of all windows are made once and filled in place, so that none is held twice."""
     if whole is None:
         whole = part.take(np.zeros(count, int))
     for name, array in vars(part).items():
-        getattr(whole, name)[rows] = array
+        getattr(whole, name)[places] = array[kept]
     return whole
 
 
+def _reordered(table: Table, order: Integers) -> Table:
+    """In place, and a slice at a time."""
+    for array in vars(table).values():
+        for column in np.array_split(array, 8, axis=-1) if array.ndim > 1 else [array]:
+            column[: len(order)] = column[order]
+    return table.take(slice(len(order)))
+
+
 def _errors(stored: StoredBatch, index: CandidateIndex) -> tuple[Array, Array]:
-    """The errors (windows, metrics, candidates), and the seconds (candidates, windows)."""
-    columns = [at for at, name in enumerate(index.names) if name in stored.view.manifest.names]
+    """The errors (windows, metrics, candidates), and the seconds (windows, candidates)."""
+    columns = np.flatnonzero(pd.Index(index.names).isin(stored.view.manifest.names))
     errors = np.full((len(stored.rows), len(METRICS), len(index)), np.nan, np.float32)
-    seconds = np.full((len(index), len(stored.rows)), np.nan, np.float32)
+    seconds = np.full((len(stored.rows), len(index)), np.nan, np.float32)
     for at, metric in enumerate(METRICS):
         tensor = stored.view.tensor(metric, [index.names[column] for column in columns])
         errors[:, at, columns] = np.where(tensor.status == metadb.FAILED, np.inf, tensor.errors)
-    seconds[columns] = tensor.seconds.T
+    seconds[:, columns] = tensor.seconds
     return errors, seconds
 
 
 def _outcomes(
     stored: StoredBatch,
     errors: Array,
+    seconds: Array,
     features: MetaFeatures,
+    feature_set: FeatureSet,
+    index: CandidateIndex,
     candidates: Sequence[Candidate | None],
 ) -> Outcomes:
-    batch, fast = stored.batch, features.landmarkers.shape[1]
-    typical = known_median(errors[:, :, :fast])
+    batch, fast = stored.batch, index.panel_size
+    typical = known_median(errors[:, :, ~index.in_library])
     losses = np.minimum(
         (errors + NEGLIGIBLE[:, None]) / (typical + NEGLIGIBLE)[:, :, None], WORST_LOSS
     )
@@ -150,7 +215,7 @@ def _outcomes(
     at = ((np.arange(POINTS) + 0.5) * batch.horizon / POINTS).astype(int)
     return Outcomes(
         errors=errors,
-        losses=losses,
+        losses=losses.astype(np.float16),
         typical=typical,
         sample_weight=np.ones_like(typical),
         squared=squared,
@@ -159,12 +224,15 @@ def _outcomes(
         truth=stored.truth[:, at],
         steps=np.tile(at + 1, (len(batch), 1)),
         last=np.array([window.history[-1] for window in batch.windows], np.float32),
+        quantiles=anchor_quantiles(batch.windows, at + 1, feature_set).astype(np.float32),
+        seconds=seconds[:, :fast],
+        library=stored.results.forecasts[:, index.library_defaults][:, :, at],
     )
 
 
-def _typical_seconds(seconds: Array, index: CandidateIndex) -> Array:
+def _typical_seconds(times: list[list[float]], index: CandidateIndex) -> Array:
     """A candidate that was never run is taken to need its family's time, or else the longest."""
-    medians = np.array([known_median(own) for own in seconds])
+    medians = np.array([np.median(own or np.nan) for own in times], np.float32)
     of_family = pd.Series(medians).groupby(index.family_numbers).transform("median")
     return np.where(np.isnan(medians), of_family.fillna(np.nanmax(medians)), medians)
 

@@ -14,7 +14,8 @@ from metadb.shards import read_shard, shards_in
 from metadb.tables import dense_rows, feature_rows
 from metadb.writer import Writer
 from metarec.errors import MetarecError
-from metarec.features.fast_tier import FeatureSet, run_fast_tier
+from metarec.features.fast_tier import run_fast_tier
+from metarec.features.feature_sets import FeatureSet
 from metarec.models import networks
 from metarec.offline.cases import batches_of, cases_of, cut_rows
 from metarec.offline.draws import Draw
@@ -26,8 +27,8 @@ from metarec.offline.simulate import FITTED
 SHARD_WORK = 80_000
 """In values of history: enough for the fast tier's arrays to pay off, and only seconds to lose."""
 
-WINDOW_WORK, FIT_WORK, LONGEST_HISTORY = 150, 1_500, 1_600
-"""What any window and a simulation's fit cost in the same unit, and about the most `cut` keeps."""
+WINDOW_WORK, STEP_WORK, FIT_WORK, LONGEST_HISTORY = 150, 5, 1_500, 1_600
+"""What a window, a step ahead and a simulation's fit cost in that unit, and the longest history."""
 
 FEATURES = "features/fast"
 
@@ -76,7 +77,7 @@ def _count(draws: Iterable[Draw]) -> int:
 
 
 def _work(draw: Draw) -> int:
-    history = min(draw.end - draw.start, LONGEST_HISTORY)
+    history = min(draw.end - draw.start, LONGEST_HISTORY) + STEP_WORK * draw.horizon
     fit = FIT_WORK if draw.source.origin in FITTED else 0
     return len(draw.source.ids) * (WINDOW_WORK + history + fit)
 

@@ -44,3 +44,15 @@ def assign_folds(windows: pd.DataFrame, folds: int, seed: int) -> Integers:
         fold_of[group] = totals.argmin()
         totals[fold_of[group]] += size
     return windows.group.map(fold_of).fillna(ALWAYS_TRAINS).to_numpy(int)
+
+
+def split_in_time(windows: pd.DataFrame, share: float) -> tuple[Mask, Mask]:
+    """The latest `share` of each series' windows, and those that ended before any of them began.
+
+    A series with too few windows to split has all of them among the earlier ones.
+    """
+    ends = windows.groupby(["collection", "series"]).end
+    divide = ends.transform("quantile", 1 - share).where(
+        ends.transform("size") >= 1 / share, np.inf
+    )
+    return (windows.end >= divide).to_numpy(), (windows.end + windows.horizon <= divide).to_numpy()

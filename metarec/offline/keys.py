@@ -31,7 +31,11 @@ def rounded(amount: float, *parts: object) -> int:
 
 
 def fingerprint(series: Series) -> int:
-    """A key for a series' name, values, calendar and seasons."""
+    """A key for a series' name, values, calendar, seasons and covariates."""
     values = hashlib.blake2b(np.asarray(series.values, "<f8").tobytes()).hexdigest()
     calendar = series.calendar
-    return key_of(series.id, values, calendar.frequency, calendar.start, series.seasons)
+    others = [
+        (one.name, hashlib.blake2b(one.values.tobytes()).hexdigest()) for one in series.covariates
+    ]
+    others += [(series.holidays, "")] if series.holidays else []
+    return key_of(series.id, values, calendar.frequency, calendar.start, series.seasons, *others)

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from metarec.errors import MetarecError
 from metarec.offline.aggregate import aggregate, coarser_lengths
 from metarec.offline.collection import Collection
@@ -15,6 +17,8 @@ from metarec.offline.keys import fingerprint, key_of, rng_for, rounded
 from metarec.offline.members import Member, circles, detached, members_of
 from metarec.offline.presets import Preset
 from metarec.offline.quotas import Stratum, Tally, capacity_of, quotas, size_of
+from metarec.offline.scenarios import KINDS as SCENARIO_KINDS
+from metarec.offline.scenarios import scenario, with_event
 from metarec.offline.simulate import FITTED, LONGEST, RECOMBINED, simulate
 from metarec.runtime.progress import Progress, silent
 from metarec.series.series import Series
@@ -22,8 +26,13 @@ from metarec.series.series import Series
 GENERATED = "generated"
 """The collection and the origin of series from the generators."""
 
-GENERATED_KINDS = ("hourly", "daily", "weekly", "hourly", "daily", "monthly", "subhourly", "other")
-"""Taken in turn. Real corpora are thinnest in hourly and daily data."""
+SCENARIO, EVENT = "scenario", "event"
+"""The origins of series that follow the real calendar, and of real ones after a made-up event."""
+
+GENERATED_KINDS = (
+    *("daily", "hourly", "monthly", "weekly", "daily", "other", "daily", "monthly", "subhourly"),
+)
+"""Taken in turn. The calendar does most to daily data."""
 
 Planned = tuple[str, Draw]
 """A draw, and the kind of its series."""
@@ -72,16 +81,26 @@ class Plan:
             source = replace(source, related_groups=member.related_groups)
             if stratum.aggregated:
                 source = replace(source, origin="aggregated", parents=ids)
-            yield from self._windows(source, kind, len(columns[0]), own, count)
+            asked = () if stratum.aggregated else self.preset.horizons
+            for _, draw in self._windows(source, kind, len(columns[0]), own, count, asked):
+                yield kind, draw
+                if not source.joint and rounded(self.preset.event_share, draw.key, EVENT):
+                    yield kind, _after_event(draw)
 
     def _windows(
-        self, source: Source, kind: str, length: int, own: int | None, count: int
+        self,
+        source: Source,
+        kind: str,
+        length: int,
+        own: int | None,
+        count: int,
+        asked: Sequence[int] = (),
     ) -> Iterable[Planned]:
         """The first `count` draws of a source: a larger count keeps those of a smaller one."""
         found = {}
         for number in range(count if length > SHORTEST else 0):
             rng = rng_for(self.seed, source.key, number)
-            horizon = draw_horizon(kind, length, own, rng)
+            horizon = draw_horizon(kind, length, own, rng, asked)
             draw = draw_window(source, length, horizon, self.preset.bare_share, rng)
             found[draw.key] = (kind, draw)
         return found.values()
@@ -95,7 +114,7 @@ class Plan:
                 continue
             rng = rng_for(self.seed, name, column.id, "simulated")
             # One horizon for all of them puts them in one shard, where they share their fits.
-            horizon = draw_horizon(member.kind, length, member.horizon, rng)
+            horizon = draw_horizon(member.kind, length, member.horizon, rng, self.preset.horizons)
             turn, own = int(rng.integers(len(origins))), detached(member).columns[place]
             others = [(m, one) for m in circle for one in m.columns if one is not column]
             for number in range(count):
@@ -124,8 +143,12 @@ class Plan:
         kinds = [kind for kind in GENERATED_KINDS if self.preset.kind_weights.get(kind)]
         for number in range(self.generated if kinds else 0):
             kind, id = kinds[number % len(kinds)], f"{self.seed}-{number}"
-            series = generate(kind, rng_for(GENERATED, id), id)
-            source = replace(Source.of(GENERATED, series), origin=GENERATED)
+            rng, origin = (
+                rng_for(GENERATED, id),
+                SCENARIO if number // len(kinds) % 3 and kind in SCENARIO_KINDS else GENERATED,
+            )
+            series = scenario(kind, rng, id) if origin == SCENARIO else generate(kind, rng, id)
+            source = replace(Source.of(GENERATED, series), origin=origin)
             yield from self._windows(source, kind, len(series), None, 1)
 
 
@@ -172,7 +195,7 @@ def make_plan(
     observed = sum(amounts.values())
     drawn = sum(min(n, tallies[s].series) for s, n in amounts.items() if not s.aggregated)
     generated = round(preset.generated_share * observed)
-    expected = round(observed + generated + preset.simulate * drawn)
+    expected = round(observed * (1 + preset.event_share) + generated + preset.simulate * drawn)
     rates = {stratum: amount / tallies[stratum].size for stratum, amount in amounts.items()}
     return Plan(collections, preset, seed, rates, fingerprints, generated, expected)
 
@@ -182,6 +205,21 @@ def _strata(collection: str, member: Member) -> Iterator[tuple[Stratum, int]]:
     yield Stratum(collection, member.kind, False), len(member)
     for kind, length in coarser_lengths(member.columns[0], member.kind).items():
         yield Stratum(collection, kind, True), length
+
+
+def _after_event(draw: Draw) -> Draw:
+    source, key = draw.source, key_of(draw.key, EVENT)
+    make = partial(_with_event, source.make()[0], draw.start, draw.end, key)
+    own = replace(source, key=key, make=make, origin=EVENT, parents=source.ids)
+    return replace(draw, source=replace(own, ids=(f"{source.ids[0]}~{EVENT}",)))
+
+
+def _with_event(series: Series | None, start: int, end: int, seed: int) -> list[Series | None]:
+    assert series is not None
+    values = series.values.copy()
+    if np.isfinite(values[start:]).any():
+        values[start:] = with_event(values[start:], end - start, np.random.default_rng(seed))
+    return [replace(series, id=f"{series.id}~{EVENT}", values=values)]
 
 
 def _simulation(origin: str, parents: Sequence[Series], id: str, seed: int) -> list[Series | None]:

@@ -41,11 +41,17 @@ class Preset:
     """How windows are shared among kinds of frequency. A kind that is left out gets none."""
     timeout: float = 120.0
     """Seconds after which a slow fit is a failed cell."""
+    horizons: tuple[int, ...] = ()
+    """Those that most windows of observed series get. By default, each kind's usual ones."""
+    event_share: float = 0.0
+    """Further windows of observed series after a made-up event, such as a launch or a shock."""
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             most = 1 if name in ("full_share", "aggregated_share", "bare_share") else math.inf
-            holds = name == "kind_weights" or (0 <= value <= most and math.isfinite(value))
+            holds = name in ("kind_weights", "horizons") or (
+                0 <= value <= most and math.isfinite(value)
+            )
             check(name, value, holds, "a share from 0 to 1" if most == 1 else "a number from 0 up")
 
 

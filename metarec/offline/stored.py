@@ -10,10 +10,12 @@ import pandas as pd
 import metadb
 from metadb.database import parts_of
 from metadb.manifest import Manifest
+from metadb.shards import read_shard, shards_in
 from metarec.engine.options import Options
 from metarec.engine.run import Answer, run
 from metarec.errors import MetarecError
-from metarec.features.fast_tier import CURRENT, FastResults, FeatureSet, RawFeatures, feature_set
+from metarec.features.fast_tier import FastResults, RawFeatures
+from metarec.features.feature_sets import CURRENT, FeatureSet, feature_set
 from metarec.learners.candidate_index import CandidateIndex
 from metarec.models import networks
 from metarec.offline.cases import batches_of, cases_of
@@ -58,7 +60,7 @@ def stored_batches(
 ) -> Iterator[StoredBatch]:
     """Those windows that have their fast features, and any `slow` ones that are named."""
     features = feature_set_of(database.manifest, database.path)
-    wanted = {"fast": features.columns(index.fast), **({"full": slow} if slow else {})}
+    wanted = {"fast": features.columns(index.panel), **({"full": slow} if slow else {})}
     columns = {group: _columns(database, group, names) for group, names in wanted.items()}
     stored = [at for at, name in enumerate(index.names) if name in database.manifest.names]
     names = [index.names[at] for at in stored]
@@ -81,6 +83,12 @@ def stored_batches(
 def view_of(database: metadb.Database, windows: pd.DataFrame) -> metadb.Database:
     """The database with just these of its windows, in their order."""
     return database.subset(pd.Index(database.windows().window).get_indexer(windows.window))
+
+
+def windows_with_cells(database: metadb.Database) -> set[int]:
+    """The ids of those on which some library model was run."""
+    shards = shards_in(database.path / "cells")
+    return {id for path in shards for id in read_shard(path, ["window"])["window"].to_pylist()}
 
 
 def _columns(database: metadb.Database, group: str, names: Sequence[str]) -> Integers:

@@ -14,14 +14,15 @@ from metarec.checks import check_choice
 from metarec.engine.options import Options
 from metarec.errors import MetarecError, missing_extra
 from metarec.learners import fitting, storage
+from metarec.learners.adapting import adapt
 from metarec.learners.examples import Examples
 from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNER_NAMES, LEARNERS, Recommender
 from metarec.models.catalogue import has_extra
 from metarec.notices import Notice
-from metarec.offline.examples import load_examples
-from metarec.offline.folds import hold_out
-from metarec.offline.stored import feature_set_of, stored_batches, view_of
+from metarec.offline.examples import examples_of, layout_of, usable_windows
+from metarec.offline.folds import hold_out, split_in_time
+from metarec.offline.stored import feature_set_of, stored_batches, view_of, windows_with_cells
 from metarec.runtime.paths import user_path
 from metarec.runtime.progress import Progress, silent
 from metarec.runtime.storage import DEFAULT_DATABASE, database_errors
@@ -30,6 +31,10 @@ from metarec.series.series import Array
 
 HELD_OUT_SHARE = 0.2
 """Half of these series set the learners' weights in `auto`, and the other half give the results."""
+LATER_SHARE, FEWEST_TESTED = 0.25, 100
+"""Adapting also holds out this share of each series' windows: the latest."""
+MOST_WINDOWS = 100_000
+"""These take about 3 GB."""
 BLEND = "auto, blended"
 
 
@@ -51,64 +56,97 @@ def train(
     db: str | PathLike[str] = DEFAULT_DATABASE,
     output: str | PathLike[str] = storage.DEFAULT_FOLDER,
     *,
-    learner: str = AUTO,
-    features: str = "fast",
-    base: str | PathLike[str] | None = None,
-    balance: str = "none",
+    learner: str | None = None,
+    features: str | None = None,
+    base: str | PathLike[str] | None = AUTO,
+    balance: str | None = None,
     pca: int | None = None,
     seed: int = 0,
     progress: Progress = silent,
 ) -> Trained:
     """Train a recommender on a meta-database, and save it in the folder `output`.
 
-    `base` is "shipped" or the folder of a recommender to adapt, in place of starting afresh.
-    `balance` is how the forest balances classes, and `pca` a number of principal components for
-    the general learner to see in place of the features.
+    By default it starts from the shipped recommender, and learns beside it.
+
+    Args:
+        db: The folder that `build_db` wrote.
+        output: The folder for the recommender.
+        learner: Train only this one of "forest", "degradation", "general" and "lstm", or "auto".
+        features: "fast", or "all" to add the slow features.
+        base: "shipped", or the folder of a recommender to adapt. None starts afresh. So does
+            "auto" if `learner`, `features`, `balance` or `pca` is given, or if the database has
+            other features than the shipped recommender.
+        balance: How the forest balances classes: "none", "priors", "balanced" or "downsample".
+        pca: The general learner sees so many principal components in place of the features.
+        seed: Seeds the learners and the choice of held-out series.
+        progress: A function of (stage, done, total).
     """
-    check_choice("learner", learner, LEARNER_NAMES)
-    settings = Training(seed=seed, balance=balance, pca=pca, progress=progress)
-    if base is not None and (learner, features, balance, pca) != (AUTO, "fast", "none", None):
+    given = {"learner": learner, "features": features, "balance": balance, "pca": pca}
+    own = {"learner": learner or AUTO, "features": features or "fast"}
+    check_choice("learner", own["learner"], LEARNER_NAMES)
+    settings = Training(seed=seed, balance=balance or "none", pca=pca, progress=progress)
+    if base not in (AUTO, None) and (*own.values(), settings.balance, pca) != (
+        AUTO,
+        "fast",
+        "none",
+        None,
+    ):
         raise MetarecError(
             "adapting_keeps_settings",
             "An adapted recommender keeps the learners and features of the one it comes from. "
             "Leave out {--from}, or leave out {--learner}, {--features}, {--balance} and {--pca}.",
         )
     storage.check_output(output)
-    start = None if base is None else storage.load(base)
+    afresh = base is None or (base == AUTO and any(one is not None for one in given.values()))
+    start = None if afresh else storage.load("shipped" if base == AUTO else base)
     with database_errors():
         database = metadb.Database.open(db)
+    notices = []
     if start and start.scaler.feature_set != feature_set_of(database.manifest, database.path):
-        raise MetarecError(
-            "other_feature_set",
-            "{db} has other features than the recommender to adapt. Leave out {--from}.",
-            db=db,
+        if base not in (AUTO, "shipped"):
+            template = "{db} has other features than the recommender to adapt. Leave out {--from}."
+            raise MetarecError("other_feature_set", template, db=db)
+        template = (
+            "{db} has older features than the shipped recommender, so training started afresh. "
+            "To start from the shipped one, run {$build-db} into a new folder."
         )
-    examples = load_examples(database, features, start, progress)
-    return train_on(database, examples, output, settings, learner, start)
+        start, notices = None, [Notice("older_features", template, db=db)]
+    trained = train_on(database, output, settings, own["learner"], start, own["features"])
+    return replace(trained, notices=(*notices, *trained.notices))
 
 
 def train_on(
     database: metadb.Database,
-    examples: Examples,
     output: str | PathLike[str],
     settings: Training,
     learner: str = AUTO,
     base: Recommender | None = None,
+    features: str = "fast",
     held_out_share: float = HELD_OUT_SHARE,
 ) -> Trained:
-    """As `train`, from examples of the database."""
-    held = hold_out(examples.windows, held_out_share, settings.seed)
-    learning, judging = examples.take(~held), examples.take(held & ~examples.windows.simulated)
+    """As `train`, from an open database."""
+    database, notices = _within_memory(usable_windows(database, features, base))
+    windows = database.windows()
+    held = hold_out(windows, held_out_share, settings.seed)
+    later, earlier = split_in_time(windows, LATER_SHARE) if base else (held, ~held)
+    layout = layout_of(database.subset(earlier & ~held), features, base, settings.progress)
+    learning, judging = (
+        examples_of(database.subset(rows), layout, settings.progress)
+        for rows in (earlier & ~held, (later | held) & ~windows.simulated)
+    )
+    names, lacking = affordable(learner, len(learning))
     if base is None:
-        names, notices = affordable(learner, len(learning))
         tunes = hold_out(judging.windows, 0.5, settings.seed) & (len(names) > 1)
         recommender = fitting.fit_learners(learning, judging.take(tunes), names, settings)
         recommender = fitting.fit_forecasting(recommender, learning, settings)
-        judging = judging.take(~tunes)
     else:
-        _, notices = affordable("general", len(learning))
-        recommender = fitting.adapt(base, learning, settings)
-    results, summary = _results(recommender, base, learning, judging, database)
+        # The results are of the held-out series' latest windows, or else of the very latest.
+        last = windows.window[split_in_time(windows, LATER_SHARE / (1 if held.any() else 2.5))[0]]
+        tested = judging.windows.window.isin(windows.window[held] if held.any() else last)
+        newest = tested & judging.windows.window.isin(last)
+        tunes = ~(newest if newest.sum() >= FEWEST_TESTED else tested).to_numpy()
+        recommender = adapt(base, learning, judging.take(tunes), names, settings)
+    results, summary = _results(recommender, base, learning, judging.take(~tunes), database)
     about = {
         "windows": len(learning),
         "simulated_windows": int(learning.windows.simulated.sum()),
@@ -116,7 +154,18 @@ def train_on(
         "held_out": summary,
     }
     storage.save(replace(recommender, about=about), output)
-    return Trained(user_path(output), results, summary, tuple(notices))
+    return Trained(user_path(output), results, summary, (*notices, *lacking))
+
+
+def _within_memory(database: metadb.Database) -> tuple[metadb.Database, list[Notice]]:
+    """Windows with library cells are the rarest, so they are the last to be left out."""
+    if len(database) <= MOST_WINDOWS:
+        return database, []
+    ids = database.windows().window
+    order = np.lexsort([ids, ~ids.isin(windows_with_cells(database))])
+    template = "To bound its memory, training used a sample of {most:,} of the {windows:,} windows."
+    notice = Notice("sampled_windows", template, most=MOST_WINDOWS, windows=len(database))
+    return database.subset(np.sort(order[:MOST_WINDOWS])), [notice]
 
 
 def affordable(learner: str, windows: int) -> tuple[list[str], list[Notice]]:
@@ -168,8 +217,9 @@ def _results(
     results = pd.DataFrame(rows, columns=columns)
     rival, what = (1, "before adapting") if base else (0, "the best single candidate's")
     change = results.relative_loss.iloc[-1] / results.relative_loss.iloc[rival] - 1
+    held = "series or times" if base else "series"
     summary = (
-        f"On {len(judging):,} windows of held-out series, the blend's relative loss is "
+        f"On {len(judging):,} windows of held-out {held}, the blend's relative loss is "
         f"{abs(change):.1%} {'lower' if change < 0 else 'higher'} than {what}."
     )
     if base is not None:
@@ -181,8 +231,8 @@ def _results(
 
 def _best_single(examples: Examples) -> int:
     """The fast candidate of lowest mean loss. Where it does not apply, its loss counts as 1."""
-    losses = examples.outcomes.losses[:, 0, : examples.index.fast_count]
-    return int(np.nan_to_num(losses, nan=1).mean(axis=0).argmin())
+    losses = np.nan_to_num(examples.outcomes.losses[:, 0], nan=1).mean(axis=0, dtype=float)
+    return int(np.where(examples.index.in_library, np.inf, losses).argmin())
 
 
 def _single_errors(examples: Examples, candidate: int) -> Array:

@@ -9,7 +9,17 @@ import pandas as pd
 
 from metarec.checks import check_count
 from metarec.engine.cutoffs import forecasts, latest_cutoffs
-from metarec.engine.options import LEVELS, PATIENCE, Families, Level, Options, Season
+from metarec.engine.options import (
+    LEVELS,
+    PATIENCE,
+    Bounds,
+    Exog,
+    Families,
+    Level,
+    Options,
+    Season,
+    Spans,
+)
 from metarec.engine.run import Forecast
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
@@ -83,6 +93,12 @@ def backtest(
     cutoffs: int = CUTOFFS,
     step: int | None = None,
     season: Season = None,
+    exog: Exog = None,
+    future: Any = None,
+    holidays: str | None = None,
+    ignore: Spans = None,
+    bounds: Bounds = None,
+    fit: int | None = None,
     metric: str = "mase",
     only: Families = None,
     models: int | None = None,

@@ -14,7 +14,9 @@ from metarec.io.dataset import Dataset, align
 from metarec.io.limits import check_horizon
 from metarec.io.options import ReadOptions
 from metarec.io.read import load
+from metarec.io.spans import without_spans
 from metarec.models.candidate import Candidate
+from metarec.notices import Notice
 from metarec.series.series import Array, Series
 from metarec.series.window import Window
 
@@ -27,6 +29,7 @@ def options_of(arguments: Mapping[str, Any]) -> Options:
     if unknown := reading.keys() - {field.name for field in fields(ReadOptions)}:
         raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
     model, reading["drivers"] = arguments.get("model"), several(arguments.get("exog"))
+    reading.setdefault("future", arguments.get("future"))
     if reading["season"] is None and isinstance(model, Model) and model._seasons is not None:
         reading["season"] = model._seasons or 1
     own = {name: value for name, value in arguments.items() if name in KEYWORDS}
@@ -34,11 +37,21 @@ def options_of(arguments: Mapping[str, Any]) -> Options:
 
 
 def read(data: Any, options: Options) -> Dataset:
+    """The series, with all that the user has said about them."""
     dataset = load(data, options.reading)
     dataset = align(dataset) if options.joint else dataset
-    if not (options.reading.drivers or options.holidays):
+    covariates = options.reading.drivers or dataset.others.ahead
+    dataset = without_spans(with_covariates(dataset, covariates, options.holidays), options.ignore)
+    if options.bounds is None:
         return dataset
-    return with_covariates(dataset, options.reading.drivers, options.holidays)
+    return replace(dataset, series=tuple(_bounded(one, options.bounds) for one in dataset.series))
+
+
+def _bounded(series: Series, bounds: tuple[float, float]) -> Series:
+    outside = int(((series.values < bounds[0]) | (series.values > bounds[1])).sum())
+    template = "The past has {outside:count value} outside {--bounds}. Check them."
+    notices = [Notice("outside_bounds", template, outside=outside)] if outside else []
+    return replace(series, bounds=bounds, notices=(*series.notices, *notices))
 
 
 def only_series(series: Sequence[Series], way_out: str) -> Series:
@@ -66,6 +79,11 @@ class Model:
     @property
     def family(self) -> str:
         return self._candidate.family
+
+    @property
+    def title(self) -> str:
+        """For people, such as "Damped trend on logarithms". Unlike the name, it may change."""
+        return self._candidate.title
 
     def __str__(self) -> str:
         return self.name

@@ -6,7 +6,8 @@ import pandas as pd
 from metarec.engine.cutoffs import latest_cutoffs
 from metarec.engine.options import Options
 from metarec.errors import MetarecError
-from metarec.features.fast_tier import FEATURE_SETS, run_fast_tier
+from metarec.features.fast_tier import run_fast_tier
+from metarec.features.feature_sets import FEATURE_SETS
 from metarec.features.slow import slow_feature_names, slow_features
 from metarec.io.dataset import Dataset
 from metarec.notices import group_notices

@@ -7,7 +7,17 @@ import numpy as np
 import pandas as pd
 
 from metarec.engine.cutoffs import forecasts, latest_cutoffs
-from metarec.engine.options import LEVELS, PATIENCE, Families, Level, Options, Season
+from metarec.engine.options import (
+    LEVELS,
+    PATIENCE,
+    Bounds,
+    Exog,
+    Families,
+    Level,
+    Options,
+    Season,
+    Spans,
+)
 from metarec.engine.run import Answer, Forecast
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
@@ -28,6 +38,12 @@ def forecast(
     level: Level = LEVELS,
     *,
     season: Season = None,
+    exog: Exog = None,
+    future: Any = None,
+    holidays: str | None = None,
+    ignore: Spans = None,
+    bounds: Bounds = None,
+    fit: int | None = None,
     metric: str = "mase",
     only: Families = None,
     models: int | None = None,
@@ -115,7 +131,8 @@ def finished(frame: pd.DataFrame, answers: Sequence[Answer], dataset: Dataset) -
 def _unused_columns(dataset: Dataset) -> list[Notice]:
     template = (
         "The forecast does not use {columns:names}. "
-        "To use other columns as covariates, run {$tune} with {--exog}."
+        "To use other columns as covariates, name them with {--exog}."
     )
-    columns = dataset.other_columns
+    used = {covariate.name for covariate in dataset.series[0].covariates}
+    columns = [] if used else dataset.other_columns
     return [Notice("unused_columns", template, columns=columns)] if columns else []

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from metarec.engine.cutoffs import Cutoff, answers, each_answer, latest_cutoffs
-from metarec.engine.options import Families, Options, Season
+from metarec.engine.options import Exog, Families, Options, Season, Spans
 from metarec.engine.ranking import Ranking
 from metarec.engine.run import Answer
 from metarec.errors import MetarecError
@@ -84,7 +84,7 @@ class Recommendation:
 
     @property
     def _best_few(self) -> pd.DataFrame:
-        return self.ranking.head(SHOWN).drop(columns="fit_seconds")
+        return leaders_frame(self._ranking, self._options, SHOWN)
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,6 +95,8 @@ class Choice:
     cutoff: Cutoff
     losses: dict[int, float]
     """By position among the recommender's candidates, best first."""
+    ranks: tuple[int, ...]
+    """Of those, from 1."""
     explanation: str
     notices: tuple[str, ...]
 
@@ -104,6 +106,11 @@ def recommend(
     horizon: int | None = None,
     *,
     season: Season = None,
+    exog: Exog = None,
+    future: Any = None,
+    holidays: str | None = None,
+    ignore: Spans = None,
+    fit: int | None = None,
     metric: str = "mase",
     only: Families = None,
     learner: str = AUTO,
@@ -132,6 +139,11 @@ def recommend_many(
     horizon: int | None = None,
     *,
     season: Season = None,
+    exog: Exog = None,
+    future: Any = None,
+    holidays: str | None = None,
+    ignore: Spans = None,
+    fit: int | None = None,
     metric: str = "mase",
     only: Families = None,
     learner: str = AUTO,
@@ -177,9 +189,14 @@ def recommendation_for(
 
 
 def choose(
-    dataset: Dataset, options: Options, top: int, per_window: bool = False, explain: bool = False
+    dataset: Dataset,
+    options: Options,
+    top: int,
+    per_window: bool = False,
+    explain: bool = False,
+    by_family: bool = False,
 ) -> tuple[list[Choice], list[str]]:
-    """The `top` models of each series or window, and all the notices in few lines."""
+    """The `top` models, or families' leaders, of each series or window, and the notices."""
     if per_window:
         options = replace(options, horizon=options.horizon or _steady_horizon(dataset.series))
     cutoffs = latest_cutoffs(dataset.series, options)
@@ -187,16 +204,16 @@ def choose(
         cutoffs = [
             replace(c, end=at) for c in cutoffs for at in successive_origins(c.end, c.horizon)
         ]
-    keep = partial(_top, top, options.here if explain else None)
+    keep = partial(_top, top, options.here, explain, by_family)
     found = each_answer(keep, cutoffs, options, "Choosing", forecast=False)
     choices, latest = [], dict[str, tuple[str, ...]]()
     for cutoff in cutoffs:
         own = list(zip(cutoff.columns, islice(found, len(cutoff.columns)), strict=True))
-        latest |= {series.id: (*series.notices, *notices) for series, (_, _, notices) in own}
-        for series, (losses, explanation, _) in own:
+        latest |= {series.id: (*series.notices, *notices) for series, (*_, notices) in own}
+        for series, (losses, ranks, explanation, _) in own:
             if losses:
                 id = JOINT_ID if options.joint else series.id
-                choices.append(Choice(id, cutoff, losses, explanation, latest[series.id]))
+                choices.append(Choice(id, cutoff, losses, ranks, explanation, latest[series.id]))
                 break
     lines = group_notices(latest.items())
     if not choices:
@@ -216,6 +233,17 @@ def ranking_frame(ranking: Ranking, options: Options) -> pd.DataFrame:
     )
 
 
+def leaders_frame(ranking: Ranking, options: Options, count: int) -> pd.DataFrame:
+    """The best of each leading family and of the library, and how far each is behind."""
+    columns = ranking.leaders(options.recommender.index, count)
+    table = ranking_frame(ranking, options).iloc[[ranking.order.index(at) for at in columns]]
+    behind = table.predicted_loss / table.predicted_loss.iloc[0] - 1
+    titles = [options.candidate(column).title for column in columns]
+    return table.drop(columns="fit_seconds").assign(
+        behind=behind.map("{:+.1%}".format), title=titles
+    )
+
+
 def _steady_horizon(everyone: Sequence[Series]) -> int:
     """The usual one before any value is seen, so that later values move no earlier window."""
     settings = {(one.calendar.frequency, seasons_of(one, end=0)) for one in everyone}
@@ -230,14 +258,16 @@ def _itself(answer: Answer) -> Answer:
 
 
 def _top(
-    count: int, explaining: Options | None, answer: Answer
-) -> tuple[dict[int, float], str, tuple[str, ...]]:
+    count: int, options: Options, explain: bool, by_family: bool, answer: Answer
+) -> tuple[dict[int, float], tuple[int, ...], str, tuple[str, ...]]:
     if (ranking := answer.ranking) is None:
-        return {}, "", answer.notices
-    columns = ranking.order[:count]
+        return {}, (), "", answer.notices
+    order = ranking.order
+    columns = ranking.leaders(options.recommender.index, count) if by_family else order[:count]
     losses = np.exp(ranking.predicted[columns], dtype=float).tolist()
-    explanation = "" if explaining is None else _explained(ranking, explaining)
-    return dict(zip(columns, losses, strict=True)), explanation, answer.notices
+    ranks = tuple(order.index(column) + 1 for column in columns)
+    explanation = _explained(ranking, options) if explain else ""
+    return dict(zip(columns, losses, strict=True)), ranks, explanation, answer.notices
 
 
 def _explained(ranking: Ranking, options: Options) -> str:

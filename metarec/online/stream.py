@@ -55,7 +55,7 @@ class Stream:
         """Add a number, a list or array of them, or a Series or frame with times. NaN is a gap."""
         known, new = self._series, Arrivals.of(values)
         series = self._opening(values, new) if known is None else _extended(known, new.after(known))
-        if (excess := len(series) - reach(series.seasons, self._options.horizon or 1)) > 0:
+        if (excess := len(series) - reach(series, self._options.horizon or 1)) > 0:
             series = series.between(excess, len(series))
         choice = recommendation_for([series], self._options)
         self._series = series  # only now, so that a refused update changes nothing

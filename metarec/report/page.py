@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from metarec.engine.options import LEVELS, Families, Level, Options, Season
+from metarec.engine.options import LEVELS, Bounds, Exog, Families, Level, Options, Season, Spans
 from metarec.errors import MetarecError
 from metarec.explain.reasons import GROUP_NAMES
 from metarec.io.dataset import Dataset
@@ -42,6 +42,11 @@ def write_report(
     level: Level = LEVELS,
     *,
     season: Season = None,
+    exog: Exog = None,
+    future: Any = None,
+    holidays: str | None = None,
+    ignore: Spans = None,
+    bounds: Bounds = None,
     metric: str = "mase",
     only: Families = None,
     learner: str = AUTO,

@@ -16,13 +16,13 @@ from metarec.io.dataset import Dataset
 from metarec.models.candidate import Candidate
 from metarec.online.backtest import Backtest, part_of, run_backtest
 from metarec.online.forecast import forecast_frame
-from metarec.online.recommend import ranking_frame
+from metarec.online.recommend import leaders_frame
 from metarec.report.screen import Screened
 from metarec.series.series import Series
 from metarec.series.splitter import successive_origins
 
-RANKED, WINDOWS = 8, 24
-"""The most models, and the most windows along a series, that a page shows."""
+RANKED, WINDOWS = 6, 24
+"""The most families, and the most windows along a series, that a page shows."""
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,8 @@ def _study(group: Sequence[Screened], columns: Sequence[Series], options: Option
 
 
 def _table(ranking: Ranking, options: Options) -> pd.DataFrame:
-    table, errors = ranking_frame(ranking, options).head(RANKED), ranking.features.backtest_mase[0]
-    by_name = dict(zip(options.recommender.index.fast, errors, strict=True))
+    table, errors = leaders_frame(ranking, options, RANKED), ranking.features.backtest_mase[0]
+    by_name = dict(zip(options.recommender.index.panel, errors, strict=True))
     return table.assign(backtest=table["model"].map(by_name).astype(float))
 
 

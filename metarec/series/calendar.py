@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
-from metarec.series.closures import Holiday, working_days
+from metarec.series.holidays import Holiday, working_days
 
 Dates = NDArray[np.datetime64]
 MONDAY_TO_FRIDAY = "1111100"

@@ -11,8 +11,19 @@ from metarec.series.series import Array, Covariate, Series
 
 MOST_CATEGORIES = 20
 """The rarer ones have too few rows to learn from, and count as one."""
+HOLIDAYS = "public holidays"
 NEIGHBOURS = (0, -1, 1)
 """Trade moves to the step before a holiday or after it, and a week may be dated by either end."""
+_CONSTANT = "The covariate {name:names} has never changed, so its effect cannot be learned."
+_COPY = (
+    "The covariate {name:names} is a copy of the target, which flatters every backtest. Leave it "
+    "out of {--exog}, unless it is really known in advance."
+)
+_PAST = (
+    "The covariate {name:names} is known for {ahead} of the {horizon} steps ahead, so it is used "
+    "through its lags. If its future is known, give {--future}, or last rows without a target."
+)
+_NEW = "The covariate {name:names} has new categories ahead ({unseen:names}), which get no effect."
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,20 +34,30 @@ class Regressors:
     """(time + horizon, k), those that are known in advance."""
     past: Array
     """(time, j), those that are known only as far as the series itself."""
+    names: tuple[str, ...] = ()
+    """The covariate behind each known column, and then behind each past one."""
+
+    @property
+    def vary(self) -> bool:
+        """Whether any has had more than one value, without which nothing can be learned."""
+        parts = (self.known[: len(self.past)], self.past)
+        return any((part != part[:1]).any() for part in parts)
 
 
 def regressors(series: Series, first: int, end: int, horizon: int) -> Regressors:
     """For the values from `first` to before `end`, and the horizon after them."""
-    known: list[Array] = [np.empty((end + horizon - first, 0))]
-    past: list[Array] = [np.empty((end - first, 0))]
+    known: list[tuple[str, Array]] = [("", np.empty((end + horizon - first, 0)))]
+    past: list[tuple[str, Array]] = [("", np.empty((end - first, 0)))]
     for covariate in series.covariates:
         if steps_ahead(series, covariate) >= horizon:
-            known.append(_encoded(covariate, first, end + horizon))
+            known.append((covariate.name, _encoded(covariate, first, end + horizon)))
         else:
-            past.append(_encoded(covariate, first, end))
+            past.append((covariate.name, _encoded(covariate, first, end)))
     if series.holidays and (dates := series.calendar.wall_clock(first, end + horizon)) is not None:
-        known.append(holiday_columns(series.holidays, dates))
-    return Regressors(np.hstack(known), np.hstack(past))
+        known.append((HOLIDAYS, holiday_columns(series.holidays, dates)))
+    names = tuple(name for name, columns in known + past for _ in range(columns.shape[1]))
+    tables = [np.hstack([own for _, own in part]) for part in (known, past)]
+    return Regressors(tables[0], tables[1], names)
 
 
 def steps_ahead(series: Series, covariate: Covariate) -> int:
@@ -44,17 +65,31 @@ def steps_ahead(series: Series, covariate: Covariate) -> int:
     return len(covariate.values) - len(series)
 
 
-def covariate_notices(series: Series, horizon: int) -> list[Notice]:
-    template = (
-        "The covariate {name:names} is known for {ahead} of the {horizon} steps ahead, so it is "
-        "used through its lags. If its future is known, add it in rows without a target at the end."
-    )
-    known = {one.name: steps_ahead(series, one) for one in series.covariates}
-    return [
-        Notice("past_covariate", template, name=name, ahead=ahead, horizon=horizon)
-        for name, ahead in known.items()
-        if ahead < horizon
-    ]
+def covariate_notices(series: Series, end: int, horizon: int) -> list[Notice]:
+    """What keeps a covariate from helping the forecast from before `end`."""
+    notices, target = [], series.values[:end]
+    for one in series.covariates:
+        past, ahead = one.values[:end], steps_ahead(series, one)
+        both, later = np.isfinite(past) & np.isfinite(target), one.values[end : end + horizon]
+        fields = {"name": one.name, "ahead": ahead, "horizon": horizon}
+        if not both.any() or np.ptp(past[both]) == 0:
+            notices.append(Notice("constant_covariate", _CONSTANT, **fields))
+        elif not one.categories and _is_copy(past[both], target[both]):
+            notices.append(Notice("covariate_copies_target", _COPY, **fields))
+        elif ahead < horizon:
+            notices.append(Notice("past_covariate", _PAST, **fields))
+        elif one.categories and len(new := np.setdiff1d(later[np.isfinite(later)], past)):
+            unseen = [one.categories[int(at)] for at in new]
+            notices.append(Notice("new_category", _NEW, unseen=unseen, **fields))
+    return notices
+
+
+def _is_copy(first: Array, second: Array) -> bool:
+    """In any unit."""
+    if len(first) < 8 or np.ptp(second) == 0:
+        return False
+    pair = [values / np.abs(values).max() for values in (first, second)]
+    return bool(abs(np.corrcoef(pair)[0, 1]) > 0.9999)
 
 
 def holiday_columns(country: str, dates: Dates) -> Array:

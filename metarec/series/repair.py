@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from metarec.series.calendar import DAY, MONTH, Dates
+from metarec.series.holidays import EASTER_SUNDAY, days_since
 from metarec.series.series import Array
 
 FAR = 4.0
@@ -11,6 +13,8 @@ noise that is nine standard deviations."""
 FAR_AT_THE_END = 10.0
 """The latest value may be the start of a new level, so it gets the benefit of more doubt."""
 FEWEST_TO_JUDGE = 8
+UNEXPLAINED = 0.6
+"""A spike is no outlier if covariates leave less than this share of it."""
 
 
 def fill_gaps(values: Array, season: int) -> Array:
@@ -34,7 +38,8 @@ def _fill(values: Array, known: NDArray[np.bool_], season: int) -> tuple[Array, 
         return filled, pattern
     phase = time % season
     for _ in range(3):  # the trend under a gap improves once the pattern has been put there
-        trend = np.convolve(filled, np.full(season, 1 / season), mode="valid")
+        sums = np.append(0, filled.cumsum())
+        trend = (sums[season:] - sums[:-season]) / season
         inner = slice(season // 2, season // 2 + len(trend))
         seen = known[inner]
         rest, at = (filled[inner] - trend)[seen], phase[inner][seen]
@@ -68,8 +73,16 @@ def with_lifelike_gaps(history: Array, observed: NDArray[np.bool_], season: int)
     return np.where(observed, history, np.maximum(values, least))
 
 
-def find_outliers(values: Array, seasons: tuple[int, ...]) -> list[int]:
-    """Positions of lone values far from both their neighbours and their season."""
+def find_outliers(
+    values: Array,
+    seasons: tuple[int, ...],
+    dates: Dates | None = None,
+    covariates: Array | None = None,
+) -> list[int]:
+    """Positions of lone values far from their neighbours, which nothing known accounts for.
+
+    That is the season, the calendar of `dates` (time,), and the `covariates` (time, k).
+    """
     if len(values) < FEWEST_TO_JUDGE:
         return []
     rest = _without_season(values, seasons[0]) if seasons else values
@@ -85,7 +98,43 @@ def find_outliers(values: Array, seasons: tuple[int, ...]) -> list[int]:
     if distance[-1] < max(FAR_AT_THE_END * large_step, 2 * np.ptp(values[:-1])):
         distance[-1] = 0
     suspects = np.flatnonzero(distance > FAR * large_step).tolist()
-    return [at for at in suspects if _stands_alone(at, values, distance, seasons)]
+    suspects = [at for at in suspects if _stands_alone(at, values, distance, seasons)]
+    spikes = rest - around[2]
+    if suspects and dates is not None:
+        suspects = [at for at in suspects if not _recurs(at, spikes, dates)]
+    if suspects and covariates is not None and covariates.size:
+        left = _unexplained(spikes, covariates)
+        suspects = [at for at in suspects if left[at] / spikes[at] > UNEXPLAINED]
+    return suspects
+
+
+def _recurs(at: int, spikes: Array, dates: Dates) -> bool:
+    """Whether most of the nearest like days of other months, or of other years, spike alike."""
+    days = dates.astype("datetime64[D]")
+    months = days.astype("datetime64[M]")
+    if days[-1] - days[0] > 8 * DAY * len(days):  # longer steps are their own calendar
+        return False
+    from_start, to_end = days - months, months + MONTH - days
+    places = [from_start, to_end, from_start + months.astype(int) % 12 * 31 * DAY]
+    places.append(days_since([EASTER_SUNDAY], days)[0] * DAY)
+    # Pay days and closing days move off weekends, so working days are counted too.
+    starts, stops = months.astype("datetime64[D]"), (months + MONTH).astype("datetime64[D]")
+    for count in (np.busday_count(starts, days), np.busday_count(days, stops)):
+        places.append(np.where(np.is_busday(days), count, -1 - np.arange(len(days))) * DAY)
+    for place in places:
+        alike = np.flatnonzero((place == place[at]) & (dates - days == dates[at] - days[at]))
+        nearest = alike[np.argsort(np.abs(alike - at), kind="stable")[1:5]]
+        if len(nearest) and np.median(spikes[nearest] / spikes[at]) > 1 / 3:
+            return True
+    return False
+
+
+def _unexplained(spikes: Array, covariates: Array) -> Array:
+    """What is left after a regression on the covariates' moves, their cubes for curved effects."""
+    moves = covariates / (np.abs(covariates).max(axis=0) + 1e-300)
+    moves = moves - np.median(moves, axis=0)
+    terms = np.column_stack([np.ones(len(spikes)), moves, moves**3])
+    return spikes - terms @ np.linalg.lstsq(terms, spikes)[0]
 
 
 def _without_season(values: Array, season: int) -> Array:

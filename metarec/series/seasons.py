@@ -1,10 +1,12 @@
 """A series' seasons and usual horizon, from its frequency or else from its values."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from metarec.series.calendar import offset_of
 from metarec.series.detection import DETECTION_SPAN, detect_seasons
 from metarec.series.series import Series
 
@@ -46,6 +48,31 @@ def calendar_seasons(frequency: str) -> tuple[int, ...]:
     elif step < 300:  # under five minutes the week is out of reach, and the hour matters
         seasons = [round(cycle / step) for cycle in (60, HOUR, DAY) if cycle % step == 0]
     return tuple([season for season in seasons if 1 < season <= LONGEST_SEASON][:2])
+
+
+class Periods(NamedTuple):
+    """Cycles in steps, whether or not a series is long enough to show them. 0 is none.
+
+    Unlike seasons, they need not be whole numbers: a year has 52.18 weeks.
+    """
+
+    short: float = 0
+    long: float = 0
+    year: float = 0
+    """Only where it is a third one, as in hourly data."""
+
+
+@lru_cache
+def periods_of(frequency: str | None, seasons: tuple[int, ...]) -> Periods:
+    """The calendar's cycles, unless `seasons` are others than the frequency's own."""
+    if frequency is None or seasons != calendar_seasons(frequency):
+        return Periods(*seasons[:3])
+    step = _step_seconds(frequency)
+    if isinstance(offset_of(frequency), pd.offsets.BusinessDay | pd.offsets.BusinessHour):
+        return Periods(*seasons)
+    cycles = (60, HOUR) if step < 5 else (HOUR, DAY) if step < 60 else (DAY, WEEK)
+    periods = [cycle / step for cycle in cycles if cycle >= 2 * step]
+    return Periods(*periods, *[YEAR / step] * (HOUR <= step <= YEAR / 2))
 
 
 def kind_of(frequency: str | None, seasons: tuple[int, ...]) -> str:

@@ -10,6 +10,7 @@ from metarec.series.calendar import Calendar
 Array = NDArray[np.floating]
 Mask = NDArray[np.bool_]
 Integers = NDArray[np.integer]
+UNBOUNDED = (-np.inf, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,8 @@ class Series:
     covariates: tuple[Covariate, ...] = ()
     holidays: str | None = None
     """The country whose public holidays are covariates too."""
+    bounds: tuple[float, float] = UNBOUNDED
+    """The lowest and the highest value that it can take."""
 
     def __len__(self) -> int:
         return len(self.values)

@@ -4,7 +4,7 @@ Offline and online, every window comes from `cut`, which reads no value after th
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import Any
@@ -14,16 +14,20 @@ import numpy as np
 from metarec.errors import MetarecError
 from metarec.notices import Notice
 from metarec.series.calendar import Dates
-from metarec.series.covariates import Regressors, regressors
+from metarec.series.covariates import Regressors, covariate_notices, regressors
 from metarec.series.detection import DETECTION_SPAN
 from metarec.series.metrics import naive_scales
 from metarec.series.repair import fill_gaps, find_outliers
-from metarec.series.seasons import LONGEST_SEASON, kind_of, seasons_of
-from metarec.series.series import Array, Integers, Mask, Series
+from metarec.series.seasons import LONGEST_SEASON, Periods, kind_of, periods_of, seasons_of
+from metarec.series.series import UNBOUNDED, Array, Integers, Mask, Series
 
 SPARSE_SHARE = 0.1
 """From this share of zeros on, methods for intermittent demand are worth trying."""
 LONG_HISTORY = 200
+SHORTEST_PAST, LONGEST_PAST = 8192, 32_768
+"""A window's whole past has three of its longest cycles, within these limits."""
+FURTHEST = 1e9
+"""In a window's unit. Distant values of a series that has since collapsed are held within this."""
 DIGITS = 12
 """Normalised values are rounded, so that a change of unit leaves not even a rounding error."""
 GAPS_FILLED = Notice("gaps_filled", "Gaps were filled from the values around them.")
@@ -44,6 +48,9 @@ class Trait(StrEnum):
     SPARSE = "intermittent demand"
     CALENDAR = "daily or monthly dates"
     LONG = "a long history"
+    ONE_CYCLE = "between one and two seasonal cycles"
+    DATED = "daily or weekly dates"
+    COVARIATES = "covariates"
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +72,14 @@ class Window:
     scales: tuple[float, float]
     """The denominators of MASE and RMSSE, in multiples of `unit`."""
     dates: Dates | None = None
-    """(time + horizon,)"""
+    """(whole past + horizon,)"""
     covariates: Regressors | None = None
     notices: tuple[Notice, ...] = ()
+    distant: Array = field(default_factory=lambda: np.empty(0))
+    """The values before the history, in the same unit. A gap is NaN."""
+    periods: Periods = Periods()  # noqa: RUF009 (a tuple)
+    bounds: tuple[float, float] = UNBOUNDED
+    """Of forecasts and intervals, in the series' own unit."""
 
     @property
     def season(self) -> int:
@@ -76,6 +88,18 @@ class Window:
     @cached_property
     def is_constant(self) -> bool:
         return bool(np.ptp(self.history) == 0)
+
+    @cached_property
+    def whole(self) -> Array:
+        """The distant values and the history, with no gaps, for models that learn from it all."""
+        if not len(self.distant):
+            return self.history
+        whole = fill_gaps(np.append(self.distant, self.history), self.season)
+        return np.maximum(whole, 0) if Trait.NONNEGATIVE in self.traits else whole
+
+    @property
+    def whole_observed(self) -> Mask:
+        return np.append(~np.isnan(self.distant), self.observed)
 
     @property
     def trailing_gap(self) -> int:
@@ -86,15 +110,20 @@ class Window:
         """The same span of time, with the last steps of the history as part of the horizon."""
         kept, covariates = slice(len(self.history) - steps), self.covariates
         if covariates is not None:
-            covariates = replace(covariates, past=covariates.past[kept])
+            covariates = replace(covariates, past=covariates.past[: len(covariates.past) - steps])
         history, observed, horizon = self.history[kept], self.observed[kept], self.horizon + steps
         return replace(
             self, history=history, observed=observed, horizon=horizon, covariates=covariates
         )
 
+    def without_distant(self) -> "Window":
+        """Just its history, and no covariates."""
+        dates = None if self.dates is None else self.dates[len(self.distant) :]
+        return replace(self, distant=self.distant[:0], dates=dates, covariates=None)
+
     def with_horizon(self, horizon: int) -> "Window":
         """The same history, with only the first steps of the horizon."""
-        stop, covariates = len(self.history) + horizon, self.covariates
+        stop, covariates = len(self.distant) + len(self.history) + horizon, self.covariates
         if covariates is not None:
             covariates = replace(covariates, known=covariates.known[:stop])
         dates = None if self.dates is None else self.dates[:stop]
@@ -154,22 +183,29 @@ def look_back(seasons: tuple[int, ...], horizon: int) -> int:
     return max(360, min(8 * longest, max(1400, 3 * longest)), 3 * horizon) + 3 * horizon
 
 
-def reach(seasons: tuple[int, ...] | None, horizon: int) -> int:
+def reach(series: Series, horizon: int) -> int:
     """The most values before a cut-off that `cut` can read, whatever seasons it infers."""
-    return max(DETECTION_SPAN, look_back(seasons or (LONGEST_SEASON,), horizon))
+    seasons = seasons_of(series, 0) or (LONGEST_SEASON,)
+    periods = periods_of(series.calendar.frequency, seasons_of(series, 0))
+    return max(DETECTION_SPAN, look_back(seasons, horizon), _whole_length(periods))
+
+
+def _whole_length(periods: Periods) -> int:
+    return min(max(SHORTEST_PAST, int(3.1 * max(periods))), LONGEST_PAST)
 
 
 def cut(series: Series, horizon: int, end: int | None = None) -> Window:
     """The window whose history ends before position `end`, by default with the last value."""
     end = len(series) if end is None else end
-    expected = seasons_of(series, end)
-    first = max(0, end - look_back(expected, horizon))
-    known = np.flatnonzero(np.isfinite(series.values[first:end]))
-    if not len(known):
-        raise MetarecError("no_values", "Series {id} has no values to forecast from.", id=series.id)
-    first += int(known[0])
-    values = series.values[first:end].astype(float)
+    expected, frequency = seasons_of(series, end), series.calendar.frequency
+    periods, kind = periods_of(frequency, expected), kind_of(frequency, expected)
+    first = _first_value(series, end - look_back(expected, horizon), end)
+    start = first and min(first, _first_value(series, end - _whole_length(periods), end))
+    values = series.values[start:end].astype(float)
     values[np.isinf(values)] = np.nan
+    distant, values = values[: first - start], values[first - start :]
+    dates = series.calendar.wall_clock(start, end + horizon)
+    covariates = regressors(series, start, end, horizon) if series.has_covariates else None
 
     seasons = _visible(expected, len(values))
     notices = [] if seasons or not expected else [_too_short(expected[0])]
@@ -177,13 +213,19 @@ def cut(series: Series, horizon: int, end: int | None = None) -> Window:
         notices.append(THIRD_SEASON)
     if not (observed := np.isfinite(values)).all():
         notices.append(GAPS_FILLED)
-    history, unit, outliers = _repaired(values, seasons)
+    notices += covariate_notices(series, end, horizon)
+    own = slice(first - start, end - start)
+    causes = None if covariates is None else covariates.known[own]
+    history, unit, outliers = _repaired(
+        values, seasons, None if dates is None else dates[own], causes
+    )
     if outliers:
         notices.append(_name_outliers(series, [first + at for at in outliers]))
+    if len(distant):
+        with np.errstate(over="ignore"):
+            distant = np.round((distant / unit).clip(-FURTHEST, FURTHEST), DIGITS)
 
-    frequency = series.calendar.frequency
-    kind = kind_of(frequency, expected)
-    dates = series.calendar.wall_clock(first, end + horizon)
+    dated = kind if dates is not None else None
     return Window(
         history=history,
         observed=observed,
@@ -192,12 +234,22 @@ def cut(series: Series, horizon: int, end: int | None = None) -> Window:
         seasons=seasons,
         kind=kind,
         frequency=frequency,
-        traits=_traits(history, seasons, dated=dates is not None and kind in ("daily", "monthly")),
+        traits=_traits(history, seasons, expected, dated, covariates),
         scales=naive_scales(np.where(observed, history, np.nan), seasons[0] if seasons else 1),
         dates=dates,
-        covariates=regressors(series, first, end, horizon) if series.has_covariates else None,
+        covariates=covariates,
         notices=tuple(notices),
+        distant=distant,
+        periods=periods,
+        bounds=series.bounds,
     )
+
+
+def _first_value(series: Series, first: int, end: int) -> int:
+    known = np.isfinite(series.values[max(first, 0) : end])
+    if not known.any():
+        raise MetarecError("no_values", "Series {id} has no values to forecast from.", id=series.id)
+    return max(first, 0) + int(known.argmax())
 
 
 def sharing_seasons(windows: Sequence[Window]) -> list[Window]:
@@ -223,7 +275,9 @@ def _visible(seasons: tuple[int, ...], length: int) -> tuple[int, ...]:
     return (seasons[0], *[season for season in seasons[1:2] if length >= 1.5 * season])
 
 
-def _repaired(values: Array, seasons: tuple[int, ...]) -> tuple[Array, float, list[int]]:
+def _repaired(
+    values: Array, seasons: tuple[int, ...], dates: Dates | None, covariates: Array | None
+) -> tuple[Array, float, list[int]]:
     """The values in their own unit with no gaps or outliers, that unit, and the outliers."""
     season = seasons[0] if seasons else 1
     known = values[np.isfinite(values)]
@@ -232,7 +286,8 @@ def _repaired(values: Array, seasons: tuple[int, ...]) -> tuple[Array, float, li
         largest = -largest
     values = values / largest
     history = fill_gaps(values, season)
-    outliers = [at for at in find_outliers(history, seasons) if np.isfinite(values[at])]
+    suspects = find_outliers(history, seasons, dates, covariates)
+    outliers = [at for at in suspects if np.isfinite(values[at])]
     if outliers:
         values[outliers] = np.nan
         history = fill_gaps(values, season)
@@ -240,7 +295,14 @@ def _repaired(values: Array, seasons: tuple[int, ...]) -> tuple[Array, float, li
     return np.round(history / size, DIGITS) + 0.0, largest * size, outliers
 
 
-def _traits(history: Array, seasons: tuple[int, ...], dated: bool) -> frozenset[Trait]:
+def _traits(
+    history: Array,
+    seasons: tuple[int, ...],
+    expected: tuple[int, ...],
+    dated: str | None,
+    covariates: Regressors | None,
+) -> frozenset[Trait]:
+    """`dated` is the kind of frequency, if there are dates."""
     least = history.min()
     has = {
         Trait.SEASON: len(seasons) >= 1,
@@ -248,14 +310,17 @@ def _traits(history: Array, seasons: tuple[int, ...], dated: bool) -> frozenset[
         Trait.NONNEGATIVE: least >= 0,
         Trait.POSITIVE: least > 0,
         Trait.SPARSE: least == 0 and np.count_nonzero(history) <= (1 - SPARSE_SHARE) * len(history),
-        Trait.CALENDAR: dated and len(history) >= 60,
+        Trait.CALENDAR: dated in ("daily", "monthly") and len(history) >= 60,
         Trait.LONG: len(history) >= LONG_HISTORY,
+        Trait.ONE_CYCLE: not seasons and bool(expected) and len(history) > expected[0],
+        Trait.DATED: dated in ("daily", "weekly") and len(history) >= 60,
+        Trait.COVARIATES: covariates is not None and covariates.vary and len(history) >= 12,
     }
     return frozenset(trait for trait, holds in has.items() if holds)
 
 
 def _too_short(season: int) -> Notice:
-    template = "There are fewer than two cycles of {period} values, so no season was used."
+    template = "There are fewer than two cycles of {period} values, so any season is uncertain."
     return Notice("short_for_season", template, period=season)
 
 

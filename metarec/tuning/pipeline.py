@@ -127,7 +127,7 @@ def as_of(series: Series, end: int, horizon: int) -> Series:
 
 def first_needed(series: Series, horizon: int, end: int) -> int:
     """No pipeline reads a value before this position."""
-    return max(0, end - max(reach(series.seasons, horizon), SPAN))
+    return max(0, end - max(reach(series, horizon), SPAN))
 
 
 def same_sign(table: Array, series: Series) -> Array:

@@ -11,7 +11,7 @@ import pandas as pd
 import metadb
 from metarec.checks import check, check_count
 from metarec.engine.cutoffs import default_horizon
-from metarec.engine.options import LEVELS, Families, Level, Options, Season
+from metarec.engine.options import LEVELS, Bounds, Families, Level, Options, Season, Spans
 from metarec.engine.run import Answer
 from metarec.io.dataset import Dataset
 from metarec.io.limits import RowCheck, any_rows, check_forecast
@@ -70,7 +70,10 @@ def tune(
     *,
     budget: float = 60,
     exog: Column | Sequence[Column] | None = None,
+    future: Any = None,
     holidays: str | None = None,
+    ignore: Spans = None,
+    bounds: Bounds = None,
     db: str | PathLike[str] | None = None,
     trials: int | None = None,
     seed: int = 0,

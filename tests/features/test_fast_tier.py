@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 from statsmodels.tsa.stattools import acf
 
-from metarec.features.fast_tier import FEATURE_SETS, run_fast_tier
+from metarec.features.fast_tier import run_fast_tier
+from metarec.features.feature_sets import FEATURE_SETS
 from metarec.features.landmarkers import backtest_offsets
 from metarec.models.histories import Histories
 from metarec.offline.generators import generate

@@ -77,7 +77,7 @@ def test_a_candidate_that_was_lucky_twice_never_comes_first(split, name):
     losses[:2, :, -1] = 0.05
     lucky = replace(learning, outcomes=replace(learning.outcomes, losses=losses))
     predicted = fit_learners(lucky, held, [name], Training()).predict(held.features)
-    assert (predicted[:, -1] > predicted[:, : held.index.fast_count].min(axis=1)).all()
+    assert (predicted[:, -1] > predicted[:, : held.index.panel_size].min(axis=1)).all()
 
 
 @pytest.mark.parametrize("loss", [0.1, WORST_LOSS])
@@ -95,7 +95,7 @@ def test_a_slow_candidate_comes_first_only_if_the_evidence_supports_it(split, lo
 
 
 def test_relative_loss_is_the_error_over_the_median_fast_candidates(examples):
-    errors = examples.outcomes.errors[7, 0, : examples.index.fast_count]
+    errors = examples.outcomes.errors[7, 0, : examples.index.panel_size]
     expected = np.minimum((errors + 0.02) / (np.nanmedian(errors) + 0.02), 3)
     np.testing.assert_allclose(examples.outcomes.losses[7, 0, : len(errors)], expected, rtol=1e-5)
 

@@ -55,7 +55,7 @@ def test_a_trained_recommender_forecasts_online(trained):
 def blend_and_inputs(recommender, examples):
     outcomes, scales = examples.outcomes, examples.windows.mase_scale.to_numpy()
     listed = Shortlist.of(
-        fitting.predictions(recommender, examples)[:, : examples.index.fast_count]
+        fitting.predictions(recommender, examples)[:, : examples.index.panel_size]
     )
     measured = (outcomes.forecasts, outcomes.steps, outcomes.last, scales)
     inputs = quantiles.IntervalInputs.of(examples.features, listed, *measured)

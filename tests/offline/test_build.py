@@ -12,7 +12,7 @@ import pytest
 
 from metadb import FAILED, NOT_RUN, OK, Database
 from metarec.errors import MetarecError
-from metarec.features.fast_tier import CURRENT, FeatureSet
+from metarec.features.feature_sets import CURRENT, FeatureSet
 from metarec.features.slow import slow_feature_names
 from metarec.models import catalogue
 from metarec.offline.build import measure

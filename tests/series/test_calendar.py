@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from metarec.series.calendar import Calendar
-from metarec.series.closures import Holiday
+from metarec.series.holidays import Holiday
 
 CALENDARS = [
     Calendar(),

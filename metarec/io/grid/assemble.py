@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from metarec.checks import several
 from metarec.errors import MetarecError
 from metarec.io.grid.axis import Grid, PanelGrids, TimeAxis, show_stamp
 from metarec.io.grid.ends import plausible_span, unfinished_step
@@ -15,7 +16,7 @@ from metarec.io.grid.opening import without_closed_times
 from metarec.io.grid.spacing import Integers
 from metarec.io.grid.steps import check_gaps, fill, zeros_to_the_end
 from metarec.io.limits import MAX_SERIES, check_size
-from metarec.io.options import ReadOptions, several
+from metarec.io.options import ReadOptions
 from metarec.io.table import Log, plain
 from metarec.notices import Notice, listing
 from metarec.series.calendar import Calendar
@@ -51,6 +52,8 @@ class Columns:
     time_names: tuple[str, ...]
     seasons: tuple[int, ...] | None
     """Those that the user gave, or that the numbering of the periods shows."""
+    in_percent: tuple[str, ...] = ()
+    """The targets whose cells end in %."""
 
 
 @dataclass(slots=True)
@@ -63,16 +66,19 @@ class Placed:
     values: Array
     grid: Grid
     notices: list[str]
+    in_percent: bool = False
 
 
-def assemble(columns: Columns, options: ReadOptions, log: Log) -> tuple[list[Series], Places]:
-    """The usable series and, if there are other columns, each one's rows and their positions."""
+def assemble(
+    columns: Columns, options: ReadOptions, log: Log
+) -> tuple[list[Series], Places, list[tuple[str, ...]]]:
+    """The usable series, any other columns' rows and their positions, and each series' keys."""
     count = len(columns.groups.labels) * len(columns.targets)
     check_size(count, MAX_SERIES, "series", "Split the file, or check {--id}.")
     placed = _place(columns, options, log)
     check_gaps([one.grid for one in placed])
     shifted = lru_cache(maxsize=None)(Calendar.shifted)
-    given, has_others = columns.seasons, bool(columns.others)
+    given, has_others = columns.seasons, bool(columns.others or options.future is not None)
     series, places, keys = [], {}, _keys(columns.groups.keys)
     for one in placed:
         values, lead, notices = fill(one.grid, one.values, options)
@@ -81,11 +87,13 @@ def assemble(columns: Columns, options: ReadOptions, log: Log) -> tuple[list[Ser
         seasons = _opening_seasons(calendar) if given is None else given
         own_keys = keys[one.group] if keys else ()
         series.append(Series(one.id, values, calendar, seasons, (*notices, *one.notices), own_keys))
+        if one.in_percent and not ((values < 0) | (values > 100)).any():
+            series[-1] = replace(series[-1], bounds=(0.0, 100.0))
         if has_others:
             places[one.id] = np.r_[one.rows], one.grid.positions - first
     if options.absent == "zero" and columns.time_names:
         series = zeros_to_the_end(series, {one.id for one in placed if np.isnan(one.values[-1])})
-    return series, places
+    return series, places, [columns.groups.labels[one.group] for one in placed]
 
 
 def _keys(keys: pd.DataFrame) -> list[tuple[tuple[str, object], ...]]:
@@ -140,6 +148,7 @@ def _place(columns: Columns, options: ReadOptions, log: Log) -> list[Placed]:
     for group, target, name in _wanted(columns, options):
         try:
             placed.append(place(name, group, columns.targets[target]))
+            placed[-1].in_percent = target in columns.in_percent
         except MetarecError as error:
             unusable.setdefault(error.notice, []).append(name)
     for cause, names in unusable.items():

@@ -17,7 +17,7 @@ from metarec.series.calendar import (
     as_index,
     weekday_of,
 )
-from metarec.series.closures import learn_holidays
+from metarec.series.holidays import learn_holidays
 
 Integers = NDArray[np.int64]
 SECOND, HOUR, WHOLE_DAY = 10**6, 3600 * 10**6, 86_400 * 10**6

@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from metarec.checks import several
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import TOTAL, Kind, arrow_text, as_text, kind_of, normal_text
 from metarec.io.cells.numbers import NumberStyle, parse_numbers
@@ -20,7 +21,7 @@ from metarec.io.layout.names import UNITS
 from metarec.io.layout.numeric_times import UNIX
 from metarec.io.layout.targets import find_targets, other_values, target_values
 from metarec.io.layout.times import Times, find_times
-from metarec.io.options import ReadOptions, several
+from metarec.io.options import ReadOptions
 from metarec.io.table import Log, Table, find_column, in_column, plain
 from metarec.notices import Notice, listing
 from metarec.series.series import Array
@@ -87,7 +88,16 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
     for role, used in (("Time", found.columns), ("Id", keys), ("Values", targets)):
         log.reading.extend([f"{role}: {listing(used, 6)}"] if used and table.target is None else [])
     seasons = (found.season,) if found.season and options.seasons is None else options.seasons
-    return Columns(axis, times, groups, values, filled, tuple(keys), found.columns, seasons)
+    shares = tuple(name for name in targets if _in_percent(frame[name]))
+    return Columns(axis, times, groups, values, filled, tuple(keys), found.columns, seasons, shares)
+
+
+def _in_percent(column: pd.Series) -> bool:
+    if column.dtype.kind in "iufb":
+        return False
+    cells = arrow_text(column.iloc[:: len(column) // 200 + 1]).to_pylist()
+    signs = ["%" in cell for cell in cells if any(map(str.isdecimal, cell))]
+    return sum(signs) > len(signs) / 2
 
 
 def _unit_factors(column: pd.Series, codes: Integers, log: Log) -> Array | float:

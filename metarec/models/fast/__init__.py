@@ -8,6 +8,7 @@ from metarec.models.fast import (
     holt_winters,
     naive,
     network,
+    regression,
     seasonal_naive,
     smoothing,
     theta,
@@ -28,4 +29,5 @@ FAMILIES = (
     waves.FAMILY,
     croston.FAMILY,
     network.FAMILY,
+    regression.FAMILY,
 )

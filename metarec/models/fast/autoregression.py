@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from metarec.models.candidate import Family, grid
-from metarec.models.fast.forms import ALL, MAIN, PLAIN
+from metarec.models.candidate import Family, grid, since
+from metarec.models.fast.forms import ALL, MAIN, PLAIN, WITH_EFFECTS
 from metarec.models.histories import Histories
 from metarec.models.representations import DESEASON_RECENT, DESEASON_SHRUNK, LOG
 from metarec.models.tags import declared
@@ -119,6 +119,7 @@ FAMILY = Family(
             needs=[Trait.SEASON],
         ),
         *grid(ar, order=[16], representation=PLAIN, needs=[Trait.LONG]),
+        *since(2, *grid(ar, order=[1]), *grid(ar, order=[3], representation=WITH_EFFECTS)),
     ],
     tier="fast",
     usual="ar:order=3",

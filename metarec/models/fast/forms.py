@@ -6,6 +6,8 @@ A method that knows nothing of seasons forecasts seasonal series through these.
 from metarec.models.representations import (
     BOXCOX,
     CALENDAR,
+    COVARIATES,
+    DATES,
     DESEASON,
     DESEASON_LONG,
     DESEASON_RATIO,
@@ -33,4 +35,10 @@ ALL = (
     BOXCOX / DESEASON_SHRUNK,
     LOG / DESEASON_RECENT / DESEASON_LONG,
     *WITH_CALENDAR,
+)
+WITH_EFFECTS = tuple(
+    scale / effects / season
+    for scale in PLAIN
+    for effects in (DATES, COVARIATES)
+    for season in (RAW, DESEASON_SHRUNK)
 )

@@ -1,7 +1,4 @@
-"""Small pretrained networks, run on numpy. `scripts/train_networks.py` makes their weights.
-
-They learned from other series than those whose windows judge them in the shipped recommender.
-"""
+"""The family of pretrained networks, and the two retired ones, which forecast only a median."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,24 +7,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metarec.models import networks
-from metarec.models.candidate import Family, grid
+from metarec.models.candidate import Family, grid, retired, since
 from metarec.models.fast.forms import MAIN, PLAIN, WITH_CALENDAR
 from metarec.models.fast.network_inputs import Inputs, plain_inputs, seasonal_inputs
+from metarec.models.fast.quantile_network import long_network, short_network
 from metarec.models.histories import Histories
-from metarec.models.representations import BOXCOX, DESEASON_SHRUNK, LOG
+from metarec.models.representations import (
+    BOXCOX,
+    COVARIATES,
+    DATES,
+    DESEASON_MEDIAN,
+    DESEASON_RATIO,
+    DESEASON_RECENT,
+    DESEASON_SHRUNK,
+    LOG,
+)
 from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
 
 
-@declared("network", "Pretrained network", Tag.MEDIAN, Tag.NEURAL, network="plain_network")
+@declared("network", "Earlier pretrained network", Tag.MEDIAN, Tag.NEURAL, network="plain_network")
 def network(past: Histories, horizon: int) -> Array:
     return _forecast("plain_network", plain_inputs(past, _steps(horizon)), horizon)
 
 
 @declared(
     "seasonal_network",
-    "Pretrained seasonal network",
+    "Earlier pretrained seasonal network",
     Tag.MEDIAN,
     Tag.NEURAL,
     network="seasonal_network",
@@ -68,12 +75,23 @@ def _forecast(name: str, inputs: Inputs, horizon: int) -> Array:
     return inputs.base + inputs.scale * growth(_steps(horizon)) * output
 
 
+_EFFECTS = [scale / effects for scale in PLAIN for effects in (DATES, COVARIATES)]
+_ADJUSTED = [DESEASON_SHRUNK, DESEASON_RATIO, LOG / DESEASON_RECENT, LOG / DESEASON_MEDIAN]
+
 FAMILY = Family(
     "network",
     "A small neural network, pretrained on other series",
     [
-        *grid(network, representation=[*MAIN, BOXCOX, LOG / DESEASON_SHRUNK, *WITH_CALENDAR]),
-        *grid(seasonal_network, representation=[*PLAIN, BOXCOX], needs=[Trait.SEASON]),
+        *retired(
+            2,
+            *grid(network, representation=[*MAIN, BOXCOX, LOG / DESEASON_SHRUNK, *WITH_CALENDAR]),
+            *grid(seasonal_network, representation=[*PLAIN, BOXCOX], needs=[Trait.SEASON]),
+        ),
+        *since(
+            2,
+            *grid(short_network, representation=[*PLAIN, *_ADJUSTED, *_EFFECTS[1:]]),
+            *grid(long_network, representation=[*PLAIN, *_EFFECTS]),
+        ),
     ],
     tier="fast",
 )

@@ -4,25 +4,27 @@ from collections.abc import Callable
 
 import numpy as np
 
-from metarec.models.candidate import Family, grid
+from metarec.models.candidate import Family, grid, since
 from metarec.models.fast.average import mean, median
 from metarec.models.fast.drift import drift
 from metarec.models.fast.forms import PLAIN
 from metarec.models.fast.naive import naive
 from metarec.models.fast.smoothing import damped, ses
-from metarec.models.histories import Histories
+from metarec.models.histories import Histories, origins_of
+from metarec.models.lagged import Lagged
 from metarec.models.representations import RAW, SMOOTHED
 from metarec.models.seasonal_patterns import by_cycle
 from metarec.models.tags import Tag, declared
+from metarec.series.arrays import known_median
 from metarec.series.series import Array
 from metarec.series.window import Trait
 
 Season = int | str
 """A number of steps, or "short" or "long" for the first or second of the series' own."""
-CYCLES = 30
+CYCLES, PROFILE_CYCLES = 30, 4
 
 
-@declared("seasonal_naive", "Seasonal naive", Tag.MEDIAN)
+@declared("seasonal_naive", "Seasonal naive", Tag.MEDIAN, Tag.SEASONAL)
 def seasonal_naive(past: Histories, horizon: int, *, season: Season = "short") -> Array:
     return _by_phase(naive, past, horizon, season)
 
@@ -77,6 +79,36 @@ def seasonal_carry(
     return seasonal_naive(past, horizon, season=season) + shift * fading
 
 
+@declared("single_cycle", "The one earlier cycle, at today's level", Tag.SEASONAL)
+def single_cycle(past: Histories, horizon: int) -> Array:
+    """For a history too short to average cycles. The shift is the median of the latest changes."""
+    origins = origins_of(past)
+    length = round(origins.windows[0].periods.short)
+    changes = np.where(
+        past.observed[:, :-length], past.values[:, length:] - past.values[:, :-length], np.nan
+    )
+    shift = np.nan_to_num(known_median(changes[:, -max(length // 3, 3) :]))[:, None]
+    repeated = seasonal_naive(past, horizon, season=length) + shift
+    return np.where(past.lengths[:, None] >= length, repeated, past.last)
+
+
+@declared(
+    "cycle_profile", "Smoothed profile of the long cycle", Tag.MEDIAN, Tag.SEASONAL, Tag.WHOLE_PAST
+)
+def cycle_profile(past: Histories, horizon: int) -> Array:
+    """Such as the same time of the last few weeks, averaged with its neighbours in finer data."""
+    short, long, _ = origins_of(past).windows[0].periods
+    period = long if 0 < long <= origins_of(past).ends[:, 0].min() else short or 1
+    near, steps, found = int(short // 64), np.arange(1, horizon + 1), []
+    for values, length in zip(past.values, past.lengths.tolist(), strict=True):
+        cycles = np.arange(min(max(length // period, 1), PROFILE_CYCLES))[:, None]
+        unit = short if short % 1 == 0 < short else 1  # so that weekdays line up
+        lags = np.round((np.ceil(steps / period) + cycles) * period / unit) * unit
+        places = np.minimum(length - 1 + steps - lags.astype(int) + near, length - 1)
+        found.append(np.median(Lagged(values[-length:]).mean(places, 2 * near + 1), axis=0))
+    return np.array(found)
+
+
 def _by_phase(
     method: Callable[..., Array], past: Histories, horizon: int, season: Season, **parameters: float
 ) -> Array:
@@ -121,6 +153,8 @@ FAMILY = Family(
         *grid(seasonal_drift, cycles=[1], season=["long"], needs=_TWO),
         *grid(seasonal_carry, fade=[0.6], representation=PLAIN, needs=_ONE),
         *grid(seasonal_carry, fade=[0.8], season=["long"], representation=PLAIN, needs=_TWO),
+        *since(2, *grid(single_cycle, representation=PLAIN, needs=[Trait.ONE_CYCLE])),
+        *since(2, *grid(cycle_profile, needs=[Trait.SEASON, Trait.LONG])),
     ],
     tier="fast",
 )

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from metarec.models.candidate import Family, grid
-from metarec.models.fast.forms import ALL, MAIN
+from metarec.models.candidate import Family, grid, since
+from metarec.models.fast.forms import ALL, MAIN, WITH_EFFECTS
 from metarec.models.fast.state_space import SmoothingFit, SmoothingGrid, smooth
 from metarec.models.histories import Histories
+from metarec.models.representations import DESEASON_MEDIAN, LOG
 from metarec.models.tags import declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
@@ -62,6 +63,8 @@ FAMILY = Family(
         *grid(holt, representation=MAIN),
         *grid(aggregated, block=[4], representation=MAIN),
         *grid(aggregated, block=[24], representation=MAIN, needs=[Trait.LONG]),
+        *since(2, *grid(ses, representation=[*WITH_EFFECTS, DESEASON_MEDIAN])),
+        *since(2, *grid(damped, representation=[LOG / DESEASON_MEDIAN])),
     ],
     tier="fast",
     usual="damped",

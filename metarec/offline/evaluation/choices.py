@@ -28,7 +28,7 @@ class Scores:
 
 def compared_candidates(index: CandidateIndex, compare: str) -> NDArray[np.bool_]:
     """(candidates,)"""
-    chosen = np.arange(len(index)) < (len(index) if compare == "all" else index.fast_count)
+    chosen = ~index.in_library | (compare == "all")
     if compare == "usual":
         chosen |= np.isin(index.names, [family.usual for family in catalogue.families()])
     return chosen
@@ -94,7 +94,7 @@ def run_trials(
             method=method,
             error=of_choice(errors, choice),
             loss=of_choice(losses, choice),
-            slow=choice >= examples.index.fast_count,
+            slow=examples.index.in_library[choice],
             seconds=seconds,
             compared_error=error,
             better=np.where(ranked, (rivals < error[:, None]).sum(axis=1), np.nan),

@@ -1,0 +1,73 @@
+"""Which fast candidates are worth running at each kind of frequency.
+
+A plain blend stands in for the learned one: each member has a fixed weight, raised by good
+backtests. Members are added greedily, for as long as they gain more than their time is worth.
+"""
+
+import numpy as np
+
+from metarec.features.feature_sets import REFERENCE
+from metarec.features.landmarkers import ANCHORED_LANDMARKERS, MEAN_BACKTEST
+from metarec.learners.examples import NEGLIGIBLE, WORST_LOSS, Examples
+from metarec.series.seasons import KINDS
+from metarec.series.series import Array, Mask
+
+FEWEST_WINDOWS, MOST_WINDOWS = 400, 3000
+"""Of a kind. With fewer, the choice would be luck, and the kind runs what any other does."""
+MOST_ADDED = 22
+PRIOR_WEIGHTS = (0.05, 0.25, 1.0)
+TRUST = 2.0
+"""How fast a weight falls with the squashed log of a candidate's relative backtest error."""
+TIME_PRICE = 0.0015
+"""The gain in relative loss that is worth as much time as the anchor takes."""
+LEAST_GAIN = 2e-5
+ALWAYS = ("ar:order=1", "ar:order=3", "damped", "waves:count=2", "single_cycle", "sba:alpha=0.1")
+"""Beside the reference: the rules and the simplest recommendations need these backtested."""
+_FAR = list(ANCHORED_LANDMARKERS).index("backtest_far")
+
+
+def choose_panels(examples: Examples) -> Mask:
+    """(kinds, panel). The examples' panel is the whole fast tier."""
+    panels = np.zeros((len(KINDS), examples.index.panel_size), bool)
+    for kind, panel in enumerate(panels):
+        rows = np.flatnonzero(examples.features.kind == kind)
+        anchor = examples.scaler.feature_set.anchor(KINDS[kind])
+        if anchor is not None and len(rows) >= FEWEST_WINDOWS:
+            some = examples.take(rows[:: len(rows) // MOST_WINDOWS + 1])
+            panel[:] = _greedy(some, examples.index.names.index(anchor))
+    anchors = [examples.scaler.feature_set.anchor(kind) for kind in KINDS]
+    used = panels.any(axis=0) | np.isin(examples.index.panel, anchors)
+    panels[~panels.any(axis=1)] = used if panels.any() else True
+    return panels
+
+
+def _greedy(examples: Examples, anchor: int) -> Mask:
+    outcomes, features, names = examples.outcomes, examples.features, examples.index.panel
+    usable, landmarkers = outcomes.allowed[:, 0], features.landmarkers
+    backtests = 0.7 * landmarkers[:, :, MEAN_BACKTEST] + 0.3 * landmarkers[:, :, _FAR]
+    trust = (np.exp(-TRUST * backtests.clip(-3, 5)) * usable).T[:, :, None]
+    scales = examples.windows.mase_scale.to_numpy(np.float32)[:, None, None]
+    misses = np.nan_to_num((outcomes.forecasts - outcomes.truth[:, None]) / scales)
+    misses = misses.clip(-1e6, 1e6).transpose(1, 0, 2) * trust  # (candidates, windows, points)
+    known = np.maximum(np.isfinite(outcomes.truth).sum(axis=1), 1).astype(np.float32)
+    typical, weights = outcomes.typical[:, 0] + NEGLIGIBLE[0], outcomes.sample_weight[:, 0]
+
+    def loss(totals: Array, shares: Array) -> Array:
+        errors = np.abs(totals) @ np.ones(totals.shape[-1], np.float32) / (shares[..., 0] * known)
+        ratios = np.where(shares[..., 0] > 1e-6, (errors + NEGLIGIBLE[0]) / typical, 1)
+        return np.minimum(ratios, WORST_LOSS) @ weights / weights.sum()
+
+    chosen = np.isin(names, [*REFERENCE, *ALWAYS, names[anchor]])
+    seconds = np.nan_to_num(outcomes.seconds).mean(axis=0)
+    prices = TIME_PRICE * seconds / seconds[anchor] + LEAST_GAIN
+    totals, shares, size = misses[anchor], trust[anchor] + np.float32(1e-9), chosen.sum()
+    for _ in range(2 * MOST_ADDED):
+        losses = np.array([loss(totals + w * misses, shares + w * trust) for w in PRIOR_WEIGHTS])
+        gains = loss(totals, shares) - losses - prices * ~chosen
+        weight, best = np.unravel_index(gains.argmax(), gains.shape)
+        if gains[weight, best] < LEAST_GAIN or chosen.sum() == size + MOST_ADDED:
+            break
+        chosen[best] = True
+        totals = totals + PRIOR_WEIGHTS[weight] * misses[best]
+        shares = shares + PRIOR_WEIGHTS[weight] * trust[best]
+    return chosen

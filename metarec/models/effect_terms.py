@@ -1,0 +1,160 @@
+"""The regressors by which the calendar and the covariates can move a series.
+
+They come in groups. A group is kept or shrunk as one, but any one term can stand out by itself.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from metarec.models.lagged import Lagged
+from metarec.series.calendar import DAY, MONTH, weekday_of
+from metarec.series.covariates import HOLIDAYS, NEIGHBOURS, Regressors
+from metarec.series.holidays import (
+    CHRISTMAS,
+    EASTER_SUNDAY,
+    THANKSGIVING,
+    WELL_KNOWN,
+    Days,
+    Holiday,
+    days_since,
+)
+from metarec.series.series import Array, Integers
+from metarec.series.window import Trait, Window
+
+YEAR, MONTH_DAY, HOLIDAY = "the time of year", "the day of the month", "holidays"
+CONTINUOUS = 8
+"""A covariate with more distinct values than this may have a curved effect, as temperature does."""
+KNOTS = (0.15, 0.5, 0.85)
+LEAST_YEARS = 1.05
+FEASTS = {
+    CHRISTMAS: range(-4, 7),
+    Holiday(1, 1): range(3),
+    EASTER_SUNDAY: range(-3, 2),
+    THANKSGIVING: range(-1, 2),
+}
+"""The days around each that may differ. Where one is not kept, its effect is shrunk away."""
+OTHER_HOLIDAYS = [one for one in WELL_KNOWN if one.month not in (0, 12) and one not in FEASTS]
+OTHER_HOLIDAYS += [Holiday(0, 39), Holiday(0, 50), Holiday(2, 14), Holiday(10, 31)]
+
+
+@dataclass(frozen=True)
+class Terms:
+    cause: str
+    """A covariate's name, or a part of the calendar."""
+    columns: Array
+    """(terms, time + horizon)"""
+    expected: float
+    """The size that one coefficient is expected to have, in deviations of the noise."""
+    given: bool = False
+    """Whether it comes from a covariate."""
+
+
+def terms_of(window: Window, length: int) -> list[Terms]:
+    """For the latest `length` values of the window's whole past, and its horizon."""
+    first, found = len(window.whole) - length, list[Terms]()
+    if Trait.DATED in window.traits and window.dates is not None:
+        days = window.dates[first:].astype("datetime64[D]")
+        found += _of_calendar(days.tobytes(), length, window.kind == "daily")
+    if window.covariates is not None:
+        found += [
+            replace(one, given=True) for one in _of_covariates(window.covariates, first, window)
+        ]
+    return found
+
+
+@lru_cache(maxsize=4)
+def _of_calendar(dates: bytes, length: int, daily: bool) -> list[Terms]:
+    """The series of a panel often share their dates."""
+    days = np.frombuffer(dates, "datetime64[D]")
+    yearly = days[length - 1] - days[0] > LEAST_YEARS * 365 * DAY
+    return [*(_daily(days) if daily else _weekly(days)), *(_yearly(days) if yearly else ())]
+
+
+def _daily(days: Days) -> Iterator[Terms]:
+    months = days.astype("datetime64[M]")
+    starts, stops = months.astype("datetime64[D]"), (months + MONTH).astype("datetime64[D]")
+    into, left = (days - starts).astype(int), (stops - days).astype(int)
+    yield Terms(MONTH_DAY, _waves(into / (into + left), 1, 3), 0.05)
+    weekday = weekday_of(days)
+    first = (into == 0) & (weekday < 5) | (into < 3) & (weekday == 0)  # working days
+    last = (left == 1) & (weekday < 5) | (left < 4) & (weekday == 4)
+    yield Terms(
+        MONTH_DAY, np.vstack([_flags(into, range(29)), _flags(left, (1, 2)), first, last]), 0.05
+    )
+    since = days_since([*FEASTS, *OTHER_HOLIDAYS], days)
+    yield Terms(HOLIDAY, np.vstack(list(map(_flags, since, FEASTS.values()))), 0.5)
+    yield Terms(HOLIDAY, since[len(FEASTS) :] == 0, 0.2)
+
+
+def _weekly(days: Days) -> Iterator[Terms]:
+    """A week may be dated by either end, so the weeks on both sides of a feast are tried."""
+    into = (days - days.astype("datetime64[M]")).astype(int)
+    yield Terms(MONTH_DAY, _waves(into / 30.44, 1, 2), 0.05)
+    weeks = days_since([CHRISTMAS, EASTER_SUNDAY, THANKSGIVING], days - 21 * DAY) // 7 + 3
+    yield Terms(HOLIDAY, np.vstack([_flags(own, range(-2, 3)) for own in weeks]), 0.3)
+
+
+def _yearly(days: Days) -> Iterator[Terms]:
+    """Waves for the broad pattern, and a tent for each week for what is sharper."""
+    phase = days.astype(int) / 365.2425 % 1
+    yield Terms(YEAR, _waves(phase, 1, 2), 0.5)
+    yield Terms(YEAR, _waves(phase, 3, 7), 0.1)
+    (week, share), places = np.divmod(52 * phase, 1), np.arange(len(days))
+    tents = np.zeros((52, len(days)), np.float32)
+    tents[week.astype(int), places], tents[(week.astype(int) + 1) % 52, places] = 1 - share, share
+    yield Terms(YEAR, tents, 0.3)
+
+
+def _flags(values: Integers, wanted: Iterable[int]) -> Any:
+    return values == np.array(wanted)[:, None]
+
+
+def _waves(phase: Array, first: int, last: int) -> Array:
+    angles = (2 * np.pi * np.arange(first, last + 1)[:, None] * phase).astype(np.float32)
+    return np.vstack([np.cos(angles), np.sin(angles)])
+
+
+def _of_covariates(given: Regressors, first: int, window: Window) -> Iterator[Terms]:
+    names, length = np.array(given.names[: given.known.shape[1]]), len(given.past) - first
+    # An effect may depend on the time of day, or on the day of the week.
+    period, steps = window.periods.short, np.arange(-length, window.horizon)
+    fine = window.kind in ("daily", "hourly", "subhourly") and period > 4
+    phases = _waves(steps / max(period, 1) % 1, 1, 3 * fine)
+    for name in dict.fromkeys(names.tolist()):
+        columns = given.known[first:, names == name].T
+        if name == HOLIDAYS:
+            yield Terms(name, columns[:1], 2)
+            yield Terms(name, columns[1 : len(NEIGHBOURS)], 0.5)
+            yield Terms(name, columns[len(NEIGHBOURS) :], 0.5)
+            yield Terms(name, columns[0] * phases, 0.1)
+        elif len(columns) > 1:
+            yield Terms(name, columns, 1)
+        elif np.ptp(columns[0, :length]) > 0:
+            cycle = round(period) if window.kind in ("hourly", "subhourly") else 0
+            yield from _of_number(name, columns[0], length, cycle, phases)
+
+
+def _of_number(name: str, values: Array, length: int, day: int, phases: Array) -> Iterator[Terms]:
+    """`day` is the steps in one, where they are shorter."""
+    values = values / np.abs(values[:length]).max()
+    ordered = np.sort(values[:length])
+    low, high = ordered[0], ordered[-1]
+    continuous = np.count_nonzero(np.diff(ordered)) >= CONTINUOUS
+    centre, size = ordered[length // 2], ordered.std() if continuous else high - low
+    values = (values.clip(1.5 * low - high / 2, 1.5 * high - low / 2) - centre) / size
+    yield Terms(name, values[None], 0.7 if continuous else 2)
+    places, past = np.arange(len(values)), Lagged(values)
+    spans = (max(day // 6, 2), day) if day else (1, 4)
+    nearby = [past.mean(places - 1, span) for span in spans]
+    nearby.append(past.mean(np.minimum(places + spans[0], places[-1]), spans[0]))
+    yield Terms(name, np.array(nearby), 0.15)
+    if continuous:
+        knots = np.unique((ordered[(np.array(KNOTS) * length).astype(int)] - centre) / size)[
+            :, None
+        ]
+        yield Terms(name, np.maximum((values - knots) * np.where(knots < 0, -1, 1), 0), 0.2)
+    yield Terms(name, values * phases, 0.1)

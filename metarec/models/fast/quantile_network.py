@@ -1,0 +1,87 @@
+"""Pretrained networks that forecast quantiles, run on numpy.
+
+`scripts/train_networks.py` makes their weights. Their training series are disjoint from the
+shipped recommender's.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from metarec.models import networks
+from metarec.models.fast.quantile_inputs import network_inputs
+from metarec.models.histories import Histories, origins_of
+from metarec.models.tags import Tag, declared
+from metarec.series.series import Array
+
+QUANTILES = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
+SHORT_REACH = 320
+STEPS_AT_ONCE = 2000
+"""Over all rows. More would fall out of the processor's cache."""
+_SIDE = len(QUANTILES) // 2
+_FROM_GAPS = np.zeros((2 * _SIDE, len(QUANTILES)), np.float32)
+_FROM_GAPS[:_SIDE, :_SIDE] = -np.tril(np.ones((_SIDE, _SIDE)))
+_FROM_GAPS[_SIDE:, _SIDE + 1 :] = np.triu(np.ones((_SIDE, _SIDE)))
+"""The quantiles are running sums of gaps on each side of the median, so they never cross."""
+
+
+@declared("short_network", "Pretrained network", Tag.MEDIAN, Tag.NEURAL, network="short_network")
+def short_network(past: Histories, horizon: int) -> Array:
+    """It sees the latest values and one seasonal period."""
+    return quantiles(past, horizon, far=False)[:, :, _SIDE]
+
+
+@declared(
+    "long_network",
+    "Pretrained long-range network",
+    *(Tag.MEDIAN, Tag.NEURAL, Tag.WHOLE_PAST),
+    network="long_network",
+)
+def long_network(past: Histories, horizon: int) -> Array:
+    """It sees the whole past, every seasonal period and the calendar."""
+    return quantiles(past, horizon, far=True)[:, :, _SIDE]
+
+
+def quantiles(past: Histories, horizon: int, far: bool, steps: Any = None) -> Array:
+    """(rows, steps, quantiles), by default at every step of the horizon."""
+    origins, steps = origins_of(past), np.arange(1, horizon + 1) if steps is None else steps
+    weights = networks.weights("long_network" if far else "short_network")
+    past = past if far else past.tail(SHORT_REACH)
+    copies = (len(past) // len(origins.periods), 1)  # one for each representation
+    periods, parts = np.tile(origins.periods, copies), []
+    size = max(STEPS_AT_ONCE // len(past), 250)
+    for some in np.split(steps, range(size, len(steps), size)):
+        dates = np.tile(origins.dates_of(np.append(0, some)), copies) if far else None
+        inputs = network_inputs(past, periods, np.tile(some, (len(past), 1)), dates, far)
+        parts.append(past.last[:, None] + inputs.scale[:, None] * forward(weights, inputs, np))
+    return np.concatenate(parts, axis=1)
+
+
+def forward(weights: Mapping[str, Any], inputs: Any, xp: Any) -> Any:
+    """(rows, steps, quantiles) of `NetworkInputs`. `xp` is numpy, or torch for training."""
+    rows, count, _ = inputs.steps.shape
+
+    def layer(name: str, values: Any) -> Any:
+        outputs = values @ weights[name]
+        outputs += weights[f"{name}_bias"]
+        return outputs
+
+    def relu(values: Any) -> Any:
+        return np.maximum(values, 0, out=values) if xp is np else values.relu()
+
+    summary = relu(layer("context", inputs.context))
+    summary = summary + relu(layer("context_deep", summary))
+    summary = summary + relu(layer("context_deeper", summary))
+    hidden = layer("steps", inputs.steps.reshape(rows * count, -1)).reshape(rows, count, -1)
+    hidden = relu(hidden + layer("shift", summary)[:, None])
+    hidden = (hidden * (1 + layer("gain", summary))[:, None]).reshape(rows * count, -1)
+    hidden = hidden + relu(layer("deep", hidden))
+    hidden = hidden + relu(layer("deeper", hidden))
+    flat, shaped, outputs = (
+        layer(name, hidden).reshape(rows, count, -1) for name in ("flat", "shaped", "outputs")
+    )
+    gaps = xp.exp(outputs[:, :, 1:].clip(-9, 7))
+    median = (flat * inputs.flat).sum(2) + (shaped * inputs.shaped).sum(2)
+    median = median + outputs[:, :, 0] * (gaps[:, :, _SIDE - 1] + gaps[:, :, _SIDE])
+    return median[:, :, None] + gaps @ xp.asarray(_FROM_GAPS)
