@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from metarec.offline.evaluation.evaluate import evaluate as evaluate
     from metarec.offline.train import train as train
     from metarec.online.backtest import backtest as backtest
+    from metarec.online.folder import forecast_folder as forecast_folder
     from metarec.online.forecast import forecast as forecast
     from metarec.online.recommend import recommend as recommend
     from metarec.online.recommend import recommend_many as recommend_many
@@ -36,6 +37,7 @@ _HOMES = {
     "check_family": "models.checks",
     "build_db": "offline.build_db",
     "forecast": "online.forecast",
+    "forecast_folder": "online.folder",
     "recommend": "online.recommend",
     "recommend_many": "online.recommend",
     "Stream": "online.stream",

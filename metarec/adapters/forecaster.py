@@ -1,5 +1,6 @@
 """`Forecaster`: `forecast` by scikit-learn's conventions."""
 
+from copy import deepcopy
 from dataclasses import replace
 from os import PathLike
 from typing import Any, Self
@@ -9,19 +10,26 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from metarec.engine.options import LEVELS, PATIENCE, Families, Level, Options, Season
+from metarec.engine.options import LEVELS, PATIENCE, Bounds, Families, Level, Options, Season
 from metarec.errors import MetarecError
 from metarec.io.dataset import OtherColumns
+from metarec.io.formats.frames import is_polars
 from metarec.io.read import load
 from metarec.io.results import hand_back
 from metarec.learners.recommender import AUTO
 from metarec.online.calls import Model, options_of, read
-from metarec.online.forecast import finished, forecast_all
+from metarec.online.frames import finished, forecast_all
 from metarec.series.splitter import Folds
 
 
 class UnfittedError(MetarecError, NotFittedError):
     """Caught by those who expect either."""
+
+
+def _frame(table: Any) -> pd.DataFrame:
+    """A copy, with names that cannot be taken for column numbers."""
+    frame = pd.DataFrame(table.to_dict(as_series=False) if is_polars(table) else table, copy=True)
+    return frame.rename(columns=lambda name: name if isinstance(name, str) else f"x{name}")
 
 
 class Forecaster(BaseEstimator):
@@ -45,6 +53,8 @@ class Forecaster(BaseEstimator):
         learner: str = AUTO,
         recommender: str | PathLike[str] | None = None,
         joint: bool = False,
+        holidays: str | None = None,
+        bounds: Bounds = None,
         n_jobs: int | None = None,
     ) -> None:
         self.horizon = horizon
@@ -58,11 +68,17 @@ class Forecaster(BaseEstimator):
         self.learner = learner
         self.recommender = recommender
         self.joint = joint
+        self.holidays = holidays
+        self.bounds = bounds
         self.n_jobs = n_jobs
 
-    def fit(self, y: Any) -> Self:
-        """`y` is anything that `metarec.forecast` takes."""
-        options = self._options(self.horizon)
+    def fit(self, y: Any, X: Any = None) -> Self:
+        """`y` is anything that `metarec.forecast` takes, and `X` a table of its covariates.
+
+        `X` has the times and ids of `y`, as columns or as its index, or else rows in their order.
+        """
+        self._given = None if X is None else (deepcopy(y), _frame(X))
+        options = self._options(self.horizon, self._given and self._given[1])
         dataset = read(y, options)
         frame, self._answers = forecast_all(dataset, options)
         own = tuple(replace(one, values=one.values.copy()) for one in dataset.series)
@@ -72,9 +88,20 @@ class Forecaster(BaseEstimator):
         self.notices_ = list(frame.attrs["notices"])
         return self
 
-    def predict(self, horizon: int | None = None) -> Any:
-        """The frame that `metarec.forecast` gives. Models are chosen afresh for another horizon."""
+    def predict(self, horizon: int | None = None, X: Any = None) -> Any:
+        """The frame that `metarec.forecast` gives. Models are chosen afresh for another horizon.
+
+        `X` holds the future of the covariates that `fit` was given.
+        """
         self._check_fitted()
+        if X is not None:
+            if self._given is None:
+                raise MetarecError("no_covariates", "X was not fitted. Give its past to fit too.")
+            y, past = self._given
+            whole = pd.concat([past, _frame(X)], ignore_index=isinstance(past.index, pd.RangeIndex))
+            options = self._options(horizon or self.horizon, whole)
+            dataset = read(y, options)
+            return finished(*forecast_all(dataset, options), dataset)
         if horizon is None:
             return finished(self._frame.copy(), self._answers, self._dataset)
         return finished(*forecast_all(self._dataset, self._options(horizon)), self._dataset)
@@ -106,8 +133,9 @@ class Forecaster(BaseEstimator):
             )
         return -float(np.nanmean(errors))
 
-    def _options(self, horizon: int | None) -> Options:
-        return options_of(self.get_params(deep=False) | {"horizon": horizon, "jobs": self.n_jobs})
+    def _options(self, horizon: int | None, future: Any = None) -> Options:
+        own = {"horizon": horizon, "jobs": self.n_jobs, "future": future}
+        return options_of(self.get_params(deep=False) | own)
 
     def _check_fitted(self) -> None:
         if not hasattr(self, "models_"):

@@ -9,13 +9,14 @@ import pandas as pd
 
 from metarec.engine.options import PATIENCE, Families, Season, forecast_columns
 from metarec.errors import missing_extra
+from metarec.io.covariates import as_covariate
 from metarec.io.read import load
 from metarec.learners.recommender import AUTO
 from metarec.online.forecast import forecast
-from metarec.series.series import Series
+from metarec.series.series import Covariate, Series
 
 try:
-    from sktime.forecasting.base import BaseForecaster
+    from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 except ModuleNotFoundError as error:
     raise missing_extra("The sktime adapter", "all") from error
 
@@ -39,7 +40,8 @@ class MetarecForecaster(BaseForecaster):
         "maintainers": "metarec",
         "y_inner_mtype": "pd.Series",
         "requires-fh-in-fit": False,
-        "capability:exogenous": False,
+        "capability:exogenous": True,
+        "capability:categorical_in_X": True,
         "capability:insample": False,
         "capability:missing_values": True,
         "capability:pred_int": True,
@@ -69,32 +71,52 @@ class MetarecForecaster(BaseForecaster):
         super().__init__()
 
     def _fit(self, y: pd.Series, X: Any = None, fh: Any = None) -> "MetarecForecaster":
-        self._cur_y = y.copy()
+        self._cur_y, self._cur_X = y.copy(), None if X is None else X.copy()
         return self
 
     def _update(self, y: pd.Series, X: Any = None, update_params: bool = True) -> Any:
         self._cur_y = y.combine_first(self._cur_y).rename(self._cur_y.name)
+        if X is not None and self._cur_X is not None:
+            self._cur_X = X.combine_first(self._cur_X)
         return self
 
     def _predict(self, fh: Any, X: Any = None) -> pd.Series:
-        return self._forecast(fh, [])["forecast"].rename(self._cur_y.name)
+        return self._forecast(fh, X, [])["forecast"].rename(self._cur_y.name)
 
     def _predict_interval(self, fh: Any, X: Any, coverage: Sequence[float]) -> pd.DataFrame:
         # sktime asks for the median as an interval of no width.
         levels = [round(100 * share, 8) for share in coverage]
-        frame = self._forecast(fh, [level for level in levels if level >= 1])
+        frame = self._forecast(fh, X, [level for level in levels if level >= 1])
         pairs = (
             forecast_columns([level])[1:] if level >= 1 else ["forecast"] * 2 for level in levels
         )
         columns = self._get_columns(method="predict_interval", coverage=coverage)
         return frame[[name for pair in pairs for name in pair]].set_axis(columns, axis=1)
 
-    def _forecast(self, fh: Any, levels: Sequence[float]) -> pd.DataFrame:
+    def _forecast(self, fh: Any, X: Any, levels: Sequence[float]) -> pd.DataFrame:
         steps = fh.to_relative(self.cutoff).to_numpy().astype(int)
         options = self.get_params()
         series = _as_series(self._cur_y.loc[: self.cutoff[0]])
+        if self._cur_X is not None:
+            series = replace(series, covariates=self._covariates(len(series), int(steps.max()), X))
         frame = forecast(series, int(steps.max()), levels, season=options.pop("sp"), **options)
         return frame.iloc[steps - 1].set_axis(fh.to_absolute_index(self.cutoff))
+
+    def _covariates(self, length: int, horizon: int, future: Any) -> tuple[Covariate, ...]:
+        """A covariate with no value after the cut-off is used through its past."""
+        assert self._cur_X is not None
+        table = self._cur_X if future is None else future.combine_first(self._cur_X)
+        steps = ForecastingHorizon(np.arange(1 - length, horizon + 1), freq=self.cutoff)
+        found = []
+        for name, column in table.reindex(steps.to_absolute_index(self.cutoff)).items():
+            numeric = pd.api.types.is_numeric_dtype(column)
+            values = column.to_numpy(float if numeric else object, na_value=np.nan)
+            found.append(
+                as_covariate(
+                    str(name), values[: length if pd.isna(values[length:]).all() else None]
+                )
+            )
+        return tuple(found)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

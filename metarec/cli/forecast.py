@@ -1,5 +1,7 @@
 """`metarec forecast`."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 import click
@@ -25,10 +27,13 @@ from metarec.cli.outputs import (
     write_table,
 )
 from metarec.cli.progress import show_progress
-from metarec.cli.terminal import print_frame, print_notices
+from metarec.cli.terminal import print_frame, print_notices, print_text
+from metarec.errors import MetarecError
 from metarec.io.results import with_keys
+from metarec.notices import counted, for_command
 from metarec.online.calls import options_of, read
-from metarec.online.forecast import forecast_all, weights_frame
+from metarec.online.frames import forecast_all, weights_frame
+from metarec.runtime.paths import user_path
 
 
 @subcommand("forecast", example="metarec forecast sales.csv --level 80 95 --output forecast.xlsx")
@@ -41,14 +46,31 @@ from metarec.online.forecast import forecast_all, weights_frame
 @fit_option
 @level_option
 @blending_options
-@click.option("--output", metavar="FILE", help="A .csv, .parquet, .json or .xlsx file to write.")
+@click.option(
+    "--output", metavar="FILE", help="A .csv, .parquet, .json or .xlsx file, or a folder."
+)
 @click.option("--weights", metavar="FILE", help="Write each series' blend: its models and weights.")
 @plot_option
 @spreading_options
 def command(
     file: str, output: str | None, weights: str | None, plot: str | None, **given: Any
 ) -> None:
-    """Forecast with the recommended models, with intervals."""
+    """Forecast with the recommended models, with intervals.
+
+    FILE may be a folder of Parquet files, each holding whole series. --output is then a folder too.
+    """
+    if (
+        user_path(file).is_dir()
+        and output
+        and (
+            output.endswith(("/", os.sep)) or not Path(output).suffix or user_path(output).is_dir()
+        )
+    ):
+        if weights or plot:
+            template = "{--weights} and {--plot} take a single file. Leave them out for a folder."
+            raise MetarecError("not_for_folders", template)
+        _forecast_folder(file, output, given)
+        return
 
     def check_outputs(rows: int = 0) -> None:
         check_table(output, rows)
@@ -69,3 +91,20 @@ def command(
         write_table(with_keys(frame, dataset), output)
     else:
         print_frame(with_keys(frame, dataset))
+
+
+def _forecast_folder(folder: str, output: str, given: dict[str, Any]) -> None:
+    from metarec.online.folder import run_folder
+
+    with show_progress() as progress:
+        result = run_folder(folder, output, options_of(given | {"progress": progress}), for_command)
+    print_notices(result.notices)
+    print_text(
+        f"{output} holds forecasts of {result.series:,} series in {counted(result.files, 'file')}."
+    )
+    if result.failed:
+        raise MetarecError(
+            "files_failed",
+            "No forecast was made of {failed:names}. Mend that, and the same command adds it.",
+            failed=result.failed,
+        )

@@ -36,7 +36,7 @@ def with_covariates(dataset: Dataset, columns: Sequence[Column], holidays: str |
             "Name the column to forecast with {--target}, and the others with {--exog}.",
             taken=taken,
         )
-    whole = [_numbered(name, dataset.others.columns[name]) for name in dict.fromkeys(names)]
+    whole = [as_covariate(name, dataset.others.columns[name]) for name in dict.fromkeys(names)]
 
     def own(series: Series) -> Series:
         found = (_on_grid(one, len(series), *dataset.others.places[series.id]) for one in whole)
@@ -45,7 +45,7 @@ def with_covariates(dataset: Dataset, columns: Sequence[Column], holidays: str |
     return replace(dataset, series=tuple(map(own, dataset.series)))
 
 
-def _numbered(name: str, column: np.ndarray) -> Covariate:
+def as_covariate(name: str, column: np.ndarray) -> Covariate:
     """A whole column, with its text as positions among its categories."""
     if column.dtype.kind == "f":
         return Covariate(name, np.where(np.isfinite(column), column, np.nan))

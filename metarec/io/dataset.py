@@ -27,6 +27,8 @@ class Origin:
     keys: Mapping[str, Any] = field(default_factory=dict)
     """The types of the key columns, by name."""
     polars_keys: Mapping[str, Any] = field(default_factory=dict)
+    roles: tuple[tuple[str, ...], ...] = ((), (), ())
+    """The names of the id, time and target columns."""
 
 
 @dataclass(frozen=True, eq=False)

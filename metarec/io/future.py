@@ -18,6 +18,8 @@ from metarec.io.table import Log, Table, plain
 from metarec.notices import Notice
 from metarec.series.series import Integers, Series
 
+ROW = "row of the future"
+
 
 def covariates_in(table: Table, future: Table, options: ReadOptions) -> list[Column]:
     """The table's columns that are not to be forecast: those named, or else the future's."""
@@ -38,7 +40,10 @@ def with_future(
     options: ReadOptions,
     log: Log,
 ) -> OtherColumns:
-    """A future without the key columns holds for every series. It replaces rows without targets."""
+    """A future without the key columns holds for every series. It replaces rows without targets.
+
+    A covariate that only the future's table has takes its past from there too.
+    """
     given = _roles(future, columns, options)
     keyed = [
         at for at, key in enumerate(columns.id_names) if plain(key) in map(plain, given.id_names)
@@ -48,12 +53,17 @@ def with_future(
         rows_of[given.groups.labels[group]] = rows
     start, places, lacking = len(columns.times), {}, []
     past_too = np.zeros(len(given.times), bool)
+    is_new = not {*map(plain, given.others)} & {*map(plain, others.numbering)}
     for series, label in zip(everyone, labels, strict=True):
         rows = rows_of[tuple(label[at] for at in keyed)]
-        positions = _positions(series, given, rows)
+        positions = (
+            _positions(series, given, rows)
+            if columns.time_names
+            else _in_order(series, rows, is_new)
+        )
         past_too[rows[positions < len(series)]] = True
         own_rows, own = others.places[series.id]
-        if not (positions >= len(series)).any():
+        if not (positions >= (0 if is_new else len(series))).any():
             lacking.append(series.id)
         kept = (own < len(series)) | (series.id in lacking[-1:])
         places[series.id] = np.append(own_rows[kept], start + rows), np.append(own[kept], positions)
@@ -82,6 +92,11 @@ def _roles(future: Table, columns: Columns, options: ReadOptions) -> Columns:
     """It has no target, so its rows are counted."""
     names = {plain(name): name for name in future.frame.columns}
     times = [names.get(plain(name)) for name in columns.time_names]
+    if not times:  # or a rising covariate would be taken for the time
+        future, times = (
+            replace(future, frame=future.frame.assign(**{ROW: range(len(future.frame))})),
+            [ROW],
+        )
     zone = getattr(columns.axis.zone, "key", None) or getattr(columns.axis.zone, "zone", None)
     own = ReadOptions(
         time=times[0] if len(times) == 1 else None,
@@ -96,12 +111,15 @@ def _roles(future: Table, columns: Columns, options: ReadOptions) -> Columns:
         raise MetarecError(error.notice.within("in {--future}, {notice}")) from error.__cause__
 
 
+def _in_order(series: Series, rows: Integers, with_past: bool) -> Integers:
+    """Without times, rows follow the series, unless they also have to give the covariates' past."""
+    return np.arange(len(rows)) + (0 if with_past else len(series))
+
+
 def _positions(series: Series, given: Columns, rows: Integers) -> Integers:
-    """Of these rows on the series' grid, or -1. Rows without times follow the series in order."""
+    """Of these rows on the series' grid, or -1."""
     calendar, times = series.calendar, given.times[rows]
-    if not given.time_names:
-        return len(series) + np.arange(len(rows))
-    if given.axis.dated != (calendar.start is not None):
+    if not given.time_names or given.axis.dated != (calendar.start is not None):
         return np.full(len(rows), -1)
     if calendar.start is None:
         grid = np.asarray(calendar.stamps(0, len(series) + 2 * len(rows) + 1))

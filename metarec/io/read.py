@@ -111,6 +111,7 @@ def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
     origin = Origin(
         user_path(path) if path and path != "-" else None,
         keys=dict(keys.dtypes) if table.typed else {},
+        roles=(columns.id_names, columns.time_names, tuple(columns.targets)),
     )
     id_name, time_name = (
         names[0] if len(names) == 1 else None for names in (columns.id_names, columns.time_names)

@@ -23,7 +23,7 @@ from metarec.learners.storage import RecommenderSource
 from metarec.notices import PlainList, counted, group_notices
 from metarec.online.calls import Model, only_series, options_of, read
 from metarec.online.display import as_html, as_text
-from metarec.online.forecast import answers_frame
+from metarec.online.frames import answers_frame
 from metarec.runtime.progress import Progress, silent
 from metarec.series.seasons import kind_of, seasons_of, usual_horizon
 from metarec.series.series import Series

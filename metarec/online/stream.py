@@ -12,11 +12,14 @@ from metarec.checks import check, check_type
 from metarec.engine.options import Families, Season
 from metarec.errors import MetarecError
 from metarec.io.arrivals import Arrivals, is_table
+from metarec.io.covariates import with_covariates
+from metarec.io.dataset import Dataset
 from metarec.io.limits import check_forecast
 from metarec.io.options import ReadOptions
 from metarec.io.read import load
 from metarec.learners.recommender import AUTO
 from metarec.online.calls import only_series, options_of
+from metarec.online.memory import Memory
 from metarec.online.recommend import Recommendation, recommendation_for
 from metarec.runtime.paths import atomic_file, user_path
 from metarec.runtime.storage import check_version, stored_file
@@ -25,14 +28,15 @@ from metarec.series.seasons import seasons_of
 from metarec.series.series import Array, Series
 from metarec.series.window import reach
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Stream:
-    """Gives after each update what `recommend` would for all the values so far.
+    """Recommends after each update, as `recommend` would for all the values so far.
 
-    It keeps only the values that a window can reach, so its time and memory stay bounded. The
-    options are those of `recommend`, and `freq` is the time step as a pandas alias.
+    Its LSTM also reads the measured errors of the stream's earlier windows. It keeps only those and
+    the values that a window can reach, so its time and memory stay bounded. The options are those
+    of `recommend`, and `freq` is the time step as a pandas alias.
     """
 
     def __init__(
@@ -41,6 +45,7 @@ class Stream:
         *,
         season: Season = None,
         freq: str | None = None,
+        holidays: str | None = None,
         metric: str = "mase",
         only: Families = None,
         learner: str = AUTO,
@@ -50,15 +55,23 @@ class Stream:
         check_type("recommender", recommender, str | PathLike | None, "its folder")
         self._options = options_of(locals() | {"reading": {"freq": freq}})
         self._series: Series | None = None
+        self._memory = Memory()
 
     def update(self, values: Any) -> Recommendation:
         """Add a number, a list or array of them, or a Series or frame with times. NaN is a gap."""
         known, new = self._series, Arrivals.of(values)
         series = self._opening(values, new) if known is None else _extended(known, new.after(known))
-        if (excess := len(series) - reach(series, self._options.horizon or 1)) > 0:
+        horizon, memory = (
+            self._options.horizon or 1,
+            self._memory.later(len(series) - len(known or ())),
+        )
+        if (excess := len(series) - reach(series, horizon)) > 0:
             series = series.between(excess, len(series))
-        choice = recommendation_for([series], self._options)
-        self._series = series  # only now, so that a refused update changes nothing
+        options = replace(self._options, remembered=memory.for_engine(horizon))
+        dataset = with_covariates(Dataset((series,)), (), options.holidays)
+        choice = recommendation_for(dataset.series, options)
+        # Only now, so that a refused update changes nothing.
+        self._series, self._memory = series, memory.with_latest(choice._ranking.features, horizon)
         return choice
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -71,12 +84,14 @@ class Stream:
                 "horizon": options.horizon,
                 "season": None if seasons is None else list(seasons or [1]),
                 "freq": options.reading.freq,
+                "holidays": options.holidays,
                 "metric": options.metric,
                 "only": None if options.only is None else sorted(options.only),
                 "learner": options.learner,
                 "recommender": own and str(own.folder),
             },
             "series": None if series is None else _to_json(series),
+            "earlier_windows": self._memory.to_json(options.recommender),
         }
         with atomic_file(path) as draft:
             draft.write_text(json.dumps(state), encoding="utf-8")
@@ -91,6 +106,9 @@ class Stream:
             stream = cls(**state["settings"])
             if (saved := state["series"]) is not None:
                 stream._series = _from_json(saved)
+            stream._memory = Memory.from_json(
+                state.get("earlier_windows"), stream._options.recommender
+            )
         return stream
 
     def _opening(self, values: Any, new: Arrivals) -> Series:

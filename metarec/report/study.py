@@ -15,7 +15,7 @@ from metarec.explain.reasons import Explanation, explain
 from metarec.io.dataset import Dataset
 from metarec.models.candidate import Candidate
 from metarec.online.backtest import Backtest, part_of, run_backtest
-from metarec.online.forecast import forecast_frame
+from metarec.online.frames import forecast_frame
 from metarec.online.recommend import leaders_frame
 from metarec.report.screen import Screened
 from metarec.series.series import Series

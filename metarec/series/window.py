@@ -234,7 +234,7 @@ def cut(series: Series, horizon: int, end: int | None = None) -> Window:
         seasons=seasons,
         kind=kind,
         frequency=frequency,
-        traits=_traits(history, seasons, expected, dated, covariates),
+        traits=_traits(history, seasons, periods, dated, covariates),
         scales=naive_scales(np.where(observed, history, np.nan), seasons[0] if seasons else 1),
         dates=dates,
         covariates=covariates,
@@ -298,7 +298,7 @@ def _repaired(
 def _traits(
     history: Array,
     seasons: tuple[int, ...],
-    expected: tuple[int, ...],
+    periods: Periods,
     dated: str | None,
     covariates: Regressors | None,
 ) -> frozenset[Trait]:
@@ -312,7 +312,7 @@ def _traits(
         Trait.SPARSE: least == 0 and np.count_nonzero(history) <= (1 - SPARSE_SHARE) * len(history),
         Trait.CALENDAR: dated in ("daily", "monthly") and len(history) >= 60,
         Trait.LONG: len(history) >= LONG_HISTORY,
-        Trait.ONE_CYCLE: not seasons and bool(expected) and len(history) > expected[0],
+        Trait.ONE_CYCLE: not seasons and 0 < round(periods.short) < len(history),
         Trait.DATED: dated in ("daily", "weekly") and len(history) >= 60,
         Trait.COVARIATES: covariates is not None and covariates.vary and len(history) >= 12,
     }

@@ -20,7 +20,7 @@ from metarec.io.limits import RowCheck, any_rows, check_forecast
 from metarec.learners.blend import MEMBERS
 from metarec.notices import Notice
 from metarec.online.calls import options_of, read
-from metarec.online.forecast import answers_frame, finished
+from metarec.online.frames import answers_frame, finished
 from metarec.runtime.paths import atomic_file, user_path
 from metarec.runtime.progress import Progress, silent
 from metarec.runtime.storage import check_version, stored_file

@@ -20,7 +20,7 @@ from metarec.learners.recommender import AUTO
 from metarec.notices import Notice, counted
 from metarec.online.calls import options_of, read
 from metarec.online.display import as_html, as_text
-from metarec.online.forecast import answers_frame, finished
+from metarec.online.frames import answers_frame, finished
 from metarec.runtime.progress import Progress, silent
 from metarec.runtime.storage import database_errors
 from metarec.series.covariates import steps_ahead

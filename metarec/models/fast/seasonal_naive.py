@@ -98,11 +98,11 @@ def single_cycle(past: Histories, horizon: int) -> Array:
 def cycle_profile(past: Histories, horizon: int) -> Array:
     """Such as the same time of the last few weeks, averaged with its neighbours in finer data."""
     short, long, _ = origins_of(past).windows[0].periods
-    period = long if 0 < long <= origins_of(past).ends[:, 0].min() else short or 1
     near, steps, found = int(short // 64), np.arange(1, horizon + 1), []
+    unit = short if short % 1 == 0 < short else 1  # so that weekdays line up
     for values, length in zip(past.values, past.lengths.tolist(), strict=True):
+        period = long if 0 < long <= length else short or 1
         cycles = np.arange(min(max(length // period, 1), PROFILE_CYCLES))[:, None]
-        unit = short if short % 1 == 0 < short else 1  # so that weekdays line up
         lags = np.round((np.ceil(steps / period) + cycles) * period / unit) * unit
         places = np.minimum(length - 1 + steps - lags.astype(int) + near, length - 1)
         found.append(np.median(Lagged(values[-length:]).mean(places, 2 * near + 1), axis=0))
