@@ -66,7 +66,7 @@ class Batch:
     truth: Array
     """(rows, steps), on the scale of the outputs. NaN where there is none."""
     floor: Array
-    """(rows, 1), zero on that scale, or far below where the past has crossed it."""
+    """(rows, steps), zero on that scale, or far below where the past has crossed it."""
 
 
 class Pools:
@@ -123,8 +123,8 @@ def draw_batch(pools: Pools, far: bool, count: int, reach: int, rng: Generator) 
             dates[row] = piece.dates[end - 1 + np.append(0, steps[row])]
     past = Histories(table[:, width - lengths.max() :], lengths)
     inputs = network_inputs(past, periods, steps, dates, far)
-    floor = np.where(table.min(axis=1, keepdims=True) >= 0, -past.last / inputs.scale, -1e9)
-    truth = np.where(inputs.scale > 1e-9, (truth - past.last) / inputs.scale, np.nan)
+    floor = np.where(table.min(axis=1, keepdims=True) >= 0, -inputs.base / inputs.scale, -1e9)
+    truth = np.where(inputs.scale > 1e-9, (truth - inputs.base) / inputs.scale, np.nan)
     return Batch(inputs, truth.clip(-1e4, 1e4), floor.clip(-1e9))
 
 

@@ -31,17 +31,20 @@ class Design(NamedTuple):
     steps_ahead: int
     """In each example."""
     updates: int
+    decay: float
+    """Of the weights."""
+    median_weight: float
+    """In the loss, beside 1 for each other quantile."""
 
 
 DESIGNS = {
-    "short": Design(256, 128, SHORT_REACH, 6, 30_000),
-    "long": Design(256, 192, LONGEST_PAST, 10, 34_000),
+    # The corpus has few short series, and a larger network learns them by heart.
+    "short": Design(160, 64, SHORT_REACH, 6, 9_000, 0.4, 6),
+    "long": Design(256, 192, LONGEST_PAST, 10, 26_000, 0.08, 3),
 }
 BATCH, BUFFER, FRESH = 768, 153_600, 160
 """Examples in an update, in the buffer that it draws from, and new in that buffer each time."""
-RATE, DECAY = 2e-3, 0.08
-IMPORTANCE = torch.tensor([1.0, 1, 1, 3, 1, 1, 1])
-"""Of each quantile in the loss."""
+RATE = 2e-3
 SAVE_EVERY = 500
 
 
@@ -70,14 +73,15 @@ def batches(pools: Pools, name: str, rng: np.random.Generator) -> Iterator[Examp
         yield Examples(*(table.index_select(0, rows) for table in buffer))
 
 
-def quantile_loss(weights: dict[str, torch.Tensor], batch: Examples, halved: bool) -> torch.Tensor:
+def quantile_loss(weights: dict[str, torch.Tensor], batch: Examples, design: Design) -> torch.Tensor:
     """Each example counts in multiples of about its own spread, as in a mean of log errors."""
-    with torch.autocast("cpu", torch.bfloat16, enabled=halved):
+    with torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported()):
         quantiles = forward(weights, batch, torch).float()
     below = (batch.floor[:, :, None] - quantiles).relu()  # forecasts stop at zero
     misses = batch.truth.nan_to_num()[:, :, None] - quantiles - 0.95 * below
     levels = torch.tensor(QUANTILES)
-    losses = torch.maximum(levels * misses, (levels - 1) * misses) @ IMPORTANCE
+    shares = torch.where(levels == 0.5, design.median_weight, 1.0)
+    losses = torch.maximum(levels * misses, (levels - 1) * misses) @ (9 * shares / shares.sum())
     losses = (losses * batch.truth.isfinite()).mean(1)
     spread = (quantiles + below)[:, :, -2] - (quantiles + below)[:, :, 1]
     losses = losses / (1 + spread.detach().mean(1)) ** 0.8
@@ -107,7 +111,7 @@ def new_weights(design: Design, batch: Examples) -> dict[str, torch.Tensor]:
     return weights
 
 
-def muon_step(matrix: torch.Tensor, momentum: torch.Tensor, rate: float) -> None:
+def muon_step(matrix: torch.Tensor, momentum: torch.Tensor, rate: float, decay: float) -> None:
     """Muon: a step along the nearest orthogonal matrix to the momentum, by Newton-Schulz.
 
     torch's own always works in bfloat16, which is thirty times slower on a processor without it.
@@ -121,7 +125,7 @@ def muon_step(matrix: torch.Tensor, momentum: torch.Tensor, rate: float) -> None
             step, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), step, beta=3.4445
         )
     size = 0.2 * max(matrix.shape) ** 0.5  # that of Adam's steps
-    matrix.mul_(1 - rate * DECAY).sub_(step.T if tall else step, alpha=rate * size)
+    matrix.mul_(1 - rate * decay).sub_(step.T if tall else step, alpha=rate * size)
     matrix.grad = None
 
 
@@ -134,10 +138,9 @@ def train(pools: Pools, name: str, updates: int, checkpoint: Path, output: Path)
     adam = torch.optim.AdamW([w for key, w in weights.items() if key not in hidden], fused=True)
     if "adam" in saved:
         adam.load_state_dict(saved["adam"])
-    halved = torch.cpu._is_avx512_bf16_supported()
     losses, start = [], time.monotonic()
     for update in range(saved["update"] + 1, updates + 1):
-        loss = quantile_loss(weights, next(examples), halved)
+        loss = quantile_loss(weights, next(examples), DESIGNS[name])
         loss.backward()
         torch.nn.utils.clip_grad_norm_(weights.values(), 2.0)
         rate = RATE * min(update / 200, 1, 1.25 * (1 - update / updates) + 0.003)
@@ -146,7 +149,7 @@ def train(pools: Pools, name: str, updates: int, checkpoint: Path, output: Path)
         adam.zero_grad()
         with torch.no_grad():
             for key, momentum in momenta.items():
-                muon_step(weights[key], momentum, rate)
+                muon_step(weights[key], momentum, rate, DESIGNS[name].decay)
         losses.append(loss.item())
         if update % SAVE_EVERY == 0 or update == updates:
             torch.save(

@@ -113,10 +113,9 @@ class _Members:
     def worth_waiting_for(self, row: int, listed: Shortlist) -> dict[int, Array]:
         """Members that have yet to be fitted. If there are no others, time is no bar."""
         predicted, rival = self._rankings.predicted[row], listed.predicted[row, 0]
-        backtested = ~np.isnan(self._rankings.features.backtest_mase[row])
         worth = np.isfinite(predicted)
-        worth[: len(backtested)] &= ~backtested
         if np.isfinite(rival):
+            worth &= self._options.recommender.index.in_library  # the panel speaks for the rest
             gain = 100 * (rival + FRESH_VIEW - np.where(worth, predicted, rival + 1))
             seconds = self._options.recommender.seconds + LOADING_SECONDS
             if self._options.fit:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from metarec.learners import blend, library, pca_map, quantiles, simplicity
+from metarec.learners.calibration import learn_calibration
 from metarec.learners.examples import Examples, of_choice
 from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNERS, Recommender
@@ -28,9 +29,13 @@ CHUNK = 256
 
 
 def fit_learners(
-    examples: Examples, tuning: Examples, names: Sequence[str], settings: Training
+    examples: Examples, tuning: Examples | Recommender, names: Sequence[str], settings: Training
 ) -> Recommender:
-    """A recommender that can rank. `tuning` holds other series, on which the mix is learned."""
+    """A recommender that can rank.
+
+    Its mix, calibration and tolerance are learned on the other series in `tuning`, or else taken
+    from a recommender that had some held out.
+    """
     learners = {name: LEARNERS[name].fit(examples, settings) for name in names}
     even = dict.fromkeys(names, 1 / len(names))
     parts = (
@@ -41,7 +46,14 @@ def fit_learners(
         shrinkage_of(examples),
         examples.seconds,
     )
-    recommender = learn_mix(Recommender(*parts, pca_map=pca_map.fit(examples.features)), tuning)
+    recommender = Recommender(*parts, pca_map=pca_map.fit(examples.features))
+    if isinstance(tuning, Recommender):
+        return replace(recommender, mix=tuning.mix, calibration=tuning.calibration, tolerance=tuning.tolerance)
+    recommender = learn_mix(recommender, tuning)
+    if len(tuning):
+        predicted, losses = predictions(recommender, tuning), tuning.outcomes.losses[:, 0]
+        found = learn_calibration(predicted, losses, tuning.features.backtested, tuning.index)
+        recommender = replace(recommender, calibration=found)
     return replace(recommender, tolerance=learn_tolerance(recommender, tuning))
 
 

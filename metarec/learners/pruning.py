@@ -6,23 +6,30 @@ backtests. Members are added greedily, for as long as they gain more than their 
 
 import numpy as np
 
-from metarec.features.feature_sets import REFERENCE
+from metarec.features.feature_sets import REFERENCE, SHORT_KINDS
 from metarec.features.landmarkers import ANCHORED_LANDMARKERS, MEAN_BACKTEST
 from metarec.learners.examples import NEGLIGIBLE, WORST_LOSS, Examples
 from metarec.series.seasons import KINDS
 from metarec.series.series import Array, Mask
 
-FEWEST_WINDOWS, MOST_WINDOWS = 400, 3000
+FEWEST_WINDOWS, MOST_WINDOWS = 400, 4000
 """Of a kind. With fewer, the choice would be luck, and the kind runs what any other does."""
-MOST_ADDED = 22
+MOST_ADDED = 16
 PRIOR_WEIGHTS = (0.05, 0.25, 1.0)
 TRUST = 2.0
 """How fast a weight falls with the squashed log of a candidate's relative backtest error."""
-TIME_PRICE = 0.0015
+TIME_PRICE = 0.001
 """The gain in relative loss that is worth as much time as the anchor takes."""
 LEAST_GAIN = 2e-5
-ALWAYS = ("ar:order=1", "ar:order=3", "damped", "waves:count=2", "single_cycle", "sba:alpha=0.1")
+ALWAYS = ("ar:order=1", "ar:order=3", "damped", "single_cycle", "sba:alpha=0.1")
 """Beside the reference: the rules and the simplest recommendations need these backtested."""
+WITH_KNOWLEDGE = (
+    *("{anchor}/covariates", "{anchor}/log/covariates", "direct_covariates:scale=asinh"),
+    *("{anchor}/log/dates", "cycle_profile"),
+)
+"""Few windows need these, so they gain little on average. But where they do, nothing else will."""
+CAUTION = 0.7
+"""A gain counts for this many standard errors less, or one lucky window would earn a place."""
 _FAR = list(ANCHORED_LANDMARKERS).index("backtest_far")
 
 
@@ -33,10 +40,10 @@ def choose_panels(examples: Examples) -> Mask:
         rows = np.flatnonzero(examples.features.kind == kind)
         anchor = examples.scaler.feature_set.anchor(KINDS[kind])
         if anchor is not None and len(rows) >= FEWEST_WINDOWS:
-            some = examples.take(rows[:: len(rows) // MOST_WINDOWS + 1])
+            some = examples.take(rows[:: -(-len(rows) // MOST_WINDOWS)])
             panel[:] = _greedy(some, examples.index.names.index(anchor))
     anchors = [examples.scaler.feature_set.anchor(kind) for kind in KINDS]
-    used = panels.any(axis=0) | np.isin(examples.index.panel, anchors)
+    used = panels.any(axis=0) | np.isin(examples.index.panel, list(map(str, anchors)))
     panels[~panels.any(axis=1)] = used if panels.any() else True
     return panels
 
@@ -55,15 +62,19 @@ def _greedy(examples: Examples, anchor: int) -> Mask:
     def loss(totals: Array, shares: Array) -> Array:
         errors = np.abs(totals) @ np.ones(totals.shape[-1], np.float32) / (shares[..., 0] * known)
         ratios = np.where(shares[..., 0] > 1e-6, (errors + NEGLIGIBLE[0]) / typical, 1)
-        return np.minimum(ratios, WORST_LOSS) @ weights / weights.sum()
+        return np.minimum(ratios, WORST_LOSS) * (weights / weights.sum())
 
-    chosen = np.isin(names, [*REFERENCE, *ALWAYS, names[anchor]])
+    needed = [name.format(anchor=names[anchor]) for name in WITH_KNOWLEDGE]
+    needed += ["waves:count=2"] * (KINDS[features.kind[0]] in (*SHORT_KINDS, "other"))
+    chosen = np.isin(names, [*REFERENCE, *ALWAYS, *needed, names[anchor]])
     seconds = np.nan_to_num(outcomes.seconds).mean(axis=0)
     prices = TIME_PRICE * seconds / seconds[anchor] + LEAST_GAIN
     totals, shares, size = misses[anchor], trust[anchor] + np.float32(1e-9), chosen.sum()
     for _ in range(2 * MOST_ADDED):
         losses = np.array([loss(totals + w * misses, shares + w * trust) for w in PRIOR_WEIGHTS])
-        gains = loss(totals, shares) - losses - prices * ~chosen
+        each = loss(totals, shares) - losses
+        doubt = CAUTION * np.sqrt(np.einsum("wcn,wcn->wc", each, each))
+        gains = each.sum(axis=2) - doubt - prices * ~chosen
         weight, best = np.unravel_index(gains.argmax(), gains.shape)
         if gains[weight, best] < LEAST_GAIN or chosen.sum() == size + MOST_ADDED:
             break

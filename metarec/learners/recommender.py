@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from metarec.learners import degradation, forest, general, library, lstm
+from metarec.learners.calibration import Calibration
 from metarec.learners.candidate_index import CandidateIndex
 from metarec.learners.examples import UNTRIED_LOSS
 from metarec.learners.learner import Arrays
@@ -45,6 +46,7 @@ class Recommender:
     """(candidates,), the median time of a fit."""
     corrections: tuple[Arrays, ...] = ()
     """General learners of what came before them missed, one for each adaptation."""
+    calibration: Calibration = field(default_factory=Calibration)
     companions: tuple[Companion, ...] = ()
     library: Arrays = field(default_factory=dict)
     tolerance: float = 0.0
@@ -62,13 +64,15 @@ class Recommender:
         at = METRICS.index(metric)
         mix = self.mix if learner == AUTO else {learner: 1.0}
         predicted = np.zeros((len(features), len(self.index)), np.float32)
-        parts = [(w, LEARNERS[name].predict, self.learners[name]) for name, w in mix.items() if w]
-        parts += [(1.0, general.predict, correction) for correction in self.corrections]
-        for weight, predict, arrays in parts:
-            part = predict(arrays, features, at)  # it knows nothing of candidates added after it
-            predicted[:, : part.shape[1]] += weight * part
+        for name, weight in (pair for pair in mix.items() if pair[1]):
+            part = LEARNERS[name].predict(self.learners[name], features, at)
+            predicted[:, : part.shape[1]] += weight * part  # it knows no candidate added after it
+        predicted = self.calibration.apply(predicted, features.backtested, self.index)
         if self.library:
             predicted = library.adjusted(self.library, features, predicted, self.index.defaults)
+        for correction in self.corrections:
+            part = general.predict(correction, features, at)
+            predicted[:, : part.shape[1]] += part
         companions = [one for one in self.companions if learner in (AUTO, one.learner)]
         shifts = np.zeros_like(predicted)
         for one in companions:

@@ -4,6 +4,7 @@ import io
 import json
 import re
 import zlib
+from dataclasses import asdict
 from functools import cache, lru_cache
 from os import PathLike
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 
 from metarec.errors import MetarecError
 from metarec.features.feature_sets import feature_set
+from metarec.learners.calibration import Calibration
 from metarec.learners.candidate_index import CandidateIndex
 from metarec.learners.learner import Arrays
 from metarec.learners.meta_features import Scaler
@@ -83,6 +85,7 @@ def save(recommender: Recommender, folder: str | PathLike[str]) -> None:
             "learners": dict(recommender.mix),
             "corrections": len(recommender.corrections),
             "companions": [[one.learner, one.weight] for one in recommender.companions],
+            "calibration": asdict(recommender.calibration),
             "tolerance": recommender.tolerance,
             "checksums": checksums,
             "feature_set": scaler.feature_set.version,
@@ -129,7 +132,7 @@ def _read(folder: Path, text: bytes, stamps: tuple[int, ...]) -> Recommender:
     check_version(folder, manifest["format_version"], FORMAT_VERSION)
     if manifest["format_version"] == 1:
         added = {"feature_set": 1, "networks": networks.FIRST_RELEASE, "tolerance": 0}
-        manifest = added | {"companions": []} | manifest
+        manifest = added | {"companions": [], "calibration": asdict(Calibration())} | manifest
     networks.check_hashes(manifest["networks"], folder)
     parts = {name: _part(folder, name, crc) for name, crc in manifest["checksums"].items()}
     tables, names, classes = parts.pop("tables"), manifest["candidates"], manifest["fast_groups"]
@@ -150,6 +153,11 @@ def _read(folder: Path, text: bytes, stamps: tuple[int, ...]) -> Recommender:
             for at, (name, weight) in enumerate(manifest["companions"])
         ),
         library=parts.pop("library", {}),
+        calibration=Calibration(
+            float(manifest["calibration"]["slope"]),
+            {name: float(offset) for name, offset in manifest["calibration"]["offsets"].items()},
+            float(manifest["calibration"]["untested"]),
+        ),
         tolerance=float(manifest["tolerance"]),
         blend=parts.pop("blend"),
         quantiles=parts.pop("quantiles"),
@@ -172,6 +180,7 @@ def _part(folder: Path, name: str, checksum: int) -> Arrays:
 def _check(recommender: Recommender, manifest: dict[str, Any], unused: set[str]) -> None:
     """The manifest can be edited, so all of it is held against the arrays."""
     scaler, index, mix = recommender.scaler, recommender.index, recommender.mix
+    calibration = recommender.calibration
     sizes = len(recommender.seconds), len(scaler.centre), len(recommender.blend["keys"])
     families = (c.family if c else "" for c in catalogue.known(index.names))
     faults = {
@@ -182,6 +191,8 @@ def _check(recommender: Recommender, manifest: dict[str, Any], unused: set[str])
             0 <= share <= 1
             for share in (recommender.tolerance, *(one.weight for one in recommender.companions))
         ),
+        "its calibration is not one": not 0 < calibration.slope < 10
+        or not all(abs(offset) < 10 for offset in (calibration.untested, *calibration.offsets.values())),
         "its manifest does not match its arrays": unused
         or sizes != (len(index), len(scaler.groups), index.panel_size)
         or not all(isinstance(number, int) for number in scaler.classes),

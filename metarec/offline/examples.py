@@ -37,7 +37,7 @@ HIGHEST_WEIGHT = 4.0
 favour whatever wins when the future is easy."""
 POINTS = 10
 """Steps of each horizon at which blends and intervals are learned."""
-SCALER_SAMPLE, PRUNING_SAMPLE = 700, 3000
+SCALER_SAMPLE, PRUNING_SAMPLE = 700, 4000
 """Windows of each kind of frequency."""
 TIMES_KEPT = 2
 """Of each candidate's fits in a batch, for its median time."""

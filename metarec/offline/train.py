@@ -30,7 +30,7 @@ from metarec.series.metrics import METRICS
 from metarec.series.series import Array
 
 HELD_OUT_SHARE = 0.2
-"""Half of these series set the learners' weights in `auto`, and the other half give the results."""
+"""Half of these series tune and calibrate the learners, and the other half give the results."""
 LATER_SHARE, FEWEST_TESTED = 0.25, 100
 """Adapting also holds out this share of each series' windows: the latest."""
 MOST_WINDOWS = 100_000
@@ -123,8 +123,9 @@ def train_on(
     base: Recommender | None = None,
     features: str = "fast",
     held_out_share: float = HELD_OUT_SHARE,
+    tuned: Recommender | None = None,
 ) -> Trained:
-    """As `train`, from an open database."""
+    """As `train`, from an open database. `tuned` lends what is learned on held-out series."""
     database, notices = _within_memory(usable_windows(database, features, base))
     windows = database.windows()
     held = hold_out(windows, held_out_share, settings.seed)
@@ -136,8 +137,8 @@ def train_on(
     )
     names, lacking = affordable(learner, len(learning))
     if base is None:
-        tunes = hold_out(judging.windows, 0.5, settings.seed) & (len(names) > 1)
-        recommender = fitting.fit_learners(learning, judging.take(tunes), names, settings)
+        tunes = hold_out(judging.windows, 0.5, settings.seed) & (tuned is None)
+        recommender = fitting.fit_learners(learning, tuned or judging.take(tunes), names, settings)
         recommender = fitting.fit_forecasting(recommender, learning, settings)
     else:
         # The results are of the held-out series' latest windows, or else of the very latest.

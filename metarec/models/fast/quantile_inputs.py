@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metarec.models.histories import Histories
+from metarec.models.seasonal_patterns import seasonal_pattern
 from metarec.series.arrays import arcsinh
 from metarec.series.calendar import Dates
 from metarec.series.series import Array, Integers
@@ -20,6 +21,7 @@ BLOCK_EDGES = np.array([0, 2, 4, 8, 16, 24, 36, 54, 80, 120, 200, 320])
 FAR_EDGES = np.array([320, 512, 1024, 2048, 4096, 8192])
 SAMPLE = 96
 """Statistics of the past come from this many evenly spread values, however long its cycles are."""
+PATTERN_CYCLES, PATTERN_DECAY = 21, 0.85
 SPECTRUM_SPAN = 4096
 FURTHEST_STEP = 1000
 """Of those trained on. A later step is timed like this one."""
@@ -29,7 +31,7 @@ HIGHEST = 300.0
 
 @dataclass(frozen=True)
 class NetworkInputs:
-    """A forecast is `last + scale * output`."""
+    """A forecast is `base + scale * output`."""
 
     context: Array
     """(rows, context inputs)"""
@@ -39,6 +41,8 @@ class NetworkInputs:
     """(rows, 1, k), simple forecasts, or terms of them, that are the same at every step."""
     shaped: Array
     """(rows, steps, k), the others."""
+    base: Array
+    """(rows, steps), the last seasonally adjusted value, and the seasonal pattern."""
     scale: Array
     """(rows, 1)"""
 
@@ -49,13 +53,17 @@ def network_inputs(
     """`steps` is (rows, steps), from 1, and `dates` has those of the last value and of each step.
 
     `periods` is (rows, 3), as `Periods` has them. With `far`, the network also looks at the long
-    period, the year, the calendar and a cycle that it finds itself.
+    period, the year, the calendar and a cycle that it finds itself. Without, a history has too few
+    cycles to tell season from trend unaided, so it is seasonally adjusted first.
     """
     short, long, year = np.hsplit(periods, 3)
     short = np.maximum(short, 1)
-    ages = _ByAge(past, short)
+    adjusted, pattern, swing = _without_season(past, 0 * short if far else short, steps)
+    ages = _ByAge(adjusted, short, swing)
     parts = [_recent(ages, short, steps), _cycles(ages, short, 1, steps, 14 if far else 8)]
-    if far:
+    if not far:
+        parts.append(_unadjusted(past, ages, pattern, swing))
+    else:
         found, correlations = _own_cycle(ages)
         parts += [
             _cycles(ages, np.where(long > 0, long, 4 * short.round()), short.round(), steps, 6),
@@ -72,6 +80,7 @@ def network_inputs(
         steps=_squash(each).transpose(1, 2, 0),
         flat=flat.clip(-HIGHEST, HIGHEST)[:, None],
         shaped=each[: len(shaped)].clip(-HIGHEST, HIGHEST).transpose(1, 2, 0),
+        base=ages.last + pattern[0],
         scale=ages.scale,
     )
 
@@ -91,7 +100,7 @@ class _Part:
 class _ByAge:
     """A past looked up by age, where the last value has age 0."""
 
-    def __init__(self, past: Histories, period: Array) -> None:
+    def __init__(self, past: Histories, period: Array, swing: Array) -> None:
         self.lengths, self.last = past.lengths[:, None], past.last
         self._starts = np.arange(len(past))[:, None] * (past.width + 1)
         self._values = np.zeros((len(past), past.width + 1))
@@ -107,7 +116,7 @@ class _ByAge:
         extent = np.ptp(self._values, axis=1, keepdims=True)
         # Values within a fine step's reach of each other say little about a day ahead.
         smooth = np.maximum(moves[:, :1], 0.15 * moves[:, 1:])
-        self.scale = np.sqrt(smooth * moves[:, 1:]) + 0.02 * spread + 2e-3 * extent + 1e-12
+        self.scale = np.sqrt(smooth * moves[:, 1:]) + 0.02 * spread + 2e-3 * extent + 0.01 * swing + 1e-12
         self._values /= self.scale
         self.whole = whole / self.scale
         self._sums = np.zeros_like(self._values)
@@ -138,6 +147,44 @@ class _ByAge:
     def latest(self, count: int) -> Array:
         """(rows, up to count), which stays at the first value beyond a row's length."""
         return self._values[:, : min(count, self._values.shape[1] - 1)]
+
+
+def _without_season(past: Histories, periods: Array, steps: Integers) -> tuple[Histories, Array, Array]:
+    """The past less its short seasonal pattern, that pattern, and its mean size (rows, 1).
+
+    The pattern is (3, rows, steps): at each step, the one before and the one after.
+    """
+    ahead, swing = np.zeros((3, *steps.shape)), np.zeros((len(past), 1))
+    seasons = np.where(past.lengths > periods[:, 0] + 2, periods[:, 0].round(), 1).astype(int)
+    if seasons.max() < 2:
+        return past, ahead, swing
+    values = past.values.copy()
+    for season in set(seasons.tolist()) - {0, 1}:
+        rows = np.flatnonzero(seasons == season)
+        recent = Histories(past.values[rows, -PATTERN_CYCLES * season :], past.lengths[rows].clip(max=PATTERN_CYCLES * season))
+        pattern = seasonal_pattern(recent, season, season, decay=PATTERN_DECAY, shrink=True)
+        before = np.arange(recent.width - past.width, 0) % season  # the first cycle stands for them
+        values[rows] -= np.hstack([pattern[:, before], pattern[:, : recent.width]])
+        cycle, phases = pattern[:, recent.width :], steps[rows] + np.array([-1, -2, 0])[:, None, None]
+        ahead[:, rows] = cycle[np.arange(len(rows))[:, None], phases % season]
+        swing[rows, 0] = np.abs(cycle).mean(axis=1)
+    return Histories(values, past.lengths).with_values(values), ahead, swing
+
+
+def _unadjusted(past: Histories, ages: _ByAge, pattern: Array, swing: Array) -> _Part:
+    """What the seasonal adjustment took out, and what it would hide."""
+    latest = past.tail(2 * LATEST)
+    changes, removed = np.diff(latest.values, axis=1, prepend=0), (past.last - ages.last) / ages.scale
+    context = [
+        np.log(swing / ages.scale + 0.01),
+        4 * latest.mean(np.abs(latest.values) < 1e-9),
+        4 * latest.mean(np.abs(changes) < 1e-9),
+        4.0 * (np.abs(past.values[:, np.maximum([-1, -2, -3, -4], -past.width)]) < 1e-9),
+    ]
+    now, before, after = pattern / ages.scale
+    height = (ages.last + pattern[0]) / ages.scale
+    steps = [3 * pattern[0] / (swing + ages.scale), after - before, height.clip(-HIGHEST, HIGHEST)]
+    return _Part(context, steps, [removed], [now, (before + after) / 2 - now])
 
 
 def _recent(ages: _ByAge, period: Array, steps: Integers) -> _Part:

@@ -54,7 +54,7 @@ def quantiles(past: Histories, horizon: int, far: bool, steps: Any = None) -> Ar
     for some in np.split(steps, range(size, len(steps), size)):
         dates = np.tile(origins.dates_of(np.append(0, some)), copies) if far else None
         inputs = network_inputs(past, periods, np.tile(some, (len(past), 1)), dates, far)
-        parts.append(past.last[:, None] + inputs.scale[:, None] * forward(weights, inputs, np))
+        parts.append(inputs.base[:, :, None] + inputs.scale[:, None] * forward(weights, inputs, np))
     return np.concatenate(parts, axis=1)
 
 
