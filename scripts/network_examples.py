@@ -70,9 +70,9 @@ class Batch:
 
 
 class Pools:
-    """Tracks by kind and source. A source counts as the root of its size."""
+    """Tracks by kind and source. A source counts as its size to the power `tempering`."""
 
-    def __init__(self, corpus: Path, rng: Generator) -> None:
+    def __init__(self, corpus: Path, tempering: float, rng: Generator) -> None:
         found: dict[str, dict[str, list[Track]]] = defaultdict(lambda: defaultdict(list))
         for source, series in [*_real(corpus), *_synthetic(rng)]:
             seasons, known = seasons_of(series), np.isfinite(series.values)
@@ -90,7 +90,7 @@ class Pools:
                 sizes = (
                     np.array([min(len(one.values) / diet.widths[1], 16) for one in tracks]) ** 0.5
                 )
-                chances[source] = sizes / sizes.sum() ** 0.55
+                chances[source] = sizes / sizes.sum() ** (1 - tempering)
             real = sum(own.sum() for source, own in chances.items() if source != SYNTHETIC)
             odds = diet.synthetic_share / (1 - diet.synthetic_share)
             chances[SYNTHETIC] *= odds * real / chances[SYNTHETIC].sum()
@@ -113,7 +113,7 @@ def draw_batch(pools: Pools, far: bool, count: int, reach: int, rng: Generator) 
     dates = np.full((ROWS, 1 + count), np.datetime64("NaT"), "datetime64[s]")
     for row in range(ROWS):
         horizon = min(diet.horizons[rng.integers(len(diet.horizons))], width)
-        piece, end = _piece(pools, kind, int(width * rng.uniform(0.5, 1)), horizon, rng)
+        piece, end = _piece(pools, kind, int(width * rng.uniform(0.5, 1)), horizon, far, rng)
         ahead = len(piece.values) - end
         steps[row] = 1 + (np.arange(count) + rng.random(count)) / count * ahead
         past, truth[row] = _represented(piece.filled[:end], piece.values[end - 1 + steps[row]], rng)
@@ -150,7 +150,9 @@ def _synthetic(rng: Generator) -> Iterator[tuple[str, Series]]:
         yield SYNTHETIC, textbook(rng, "")
 
 
-def _piece(pools: Pools, kind: str, width: int, horizon: int, rng: Generator) -> tuple[Track, int]:
+def _piece(
+    pools: Pools, kind: str, width: int, horizon: int, far: bool, rng: Generator
+) -> tuple[Track, int]:
     """A stretch of a series, perhaps altered, and the position of its cut-off."""
     fine, chance = kind in ("hourly", "subhourly"), rng.random(5)
     stretch = 1.0
@@ -162,7 +164,7 @@ def _piece(pools: Pools, kind: str, width: int, horizon: int, rng: Generator) ->
         piece, end = _stretched(piece, end, stretch, rng)
     first = max(end - width, 0)
     piece, end = _part(piece, first, end + horizon), end - first
-    if chance[1] < (0.25 if fine or kind == "daily" else 0.08):
+    if chance[1] < (0.25 if fine or kind == "daily" else 0.08 * far):
         piece = _mixed(piece, end, pools.draw(kind, rng), rng)
     if chance[2] < (0.08 if kind in ("weekly", "daily") else 0.04):
         filled = scenarios.with_event(piece.filled, end, rng)

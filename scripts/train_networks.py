@@ -30,21 +30,25 @@ class Design(NamedTuple):
     reach: int
     steps_ahead: int
     """In each example."""
+    members: int
     updates: int
+    batch: int
+    rate: float
+    output_rate: float
+    """Of the biases and the last layers."""
     decay: float
-    """Of the weights."""
     median_weight: float
     """In the loss, beside 1 for each other quantile."""
+    tempering: float
 
 
 DESIGNS = {
-    # The corpus has few short series, and a larger network learns them by heart.
-    "short": Design(160, 64, SHORT_REACH, 6, 9_000, 0.4, 6),
-    "long": Design(256, 192, LONGEST_PAST, 10, 26_000, 0.08, 3),
+    # The corpus has few short series, and one large network would learn them by heart.
+    "short": Design(144, 64, SHORT_REACH, 6, 3, 5000, 512, 3e-3, 1.2e-4, 0.4, 6, 0.68),
+    "long": Design(256, 192, LONGEST_PAST, 10, 1, 26_000, 768, 2e-3, 3e-4, 0.08, 3, 0.45),
 }
-BATCH, BUFFER, FRESH = 768, 153_600, 160
-"""Examples in an update, in the buffer that it draws from, and new in that buffer each time."""
-RATE = 2e-3
+BUFFER, FRESH = 153_600, 160
+"""Examples in the buffer that updates draw from, and new in that buffer for each update."""
 SAVE_EVERY = 500
 
 
@@ -69,11 +73,14 @@ def batches(pools: Pools, name: str, rng: np.random.Generator) -> Iterator[Examp
             for table, part in zip(buffer, parts, strict=True):
                 table[count % BUFFER :][:ROWS] = part
             count += ROWS
-        rows = torch.from_numpy(rng.integers(min(count, BUFFER), size=BATCH))
-        yield Examples(*(table.index_select(0, rows) for table in buffer))
+        for _ in range(design.members):
+            rows = torch.from_numpy(rng.integers(min(count, BUFFER), size=design.batch))
+            yield Examples(*(table.index_select(0, rows) for table in buffer))
 
 
-def quantile_loss(weights: dict[str, torch.Tensor], batch: Examples, design: Design) -> torch.Tensor:
+def quantile_loss(
+    weights: dict[str, torch.Tensor], batch: Examples, design: Design
+) -> torch.Tensor:
     """Each example counts in multiples of about its own spread, as in a mean of log errors."""
     with torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported()):
         quantiles = forward(weights, batch, torch).float()
@@ -129,35 +136,41 @@ def muon_step(matrix: torch.Tensor, momentum: torch.Tensor, rate: float, decay: 
     matrix.grad = None
 
 
-def train(pools: Pools, name: str, updates: int, checkpoint: Path, output: Path) -> None:
-    saved = torch.load(checkpoint) if checkpoint.exists() else {"update": 0}
+def train(pools: Pools, name: str, checkpoint: Path, output: Path) -> None:
+    design, saved = DESIGNS[name], torch.load(checkpoint) if checkpoint.exists() else {"update": 0}
     examples = batches(pools, name, np.random.default_rng(saved["update"]))
-    weights = saved.get("weights") or new_weights(DESIGNS[name], next(examples))
-    hidden = [key for key in weights if not key.endswith(("_bias", "flat", "shaped", "outputs"))]
-    momenta = {key: torch.zeros_like(weights[key]) for key in hidden}
-    adam = torch.optim.AdamW([w for key, w in weights.items() if key not in hidden], fused=True)
+    members = saved.get("members") or [
+        new_weights(design, next(examples)) for _ in range(design.members)
+    ]
+    outputs = [key for key in members[0] if key.endswith(("_bias", "flat", "shaped", "outputs"))]
+    momenta = {
+        w: torch.zeros_like(w) for one in members for key, w in one.items() if key not in outputs
+    }
+    adam = torch.optim.AdamW([one[key] for one in members for key in outputs], fused=True)
     if "adam" in saved:
         adam.load_state_dict(saved["adam"])
-    losses, start = [], time.monotonic()
-    for update in range(saved["update"] + 1, updates + 1):
-        loss = quantile_loss(weights, next(examples), DESIGNS[name])
-        loss.backward()
-        torch.nn.utils.clip_grad_norm_(weights.values(), 2.0)
-        rate = RATE * min(update / 200, 1, 1.25 * (1 - update / updates) + 0.003)
-        adam.param_groups[0]["lr"] = 0.15 * rate
+    start = time.monotonic()
+    for update in range(saved["update"] + 1, design.updates + 1):
+        for weights in members:
+            quantile_loss(weights, next(examples), design).backward()
+            torch.nn.utils.clip_grad_norm_(weights.values(), 2.0)
+        share = min(update / 200, 1, 1.25 * (1 - update / design.updates) + 0.003)
+        adam.param_groups[0]["lr"] = share * design.output_rate
         adam.step()
         adam.zero_grad()
         with torch.no_grad():
-            for key, momentum in momenta.items():
-                muon_step(weights[key], momentum, rate, DESIGNS[name].decay)
-        losses.append(loss.item())
-        if update % SAVE_EVERY == 0 or update == updates:
+            for matrix, momentum in momenta.items():
+                muon_step(matrix, momentum, share * design.rate, design.decay)
+        if update % SAVE_EVERY == 0:
             torch.save(
-                {"update": update, "weights": weights, "adam": adam.state_dict()}, checkpoint
+                {"update": update, "members": members, "adam": adam.state_dict()}, checkpoint
             )
-            np.savez(output, **{key: w.detach().half().numpy() for key, w in weights.items()})
-            seconds, recent = time.monotonic() - start, np.mean(losses[-SAVE_EVERY:])
-            print(f"{update:,} of {updates:,}: loss {recent:.4f}, {seconds:.0f} s", flush=True)
+            print(f"{update:,} of {design.updates:,}, {time.monotonic() - start:.0f} s", flush=True)
+    halves = {
+        key: torch.stack([one[key] for one in members]).detach().half().numpy()
+        for key in members[0]
+    }
+    np.savez(output, **halves)
 
 
 def main() -> None:
@@ -170,9 +183,9 @@ def main() -> None:
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     output = args.output or networks.FOLDER / f"{args.name}_network.npz"
-    pools = Pools(args.corpus, np.random.default_rng(0))
+    pools = Pools(args.corpus, DESIGNS[args.name].tempering, np.random.default_rng(0))
     checkpoint = Path(f"{args.name}_network.checkpoint")
-    train(pools, args.name, DESIGNS[args.name].updates, checkpoint, output)
+    train(pools, args.name, checkpoint, output)
     checkpoint.unlink()
 
 

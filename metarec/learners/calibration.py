@@ -30,7 +30,9 @@ class Calibration:
         if not self.offsets:
             return predicted
         usual = float(np.mean(list(self.offsets.values())))
-        offsets = np.array([self.offsets.get(family, usual) for family in index.families], np.float32)
+        offsets = np.array(
+            [self.offsets.get(family, usual) for family in index.families], np.float32
+        )
         untested = np.float32(self.untested) * _untested(backtested, index)
         return np.float32(self.slope) * predicted + offsets + untested
 

@@ -48,7 +48,9 @@ def fit_learners(
     )
     recommender = Recommender(*parts, pca_map=pca_map.fit(examples.features))
     if isinstance(tuning, Recommender):
-        return replace(recommender, mix=tuning.mix, calibration=tuning.calibration, tolerance=tuning.tolerance)
+        return replace(
+            recommender, mix=tuning.mix, calibration=tuning.calibration, tolerance=tuning.tolerance
+        )
     recommender = learn_mix(recommender, tuning)
     if len(tuning):
         predicted, losses = predictions(recommender, tuning), tuning.outcomes.losses[:, 0]

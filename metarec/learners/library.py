@@ -79,7 +79,9 @@ def fit(examples: Examples, inputs: Array, settings: Training) -> Arrays:
     judge.fit(inputs[fitted], losses[fitted], weights[fitted])
     arrays["judge"] = judge.coef_.astype(np.float32)
 
-    expected = np.where(fitted, np.exp(judged(arrays, np.where(fitted[:, :, None], inputs, 0))), losses)
+    expected = np.where(
+        fitted, np.exp(judged(arrays, np.where(fitted[:, :, None], inputs, 0))), losses
+    )
     targets, often = (
         REALISED * losses + (1 - REALISED) * expected,
         fitted.sum(axis=0) >= FEWEST_CELLS,

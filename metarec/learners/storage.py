@@ -192,7 +192,9 @@ def _check(recommender: Recommender, manifest: dict[str, Any], unused: set[str])
             for share in (recommender.tolerance, *(one.weight for one in recommender.companions))
         ),
         "its calibration is not one": not 0 < calibration.slope < 10
-        or not all(abs(offset) < 10 for offset in (calibration.untested, *calibration.offsets.values())),
+        or not all(
+            abs(offset) < 10 for offset in (calibration.untested, *calibration.offsets.values())
+        ),
         "its manifest does not match its arrays": unused
         or sizes != (len(index), len(scaler.groups), index.panel_size)
         or not all(isinstance(number, int) for number in scaler.classes),

@@ -116,7 +116,9 @@ class _ByAge:
         extent = np.ptp(self._values, axis=1, keepdims=True)
         # Values within a fine step's reach of each other say little about a day ahead.
         smooth = np.maximum(moves[:, :1], 0.15 * moves[:, 1:])
-        self.scale = np.sqrt(smooth * moves[:, 1:]) + 0.02 * spread + 2e-3 * extent + 0.01 * swing + 1e-12
+        self.scale = (
+            np.sqrt(smooth * moves[:, 1:]) + 0.02 * spread + 2e-3 * extent + 0.01 * swing + 1e-12
+        )
         self._values /= self.scale
         self.whole = whole / self.scale
         self._sums = np.zeros_like(self._values)
@@ -149,7 +151,9 @@ class _ByAge:
         return self._values[:, : min(count, self._values.shape[1] - 1)]
 
 
-def _without_season(past: Histories, periods: Array, steps: Integers) -> tuple[Histories, Array, Array]:
+def _without_season(
+    past: Histories, periods: Array, steps: Integers
+) -> tuple[Histories, Array, Array]:
     """The past less its short seasonal pattern, that pattern, and its mean size (rows, 1).
 
     The pattern is (3, rows, steps): at each step, the one before and the one after.
@@ -161,11 +165,17 @@ def _without_season(past: Histories, periods: Array, steps: Integers) -> tuple[H
     values = past.values.copy()
     for season in set(seasons.tolist()) - {0, 1}:
         rows = np.flatnonzero(seasons == season)
-        recent = Histories(past.values[rows, -PATTERN_CYCLES * season :], past.lengths[rows].clip(max=PATTERN_CYCLES * season))
+        recent = Histories(
+            past.values[rows, -PATTERN_CYCLES * season :],
+            past.lengths[rows].clip(max=PATTERN_CYCLES * season),
+        )
         pattern = seasonal_pattern(recent, season, season, decay=PATTERN_DECAY, shrink=True)
         before = np.arange(recent.width - past.width, 0) % season  # the first cycle stands for them
         values[rows] -= np.hstack([pattern[:, before], pattern[:, : recent.width]])
-        cycle, phases = pattern[:, recent.width :], steps[rows] + np.array([-1, -2, 0])[:, None, None]
+        cycle, phases = (
+            pattern[:, recent.width :],
+            steps[rows] + np.array([-1, -2, 0])[:, None, None],
+        )
         ahead[:, rows] = cycle[np.arange(len(rows))[:, None], phases % season]
         swing[rows, 0] = np.abs(cycle).mean(axis=1)
     return Histories(values, past.lengths).with_values(values), ahead, swing
@@ -174,7 +184,10 @@ def _without_season(past: Histories, periods: Array, steps: Integers) -> tuple[H
 def _unadjusted(past: Histories, ages: _ByAge, pattern: Array, swing: Array) -> _Part:
     """What the seasonal adjustment took out, and what it would hide."""
     latest = past.tail(2 * LATEST)
-    changes, removed = np.diff(latest.values, axis=1, prepend=0), (past.last - ages.last) / ages.scale
+    changes, removed = (
+        np.diff(latest.values, axis=1, prepend=0),
+        (past.last - ages.last) / ages.scale,
+    )
     context = [
         np.log(swing / ages.scale + 0.01),
         4 * latest.mean(np.abs(latest.values) < 1e-9),

@@ -5,6 +5,7 @@ shipped recommender's.
 """
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ def long_network(past: Histories, horizon: int) -> Array:
 def quantiles(past: Histories, horizon: int, far: bool, steps: Any = None) -> Array:
     """(rows, steps, quantiles), by default at every step of the horizon."""
     origins, steps = origins_of(past), np.arange(1, horizon + 1) if steps is None else steps
-    weights = networks.weights("long_network" if far else "short_network")
+    members = _members("long_network" if far else "short_network")
     past = past if far else past.tail(SHORT_REACH)
     copies = (len(past) // len(origins.periods), 1)  # one for each representation
     periods, parts = np.tile(origins.periods, copies), []
@@ -54,8 +55,16 @@ def quantiles(past: Histories, horizon: int, far: bool, steps: Any = None) -> Ar
     for some in np.split(steps, range(size, len(steps), size)):
         dates = np.tile(origins.dates_of(np.append(0, some)), copies) if far else None
         inputs = network_inputs(past, periods, np.tile(some, (len(past), 1)), dates, far)
-        parts.append(inputs.base[:, :, None] + inputs.scale[:, None] * forward(weights, inputs, np))
+        outputs = sum(forward(weights, inputs, np) for weights in members) / len(members)
+        parts.append(inputs.base[:, :, None] + inputs.scale[:, None] * outputs)
     return np.concatenate(parts, axis=1)
+
+
+@cache
+def _members(name: str) -> list[dict[str, Array]]:
+    """A file holds networks of one shape, whose quantiles are averaged."""
+    arrays = networks.weights(name)
+    return [dict(zip(arrays, own, strict=True)) for own in zip(*arrays.values(), strict=True)]
 
 
 def forward(weights: Mapping[str, Any], inputs: Any, xp: Any) -> Any:
