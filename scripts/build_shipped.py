@@ -39,7 +39,7 @@ KINDS = {
     "yearly": 1.1, "quarterly": 0.9, "monthly": 2.0, "weekly": 1.1, "daily": 1.6, "hourly": 1.3,
     "subhourly": 0.8, "other": 0.15,
 }  # fmt: skip
-CORPUS = Preset(58_000, simulate=0.15, generated_share=0.16, event_share=0.06, kind_weights=KINDS)
+CORPUS = Preset(54_000, simulate=0.15, generated_share=0.24, event_share=0.11, kind_weights=KINDS)
 WITH_COVARIATES = Preset(
     6500,
     aggregated_share=0,
@@ -54,7 +54,7 @@ WITH_COVARIATES = Preset(
     },
 )
 WITH_NOISE = replace(WITH_COVARIATES, windows=1500)
-TEXTBOOK_WINDOWS = 6000
+TEXTBOOK_WINDOWS = 8000
 MULTIVARIATE = ("autosktime", "beijing", "bike_sharing", "madrid", "gafa_close", "pelt")
 """The beginnings of the names of those that the networks cannot have seen."""
 SETTINGS = Training(seeds=3, effort=1.3)

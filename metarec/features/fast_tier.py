@@ -10,11 +10,12 @@ from metarec.features.feature_sets import FeatureSet
 from metarec.models.candidate import Candidate
 from metarec.models.fast.quantile_network import QUANTILES, long_network, quantiles
 from metarec.models.histories import Histories, Origins
+from metarec.models.representations import COVARIATES, LOG, RAW
 from metarec.models.run import floors, run_batch
 from metarec.models.tags import declaration_of
 from metarec.series.seasons import KINDS
 from metarec.series.series import Array, Integers, Mask
-from metarec.series.window import Batch, Window
+from metarec.series.window import Batch, Trait, Window
 
 BATCH_VALUES = 6000
 """Windows times their length in one batch. Larger arrays fall out of the processor's cache."""
@@ -125,7 +126,10 @@ def alike_rows(windows: Sequence[Window]) -> Iterator[list[int]]:
 
 
 def anchor_quantiles(windows: Sequence[Window], steps: Integers, features: FeatureSet) -> Array:
-    """(windows, steps, quantiles) in each window's unit. Without an anchor, no quantiles."""
+    """(windows, steps, quantiles) in each window's unit. Without an anchor, no quantiles.
+
+    The effects of any covariates are taken out first, so what they explain widens nothing.
+    """
     if features.anchor(windows[0].kind) is None:
         return np.empty((len(windows), len(steps), 0), np.float32)
     found = np.empty((len(windows), len(steps), len(QUANTILES)))
@@ -133,6 +137,11 @@ def anchor_quantiles(windows: Sequence[Window], steps: Integers, features: Featu
         alike = [windows[row] for row in rows]
         far = features.anchor(alike[0].kind) == declaration_of(long_network).name
         origins = Origins(alike, np.zeros((len(rows), 1), int))
-        own = quantiles(origins.whole if far else origins.recent, alike[0].horizon, far, steps)
+        scale = LOG if Trait.NONNEGATIVE in alike[0].traits else RAW
+        form = scale / COVARIATES if Trait.COVARIATES in alike[0].traits else RAW
+        past, restore = form.apply(origins.whole if far else origins.recent, alike[0].horizon)
+        whole = np.zeros((len(QUANTILES), len(rows), alike[0].horizon))  # as `restore` takes them
+        whole[:, :, steps - 1] = quantiles(past, alike[0].horizon, far, steps).transpose(2, 0, 1)
+        own = restore(whole)[:, :, steps - 1].transpose(1, 2, 0)
         found[rows] = np.maximum(own, floors(alike)[:, :, None])
     return found

@@ -19,7 +19,7 @@ from metarec.features.landmarkers import (
     Reference,
     landmarkers,
 )
-from metarec.features.shape import cycle_overlap, local_features, shape_features
+from metarec.features.shape import cycle_overlap, local_features, odd_cycles, shape_features
 from metarec.models.candidate import Candidate
 from metarec.models.catalogue import fast_tier
 from metarec.models.histories import Histories, Origins
@@ -161,7 +161,7 @@ class AnchoredSet(FeatureSet):
         }
         now = Histories(past.values[::cutoffs].copy(), past.lengths[::cutoffs], first.seasons)
         context = _setting(origins) | _cycles(origins, now) | found.overall
-        context |= shape_features(now, first.horizon) | _present(steps)
+        context |= odd_cycles(now) | shape_features(now, first.horizon) | _present(steps)
         return Measured(forecasts, seconds, found.own, context, steps)
 
 

@@ -7,6 +7,7 @@ from metarec.models.fast.smoothing import simple_fit
 from metarec.models.fast.trend import slope
 from metarec.models.histories import Histories
 from metarec.models.representations import deseason, deseason_long, deseason_shrunk
+from metarec.series.arrays import known_median
 from metarec.series.series import Array
 
 TINY = 1e-9
@@ -47,6 +48,23 @@ def local_features(past: Histories, scales: Array) -> Features:
         "local_zeros": (Group.ZEROS, past.mean(past.values == 0)),
     }
     return {name: (group, np.ravel(value)) for name, (group, value) in features.items()}
+
+
+def odd_cycles(past: Histories) -> Features:
+    """Whether a recent cycle broke from the one before, and whether that is over. Each (rows,)."""
+    season = min(past.season, past.width - 1)
+    recent = past.tail(10 * season + 20)
+    changes = recent.values[:, season:] - recent.values[:, : recent.width - season]
+    changes = np.where(recent.observed[:, : recent.width - season], changes, np.nan)
+    changes = np.abs(changes - known_median(changes)[:, None])
+    usual, changes = np.nan_to_num(known_median(changes)) + 1e-3, np.nan_to_num(changes)
+    span = max(season, 4)
+    largest = {
+        "odd_last_cycle": changes[:, -span:].max(axis=1),
+        "odd_cycle_before": changes[:, -2 * span : -span].max(axis=1, initial=0),
+        "odd_last_value": changes[:, -1],
+    }
+    return {name: (Group.JUMPS, np.log1p(size / usual)) for name, size in largest.items()}
 
 
 def cycle_overlap(past: Histories, period: int) -> Array:

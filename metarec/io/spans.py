@@ -70,7 +70,7 @@ def _moment(given: Any, series: Series, at_end: bool) -> Any:
         if not str(given)[:4].isdecimal():  # 03/04/2020 could be either month
             raise ValueError(given)
         period = pd.Period(str(given))
-        given = (period + at_end).start_time - pd.Timedelta(seconds=at_end)
+        given = period.end_time.floor("s") if at_end else period.start_time
     stamp = pd.Timestamp(given)
     if stamp.tz is not None:
         stamp = stamp.tz_convert(getattr(series.calendar.start, "tz", None)).tz_localize(None)

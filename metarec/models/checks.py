@@ -19,7 +19,7 @@ from metarec.models.candidate import Candidate, Family
 from metarec.models.histories import Histories
 from metarec.models.run import run
 from metarec.series.calendar import Calendar
-from metarec.series.series import Array, Series
+from metarec.series.series import Array, Covariate, Series
 from metarec.series.window import Window, cut
 
 HORIZON = 5
@@ -173,9 +173,15 @@ def probes() -> tuple[tuple[Series, Series], ...]:
         calendar = Calendar(step, pd.Timestamp("2015-01-01")) if step else Calendar()
         return Series(name, first, calendar, seasons), Series(name, second, calendar, seasons)
 
+    def with_price(series: Series) -> Series:
+        price = rng.normal(size=len(series) + HORIZON)
+        values = series.values - price[: len(series)]
+        return replace(series, values=values, covariates=(Covariate("price", price),))
+
     def counts(length: int) -> Array:
         return rng.poisson(0.7, length).astype(float)
 
+    priced = pair("a series with a covariate", waves(48, 4), waves(41, 4), (4,), "QS")
     return (
         pair("a short series", waves(16), waves(13), ()),
         pair("a quarterly series", waves(28, 4), waves(21, 4), (4,), "QS"),
@@ -184,4 +190,7 @@ def probes() -> tuple[tuple[Series, Series], ...]:
         pair("a monthly series", waves(76, 12), waves(63, 12), (12,), "MS"),
         pair("a long daily series", waves(800, 7, 365), waves(745, 7, 365), (7, 365), "D"),
         pair("sparse monthly counts", counts(240), counts(210), (12,), "MS"),
+        pair("under two years of months", waves(22, 12), waves(17, 12), (12,), "MS"),
+        pair("a year of hours", waves(10_500, 24, 8766), waves(10_000, 24, 8766), (24, 168), "h"),
+        (with_price(priced[0]), with_price(priced[1])),
     )

@@ -8,7 +8,8 @@ import numpy as np
 from metarec.models.calendar_effects import calendar_effects
 from metarec.models.effects import effects_by_row
 from metarec.models.histories import Histories, origins_of
-from metarec.models.seasonal_patterns import median_pattern, seasonal_pattern
+from metarec.models.lagged import Lagged
+from metarec.models.seasonal_patterns import by_cycle, median_pattern, seasonal_pattern
 from metarec.models.tags import Tag, declaration_of, declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
@@ -173,6 +174,23 @@ def covariates(past: Histories, horizon: int) -> Changed:
     return _less(past, effects_by_row(origins_of(past), past.in_logs, True, past.width))
 
 
+@declared("deseason_year", "adjusted for the time of year", Tag.CALENDAR, Tag.WHOLE_PAST)
+def deseason_year(past: Histories, horizon: int) -> Changed:
+    """Less the yearly pattern of the daily means, for data with a daily and a weekly one too."""
+    day, week, _ = map(round, origins_of(past).windows[0].periods)
+    days = past.tail(past.width // day * day)
+    means = Histories(by_cycle(days.values, day).mean(axis=2), np.maximum(past.lengths // day, 1))
+    pattern = seasonal_pattern(means, 365, -(-horizon // day), decay=SLOW_DECAY, shrink=True)
+    # Means over a week leave out the weekdays, which fall on other dates each year.
+    steps, by_day = np.arange(-past.width, horizon) / day + means.width, Lagged(pattern.T)
+    weekly = by_day.mean(
+        np.minimum(np.arange(len(by_day.values)) + 3, len(by_day.values) - 1), week // day
+    ).T
+    return _less(
+        past, np.array([np.interp(steps - 0.5, np.arange(len(row)), row) for row in weekly])
+    )
+
+
 @declared("deseason_median", "adjusted for the median season", Tag.DESEASONALISED)
 def deseason_median(past: Histories, horizon: int) -> Changed:
     """Less a pattern that no one cycle can spoil."""
@@ -207,5 +225,6 @@ DESEASON_RATIO = _single(deseason_ratio, Trait.SEASON, Trait.POSITIVE)
 DESEASON_LONG = _single(deseason_long, Trait.TWO_SEASONS)
 CALENDAR = _single(calendar, Trait.CALENDAR)
 DESEASON_MEDIAN = _single(deseason_median, Trait.SEASON)
+DESEASON_YEAR = _single(deseason_year, Trait.YEAR)
 DATES = _single(dates, Trait.DATED)
 COVARIATES = _single(covariates, Trait.COVARIATES)

@@ -17,8 +17,8 @@ from metarec.offline.keys import fingerprint, key_of, rng_for, rounded
 from metarec.offline.members import Member, circles, detached, members_of
 from metarec.offline.presets import Preset
 from metarec.offline.quotas import Stratum, Tally, capacity_of, quotas, size_of
+from metarec.offline.scenarios import EVENTS, scenario, with_covariates, with_event
 from metarec.offline.scenarios import KINDS as SCENARIO_KINDS
-from metarec.offline.scenarios import scenario, with_event
 from metarec.offline.simulate import FITTED, LONGEST, RECOMBINED, simulate
 from metarec.runtime.progress import Progress, silent
 from metarec.series.series import Series
@@ -33,6 +33,9 @@ GENERATED_KINDS = (
     *("daily", "hourly", "monthly", "weekly", "daily", "other", "daily", "monthly", "subhourly"),
 )
 """Taken in turn. The calendar does most to daily data."""
+
+WITH_COVARIATES = 0.22
+"""The share of generated series that get some."""
 
 Planned = tuple[str, Draw]
 """A draw, and the kind of its series."""
@@ -148,6 +151,8 @@ class Plan:
                 SCENARIO if number // len(kinds) % 3 and kind in SCENARIO_KINDS else GENERATED,
             )
             series = scenario(kind, rng, id) if origin == SCENARIO else generate(kind, rng, id)
+            if rng.random() < WITH_COVARIATES:
+                series, origin = with_covariates(series, rng), SCENARIO
             source = replace(Source.of(GENERATED, series), origin=origin)
             yield from self._windows(source, kind, len(series), None, 1)
 
@@ -218,7 +223,10 @@ def _with_event(series: Series | None, start: int, end: int, seed: int) -> list[
     assert series is not None
     values = series.values.copy()
     if np.isfinite(values[start:]).any():
-        values[start:] = with_event(values[start:], end - start, np.random.default_rng(seed))
+        events = (*EVENTS, *["shock"] * 4)  # few of them fall where they would mislead
+        values[start:] = with_event(
+            values[start:], end - start, np.random.default_rng(seed), events
+        )
     return [replace(series, id=f"{series.id}~{EVENT}", values=values)]
 
 

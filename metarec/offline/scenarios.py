@@ -4,6 +4,9 @@ Few real series show a launch or a pay day plainly enough to learn from, so thes
 networks and to the recommender.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
@@ -11,7 +14,7 @@ from numpy.random import Generator
 from metarec.offline.generators import autoregressive, log_uniform, lumpy_counts, random_season
 from metarec.series.calendar import DAY, MONTH, Calendar, Dates, weekday_of
 from metarec.series.holidays import EASTER_SUNDAY, days_since
-from metarec.series.series import Array, Series
+from metarec.series.series import Array, Covariate, Series
 
 _GRIDS = {
     "yearly": [("YS", 16, 80)],
@@ -27,6 +30,7 @@ _GRIDS = {
 }
 """For each kind, frequencies with their shortest and longest length."""
 KINDS = tuple(_GRIDS)
+EVENTS = ("launch", "end", "shift", "shock", "ceiling", "cumulative")
 
 
 def scenario(kind: str, rng: Generator, id: str) -> Series:
@@ -63,7 +67,7 @@ def scenario(kind: str, rng: Generator, id: str) -> Series:
     return Series(id, values, calendar)
 
 
-def with_event(values: Array, end: int, rng: Generator) -> Array:
+def with_event(values: Array, end: int, rng: Generator, events: Sequence[str] = EVENTS) -> Array:
     """The values after one random event, which mostly begins before position `end`."""
     time, length = np.arange(len(values)), len(values)
     start = (
@@ -71,7 +75,7 @@ def with_event(values: Array, end: int, rng: Generator) -> Array:
     )
     since, known = np.maximum(time - start + 1, 0), values[np.isfinite(values)]
     ramp = np.minimum(since / rng.choice([1, log_uniform(rng, 1, 2 + end / 10)]), 1)
-    match rng.choice(["launch", "end", "shift", "shock", "ceiling", "cumulative"]):
+    match rng.choice(events):
         case "launch":
             return values * ramp
         case "end":
@@ -86,6 +90,46 @@ def with_event(values: Array, end: int, rng: Generator) -> Array:
             return np.minimum(values, np.quantile(known, rng.uniform(0.4, 0.97)))
         case _:
             return np.nancumsum(values * rng.choice([1 + 0 * ramp, ramp])) + 0 * values
+
+
+def with_covariates(series: Series, rng: Generator) -> Series:
+    """The series under up to five covariates, of which some have no effect."""
+    length, covariates = len(series), []
+    effects, noise = np.zeros(2 * length), np.abs(np.diff(series.values)).mean()
+    for number in range(rng.integers(1, 6)):
+        covariate, shape = _covariate(f"x{number}", 2 * length, rng)
+        size = (rng.random() < 0.7) * log_uniform(rng, 0.03, 1.2) * rng.choice([1, 1, -1])
+        if rng.random() < 0.15:  # it leads the series, and is known no further
+            shape = np.roll(shape, int(log_uniform(rng, 1, 15)))
+            covariate = replace(covariate, values=covariate.values[:length])
+        covariates.append(covariate)
+        effects += size * shape
+    effects = effects[:length] / max(np.ptp(effects) / 4, 1)
+    if series.values.min() >= 0:
+        return replace(series, values=series.values * np.exp(effects), covariates=tuple(covariates))
+    return replace(
+        series, values=series.values + 15 * noise * effects, covariates=tuple(covariates)
+    )
+
+
+def _covariate(name: str, length: int, rng: Generator) -> tuple[Covariate, Array]:
+    """A promotion, a price, a category or a temperature, and the shape of its effect."""
+    spells = np.arange(length) // int(log_uniform(rng, 1, 8))
+    match rng.integers(4):
+        case 0:
+            flags = 1.0 * (rng.random(length) < log_uniform(rng, 0.008, 0.4))[spells]
+            return Covariate(name, flags), 1.5 * flags - rng.choice([0, 0.3]) * np.roll(flags, 1)
+        case 1:
+            prices = np.exp(rng.normal(0, 0.15, length)[spells])
+            return Covariate(name, prices), 3 * np.log(prices)
+        case 2:
+            kinds = rng.integers(3, size=length)[spells]
+            return Covariate(name, 1.0 * kinds, ("a", "b", "c")), rng.normal(0, 0.5, 3)[kinds]
+        case _:
+            values = autoregressive(rng, length, rng.choice([0, 0.7, 0.97]))
+            values = values / values.std()
+            bent = np.abs(values - rng.normal(0, 0.5)) if rng.random() < 0.5 else values
+            return Covariate(name, values), 0.4 * bent
 
 
 def _day(dates: Dates, rng: Generator) -> Array:
@@ -108,9 +152,8 @@ def _machine(length: int, rng: Generator) -> Array:
     slip = rng.normal(0, rng.choice([0, 0.02]) / np.sqrt(period), length).cumsum()
     phase = (np.arange(length) / rng.choice([period, round(period)]) + slip) % 1
     shapes = [random_season(rng, 64, 64), 3 * np.linspace(0, 1, 64), 3 * (np.arange(64) < 9)]
-    return np.interp(phase * 64, np.arange(64), shapes[rng.integers(3)]) * log_uniform(
-        rng, 0.05, 0.7
-    )
+    shape = np.asarray(shapes[rng.integers(3)], float)
+    return np.interp(phase * 64, np.arange(64), shape) * log_uniform(rng, 0.05, 0.7)
 
 
 def _week(dates: Dates, rng: Generator) -> Array:

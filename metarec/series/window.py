@@ -50,6 +50,7 @@ class Trait(StrEnum):
     LONG = "a long history"
     ONE_CYCLE = "between one and two seasonal cycles"
     DATED = "daily or weekly dates"
+    YEAR = "over a year of hourly values"
     COVARIATES = "covariates"
 
 
@@ -234,7 +235,7 @@ def cut(series: Series, horizon: int, end: int | None = None) -> Window:
         seasons=seasons,
         kind=kind,
         frequency=frequency,
-        traits=_traits(history, seasons, periods, dated, covariates),
+        traits=_traits(history, end - start, seasons, periods, dated, covariates),
         scales=naive_scales(np.where(observed, history, np.nan), seasons[0] if seasons else 1),
         dates=dates,
         covariates=covariates,
@@ -297,12 +298,13 @@ def _repaired(
 
 def _traits(
     history: Array,
+    whole: int,
     seasons: tuple[int, ...],
     periods: Periods,
     dated: str | None,
     covariates: Regressors | None,
 ) -> frozenset[Trait]:
-    """`dated` is the kind of frequency, if there are dates."""
+    """`whole` is the whole past's length, and `dated` the kind of frequency if there are dates."""
     least = history.min()
     has = {
         Trait.SEASON: len(seasons) >= 1,
@@ -314,6 +316,7 @@ def _traits(
         Trait.LONG: len(history) >= LONG_HISTORY,
         Trait.ONE_CYCLE: not seasons and 0 < round(periods.short) < len(history),
         Trait.DATED: dated in ("daily", "weekly") and len(history) >= 60,
+        Trait.YEAR: 0 < 1.1 * periods.year < whole,
         Trait.COVARIATES: covariates is not None and covariates.vary and len(history) >= 12,
     }
     return frozenset(trait for trait, holds in has.items() if holds)

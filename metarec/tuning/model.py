@@ -154,7 +154,7 @@ def completed(
     """With notices about covariates, and the last value for a series that has no forecast."""
     horizon, found = options.horizon or 1, []
     for series, answer in zip(everyone, answers, strict=True):
-        about = covariate_notices(series, horizon) if covariates_matter else []
+        about = covariate_notices(series, len(series), horizon) if covariates_matter else []
         notices = (*about, *answer.notices, *([] if answer.forecast else [LAST_VALUE]))
         forecast = answer.forecast or last_value(series, horizon, options.levels)
         found.append(Answer(notices, None, forecast))

@@ -3,10 +3,9 @@ import pytest
 from scipy import stats
 from statsmodels.tsa.stattools import acf
 
+from metarec.features.backtests import recent_offsets
 from metarec.features.fast_tier import run_fast_tier
 from metarec.features.feature_sets import FEATURE_SETS
-from metarec.features.landmarkers import backtest_offsets
-from metarec.models.histories import Histories
 from metarec.offline.generators import generate
 from metarec.series.seasons import KINDS
 from metarec.series.series import Series
@@ -36,7 +35,7 @@ def test_shape_features_match_scipy_and_statsmodels():
 
 def test_a_backtest_is_the_error_of_a_forecast_made_without_the_held_back_values():
     found = features_of(WALK)
-    for number, back in enumerate(backtest_offsets(Histories(WALK[None], np.array([90])), 6)[0], 1):
+    for number, back in enumerate(recent_offsets([cut(Series("a", WALK), 6)])[0], 1):
         before, after = WALK[:-back], WALK[-back:][:6]
         expected = np.abs(after - before[-1]).mean() / np.abs(after - before.mean()).mean()
         ratio = np.exp(found[f"backtest_{number}[naive]"] - found[f"backtest_{number}[mean]"])
@@ -62,7 +61,7 @@ def test_a_backtest_neither_starts_from_a_filled_value_nor_is_scored_on_one(last
     values[60 : 90 - last_values] = np.nan
     window = cut(Series("a", values, seasons=()), 6)
     found = features_of(values)
-    for number, back in enumerate(backtest_offsets(Histories.of([window]), 6)[0], 1):
+    for number, back in enumerate(recent_offsets([window])[0], 1):
         last, after = values[-back - 1], values[-back:][:6]
         expected = np.nanmean(np.abs(after - last)) / np.nanmean(np.abs(np.diff(values)))
         error = np.exp(found[f"backtest_{number}[naive]"] + found[f"typical_backtest_{number}"])

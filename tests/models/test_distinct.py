@@ -9,7 +9,7 @@ from metarec.models import catalogue
 from metarec.models.candidate import Candidate
 from metarec.models.run import run
 from metarec.series.calendar import Calendar
-from metarec.series.series import Series
+from metarec.series.series import Covariate, Series
 from metarec.series.window import Trait, cut
 
 SAME = 1e-6  # on values of about 1
@@ -45,9 +45,14 @@ def varied_windows():
         made(220, (52,), "W-MON"),
         dated(rng.poisson(0.4, 300), (7,), "D"),
     ]
+    for length, seasons, step in ((20, (12,), "MS"), (900, (7, 365), "D")):
+        plain, price = made(length, seasons, step, walk=0.005), rng.normal(size=length + 6)
+        values = plain.values * np.exp(-0.2 * price[:length])
+        series.append(replace(plain, values=values, covariates=(Covariate("price", price),)))
+    series.append(made(20_000, (24, 168), "h", walk=0.001))
     first, *rest = [cut(each, horizon=6) for each in series]
     # Every candidate is let in to the smallest window, so that most are fitted only once.
-    return [replace(first, traits=frozenset(Trait)), *rest]
+    return [replace(first, traits=frozenset(Trait) - {Trait.COVARIATES, Trait.YEAR}), *rest]
 
 
 def still_tied(candidates: list[Candidate], windows) -> list[list[str]]:

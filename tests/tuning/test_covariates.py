@@ -128,7 +128,7 @@ def test_longer_steps_count_the_holidays_in_them():
     assert list(holiday_columns("DE", months)[:, 0]) == [1, 0, 1, 1, 3, 0, 0, 0, 0, 1, 0, 2]
 
 
-@pytest.mark.parametrize("driver", ["price", "value", 2])
+@pytest.mark.parametrize("covariate", ["price", "value", 2])
 def test_a_covariate_is_never_a_series_even_on_standard_input(monkeypatch, covariate):
     name = "price" if covariate == 2 else covariate
     text = f"date,{name},north,south\n2024-01-01,9,1,3\n2024-01-02,8,2,4\n2024-01-03,7,,\n"

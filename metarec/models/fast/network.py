@@ -20,6 +20,7 @@ from metarec.models.representations import (
     DESEASON_RATIO,
     DESEASON_RECENT,
     DESEASON_SHRUNK,
+    DESEASON_YEAR,
     LOG,
 )
 from metarec.models.tags import Tag, declared
@@ -90,7 +91,7 @@ FAMILY = Family(
         *since(
             2,
             *grid(short_network, representation=[*PLAIN, *_ADJUSTED, *_EFFECTS[1:]]),
-            *grid(long_network, representation=[*PLAIN, *_EFFECTS]),
+            *grid(long_network, representation=[*PLAIN, *_EFFECTS, DESEASON_YEAR, DESEASON_SHRUNK]),
         ),
     ],
     tier="fast",

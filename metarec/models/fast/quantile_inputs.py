@@ -185,7 +185,7 @@ def _unadjusted(past: Histories, ages: _ByAge, pattern: Array, swing: Array) -> 
     """What the seasonal adjustment took out, and what it would hide."""
     latest = past.tail(2 * LATEST)
     changes, removed = (
-        np.diff(latest.values, axis=1, prepend=0),
+        np.diff(latest.values, axis=1, prepend=latest.values[:, :1]),
         (past.last - ages.last) / ages.scale,
     )
     context = [
