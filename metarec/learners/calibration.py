@@ -60,7 +60,7 @@ def learn_calibration(
     bests = family_bests(predicted, index)
     logs, real, untested = (
         np.concatenate([of_choice(table, at) for at in bests.values()]).astype(float)
-        for table in (predicted, losses, _untested(backtested, index))
+        for table in (predicted, losses, _untested(backtested, index).astype(np.float16))
     )
     families, known = np.eye(len(bests)).repeat(len(predicted), axis=0), np.isfinite(logs + real)
     if known.sum() < 2 * len(bests):

@@ -1,6 +1,7 @@
 """Telescope's rules: for each class of methods, a forest predicts its error over the best class's.
 
-Within a class, candidates differ by their average distance from it at that kind of frequency.
+Within a class, candidates differ by their average distance from it at that kind of frequency,
+and by a regression on their own landmarkers.
 """
 
 import numpy as np
@@ -58,13 +59,34 @@ def fit(examples: Examples, settings: Training) -> Arrays:
                 apart[own], sample_weight[own, metric], overall, alone
             )
     values = [tree.tree_.value[:, :, 0] for tree in trees]
-    return flatten(trees, values) | {"classes": classes, "offsets": offsets}
+    arrays = flatten(trees, values) | {"classes": classes, "offsets": offsets}
+    return arrays | {
+        "reading": _reading(
+            arrays, examples.take(np.arange(0, len(examples), len(examples) // SAMPLE + 1))
+        )
+    }
+
+
+def _reading(arrays: Arrays, examples: Examples) -> Array:
+    """(landmarkers,), their weights in what a backtested candidate's class leaves unexplained."""
+    from sklearn.linear_model import PoissonRegressor
+
+    features, panel = examples.features, slice(examples.index.panel_size)
+    losses = examples.outcomes.losses[:, 0, panel].astype(float)
+    cells = features.backtested & ~np.isnan(losses)
+    expected = np.exp(predict(arrays, features, 0)[:, panel][cells], dtype=float)
+    model = PoissonRegressor(alpha=1e-3, fit_intercept=False, solver="newton-cholesky")
+    model.fit(features.landmarkers[cells].astype(float), losses[cells] / expected, expected)
+    return model.coef_.astype(np.float32)
 
 
 def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
     predicted = degradations(arrays, features, metric)
     relative = predicted[:, arrays["classes"]] / predicted[:, -1:]
-    return np.log(relative) + arrays["offsets"][features.kind, metric]
+    logs = np.log(relative) + arrays["offsets"][features.kind, metric]
+    if "reading" in arrays:  # the first release's had none
+        logs[:, : features.landmarkers.shape[1]] += features.landmarkers @ arrays["reading"]
+    return logs
 
 
 def degradations(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:

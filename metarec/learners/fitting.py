@@ -124,26 +124,25 @@ def fit_forecasting(
 
 
 def interval_inputs(examples: Examples, listed: blend.Shortlist) -> quantiles.IntervalInputs:
-    own, scales = examples.outcomes, examples.windows.mase_scale.to_numpy(np.float32)
-    parts = [
-        vars(
-            quantiles.IntervalInputs.of(
-                examples.features.take(rows),
-                listed.take(rows),
-                *(
-                    part[rows]
-                    for part in (own.forecasts, own.steps, own.last, scales, own.quantiles)
-                ),
-            )
-        ).values()
-        for rows in _chunks(len(examples))
-    ]
+    scales, parts = examples.windows.mase_scale.to_numpy(np.float32), []
+    for rows in _chunks(len(examples)):
+        features, own = examples.features.take(rows), examples.outcomes.take(rows)
+        found = quantiles.IntervalInputs.of(
+            features,
+            listed.take(rows),
+            own.forecasts,
+            own.steps,
+            own.last,
+            scales[rows],
+            own.quantiles,
+        )
+        parts.append(vars(found).values())
     return quantiles.IntervalInputs(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def fit_library(recommender: Recommender, examples: Examples, settings: Training) -> Recommender:
     defaults = examples.index.library_defaults
-    some = examples.take(np.isfinite(examples.outcomes.library).all(axis=2).any(axis=1))
+    some = examples.take(np.isfinite(examples.outcomes.library[:, :, 0]).any(axis=1))
     if not len(some):
         return recommender
     predicted = predictions(replace(recommender, library={}), some)

@@ -65,7 +65,8 @@ def save(recommender: Recommender, folder: str | PathLike[str]) -> None:
     scaler, index = recommender.scaler, recommender.index
     tables = {"centre": scaler.centre, "spread": scaler.spread, "seconds": recommender.seconds}
     parts = {
-        "tables": tables | {"trust": 1 - recommender.shrinkage, "panels": scaler.panels},
+        "tables": tables
+        | {"trust": 1 - recommender.shrinkage, "panels": scaler.panels.astype(np.int8)},
         **recommender.learners,
         **{f"correction_{at}": arrays for at, arrays in enumerate(recommender.corrections)},
         **{f"companion_{at}": one.arrays for at, one in enumerate(recommender.companions)},
@@ -137,7 +138,7 @@ def _read(folder: Path, text: bytes, stamps: tuple[int, ...]) -> Recommender:
     parts = {name: _part(folder, name, crc) for name, crc in manifest["checksums"].items()}
     tables, names, classes = parts.pop("tables"), manifest["candidates"], manifest["fast_groups"]
     features, slow = feature_set(manifest["feature_set"], folder), manifest["features"]["full"]
-    panels = tables.get("panels", np.ones((len(KINDS), len(classes)), bool))
+    panels = tables.get("panels", np.ones((len(KINDS), len(classes)))) > 0
     recommender = Recommender(
         scaler=Scaler(
             features, tuple(slow), tuple(classes), panels, tables["centre"], tables["spread"]
@@ -197,6 +198,7 @@ def _check(recommender: Recommender, manifest: dict[str, Any], unused: set[str])
         ),
         "its manifest does not match its arrays": unused
         or sizes != (len(index), len(scaler.groups), index.panel_size)
+        or scaler.panels.shape != (len(KINDS), index.panel_size)
         or not all(isinstance(number, int) for number in scaler.classes),
         "its features are not its feature set's": manifest["features"] != _feature_names(scaler),
         "its candidates are not in their families": any(

@@ -7,6 +7,7 @@ supports (MacKay, 1992), which is none for a covariate of noise.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,7 @@ class EffectRegression:
         expected = np.array([one.expected**2 for one in self._groups])
         offered = np.array([covariates or not one.given for one in self._groups], bool)[self._group]
         priors, weights, misses = expected[self._group], usable, target
-        kept, penalties = np.zeros(len(priors), bool), np.empty(0)
+        kept = np.zeros(len(priors), bool)
         for _ in range(ROUNDS):
             kept |= offered & _promising(self._filtered, misses * weights, self._group)
             rows = np.vstack([self._filtered[kept], target]) * np.sqrt(weights)
@@ -141,7 +142,7 @@ class _Filter:
 
 
 @lru_cache(maxsize=32)
-def _kernels(length: int, lead: int, cycle: int, week: int) -> tuple[int, int, Array]:
+def _kernels(length: int, lead: int, cycle: int, week: int) -> tuple[int, int, Any]:
     """The size of a transform, how far back the means reach, and their spectra."""
     span, cycles = cycle if cycle > 1 else 4, min(14, length // cycle)
     lags = [lead + np.arange(count) for count in (1, span, 4 * span)]
@@ -164,7 +165,7 @@ def _promising(terms: Array, misses: Array, group: Integers) -> Mask:
     """The terms that by themselves, or with their group, follow what is still unexplained."""
     sizes = np.einsum("kt,kt->k", terms, terms)
     seen = sizes > 1e-3
-    noise = float(misses @ misses) / max(np.count_nonzero(misses), 1) + 1e-12
+    noise = float(misses @ misses) / max(int(np.count_nonzero(misses)), 1) + 1e-12
     squares = (terms @ misses) ** 2 / (noise * np.maximum(sizes, 1e-3)) * seen
     alone = squares > 0.7 * STANDS_OUT
     counts = np.bincount(group, seen)

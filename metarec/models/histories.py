@@ -169,7 +169,11 @@ class Origins(Sharing):
         rows = [window.whole[:end] for window, ends in pairs for end in ends]
         first = self.windows[0]
         return Histories(
-            _align(rows), self.ends.ravel(), first.seasons, first.frequency, origins=self
+            _align(rows),
+            np.array(self.ends, int).ravel(),
+            first.seasons,
+            first.frequency,
+            origins=self,
         )
 
     def pasts(self, wholes: Sequence[Array]) -> Histories:

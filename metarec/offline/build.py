@@ -5,6 +5,7 @@ extending a database are the same thing.
 """
 
 import math
+import shutil
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,11 +13,14 @@ from dataclasses import asdict, dataclass
 from importlib.metadata import PackageNotFoundError, version
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+from metadb import Database
 from metadb.manifest import CandidateEntry
 from metadb.shards import shards_in
 from metadb.writer import Writer
 from metarec.errors import MetarecError
+from metarec.features.feature_sets import FeatureSet
 from metarec.models import catalogue, networks
 from metarec.models.candidate import Candidate, Family
 from metarec.notices import Notice
@@ -40,6 +44,9 @@ LIBRARIES = (
     *("prophet", "tsfresh", "xgboost-cpu", "xgboost", "torch", "gluonts"),
 )
 """Those whose version can change a cell or a feature."""
+
+KEPT = ("windows", "cells", "features/full")
+"""The tables that do not depend on the feature set."""
 
 FAST_UNTIL, FEATURES_UNTIL = 0.55, 0.7
 """The shares of a budget after which the first two stages give way to the next."""
@@ -135,6 +142,24 @@ def measure(
         run_cells(session, cells, sum(cell.cost for cell in cells), timeout)
         after = len(session.stored_ids("windows"))
     return Built(user_path(output), after, after - before, tuple(_broken(session)))
+
+
+@contextmanager
+def remeasured(database: Database, features: FeatureSet, progress: Progress) -> Iterator[Database]:
+    """A temporary copy whose windows have another set of features, and its fast tier."""
+    with TemporaryDirectory() as folder:
+        with database_errors(), Writer(folder) as writer:
+            writer.set_definitions(features.version, networks.hashes(features.candidates))
+            for table in (path for path in KEPT if (database.path / path).exists()):
+                shutil.copytree(database.path / table, writer.path / table)
+            if slow := database.feature_names("full"):
+                writer.set_features("full", slow)
+        with _session(folder, None, progress, None) as session:
+            session.writer.add_candidates(
+                c for c in database.manifest.candidates if c.tier != "fast"
+            )
+            run_fast(session, (), len(database))
+        yield Database.open(folder)
 
 
 @contextmanager

@@ -74,7 +74,7 @@ def build_db(
     heard: list[Notice] = []
     for one in several(horizon):
         check_horizon(one)
-    options = ReadOptions(**reading | {"drivers": several(exog)})
+    options = replace(ReadOptions(**reading), drivers=several(exog))
     collections = _collections(data, options, joint, heard.append, holidays)
     with Workers(jobs, scheduler) as workers:
         amounts = preset_for(preset, budget, workers.size())

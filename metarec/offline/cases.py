@@ -17,7 +17,7 @@ from metadb.shards import ragged, read_shard
 from metarec.offline.draws import Draw
 from metarec.offline.keys import KEY_LIMIT
 from metarec.series.covariates import Regressors
-from metarec.series.seasons import Periods
+from metarec.series.seasons import Periods, calendar_seasons, periods_of
 from metarec.series.series import Series
 from metarec.series.window import Batch, Trait, Window, cut
 
@@ -68,7 +68,7 @@ def cases_of(table: pa.Table) -> list[Case]:
             dates=dates.astype("datetime64[s]") if len(dates) else None,
             covariates=covariates,
             distant=distant.astype(float),
-            periods=Periods(*row["periods"] or ()),
+            periods=Periods(*row["periods"] or _periods_in_version_1(row)),
         )
         found[_case_key(row["window"], row["joint"])].append((row["window"], window))
     return [
@@ -92,6 +92,13 @@ def sample_of(shards: Sequence[Path], share: float) -> list[Case]:
         keys = map(_case_key, table["window"].to_pylist(), table["joint"].to_pylist())
         found += cases_of(table.filter(pa.array([k < share * KEY_LIMIT for k in keys], pa.bool_())))
     return sorted({case.key: case for case in found}.values(), key=lambda case: case.key)
+
+
+def _periods_in_version_1(row: dict[str, Any]) -> Periods:
+    """It kept only the seasons that a window showed."""
+    frequency, seasons = row["frequency"], tuple(row["seasons"])
+    usual = calendar_seasons(frequency) if frequency else ()
+    return periods_of(frequency, usual if usual[: len(seasons)] == seasons else seasons)
 
 
 def _case_key(window: int, joint: str) -> int:

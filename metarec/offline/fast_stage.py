@@ -161,4 +161,4 @@ def _run_shard(shard: _Shard) -> UnitResult:
         pieces.append(Piece("dense", f"{shard.name}-{layout}", rows))
     if is_new:  # last: until its windows exist, readers and later builds ignore a shard
         pieces.append(Piece("windows", shard.name, table))
-    return UnitResult(pieces, _count(shard.windows) if is_new else 0)
+    return UnitResult(pieces, _count(shard.windows) if is_new else len(table))

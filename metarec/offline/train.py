@@ -20,6 +20,7 @@ from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNER_NAMES, LEARNERS, Recommender
 from metarec.models.catalogue import has_extra
 from metarec.notices import Notice
+from metarec.offline.build import remeasured
 from metarec.offline.examples import examples_of, layout_of, usable_windows
 from metarec.offline.folds import hold_out, split_in_time
 from metarec.offline.stored import feature_set_of, stored_batches, view_of, windows_with_cells
@@ -101,18 +102,18 @@ def train(
     start = None if afresh else storage.load("shipped" if base == AUTO else base)
     with database_errors():
         database = metadb.Database.open(db)
-    notices = []
-    if start and start.scaler.feature_set != feature_set_of(database.manifest, database.path):
-        if base not in (AUTO, "shipped"):
-            template = "{db} has other features than the recommender to adapt. Leave out {--from}."
-            raise MetarecError("other_feature_set", template, db=db)
-        template = (
-            "{db} has older features than the shipped recommender, so training started afresh. "
-            "To start from the shipped one, run {$build-db} into a new folder."
-        )
-        start, notices = None, [Notice("older_features", template, db=db)]
-    trained = train_on(database, output, settings, own["learner"], start, own["features"])
-    return replace(trained, notices=(*notices, *trained.notices))
+    chosen, wanted = own.values()
+    if not start or start.scaler.feature_set == feature_set_of(database.manifest, database.path):
+        return train_on(database, output, settings, chosen, start, wanted)
+    if base != AUTO:
+        with remeasured(database, start.scaler.feature_set, progress) as copy:
+            return train_on(copy, output, settings, chosen, start, wanted)
+    template = (
+        "{db} has older features than the shipped recommender, so training started afresh. "
+        "With {--from:shipped}, its windows are measured again and it starts from that."
+    )
+    trained = train_on(database, output, settings)
+    return replace(trained, notices=(Notice("older_features", template, db=db), *trained.notices))
 
 
 def train_on(

@@ -35,13 +35,8 @@ def test_a_learner_is_far_ahead_of_the_median_candidate_on_trends(recommender, s
     assert losses_by_sort(recommender, split[1], name, metric)["trend"] < 0.6
 
 
-BLUNT = pytest.mark.xfail(reason="it ranks a family's candidates alike on trends and on noise")
-
-
 @pytest.mark.parametrize("metric", METRICS)
-@pytest.mark.parametrize(
-    "name", ["forest", pytest.param("degradation", marks=BLUNT), "general", "lstm", "auto"]
-)
+@pytest.mark.parametrize("name", [*LEARNERS, "auto"])
 def test_a_learner_is_never_far_behind_the_median_candidate(recommender, split, name, metric):
     assert losses_by_sort(recommender, split[1], name, metric).max() < 1.1
 
@@ -95,9 +90,10 @@ def test_a_slow_candidate_comes_first_only_if_the_evidence_supports_it(split, lo
 
 
 def test_relative_loss_is_the_error_over_the_median_fast_candidates(examples):
-    errors = examples.outcomes.errors[7, 0, : examples.index.panel_size]
+    errors = examples.outcomes.errors[7, 0, ~examples.index.in_library]
     expected = np.minimum((errors + 0.02) / (np.nanmedian(errors) + 0.02), 3)
-    np.testing.assert_allclose(examples.outcomes.losses[7, 0, : len(errors)], expected, rtol=1e-5)
+    losses = examples.outcomes.losses[7, 0, ~examples.index.in_library]
+    np.testing.assert_array_equal(losses, expected.astype(np.float16))
 
 
 def test_walking_flat_trees_gives_scikit_learns_numbers():
@@ -124,8 +120,9 @@ def test_classifier_trees_give_scikit_learns_probabilities_and_balance_their_cla
 
 def test_the_lstm_on_numpy_gives_torchs_numbers(recommender, split):
     arrays, features = recommender.learners["lstm"], split[1].features
-    inputs = map(torch.from_numpy, lstm.inputs_of(features, one_hot(1, len(features))))
-    expected = lstm.torch_forward({k: torch.from_numpy(v) for k, v in arrays.items()}, *inputs)
+    given = lstm.sequences(features, one_hot(1, len(features)))
+    inputs = lstm.Sequences(*map(torch.from_numpy, given))
+    expected = lstm.torch_forward({k: torch.from_numpy(v) for k, v in arrays.items()}, inputs)
     np.testing.assert_allclose(lstm.predict(arrays, features, 1), expected, atol=1e-4)
 
 

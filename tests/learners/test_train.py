@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,12 @@ import metadb
 import metarec
 from metarec.engine.options import Options
 from metarec.learners import fitting, quantiles, storage
-from metarec.learners.blend import Shortlist
+from metarec.learners.adapting import adapt
 from metarec.learners.descent import stacked, unstacked
 from metarec.learners.learner import Training
 from metarec.learners.quantiles import reaches
 from metarec.offline.examples import load_examples
-from metarec.offline.folds import hold_out
+from metarec.offline.folds import hold_out, split_in_time
 from metarec.offline.stored import view_of
 from metarec.offline.train import errors_of, train_on
 
@@ -25,7 +26,12 @@ TREND = 30 + 1.5 * np.arange(36) + np.random.default_rng(0).normal(size=36)
 
 @pytest.fixture(scope="module")
 def trained(database, tmp_path_factory):
-    return metarec.train(database, tmp_path_factory.mktemp("trained") / "recommender")
+    return metarec.train(database, tmp_path_factory.mktemp("trained") / "recommender", base=None)
+
+
+@pytest.fixture(scope="module")
+def examples(database, trained):
+    return load_examples(metadb.Database.open(database), like=storage.load(trained))
 
 
 @pytest.fixture
@@ -53,13 +59,8 @@ def test_a_trained_recommender_forecasts_online(trained):
 
 
 def blend_and_inputs(recommender, examples):
-    outcomes, scales = examples.outcomes, examples.windows.mase_scale.to_numpy()
-    listed = Shortlist.of(
-        fitting.predictions(recommender, examples)[:, : examples.index.panel_size]
-    )
-    measured = (outcomes.forecasts, outcomes.steps, outcomes.last, scales)
-    inputs = quantiles.IntervalInputs.of(examples.features, listed, *measured)
-    return fitting.blended(recommender, examples, listed), inputs
+    listed = fitting.shortlists(recommender, examples, Training())[0]
+    return fitting.blended(recommender, examples, listed), fitting.interval_inputs(examples, listed)
 
 
 def test_the_printed_error_is_that_of_the_forecasts_that_users_get(trained, database, examples):
@@ -142,11 +143,11 @@ def test_training_never_replaces_a_folder_of_something_else(database):
         metarec.train(database, database)
 
 
-def test_a_database_too_small_for_a_learner_is_told_the_numbers(database, examples, tmp_path):
-    stored, few = metadb.Database.open(database), examples.take(np.arange(0, 450, 9))
+def test_a_database_too_small_for_a_learner_is_told_the_numbers(database, tmp_path):
+    few = metadb.Database.open(database).subset(np.arange(0, 450, 9))
     with pytest.raises(metarec.MetarecError, match=r"lstm needs 100 windows.* leaves 39"):
-        train_on(stored, few, tmp_path / "none", Training(), "lstm")
-    notices = train_on(stored, few, tmp_path / "some", Training()).notices
+        train_on(few, tmp_path / "none", Training(), "lstm")
+    notices = train_on(few, tmp_path / "some", Training()).notices
     assert [notice.split()[2] for notice in notices] == ["degradation", "general", "lstm"]
     with pytest.raises(metarec.MetarecError, match="has no learner 'lstm'"):
         metarec.recommend(TREND, learner="lstm", recommender=tmp_path / "some")
@@ -170,20 +171,57 @@ def test_a_recommender_of_all_features_works_online(database, tmp_path, metarec_
     np.testing.assert_allclose(result.forecast, 30 + 1.5 * np.arange(36, 44), atol=3)
 
 
-def test_adapting_learns_a_preference_that_the_base_lacks(database, tmp_path):
+def test_adapting_learns_a_preference_that_the_base_lacks(database):
     base = storage.load()
-    stored = metadb.Database.open(database)
-    own = load_examples(stored, like=base)
+    own = load_examples(metadb.Database.open(database), like=base)
     families = np.array(own.index.families)
     favourite = pd.Series(families[fitting.predictions(base, own).argmin(axis=1)]).mode()[0]
     useless = families == favourite
     own.outcomes.losses[:, :, useless] *= 3
-    adapted = train_on(stored, own, tmp_path / "adapted", Training(effort=2), base=base)
-    assert "Adapting" in adapted.summary
-    before, after = (
-        fitting.predictions(storage.load(r), own).argmin(axis=1) for r in (base, adapted)
+    own.outcomes.forecasts[:, useless[: own.index.panel_size]] += 0.3
+    later = np.arange(len(own)) % 4 == 0
+    adapted = adapt(
+        base, own.take(~later), own.take(later), ["forest", "general"], Training(effort=2)
     )
+    before, after = (fitting.predictions(one, own).argmin(axis=1) for one in (base, adapted))
     assert useless[after].mean() < useless[before].mean() / 2
+
+
+def test_by_default_training_starts_from_the_shipped_recommender_and_says_what_it_gained(
+    database, tmp_path
+):
+    adapted = metarec.train(database, tmp_path / "own")
+    results = adapted.results.set_index("method").relative_loss
+    assert results["auto, blended"] < 1.02 * results["before adapting, blended"]
+    assert "than before adapting" in adapted.summary
+    own, shipped = storage.load(adapted), storage.load()
+    assert np.array_equal(
+        own.learners["general"]["context"], shipped.learners["general"]["context"]
+    )
+    result = metarec.forecast(TREND, 8, season=4, recommender=adapted)
+    np.testing.assert_allclose(result.forecast, 30 + 1.5 * np.arange(36, 44), atol=2)
+
+
+@pytest.mark.parametrize(
+    "words", [("--from", "none", "--learner", "forest"), ("--learner", "forest")]
+)
+def test_a_setting_of_the_learners_starts_afresh(database, tmp_path, metarec_cli, words):
+    status, out, _ = metarec_cli("train", database, "--output", tmp_path / "own", *words)
+    assert (status, "before adapting" in out) == (0, False)
+
+
+def test_a_recommender_of_the_first_release_adapts_to_a_new_database(database, tmp_path):
+    earlier = Path(__file__).parents[1] / "formats" / "recommender-1"
+    adapted = storage.load(metarec.train(database, tmp_path / "own", base=earlier))
+    assert adapted.scaler.feature_set.version == 1
+    assert adapted.index.panel == storage.load(earlier).index.panel
+
+
+def test_no_earlier_window_overlaps_a_later_one_of_its_series():
+    windows = pd.DataFrame({"collection": "", "series": ["a"] * 8 + ["b"], "horizon": 12})
+    later, earlier = split_in_time(windows.assign(end=[*range(10, 90, 10), 5]), 0.25)
+    assert np.flatnonzero(later).tolist() == [6, 7]
+    assert np.flatnonzero(earlier).tolist() == [0, 1, 2, 3, 4, 8]
 
 
 def test_related_and_simulated_series_are_held_out_together():

@@ -54,7 +54,7 @@ def test_the_example_is_listed_measured_and_recommended(folder, monkeypatch, met
     ("written", "slip", "message"),
     [
         ('usual="robust_line:span=36"', 'usual="span=36"', "such as robust_line:span=12"),
-        ("seconds=0.002", "seconds=0", "more than 0"),
+        ("seconds=0.002", "seconds=0", "above 0"),
         ("FAMILY =", "family =", "robust_line.py could not be loaded.*FAMILY"),
     ],
 )

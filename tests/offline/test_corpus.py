@@ -38,7 +38,7 @@ def test_files_of_one_name_are_told_apart_and_a_database_among_them_is_not_data(
         write(tmp_path / name)
     names = [collection.name for collection in collections_in([tmp_path])]
     assert names == ["catalog", "north/sales.csv", "south/sales.csv"]
-    with pytest.raises(MetarecError, match="--output"):
+    with pytest.raises(MetarecError, match="output="):
         collections_in([tmp_path / "db"])
 
 

@@ -69,7 +69,7 @@ def _fit_and_forecast(
     steps = np.append(steps, np.tile(np.arange(1, horizon + 1), len(ends)))
     lags = _Lags(window, origins, steps)
     base, inputs = lags.of_series(values)
-    penalties = np.full(len(inputs), PENALTY)
+    penalties: Array = np.full(len(inputs), PENALTY)
     if covariates:
         inputs = np.vstack([inputs, *lags.of_covariates(values)])
         penalties = np.append(
@@ -80,7 +80,7 @@ def _fit_and_forecast(
     # Overlapping pairs are worth far fewer observations than their number.
     independent = min(count, min(len(values), SPAN) / horizon**0.5)
     ridge = np.diag(penalties * (np.einsum("kn,kn->k", known, known) / max(independent, 1) + 1e-6))
-    weights = np.ones(count, np.float32)
+    weights: Array = np.ones(count, np.float32)
     for _ in range(ROUNDS if count else 0):
         rooted = known * np.sqrt(weights)
         fitted = np.linalg.solve(rooted @ rooted.T + ridge, known @ (weights * wanted))
