@@ -110,7 +110,7 @@ def fit(
     scales = examples.windows[["mase_scale", "rmsse_scale"]].to_numpy(np.float32)
     weights = dict(start or _new_weights(examples, rng))
     known_keys = weights.pop("keys")
-    weights["tokens"] = np.zeros((tokens.shape[1], NARROW), np.float32)
+    weights["tokens"] = np.zeros((tokens.shape[1], known_keys.shape[1]), np.float32)
     rows = batches(
         len(examples), step_count(len(examples), EPOCHS, settings.effort, from_nothing=False), rng
     )
@@ -126,7 +126,7 @@ def fit(
             one_hot(metric, len(rows)),
         )
         own = tokens[shortlist.columns.ravel()] @ weights["tokens"]
-        keys = own.reshape(*shortlist.columns.shape, NARROW) + known_keys[shortlist.columns]
+        keys = own.reshape(*shortlist.columns.shape, -1) + known_keys[shortlist.columns]
         landmarkers = shortlist.gather(features.landmarkers, rows)
         level, tilt = _forward(weights, features.context[rows], asked, landmarkers, keys, shortlist)
         logits = level + _bar_all_but(next(sizes), getval(level)) + tilt * late[rows, None]

@@ -1,7 +1,7 @@
 """Telescope's rules: for each class of methods, a forest predicts its error over the best class's.
 
 Within a class, candidates differ by their average distance from it at that kind of frequency,
-and by a regression on their own landmarkers.
+which counts for more where the classes differ more, and by a regression on their own landmarkers.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ from metarec.series.series import Array
 TREES, LEAVES, LEAST_LEAF = 12, 64, 25
 SAMPLE = 8_000
 """Windows for each tree."""
-WORST_DEGRADATION = 5.0
+WORST_DEGRADATION, LEAST_SPREAD = 5.0, 0.05
 
 
 def fit(examples: Examples, settings: Training) -> Arrays:
@@ -48,18 +48,18 @@ def fit(examples: Examples, settings: Training) -> Arrays:
         trees += forest.fit(inputs[run], target[run], sample_weight[run, 0]).estimators_
     settings.progress("Training degradation", len(targets), len(targets))
 
+    arrays = flatten(trees, [tree.tree_.value[:, :, 0] for tree in trees]) | {"classes": classes}
+    spreads = np.log(middling).clip(LEAST_SPREAD)
     offsets = np.empty((len(KINDS), len(METRICS), len(classes)), np.float32)
     alone = np.arange(len(classes))
     for metric in range(len(METRICS)):
-        apart = losses[:, metric] - means[:, metric][:, classes]
-        overall = shrunk_mean(apart, sample_weight[:, metric], 0.0, alone)
+        apart = (losses[:, metric] - means[:, metric][:, classes]) / spreads[:, [metric]]
+        weights = sample_weight[:, metric] * spreads[:, metric] / spreads[:, metric].mean()
+        overall = shrunk_mean(apart, weights, 0.0, alone)
         for kind in range(len(KINDS)):
             own = examples.features.kind == kind
-            offsets[kind, metric] = shrunk_mean(
-                apart[own], sample_weight[own, metric], overall, alone
-            )
-    values = [tree.tree_.value[:, :, 0] for tree in trees]
-    arrays = flatten(trees, values) | {"classes": classes, "offsets": offsets}
+            offsets[kind, metric] = shrunk_mean(apart[own], weights[own], overall, alone)
+    arrays |= {"offsets": offsets, "reading": np.zeros(examples.features.landmarkers.shape[2])}
     return arrays | {
         "reading": _reading(
             arrays, examples.take(np.arange(0, len(examples), len(examples) // SAMPLE + 1))
@@ -83,9 +83,11 @@ def _reading(arrays: Arrays, examples: Examples) -> Array:
 def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
     predicted = degradations(arrays, features, metric)
     relative = predicted[:, arrays["classes"]] / predicted[:, -1:]
-    logs = np.log(relative) + arrays["offsets"][features.kind, metric]
-    if "reading" in arrays:  # the first release's had none
-        logs[:, : features.landmarkers.shape[1]] += features.landmarkers @ arrays["reading"]
+    offsets = arrays["offsets"][features.kind, metric]
+    if "reading" not in arrays:  # the first release's
+        return np.log(relative) + offsets
+    logs = np.log(relative) + offsets * np.log(predicted[:, -1:]).clip(LEAST_SPREAD)
+    logs[:, : features.landmarkers.shape[1]] += features.landmarkers @ arrays["reading"]
     return logs
 
 
