@@ -2,8 +2,10 @@
 
     python scripts/build_shipped.py DATA DATABASE
 
-DATA holds the folders corpus, covariates and multivariate. It carries on where it was stopped, and
-needs the `deep` extra.
+DATA holds the folders corpus, covariates and multivariate. A first recommender, DATABASE-held-out,
+is trained without the held-out sources, and tuned and calibrated on half of them. The shipped one
+takes those settings, and trains on every source. It carries on where it was stopped, and needs the
+`deep` extra.
 """
 
 import argparse
@@ -21,7 +23,7 @@ from metadb.tables import cell_rows
 from metadb.writer import Writer
 from metarec.cli.progress import show_progress
 from metarec.learners.learner import Training
-from metarec.learners.storage import SHIPPED
+from metarec.learners.storage import SHIPPED, load
 from metarec.offline.build import build, measure
 from metarec.offline.collection import Collection, Entry
 from metarec.offline.corpus import collections_in
@@ -55,10 +57,11 @@ WITH_COVARIATES = Preset(
 )
 WITH_NOISE = replace(WITH_COVARIATES, windows=1500)
 TEXTBOOK_WINDOWS = 8000
+SLOW_SHARE = 0.21
+"""Of all windows, so that over 15,000 real ones have the slow features."""
 MULTIVARIATE = ("autosktime", "beijing", "bike_sharing", "madrid", "gafa_close", "pelt")
 """The beginnings of the names of those that the networks cannot have seen."""
 SETTINGS = Training(seeds=3, effort=1.3)
-HELD_OUT_SHARE = 0.1
 
 
 def unseen(corpus: Path, folder: Path) -> list[Collection]:
@@ -168,20 +171,28 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default=SHIPPED)
     parser.add_argument("--only", choices=["build", "train"], help="do just this step")
     parser.add_argument("--share", type=float, default=1, help="of the windows, for a trial")
-    parser.add_argument("--held-out", action="store_true", help="train on no held-out source")
+    parser.add_argument("--held-out", action="store_true", help="stop after DATABASE-held-out")
+    parser.add_argument("--slow-features", action="store_true", help="add them, for ablations.py")
     parser.add_argument("--jobs", type=int)
     args = parser.parse_args()
     with show_progress() as progress:
         if args.only != "train":
             build_database(args.data, args.database, args.share, args.jobs, progress)
+        if args.slow_features:
+            some = unseen(args.data / "corpus", args.data / "corpus")[:1]
+            build(some, args.database, Preset(0, full_share=SLOW_SHARE), only=[], progress=progress)
         if args.only == "build":
             return
-        database = metadb.Database.open(args.database)
-        if args.held_out:
-            database = database.subset(~database.windows().group.isin(HELD_OUT))
-        settings = replace(SETTINGS, progress=progress)
-        trained = train_on(database, args.output, settings, held_out_share=HELD_OUT_SHARE)
-    print(trained.results.round(3).to_string(index=False), trained.summary, sep="\n")
+        database, settings = (
+            metadb.Database.open(args.database),
+            replace(SETTINGS, progress=progress),
+        )
+        trial = args.database.with_name(f"{args.database.name}-held-out")
+        if not trial.exists():
+            held = train_on(database, trial, settings, held_out=HELD_OUT)
+            print(held.results.round(3).to_string(index=False), held.summary, sep="\n")
+        if not args.held_out:
+            train_on(database, args.output, settings, held_out=(), tuned=load(trial))
 
 
 if __name__ == "__main__":

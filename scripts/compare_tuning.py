@@ -23,13 +23,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from corpus_roles import held_out
 from markdown_table import print_markdown
+from sources import HELD_OUT
 from tuning_tasks import PAPER, Task, published_task, sales_task
 
 import metadb
 from metarec.learners.learner import Training
-from metarec.offline.examples import load_examples
 from metarec.offline.train import train_on
 from metarec.online.calls import options_of
 from metarec.tuning import tune
@@ -114,13 +113,7 @@ def _outcome(task: Task, forecast: pd.DataFrame, board: pd.DataFrame) -> Outcome
 
 
 def train_without_held_out(path: Path, output: Path) -> None:
-    database = metadb.Database.open(path)
-    windows = database.windows()
-    # Simulated series share the group of the one they came from.
-    unseen = windows.group[[held_out(name) for name in windows.collection]]
-    train_on(
-        database, load_examples(database.subset(~windows.group.isin(unseen))), output, Training()
-    )
+    train_on(metadb.Database.open(path), output, Training(), held_out=HELD_OUT)
 
 
 def against_the_paper(runs: Runs, tasks: dict[str, Task], budget: float) -> None:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from corpus_roles import judging
+from build_shipped import unseen
 from markdown_table import print_markdown
 
 import metadb
@@ -41,7 +41,7 @@ COLUMNS += ["model_rank", "p_rank", "method_rank", "choice_ms"]
 def testbeds(corpus: Path, multivariate: Path) -> Iterator[Collection]:
     """Only series that the pretrained networks never saw."""
     joint = collections_in([multivariate], joint=True)
-    for one in judging(corpus, multivariate) + [c for c in joint if c.name.startswith(MORE_JOINT)]:
+    for one in unseen(corpus, corpus) + [c for c in joint if c.name.startswith(MORE_JOINT)]:
         sources = [source for source in MORE_JOINT if one.name.startswith(source)]
         yield one.in_group(sources[0]) if sources else one
 

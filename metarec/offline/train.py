@@ -1,6 +1,6 @@
 """`train`: a database in, a saved recommender and its results on held-out series out."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -123,13 +123,18 @@ def train_on(
     learner: str = AUTO,
     base: Recommender | None = None,
     features: str = "fast",
-    held_out_share: float = HELD_OUT_SHARE,
+    held_out: Collection[str] | None = None,
     tuned: Recommender | None = None,
 ) -> Trained:
-    """As `train`, from an open database. `tuned` lends what is learned on held-out series."""
+    """As `train`, from an open database.
+
+    `held_out` names the groups to hold out, which are otherwise drawn. With none, the mix, the
+    calibration and the tolerance can be those of a recommender that is already `tuned`.
+    """
     database, notices = _within_memory(usable_windows(database, features, base))
     windows = database.windows()
-    held = hold_out(windows, held_out_share, settings.seed)
+    held = hold_out(windows, HELD_OUT_SHARE, settings.seed)
+    held = held if held_out is None else windows.group.isin(held_out).to_numpy()
     later, earlier = split_in_time(windows, LATER_SHARE) if base else (held, ~held)
     layout = layout_of(database.subset(earlier & ~held), features, base, settings.progress)
     learning, judging = (
