@@ -148,7 +148,7 @@ def _missed_families(losses: Array, usable: Array, options: Options) -> dict[int
     if options.only is not None or not absent.any():
         return {}
     index, best = options.recommender.index, np.where(absent, losses, usable).argmin(axis=1)
-    slow_allowed = np.isfinite(usable[:, index.panel_size :]).any(axis=1)
+    slow_allowed = np.isfinite(usable[:, index.in_library]).any(axis=1)
     rows = np.flatnonzero(absent[best] & slow_allowed).tolist()
     return {row: index.families[best[row]] for row in rows}
 

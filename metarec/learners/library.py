@@ -82,10 +82,8 @@ def fit(examples: Examples, inputs: Array, settings: Training) -> Arrays:
     expected = np.where(
         fitted, np.exp(judged(arrays, np.where(fitted[:, :, None], inputs, 0))), losses
     )
-    targets, often = (
-        REALISED * losses + (1 - REALISED) * expected,
-        fitted.sum(axis=0) >= FEWEST_CELLS,
-    )
+    targets = REALISED * losses + (1 - REALISED) * expected
+    often = fitted.sum(axis=0) >= FEWEST_CELLS
     if often.any():
         generators = (np.random.default_rng([settings.seed, n]) for n in range(2 * settings.seeds))
         arrays |= stacked(
@@ -102,9 +100,9 @@ def adjusted(arrays: Arrays, features: MetaFeatures, predicted: Array, defaults:
         members = unstacked(
             {name: arrays[name] for name in arrays.keys() - {"columns", "judge", "margins"}}
         )
-        own = np.mean([_forward(member, _inputs(features)) for member in members], axis=0)
+        own = np.mean([_forward(member, features.context) for member in members], axis=0)
         shifts[:, arrays["columns"]] = SHARE * (own - predicted[:, arrays["columns"]])
-    margins = arrays.get("margins", np.zeros(0, np.float32))
+    margins = arrays["margins"]
     return predicted + shifts[:, defaults] + np.pad(margins, (0, len(defaults) - len(margins)))
 
 
@@ -118,10 +116,6 @@ def _margins(losses: Array, defaults: Integers) -> Array:
     return (CAUTION * errors).astype(np.float32)
 
 
-def _inputs(features: MetaFeatures) -> Array:
-    return features.context
-
-
 def _forward(weights: Weights, inputs: Array) -> Any:
     hidden = relu(layer(weights, "first", inputs))
     hidden = hidden + relu(layer(weights, "second", hidden))
@@ -133,10 +127,8 @@ def _fit_one(
 ) -> Arrays:
     import autograd.numpy as traced
 
-    inputs, counted = (
-        _inputs(examples.features),
-        examples.outcomes.sample_weight[:, :1] * ~np.isnan(targets),
-    )
+    inputs = examples.features.context
+    counted = examples.outcomes.sample_weight[:, :1] * ~np.isnan(targets)
     weights = new_layers(rng, first=(inputs.shape[1], WIDTH), second=(WIDTH, WIDTH))
     weights |= new_layers(rng, 0.01, losses=(WIDTH, targets.shape[1]))
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from metarec.features.fast_tier import RawFeatures
-from metarec.features.feature_sets import AGE, FeatureSet
+from metarec.features.feature_sets import AGE, AnchoredSet, FeatureSet
 from metarec.features.groups import Group
 from metarec.features.landmarkers import DISTANCE, MEAN_BACKTEST
 from metarec.series.arrays import arcsinh
@@ -78,7 +78,7 @@ class Scaler:
 
     @property
     def is_anchored(self) -> bool:
-        return len(self.feature_set.landmarkers) > DISTANCE
+        return isinstance(self.feature_set, AnchoredSet)
 
     @property
     def groups(self) -> list[Group]:

@@ -34,3 +34,8 @@ class Lagged:
             by_cycle = sums.reshape(cycles, lag, *columns)
             by_cycle.cumsum(axis=0, out=by_cycle)
         return self._sums[lag]
+
+
+def same_phase(origins: Integers, steps: Integers, period: int) -> Integers:
+    """The latest position at or before each origin with the phase of its step."""
+    return origins + steps + -steps // period * period

@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 
 from metarec.engine.cutoffs import forecasts, latest_cutoffs
-from metarec.engine.options import (
-    Options,
-)
+from metarec.engine.options import Options
 from metarec.engine.run import Answer, Forecast
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
@@ -83,6 +81,5 @@ def _unused_columns(dataset: Dataset) -> list[Notice]:
         "The forecast does not use {columns:names}. "
         "To use other columns as covariates, name them with {--exog}."
     )
-    used = {covariate.name for covariate in dataset.series[0].covariates}
-    columns = [] if used else dataset.other_columns
+    columns = [] if dataset.series[0].covariates else dataset.other_columns
     return [Notice("unused_columns", template, columns=columns)] if columns else []

@@ -10,7 +10,7 @@ from metarec.engine.run import Answer, Forecast
 from metarec.notices import Notice
 from metarec.series.series import Array, Series
 from metarec.series.splitter import Folds
-from metarec.tuning.pipeline import RECOMMENDER, Pipeline, same_sign
+from metarec.tuning.pipeline import RECOMMENDER, Pipeline, within_limits
 from metarec.tuning.trials import Trial
 
 PICKS, ANCHOR_PICKS = 10, 4
@@ -54,7 +54,7 @@ class Ensemble:
             used.update({forecast.model: weight})
             members.update({name: weight * share for name, share in forecast.weights.items()})
         guide = (answers[self.guide].forecast or standing).values
-        table = same_sign(centre[:, None] + self.spread * (guide - guide[:, :1]), series)
+        table = within_limits(centre[:, None] + self.spread * (guide - guide[:, :1]), series)
         model = next(iter(used)) if len(used) == 1 else f"tuned ensemble of {len(used)}"
         return Answer(notices, None, Forecast(table, dict(members.most_common()), model))
 
@@ -67,16 +67,22 @@ class Verdict:
 
 
 def decide(
-    trials: Sequence[Trial], choosing: Folds, checking: Folds, most: int, seconds: float
+    trials: Sequence[Trial],
+    choosing: Folds,
+    checking: Folds,
+    most: int,
+    seconds: float,
+    blind: bool = False,
 ) -> Verdict:
     """`trials` are complete and best first. The members number at most `most`, and one fit of
-    them all takes at most `seconds`."""
-    anchors = [trial for trial in trials if trial.pipeline.candidate is None]
+    them all takes at most `seconds`. A `blind` recommender takes no covariates by itself."""
+    anchors = [trial for trial in trials if trial.pipeline.is_recommender]
     plain = next((trial for trial in anchors if trial.pipeline == RECOMMENDER), None)
     if plain is None:
         return Verdict()
     anchor = next((trial for trial in anchors if trial is not plain), plain)
-    if not is_better(checking, _checked({anchor: 1}), _checked({plain: 1}), SURE_OF_COVARIATES):
+    sure = SURE_OF_COVARIATES if blind else SURE
+    if not is_better(checking, _checked({anchor: 1}), _checked({plain: 1}), sure):
         anchor = plain
 
     picks = select(trials[:POOL], choosing, Counter(), most, seconds)

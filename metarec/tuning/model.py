@@ -26,11 +26,18 @@ from metarec.runtime.progress import Progress, silent
 from metarec.runtime.storage import check_version, stored_file
 from metarec.series.covariates import covariate_notices
 from metarec.series.series import Series
+from metarec.tuning.boosting import sample_of
 from metarec.tuning.ensemble import Ensemble
-from metarec.tuning.pipeline import Pipeline, first_needed, forecast_with, same_sign
+from metarec.tuning.pipeline import (
+    Pipeline,
+    first_needed,
+    forecast_with,
+    forecast_with_trees,
+    within_limits,
+)
 from metarec.tuning.trials import MOST_FOLDS
 
-FORMAT, FORMAT_VERSION = "metarec tuned model", 1
+FORMAT, FORMAT_VERSION = "metarec tuned model", 2
 CHOOSING = ("metric", "only", "models", "model", "learner", "recommender", "joint")
 """The keywords that say how the recommender chooses."""
 RECENT = 200
@@ -76,6 +83,8 @@ class TunedModel:
             "seasons": keywords["season"] and [one for one in keywords["season"] if one > 1],
             "exog": keywords["exog"],
             "holidays": keywords["holidays"],
+            "bounds": keywords["bounds"],
+            "ignore": keywords["ignore"],
             "choosing": {name: keywords[name] for name in CHOOSING},
             "members": [{"weight": w, **p.to_json()} for p, w in ensemble.weights.items()],
             "intervals": {"drivers": ensemble.guide.drivers, "spread": ensemble.spread},
@@ -107,6 +116,9 @@ def tuned_model(ensemble: Ensemble, options: Options, series: Series) -> TunedMo
         "season": None if seasons is None else list(seasons or [1]),
         "exog": [covariate.name for covariate in series.covariates],
         "holidays": options.holidays,
+        "bounds": options.bounds
+        and [one if math.isfinite(one) else None for one in options.bounds],
+        "ignore": [list(map(str, span)) for span in options.ignore],
         "metric": options.metric,
         "only": options.only and sorted(options.only),
         "models": None if options.models == MEMBERS else options.models,
@@ -128,9 +140,19 @@ def apply(
     check_forecast(dataset.series, options.horizon or 1, check_rows)
     everyone, answers = recent_parts(dataset, options), []
     size = len(everyone) if options.joint else CHUNK
+    trees = {
+        p: p.boosting.fit(sample_of(everyone), options.horizon or 1, options.metric)
+        for p in ensemble.pipelines
+        if p.boosting
+    }
     for start in range(0, len(everyone), size):
         some = everyone[start : start + size]
-        found = {p: forecast_with(p, some, p.options(options)) for p in ensemble.pipelines}
+        found = {
+            p: forecast_with_trees(p, trees[p], some)
+            if p in trees
+            else forecast_with(p, some, p.options(options))
+            for p in ensemble.pipelines
+        }
         for at, series in enumerate(some):
             answers.append(ensemble.combine({p: own[at] for p, own in found.items()}, series))
         options.progress("Forecasting", len(answers), len(everyone))
@@ -155,7 +177,8 @@ def completed(
     horizon, found = options.horizon or 1, []
     for series, answer in zip(everyone, answers, strict=True):
         about = covariate_notices(series, len(series), horizon) if covariates_matter else []
-        notices = (*about, *answer.notices, *([] if answer.forecast else [LAST_VALUE]))
+        last = [] if answer.forecast else [LAST_VALUE]
+        notices = tuple(dict.fromkeys([*about, *answer.notices, *last]))
         forecast = answer.forecast or last_value(series, horizon, options.levels)
         found.append(Answer(notices, None, forecast))
     return found
@@ -167,7 +190,7 @@ def last_value(series: Series, horizon: int, levels: Sequence[float]) -> Forecas
     step = np.sqrt(np.mean(np.diff(known) ** 2)) if len(known) > 1 else 0.0
     scores = [0, *(side * NormalDist().inv_cdf(0.5 + p / 200) for p in levels for side in (-1, 1))]
     table = known[-1] + step * np.outer(np.sqrt(np.arange(1, horizon + 1)), scores)
-    return Forecast(same_sign(table, series), {"naive": 1.0}, "naive")
+    return Forecast(within_limits(table, series), {"naive": 1.0}, "naive")
 
 
 def _folder(recommender: str | PathLike[str] | None) -> str | None:
@@ -185,5 +208,6 @@ def _from_json(state: dict[str, Any]) -> tuple[Ensemble, dict[str, Any]]:
     guide = Pipeline.from_json({"drivers": state["intervals"]["drivers"]})
     season = None if state["seasons"] is None else list(map(int, state["seasons"])) or [1]
     keywords = {"horizon": horizon, "season": season, "exog": list(state["exog"])}
+    keywords |= {"bounds": state.get("bounds"), "ignore": state.get("ignore")}  # from version 2
     keywords |= {"holidays": state["holidays"], **{n: state["choosing"][n] for n in CHOOSING}}
     return Ensemble(weights, guide, spread), keywords

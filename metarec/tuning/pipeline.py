@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -16,8 +16,9 @@ from metarec.models.candidate import Candidate
 from metarec.models.representations import RAW, Representation
 from metarec.notices import Notice
 from metarec.series.seasons import seasons_of
-from metarec.series.series import Array, Covariate, Series
-from metarec.series.window import cut, reach
+from metarec.series.series import UNBOUNDED, Array, Covariate, Series
+from metarec.series.window import Trait, cut, reach
+from metarec.tuning.boosting import Boosting, Trees
 from metarec.tuning.effects import SPAN, effect_on
 
 CovariateUse = Literal["added", "multiplied", "inputs"]
@@ -27,30 +28,51 @@ ZERO_OFFSET = 0.1
 LARGEST_FACTOR = 5.0
 """The logarithm of the most that covariates may multiply a value by."""
 RUNS_AWAY = Notice("model_failed", "{cause}", cause="its forecast runs away")
+TOO_FEW_PAIRS = Notice("model_failed", "{cause}", cause="too few values to learn from")
 
 
 @dataclass(frozen=True)
 class Pipeline:
     candidate: Candidate | None = None
-    """None is the recommender, which chooses and blends afresh at every cut-off."""
+    """Without one, or `boosting`, the recommender chooses and blends afresh at every cut-off."""
     drivers: CovariateUse | None = None
+    """None leaves the covariates to a recommender or a candidate that takes them by itself."""
     history: int | None = None
     """How many of the latest values the candidate sees. None is all that it asks for."""
+    boosting: Boosting | None = None
+
+    def __post_init__(self) -> None:
+        if self._needs_covariates:
+            object.__setattr__(self, "drivers", None)
+
+    @property
+    def _needs_covariates(self) -> bool:
+        return self.candidate is not None and Trait.COVARIATES in self.candidate.all_needs
+
+    @property
+    def is_recommender(self) -> bool:
+        return self.candidate is None and self.boosting is None
 
     @property
     def family(self) -> str:
-        return "recommender" if self.candidate is None else self.candidate.family
+        own = "boosting" if self.boosting else "recommender"
+        return own if self.candidate is None else self.candidate.family
 
     @property
     def name(self) -> str:
-        return self.label(self.family if self.candidate is None else self.candidate.name)
+        model = self.candidate or self.boosting
+        return self.label(self.family if model is None else model.name)
+
+    def takes_covariates(self, options: Options) -> bool:
+        """Whether they reach the model as they are."""
+        if self.is_recommender:
+            return self.drivers is None and options.recommender.scaler.is_anchored
+        return self.boosting is not None or self._needs_covariates
 
     def label(self, model: str) -> str:
         history = f" on the last {self.history}" if self.history else ""
-        drivers = {None: "", "inputs": " with drivers as inputs"}.get(
-            self.drivers, f" with drivers {self.drivers}"
-        )
-        return model + history + drivers
+        use = "as inputs" if self.drivers == "inputs" else self.drivers
+        return model + history + (f" with covariates {use}" if use else "")
 
     def within(self, values: int) -> "Pipeline":
         return replace(self, history=min(self.history or values, values))
@@ -75,6 +97,8 @@ class Pipeline:
             state["parameters"] = dict(self.candidate.parameters)
             state["representation"] = self.candidate.representation.name
             state["history"] = self.history
+        if self.boosting is not None:
+            state["parameters"] = asdict(self.boosting)
         return state
 
     @classmethod
@@ -86,6 +110,8 @@ class Pipeline:
         if history is not None and (not isinstance(history, int) or history < 1):
             raise ValueError(f"the history cannot be {history!r}")
         if "method" not in state:
+            if state.get("family") == "boosting":
+                return cls(boosting=Boosting(**state["parameters"]))
             return cls(None, drivers)
         members = catalogue.select([state["family"]])
         alike = [one for one in members if one.declared.name == state["method"]]
@@ -103,10 +129,10 @@ RECOMMENDER = Pipeline()
 
 
 def forecast_with(pipeline: Pipeline, everyone: Sequence[Series], options: Options) -> list[Answer]:
-    """`options` come from `pipeline.options`, and have a horizon."""
-    parts = [_separate(series, pipeline, options.horizon or 1) for series in everyone]
+    """`options` come from `pipeline.options`, and have a horizon. Boosting has its own way."""
+    parts = [_separate(series, pipeline, options) for series in everyone]
     cutoffs, found = latest_cutoffs([part.rest for part in parts], options), []
-    for part, answer in zip(parts, forecasts(cutoffs, options), strict=True):
+    for series, part, answer in zip(everyone, parts, forecasts(cutoffs, options), strict=True):
         if (forecast := answer.forecast) is None:
             found.append(answer)
         elif pipeline.candidate is not None and _runs_away(part.rest, forecast.values[:, 0]):
@@ -114,9 +140,24 @@ def forecast_with(pipeline: Pipeline, everyone: Sequence[Series], options: Optio
         else:
             label = (pipeline if part.has_effect else replace(pipeline, drivers=None)).label
             weights = {label(name): weight for name, weight in forecast.weights.items()}
-            restored = Forecast(part.restore(forecast.values), weights, label(forecast.model))
-            found.append(replace(answer, forecast=restored))
+            values = part.restore(forecast.values).clip(*series.bounds)
+            found.append(replace(answer, forecast=Forecast(values, weights, label(forecast.model))))
     return found
+
+
+def forecast_with_trees(
+    pipeline: Pipeline, trees: Trees | None, everyone: Sequence[Series]
+) -> list[Answer]:
+    """`trees` are the fit of `pipeline.boosting`."""
+    if trees is None:
+        return [Answer((TOO_FEW_PAIRS,))] * len(everyone)
+    weights = {pipeline.name: 1.0}
+    return [
+        Answer((), None, Forecast(within_limits(row[:, None], series), weights, pipeline.name))
+        if np.isfinite(row).all()
+        else Answer((TOO_FEW_PAIRS,))
+        for series, row in zip(everyone, trees.forecast(everyone), strict=True)
+    ]
 
 
 def as_of(series: Series, end: int, horizon: int) -> Series:
@@ -130,11 +171,13 @@ def first_needed(series: Series, horizon: int, end: int) -> int:
     return max(0, end - max(reach(series, horizon), SPAN))
 
 
-def same_sign(table: Array, series: Series) -> Array:
-    """A series that has never crossed zero is not forecast to cross it."""
+def within_limits(table: Array, series: Series) -> Array:
+    """A forecast keeps to a series' bounds, and does not cross zero if the series never has."""
     if np.nanmin(series.values) >= 0:
-        return np.maximum(table, 0)
-    return np.minimum(table, 0) if np.nanmax(series.values) <= 0 else table
+        table = np.maximum(table, 0)
+    elif np.nanmax(series.values) <= 0:
+        table = np.minimum(table, 0)
+    return table.clip(*series.bounds)
 
 
 def variant(alike: list[Candidate], settings: dict[str, Any], form: Representation) -> Candidate:
@@ -171,14 +214,16 @@ class _Separated:
     has_effect: bool = False
 
 
-def _separate(series: Series, pipeline: Pipeline, horizon: int) -> _Separated:
-    values, length = series.values, len(series)
+def _separate(series: Series, pipeline: Pipeline, options: Options) -> _Separated:
+    values, length, horizon = series.values, len(series), options.horizon or 1
+    old = np.arange(length) < length - (pipeline.history or length)
+    if pipeline.takes_covariates(options):
+        return _Separated(replace(series, values=np.where(old, np.nan, values)))
 
     def seen(rest: Array, inputs: Sequence[Array] = ()) -> Series:
-        old = np.arange(length) < length - (pipeline.history or length)
         covariates = tuple(Covariate("", column) for column in inputs)
         rest = np.where(old, np.nan, rest)
-        return replace(series, values=rest, covariates=covariates, holidays=None)
+        return replace(series, values=rest, covariates=covariates, holidays=None, bounds=UNBOUNDED)
 
     known = values[np.isfinite(values)]
     if pipeline.drivers is None or not series.has_covariates or not known.any():
@@ -195,7 +240,7 @@ def _separate(series: Series, pipeline: Pipeline, horizon: int) -> _Separated:
         rest, later = (values + offset) / factors[:length], factors[length:, None]
         return _Separated(seen(rest), lambda table: np.maximum(table * later - offset, 0), True)
     rest, later = values - effect.total[:length], effect.total[length:, None]
-    return _Separated(seen(rest), lambda table: same_sign(table + later, series), True)
+    return _Separated(seen(rest), lambda table: within_limits(table + later, series), True)
 
 
 def _runs_away(series: Series, forecast: Array) -> bool:

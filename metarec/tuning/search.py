@@ -1,4 +1,4 @@
-"""The search, stage by stage: the recommender, covariates, T-Daub, then Bayesian search."""
+"""The search, stage by stage: the recommender, covariates, boosting, T-Daub, then Bayesian search."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -14,11 +14,15 @@ from metarec.models.candidate import Candidate, Family
 from metarec.notices import Notice
 from metarec.series.window import Window, cut
 from metarec.tuning import bayes, daub, priors
+from metarec.tuning.boosting import Boosting
 from metarec.tuning.daub import Slices
 from metarec.tuning.pipeline import RECOMMENDER, CovariateUse, Pipeline, as_of
 from metarec.tuning.space import Space
 from metarec.tuning.trials import Bench
 
+BOOSTING = (Boosting("level"), Boosting("moves"), Boosting("level", 100_000, 250, 7))
+FIRST_BOOSTING_SECONDS, BOOSTING_SHARE = 5.0, 0.8
+"""What the first is expected to take, and the most of the time left that any may take."""
 DAUB_PIPELINES = 10
 LIBRARY_SECONDS = {None: 8.0, "deep": 45.0}
 """The time that must be left for a slow family's library to be worth importing, by its extra."""
@@ -36,6 +40,7 @@ class SearchOptions:
     seed: int = 0
     trials: int | None = None
     db: str | PathLike[str] | None = None
+    boosting: bool = True
     warm_starts: bool = True
     halving: bool = True
     daub: bool = True
@@ -50,6 +55,8 @@ def search(bench: Bench, settings: SearchOptions, notices: list[Notice]) -> None
     uses = _covariate_uses(bench)
     if not bench.choosing.loss(standing.choosing) > EXACT:
         return
+    if settings.boosting and bench.options.model is None and bench.options.only is None:
+        _boost(bench)
 
     # Even the warm start must not see the values that check the result.
     horizon, ends = bench.options.horizon or 1, bench.checking.ends[0].tolist()
@@ -93,8 +100,21 @@ def _covariate_uses(bench: Bench) -> list[CovariateUse | None]:
         loss = bench.in_full(Pipeline(drivers=use), "drivers")
         if abs(loss - 1) > EXACT:  # or else no covariate was found to matter
             losses[use] = loss
-    losses[None] = 1.0
+    # A recommender that takes covariates by itself does not show what a model loses without them.
+    losses[None] = np.inf if RECOMMENDER.takes_covariates(bench.options) else 1.0
     return sorted(losses, key=losses.__getitem__)
+
+
+def _boost(bench: Bench) -> None:
+    """Ever larger models, while there is time and they show promise."""
+    pace = FIRST_BOOSTING_SECONDS / BOOSTING[0].work
+    for boosting in BOOSTING:
+        if pace * boosting.work > BOOSTING_SHARE * (left := bench.clock.left):
+            return
+        bench.in_full(pipeline := Pipeline(boosting=boosting), "boosting")
+        if not bench.trials[pipeline].final:
+            return
+        pace = (left - bench.clock.left) / boosting.work
 
 
 def _space(

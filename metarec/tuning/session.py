@@ -15,13 +15,14 @@ from metarec.engine.run import Answer
 from metarec.errors import MetarecError
 from metarec.notices import Notice
 from metarec.series.series import Series
+from metarec.tuning.boosting import sample_of
 from metarec.tuning.clock import Clock
 from metarec.tuning.ensemble import Verdict, decide
-from metarec.tuning.pipeline import RECOMMENDER, Pipeline, forecast_with
+from metarec.tuning.pipeline import RECOMMENDER, Pipeline, forecast_with, forecast_with_trees
 from metarec.tuning.search import SearchOptions, search
 from metarec.tuning.trials import FEWEST_FOLDS, FEWEST_VALUES, Bench, Spent, Worker, backtest, split
 
-FEWEST_SERIES, SAMPLE = 2, 16
+FEWEST_SERIES, SAMPLE = 2, 48
 """The search backtests so many series of a panel. The others are fitted afterwards."""
 BACKTEST_SHARE = 0.25
 """Of the time left, the most that the recommender's own backtests should take."""
@@ -67,7 +68,7 @@ class TuningRun:
                     Notice("interrupted", "Interrupted, so this is the best so far.")
                 )
             if self.bench is not None:
-                self._settle(worker, self.bench, sample, refit=not interrupted)
+                self._settle(self.bench, sample, refit=not interrupted)
 
     def _recommend(self, worker: Worker) -> None:
         options, clock = self.options.here, self.clock.lenient()
@@ -118,21 +119,22 @@ class TuningRun:
         folds = split(some, options.horizon or 1, options.metric, self._most_fits)
         kept = REFIT_SHARE * self.clock.left if len(sample) < len(self.results) else 0.0
         clock = self.clock.keeping(kept)
-        self.bench = Bench(some, *folds, options, worker, clock, self.settings.trials)
+        panel = sample_of(self.everyone)
+        self.bench = Bench(some, *folds, options, worker, clock, self.settings.trials, panel)
         search(self.bench, self.settings, self.notices)
 
-    def _settle(self, worker: Worker, bench: Bench, sample: Sequence[int], refit: bool) -> None:
+    def _settle(self, bench: Bench, sample: Sequence[int], refit: bool) -> None:
         rest = sorted(set(range(len(self.results))) - set(sample))
         seconds = self.clock.left / (2 * len(rest)) if rest and refit else math.inf
-        most = self.options.models
-        self.verdict = decide(bench.complete, bench.choosing, bench.checking, most, seconds)
+        most, blind = self.options.models, not RECOMMENDER.takes_covariates(self.options)
+        self.verdict = decide(bench.complete, bench.choosing, bench.checking, most, seconds, blind)
         if list(self.verdict.ensemble.weights) == [RECOMMENDER]:
             return
         self._adopt(sample, lambda pipeline: bench.trials[pipeline].final)
         done = 0
         with suppress(KeyboardInterrupt, Spent):
             for chunk in self._chunks(rest if refit else [], self.clock, "Refitting"):
-                self._adopt(chunk, partial(self._refit, worker, chunk))
+                self._adopt(chunk, partial(self._refit, bench, chunk))
                 done += len(chunk)
         if done < len(rest):
             template = (
@@ -141,10 +143,13 @@ class TuningRun:
             )
             self.notices.append(Notice("not_refitted", template, count=len(rest) - done))
 
-    def _refit(self, worker: Worker, places: Sequence[int], pipeline: Pipeline) -> list[Answer]:
-        some, options = [self.everyone[at] for at in places], pipeline.options(self.options)
-        found = worker.call(forecast_with, pipeline, some, options, timeout=self.clock.left).value
-        if found is None:
+    def _refit(self, bench: Bench, places: Sequence[int], pipeline: Pipeline) -> list[Answer]:
+        some = [self.everyone[at] for at in places]
+        if pipeline.boosting:
+            work = partial(forecast_with_trees, pipeline, bench.trials[pipeline].trees, some)
+        else:
+            work = partial(forecast_with, pipeline, some, pipeline.options(self.options))
+        if (found := bench.worker.call(work, timeout=self.clock.left).value) is None:
             raise Spent
         return found
 

@@ -16,8 +16,9 @@ from metarec.models.catalogue import families
 from metarec.runtime.guard import COLD_MODULES, Guard, Reply
 from metarec.series.series import Array, Integers, Series
 from metarec.series.splitter import Folds, rolling_origins
+from metarec.tuning.boosting import Trees
 from metarec.tuning.clock import Clock
-from metarec.tuning.pipeline import RECOMMENDER, Pipeline, as_of, forecast_with
+from metarec.tuning.pipeline import RECOMMENDER, Pipeline, as_of, forecast_with, forecast_with_trees
 
 Value = TypeVar("Value")
 
@@ -63,6 +64,8 @@ class Backtests:
     last: Sequence[Answer] = ()
     """Those at the last cut-off."""
     failure: str | None = None
+    trees: Trees | None = None
+    """Boosting's fit for the last cut-off."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +83,8 @@ class Trial:
     checking: Array | None = None
     final: Sequence[Answer] = ()
     """Refitted on all the data at once, so that the search can stop at any moment."""
+    trees: Trees | None = None
+    """Boosting's fit to all the data, which also serves the series outside the sample."""
 
 
 @dataclass
@@ -93,6 +98,8 @@ class Bench:
     worker: Worker
     clock: Clock
     most_trials: int | None = None
+    panel: Sequence[Series] = ()
+    """What boosting learns from, of which `series` is a sample."""
     trials: dict[Pipeline, Trial] = field(default_factory=dict)
     given_up: set[str] = field(default_factory=set)
     """Families that hung or crashed."""
@@ -140,19 +147,19 @@ class Bench:
         trial = replace(trial, stopped=later.failure)
         if not later.failure:
             checking = self._filled(later.forecasts[:-1], "checking")
-            trial = replace(trial, checking=checking, final=later.last)
+            trial = replace(trial, checking=checking, final=later.last, trees=later.trees)
         self.trials[pipeline] = trial
         return trial.loss
 
     def _is_promising(self, trial: Trial) -> bool:
-        if trial.pipeline.candidate is None:  # the best use of covariates is always checked
-            rivals = [t for t in self.complete if t.pipeline.drivers and not t.pipeline.candidate]
+        if trial.pipeline.is_recommender:  # the best use of covariates is always checked
+            rivals = [t for t in self.complete if t.pipeline.drivers and t.pipeline.is_recommender]
             return all(trial.loss < rival.loss for rival in rivals)
         return trial.loss <= PROMISING * self.complete[0].loss
 
     def _run(self, pipeline: Pipeline, ends: Integers, values: int = 0) -> Backtests:
-        searched = sum(tried.candidate is not None for tried in self.trials)
-        new = pipeline.candidate is not None and pipeline not in self.trials
+        searched = sum(not tried.is_recommender for tried in self.trials)
+        new = not pipeline.is_recommender and pipeline not in self.trials
         if not self.clock.left or (new and searched == self.most_trials):
             raise Spent
         nothing = np.empty(0)
@@ -162,8 +169,11 @@ class Bench:
         limit = math.inf if pipeline.candidate is None else self.seconds_per_fit
         due = HANG * limit * ends.size + (1 if pipeline.family in self._loaded else IMPORT_SECONDS)
         own, timeout = pipeline.within(values) if values else pipeline, min(due, self.clock.left)
-        arguments = own, self.series, own.options(self.options), ends, limit
-        answer = self.worker.call(backtest, *arguments, timeout=timeout)
+        arguments = own, self.series, own.options(self.options), ends
+        if pipeline.boosting:
+            answer = self.worker.call(boosted_backtest, *arguments, self.panel, timeout=timeout)
+        else:
+            answer = self.worker.call(backtest, *arguments, limit, timeout=timeout)
         if answer.value is not None:
             self._loaded.add(pipeline.family)
             return answer.value
@@ -228,23 +238,51 @@ def backtest(
     cells = [as_of(everyone[at], int(end), horizon) for (_, at), end in np.ndenumerate(ends)]
     size = len(everyone) if options.joint else len(cells) if pipeline.candidate is None else 1
     results, spent, timed = list[Answer](), 0.0, 0
-    forecasts = np.full((len(cells), horizon), np.nan)
     for start in range(0, len(cells), size):
         started, modules = time.perf_counter(), len(sys.modules)
         results += forecast_with(pipeline, cells[start : start + size], options)
         if len(sys.modules) - modules <= COLD_MODULES:
             spent, timed = spent + time.perf_counter() - started, timed + size
         if spent > limit * (timed + 2):  # the slack forgives one slow fit
-            return Backtests(forecasts, spent / timed, failure="too slow for this budget")
+            nothing = np.full((len(cells), horizon), np.nan)
+            return Backtests(nothing, spent / timed, failure="too slow for this budget")
+    return _gathered(results, ends, horizon, spent / max(timed, 1))
+
+
+def boosted_backtest(
+    pipeline: Pipeline,
+    everyone: Sequence[Series],
+    options: Options,
+    ends: Integers,
+    panel: Sequence[Series],
+) -> Backtests:
+    """As `backtest`, but one fit serves all the earlier cut-offs, and another the present.
+
+    That fit goes without as many of every series' latest values as the earliest cut-off does.
+    """
+    assert pipeline.boosting is not None
+    horizon, results, spent = options.horizon or 1, list[Answer](), 0.0
+    held = np.array([len(one) for one in everyone]) - ends
+    for folds in filter(np.any, (held.any(axis=1), ~held.any(axis=1))):
+        most = int(held[folds].max())
+        past = [one.between(0, len(one) - most) for one in panel if len(one) > most]
+        trees, started = pipeline.boosting.fit(past, horizon, options.metric), time.perf_counter()
+        cells = [everyone[at].between(0, int(end)) for (_, at), end in np.ndenumerate(ends[folds])]
+        results += forecast_with_trees(pipeline, trees, cells)
+        spent += time.perf_counter() - started
+    return replace(_gathered(results, ends, horizon, spent / ends.size), trees=trees)
+
+
+def _gathered(results: Sequence[Answer], ends: Integers, horizon: int, seconds: float) -> Backtests:
+    forecasts = np.full((len(results), horizon), np.nan)
     for row, answer in zip(forecasts, results, strict=True):
         if answer.forecast is not None:
             row[:] = answer.forecast.values[:, 0]
     failures = [one.notices[-1] for one in results if one.forecast is None]
-    failure = (
-        failures[-1].fields.get("cause", failures[-1]) if 2 * len(failures) > len(cells) else None
-    )
-    last = results[-len(everyone) :]
-    return Backtests(forecasts.reshape(*ends.shape, -1), spent / max(timed, 1), last, failure)
+    failed = 2 * len(failures) > len(results)
+    failure = failures[-1].fields.get("cause", failures[-1]) if failed else None
+    last = results[-ends.shape[1] :]
+    return Backtests(forecasts.reshape(*ends.shape, -1), seconds, last, failure)
 
 
 def _unpacked(packed: bytes) -> Any:

@@ -11,11 +11,10 @@ import pandas as pd
 import metadb
 from metarec.checks import check, check_count
 from metarec.engine.cutoffs import default_horizon
-from metarec.engine.options import LEVELS, Bounds, Families, Level, Options, Season, Spans
+from metarec.engine.options import LEVELS, Bounds, Exog, Families, Level, Options, Season, Spans
 from metarec.engine.run import Answer
 from metarec.io.dataset import Dataset
 from metarec.io.limits import RowCheck, any_rows, check_forecast
-from metarec.io.options import Column
 from metarec.learners.recommender import AUTO
 from metarec.notices import Notice, counted
 from metarec.online.calls import options_of, read
@@ -69,7 +68,7 @@ def tune(
     level: Level = LEVELS,
     *,
     budget: float = 60,
-    exog: Column | Sequence[Column] | None = None,
+    exog: Exog = None,
     future: Any = None,
     holidays: str | None = None,
     ignore: Spans = None,
@@ -126,13 +125,13 @@ def run(
     verdict, bench = session.verdict, session.bench
     weights = verdict.ensemble.weights
     improved = list(weights) != [RECOMMENDER]
-    searched = bench is not None and any(p.candidate is not None for p in bench.trials)
+    searched = bench is not None and not all(p.is_recommender for p in bench.trials)
     tried_covariates = bench is not None and any(t.pipeline.drivers for t in bench.complete)
     if not searched and session.ran_out:
         beyond = " beyond the covariates" * improved
         template = "A budget of {budget:g} s is too small to search" + beyond + "."
         notices.append(Notice("small_budget", template, budget=clock.budget))
-    elif tried_covariates and not any(pipeline.drivers for pipeline in weights):
+    elif tried_covariates and not any(p.drivers or p.takes_covariates(options) for p in weights):
         template = "The covariates did not help in the backtests, so they were not used."
         notices.append(Notice("covariates_unused", template))
     model = tuned_model(verdict.ensemble, options, first)
@@ -162,7 +161,7 @@ def leaderboard(bench: Bench | None, verdict: Verdict) -> pd.DataFrame:
     rows = [
         (
             trial.pipeline.name,
-            template_of(trial.pipeline.candidate) if trial.pipeline.candidate else "recommender",
+            template_of(own) if (own := trial.pipeline.candidate) else trial.pipeline.family,
             verdict.ensemble.weights.get(trial.pipeline, 0.0),
             trial.loss if np.isfinite(trial.loss) else np.nan,
             checked(trial.checking) / standing,
