@@ -98,10 +98,8 @@ class Study:
         folds = assign_folds(examples.windows, 4, seed=0)
         for features, own in (("all", examples), ("fast", replace(examples, features=blind))):
             for fold in range(4):
-                learning, judging = (
-                    own.take(folds != fold),
-                    own.take((folds == fold) & ~own.windows.simulated),
-                )
+                learning = own.take(folds != fold)
+                judging = own.take((folds == fold) & ~own.windows.simulated)
                 for name in ("general", "forest"):
                     trials.append(alone(f"{name} with {features} features", learning, judging))
         return pd.concat(trials)
@@ -113,10 +111,8 @@ class Study:
         held = windows.group.isin(HELD_OUT)
         free = self.database.subset(~held)
         free = free.subset(sample(free.windows(), self.args.training, seed=0))
-        layout, tunes = (
-            layout_of(free, "fast", None),
-            tuning_rows(free.windows(), list(LEARNERS), 0),
-        )
+        layout = layout_of(free, "fast", None)
+        tunes = tuning_rows(free.windows(), list(LEARNERS), 0)
         judges = self.database.subset(held & (~windows.simulated | (windows.origin == "event")))
         views = (free.subset(~tunes), free.subset(tunes & ~free.windows().simulated), judges)
         learning, tuning, judging = (examples_of(view, layout) for view in views)

@@ -183,10 +183,8 @@ def main() -> None:
             build(some, args.database, Preset(0, full_share=SLOW_SHARE), only=[], progress=progress)
         if args.only == "build":
             return
-        database, settings = (
-            metadb.Database.open(args.database),
-            replace(SETTINGS, progress=progress),
-        )
+        database = metadb.Database.open(args.database)
+        settings = replace(SETTINGS, progress=progress)
         trial = args.database.with_name(f"{args.database.name}-held-out")
         if not trial.exists():
             held = train_on(database, trial, settings, held_out=HELD_OUT)

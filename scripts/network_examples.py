@@ -201,10 +201,8 @@ def _stretched(piece: Track, end: int, stretch: float, rng: Generator) -> tuple[
     """With `stretch` steps for each of its own. No later value reaches the past."""
     before, after = int((end - 1) * stretch), max(int((len(piece.values) - end) * stretch), 1)
     places, time = end - 1 + np.arange(-before, after + 1) / stretch, np.arange(len(piece.values))
-    filled, nearest = (
-        np.interp(places, time, piece.filled),
-        places.round().astype(int).clip(0, time[-1]),
-    )
+    filled = np.interp(places, time, piece.filled)
+    nearest = places.round().astype(int).clip(0, time[-1])
     if stretch > 1:  # noise hides the straight lines
         size = np.abs(np.diff(piece.filled[:end][-200:])).mean() * log_uniform(rng, 0.15, 1)
         noise = size * rng.standard_normal(len(filled))

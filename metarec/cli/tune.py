@@ -121,10 +121,8 @@ def _tune(
     slow = str(output).lower().endswith(".xlsx")
     per_row = WORKBOOK_SECONDS_PER_ROW if slow else tune.SECONDS_PER_ROW
     with show_progress() as progress:
-        options, settings = (
-            options_of(given | {"progress": progress}),
-            SearchOptions(seed, trials, db),
-        )
+        options = options_of(given | {"progress": progress})
+        settings = SearchOptions(seed, trials, db)
         tuned, _, dataset = tune.run(file, options, clock, settings, per_row, check_outputs)
     print_notices(tuned.forecast.attrs.pop("notices"))
     click.echo(safe_text(tuned.summary), err=True)

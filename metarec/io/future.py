@@ -93,10 +93,8 @@ def _roles(future: Table, columns: Columns, options: ReadOptions) -> Columns:
     names = {plain(name): name for name in future.frame.columns}
     times = [names.get(plain(name)) for name in columns.time_names]
     if not times:  # or a rising covariate would be taken for the time
-        future, times = (
-            replace(future, frame=future.frame.assign(**{ROW: range(len(future.frame))})),
-            [ROW],
-        )
+        future = replace(future, frame=future.frame.assign(**{ROW: range(len(future.frame))}))
+        times = [ROW]
     zone = getattr(columns.axis.zone, "key", None) or getattr(columns.axis.zone, "zone", None)
     own = ReadOptions(
         time=times[0] if len(times) == 1 else None,

@@ -97,11 +97,9 @@ def fit(
     import autograd.numpy as traced
     from autograd.tracer import getval
 
-    rng, features, outcomes = (
-        np.random.default_rng(settings.seed),
-        examples.features,
-        examples.outcomes,
-    )
+    rng = np.random.default_rng(settings.seed)
+    features = examples.features
+    outcomes = examples.outcomes
     tokens = examples.index.tokens[: examples.index.panel_size]
     tokens = tokens[:, tokens.any(axis=0)]
     columns = np.stack([shortlist.columns for shortlist in shortlists])
@@ -121,10 +119,8 @@ def fit(
 
     def loss(weights: Weights, rows: Integers) -> Any:
         metric = draw_metrics(len(rows), rng)
-        shortlist, asked = (
-            Shortlist(columns[metric, rows], predicted[metric, rows]),
-            one_hot(metric, len(rows)),
-        )
+        shortlist = Shortlist(columns[metric, rows], predicted[metric, rows])
+        asked = one_hot(metric, len(rows))
         own = tokens[shortlist.columns.ravel()] @ weights["tokens"]
         keys = own.reshape(*shortlist.columns.shape, -1) + known_keys[shortlist.columns]
         landmarkers = shortlist.gather(features.landmarkers, rows)

@@ -64,10 +64,8 @@ def learn_tolerance(recommender: Recommender, tuning: Examples) -> float:
     if len(tuning) < FEWEST_FOR_TOLERANCE:
         return USUAL_TOLERANCE
     predicted = np.where(tuning.index.in_library, np.inf, predictions(recommender, tuning))
-    losses, weights = (
-        tuning.outcomes.losses[:, 0].astype(float),
-        tuning.outcomes.sample_weight[:, 0],
-    )
+    losses = tuning.outcomes.losses[:, 0].astype(float)
+    weights = tuning.outcomes.sample_weight[:, 0]
     return simplicity.learn_tolerance(predicted, tuning.index.complexities, losses, weights)
 
 

@@ -62,11 +62,9 @@ def sequences(features: MetaFeatures, metric: Array) -> Sequences:
 def fit(examples: Examples, settings: Training) -> Arrays:
     import torch
 
-    rng, features, panel = (
-        np.random.default_rng(settings.seed),
-        examples.features,
-        examples.index.panel_size,
-    )
+    rng = np.random.default_rng(settings.seed)
+    features = examples.features
+    panel = examples.index.panel_size
     tokens = torch.from_numpy(examples.index.tokens)
     start = new_layers(
         rng,

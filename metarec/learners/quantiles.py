@@ -143,10 +143,8 @@ def _fit_one(
     sides = np.repeat(np.array([-1, 1], np.float32), len(KNOTS))
 
     def loss(weights: Weights, rows: Integers) -> Any:
-        some, forecast = (
-            outlook.take(rows),
-            forecasts[rows, rng.integers(forecasts.shape[1], size=len(rows))],
-        )
+        some = outlook.take(rows)
+        forecast = forecasts[rows, rng.integers(forecasts.shape[1], size=len(rows))]
         misses = np.clip((truth[rows] - forecast) / some.yardstick, -FURTHEST, FURTHEST)[:, :, None]
         knots = _forward(weights, some.context, _step_inputs(some, forecast), traced.exp)
         beyond = np.nan_to_num(misses).astype(np.float32) * sides - knots

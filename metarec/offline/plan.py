@@ -146,10 +146,8 @@ class Plan:
         kinds = [kind for kind in GENERATED_KINDS if self.preset.kind_weights.get(kind)]
         for number in range(self.generated if kinds else 0):
             kind, id = kinds[number % len(kinds)], f"{self.seed}-{number}"
-            rng, origin = (
-                rng_for(GENERATED, id),
-                SCENARIO if number // len(kinds) % 3 and kind in SCENARIO_KINDS else GENERATED,
-            )
+            rng = rng_for(GENERATED, id)
+            origin = SCENARIO if number // len(kinds) % 3 and kind in SCENARIO_KINDS else GENERATED
             series = scenario(kind, rng, id) if origin == SCENARIO else generate(kind, rng, id)
             if rng.random() < WITH_COVARIATES:
                 series, origin = with_covariates(series, rng), SCENARIO

@@ -179,10 +179,8 @@ def _year(dates: Dates, step: float, rng: Generator) -> Array:
     in_year = (days - days.astype("datetime64[Y]")) // DAY
     effects = random_season(rng, 366, 366)[in_year] * log_uniform(rng, 0.02, 0.5)
     if rng.random() < 0.4:
-        start, lasts = (
-            rng.choice([334, 330, int(rng.integers(365))]),
-            rng.choice([31, int(rng.integers(7, 90))]),
-        )
+        start = rng.choice([334, 330, int(rng.integers(365))])
+        lasts = rng.choice([31, int(rng.integers(7, 90))])
         into = (in_year - start) % 365 / lasts
         effects += (into < 1) * rng.choice([1 + 0 * into, into]) * rng.normal(0.5, 0.5)
     if rng.random() < 0.4:

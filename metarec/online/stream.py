@@ -61,10 +61,8 @@ class Stream:
         """Add a number, a list or array of them, or a Series or frame with times. NaN is a gap."""
         known, new = self._series, Arrivals.of(values)
         series = self._opening(values, new) if known is None else _extended(known, new.after(known))
-        horizon, memory = (
-            self._options.horizon or 1,
-            self._memory.later(len(series) - len(known or ())),
-        )
+        horizon = self._options.horizon or 1
+        memory = self._memory.later(len(series) - len(known or ()))
         if (excess := len(series) - reach(series, horizon)) > 0:
             series = series.between(excess, len(series))
         options = replace(self._options, remembered=memory.for_engine(horizon))

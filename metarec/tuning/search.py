@@ -1,4 +1,4 @@
-"""The search, stage by stage: the recommender, covariates, boosting, T-Daub, then Bayesian search."""
+"""The search by stages: the recommender, covariates, boosting, T-Daub, then Bayesian search."""
 
 from collections import Counter
 from collections.abc import Sequence

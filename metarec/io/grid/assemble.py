@@ -178,10 +178,8 @@ def _unfinished(columns: Columns, grids: PanelGrids) -> tuple[int, Notice] | Non
     has_rows = ~np.isnan(rows)
     if grids.common is None or not columns.axis.dated or not has_rows.any():
         return None
-    grid, times = (
-        Grid(grids.common.calendar, grids.common.positions[has_rows]),
-        grids.distinct[has_rows],
-    )
+    grid = Grid(grids.common.calendar, grids.common.positions[has_rows])
+    times = grids.distinct[has_rows]
     if (last := unfinished_step(grid, times, rows[has_rows])) is None:
         return None
     notice = Notice(

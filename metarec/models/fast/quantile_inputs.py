@@ -172,10 +172,8 @@ def _without_season(
         pattern = seasonal_pattern(recent, season, season, decay=PATTERN_DECAY, shrink=True)
         before = np.arange(recent.width - past.width, 0) % season  # the first cycle stands for them
         values[rows] -= np.hstack([pattern[:, before], pattern[:, : recent.width]])
-        cycle, phases = (
-            pattern[:, recent.width :],
-            steps[rows] + np.array([-1, -2, 0])[:, None, None],
-        )
+        cycle = pattern[:, recent.width :]
+        phases = steps[rows] + np.array([-1, -2, 0])[:, None, None]
         ahead[:, rows] = cycle[np.arange(len(rows))[:, None], phases % season]
         swing[rows, 0] = np.abs(cycle).mean(axis=1)
     return Histories(values, past.lengths).with_values(values), ahead, swing
@@ -184,10 +182,8 @@ def _without_season(
 def _unadjusted(past: Histories, ages: _ByAge, pattern: Array, swing: Array) -> _Part:
     """What the seasonal adjustment took out, and what it would hide."""
     latest = past.tail(2 * LATEST)
-    changes, removed = (
-        np.diff(latest.values, axis=1, prepend=latest.values[:, :1]),
-        (past.last - ages.last) / ages.scale,
-    )
+    changes = np.diff(latest.values, axis=1, prepend=latest.values[:, :1])
+    removed = (past.last - ages.last) / ages.scale
     context = [
         np.log(swing / ages.scale + 0.01),
         4 * latest.mean(np.abs(latest.values) < 1e-9),

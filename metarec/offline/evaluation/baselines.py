@@ -33,10 +33,8 @@ def isac(training: Examples, metric: int, seed: int) -> Scorer:
     with quiet():
         clusters = KMeans(count, random_state=seed).fit(training.features.context)
     losses, overall = training.outcomes.losses[:, metric], _mean_losses(training, metric)
-    sample_weight, related = (
-        training.outcomes.sample_weight[:, metric],
-        training.index.family_numbers,
-    )
+    sample_weight = training.outcomes.sample_weight[:, metric]
+    related = training.index.family_numbers
     members = [clusters.labels_ == at for at in range(count)]
     means = np.array(
         [shrunk_mean(losses[own], sample_weight[own], overall, related) for own in members]
@@ -122,10 +120,8 @@ def _always(column: int, examples: Examples) -> Array:
 
 
 def _mean_losses(training: Examples, metric: int) -> Array:
-    losses, sample_weight = (
-        training.outcomes.losses[:, metric],
-        training.outcomes.sample_weight[:, metric],
-    )
+    losses = training.outcomes.losses[:, metric]
+    sample_weight = training.outcomes.sample_weight[:, metric]
     return shrunk_mean(losses, sample_weight, UNTRIED_LOSS, training.index.family_numbers)
 
 
