@@ -72,7 +72,14 @@ class Database:
 
     @classmethod
     def open(cls, path: str | PathLike[str]) -> "Database":
-        """Open a database, which a build may still be adding to."""
+        """Open a database, which a build may still be adding to.
+
+        Args:
+            path: Its folder.
+
+        Returns:
+            A view of the windows that it has now.
+        """
         folder = folder_of(path)
         manifest = read_manifest(folder)
         columns = [name for name in schema.WINDOWS.names if name not in schema.BULKY]
@@ -100,17 +107,38 @@ class Database:
         return self._windows.copy()
 
     def subset(self, rows: ArrayLike) -> "Database":
-        """A view of some windows, given as a mask or as distinct row numbers."""
+        """Narrow the view.
+
+        Args:
+            rows: A mask, or distinct row numbers.
+
+        Returns:
+            A view of just those windows.
+        """
         chosen = self._windows.iloc[np.asarray(rows)].reset_index(drop=True)
         return Database(self.path, self.manifest, chosen, self._shards)
 
     def feature_names(self, group: str) -> tuple[str, ...]:
-        """The names of a group's features, or none if the database lacks the group."""
+        """Name the features of a group.
+
+        Args:
+            group: "fast" or "full".
+
+        Returns:
+            Their names, or none if the database lacks the group.
+        """
         layout = self.manifest.features.get(group)
         return tuple(self.manifest.layouts[layout]) if layout else ()
 
     def features(self, group: str = "fast") -> Features:
-        """One group of features, such as "fast" or "full"."""
+        """Read one group of features.
+
+        Args:
+            group: "fast" or "full".
+
+        Returns:
+            Their names and values.
+        """
         names = self.feature_names(group)
         values = np.full((len(self), len(names)), np.nan, np.float32)
         computed, current = np.zeros(len(self), bool), np.zeros(len(self), bool)
@@ -130,7 +158,14 @@ class Database:
         return Features(names, values, computed)
 
     def histories(self, last: int | None = None) -> list[NDArray[np.float64]]:
-        """Each window's normalised history, oldest first, or only its `last` values."""
+        """Read the pasts.
+
+        Args:
+            last: Only so many of the latest values.
+
+        Returns:
+            Each window's normalised history, oldest first.
+        """
         return self._lists("history", last)
 
     def truths(self) -> list[NDArray[np.float64]]:
@@ -138,7 +173,15 @@ class Database:
         return list(self._truths)
 
     def tensor(self, metric: str = "mase", candidates: Sequence[str] | None = None) -> Tensor:
-        """Error, status and time of every cell, by "mase", "rmsse" or "smape"."""
+        """Read the performance tensor.
+
+        Args:
+            metric: "mase", "rmsse" or "smape".
+            candidates: Their names. By default, all, as `candidates` lists them.
+
+        Returns:
+            The error, status and time of every cell.
+        """
         shape = (len(self), len(self._names(candidates)))
         errors, seconds = np.full(shape, np.nan, np.float32), np.full(shape, np.nan, np.float32)
         status = np.full(shape, schema.NOT_RUN, np.int8)
@@ -153,7 +196,15 @@ class Database:
         return Tensor(errors, status, seconds)
 
     def forecasts(self, points: int = 12, candidates: Sequence[str] | None = None) -> Forecasts:
-        """Forecasts and true values at `points` steps that stand for each horizon equally."""
+        """Read the forecasts.
+
+        Args:
+            points: The number of steps, spread evenly over each horizon.
+            candidates: Their names. By default, all, as `candidates` lists them.
+
+        Returns:
+            Forecasts and true values, normalised.
+        """
         horizons = self._windows["horizon"].to_numpy()
         at = ((np.arange(points) + 0.5) * horizons[:, None] / points).astype(np.int64)
         values = np.full((len(self), len(self._names(candidates)), points), np.nan, np.float32)

@@ -57,35 +57,35 @@ class Study:
     args: argparse.Namespace
 
     def learners(self) -> pd.DataFrame:
-        learning, tuning, judging = self._split
+        learning, tuning, testing = self._split
         whole = fit_learners(learning, tuning, list(LEARNERS), Training())
-        scores = {name: scored(whole, judging, name) for name in (AUTO, *LEARNERS)}
-        scores |= scores_of(fit_baselines(learning, 0, seed=0), judging)
+        scores = {name: scored(whole, testing, name) for name in (AUTO, *LEARNERS)}
+        scores |= scores_of(fit_baselines(learning, 0, seed=0), testing)
         listed = list(scores)
         tied = with_ties(scores[AUTO].values, whole.index.complexities, whole.tolerance)
         scores["auto, the simplest of the tied"] = Scores(tied, np.nan)
         for left_out in LEARNERS:
             others = {name: own for name, own in whole.learners.items() if name != left_out}
             without = learn_mix(replace(whole, learners=others), tuning)
-            scores[f"auto without {left_out}"] = scored(without, judging)
-        trials, windows = run_trials(scores, judging, 0), judging.windows
+            scores[f"auto without {left_out}"] = scored(without, testing)
+        trials, windows = run_trials(scores, testing, 0), testing.windows
         simulated = learning.windows.simulated.sum()
         return trials.assign(
             listed=trials.method.isin(listed),
-            changing=trials.window.isin(windows.window[long_and_changing(judging)]),
+            changing=trials.window.isin(windows.window[long_and_changing(testing)]),
             event=trials.window.isin(windows.window[windows.simulated]),
             about=f"{len(learning):,} windows, {simulated:,} simulated; {whole.mix}",
         )
 
     def parts(self) -> pd.DataFrame:
-        learning, _, judging = self._split
+        learning, _, testing = self._split
         observed = learning.take(~learning.windows.simulated)
         return pd.concat(
             [
-                alone("general, another seed", learning, judging, seed=1),
-                alone("general without simulation", observed, judging),
-                alone("general without landmarkers", *map(no_landmarkers, (learning, judging))),
-                alone("lstm without earlier windows", *map(no_history, (learning, judging))),
+                alone("general, another seed", learning, testing, seed=1),
+                alone("general without simulation", observed, testing),
+                alone("general without landmarkers", *map(no_landmarkers, (learning, testing))),
+                alone("lstm without earlier windows", *map(no_history, (learning, testing))),
             ]
         )
 
@@ -99,9 +99,9 @@ class Study:
         for features, own in (("all", examples), ("fast", replace(examples, features=blind))):
             for fold in range(4):
                 learning = own.take(folds != fold)
-                judging = own.take((folds == fold) & ~own.windows.simulated)
+                testing = own.take((folds == fold) & ~own.windows.simulated)
                 for name in ("general", "forest"):
-                    trials.append(alone(f"{name} with {features} features", learning, judging))
+                    trials.append(alone(f"{name} with {features} features", learning, testing))
         return pd.concat(trials)
 
     @cached_property
@@ -115,8 +115,8 @@ class Study:
         tunes = tuning_rows(free.windows(), list(LEARNERS), 0)
         judges = self.database.subset(held & (~windows.simulated | (windows.origin == "event")))
         views = (free.subset(~tunes), free.subset(tunes & ~free.windows().simulated), judges)
-        learning, tuning, judging = (examples_of(view, layout) for view in views)
-        return learning, tuning, judging
+        learning, tuning, testing = (examples_of(view, layout) for view in views)
+        return learning, tuning, testing
 
 
 def scored(recommender: Recommender, examples: Examples, learner: str = AUTO) -> Scores:
@@ -125,11 +125,11 @@ def scored(recommender: Recommender, examples: Examples, learner: str = AUTO) ->
     return Scores(np.where(examples.index.in_library, np.inf, predicted), np.nan)
 
 
-def alone(method: str, learning: Examples, judging: Examples, seed: int = 0) -> pd.DataFrame:
+def alone(method: str, learning: Examples, testing: Examples, seed: int = 0) -> pd.DataFrame:
     """The trials of the learner that the method's name begins with."""
     name = next(name for name in LEARNERS if method.startswith(name))
     recommender = fit_learners(learning, learning.take(np.zeros(0, int)), [name], Training(seed))
-    return run_trials({method: scored(recommender, judging, name)}, judging, 0)
+    return run_trials({method: scored(recommender, testing, name)}, testing, 0)
 
 
 def no_landmarkers(examples: Examples) -> Examples:

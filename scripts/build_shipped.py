@@ -9,6 +9,7 @@ takes those settings, and trains on every source. It carries on where it was sto
 """
 
 import argparse
+import resource
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -191,6 +192,7 @@ def main() -> None:
             print(held.results.round(3).to_string(index=False), held.summary, sep="\n")
         if not args.held_out:
             train_on(database, args.output, settings, held_out=(), tuned=load(trial))
+    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB")
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from metarec.engine.options import LEVELS, PATIENCE, Bounds, Families, Level, Op
 from metarec.errors import MetarecError
 from metarec.io.dataset import OtherColumns
 from metarec.io.formats.frames import is_polars
+from metarec.io.options import Data
 from metarec.io.read import load
 from metarec.io.results import hand_back
 from metarec.learners.recommender import AUTO
@@ -33,10 +34,30 @@ def _frame(table: Any) -> pd.DataFrame:
 
 
 class Forecaster(BaseEstimator):
-    """Chooses models for one series or many in `fit`, and forecasts with them.
+    """`forecast` by scikit-learn's conventions.
 
-    The parameters are those of `metarec.forecast`, with `n_jobs` for `jobs`. After `fit`, `models_`
-    maps each series to the model that forecasts it, and `notices_` lists the notices.
+    After `fit`, `models_` maps each series to the model that forecasts it, and `notices_` lists the
+    notices.
+
+    Args:
+        horizon: The steps ahead. By default, by the frequency.
+        level: The coverages of the prediction intervals, in percent. None for no intervals.
+        season: The seasonal periods, or 1 for none. By default, the frequency's or the values'.
+        metric: The error to keep low: "mase" and "smape" aim at the median, "rmsse" at the mean.
+        only: The families to choose from, such as `["ets", "arima"]`.
+        models: The most models in the blend, by default 12. With 1, the one that is recommended.
+        model: Use this candidate, or this family's default, and choose nothing.
+        patience: Seconds per series to spend on a library model for each 1% of expected gain.
+        learner: "auto", or one of "forest", "degradation", "general" and "lstm".
+        recommender: The folder that `train` wrote. By default, the shipped recommender.
+        joint: Treat the series as one multivariate data set, which gets one choice.
+        holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
+        bounds: The lowest and highest possible value. Either may be None.
+        n_jobs: Processes. By default, all cores from 1,500 series up.
+
+    Examples:
+        >>> len(metarec.Forecaster(horizon=3).fit([3, 5, 6, 9, 11, 12]).predict())
+        3
     """
 
     def __init__(
@@ -72,10 +93,16 @@ class Forecaster(BaseEstimator):
         self.bounds = bounds
         self.n_jobs = n_jobs
 
-    def fit(self, y: Any, X: Any = None) -> Self:
-        """`y` is anything that `metarec.forecast` takes, and `X` a table of its covariates.
+    def fit(self, y: Data, X: Data | None = None) -> Self:
+        """Choose the models, and forecast.
 
-        `X` has the times and ids of `y`, as columns or as its index, or else rows in their order.
+        Args:
+            y: Anything that `metarec.forecast` takes.
+            X: A table of covariates, with the times and ids of `y` as columns or as its index, or
+                else with rows in their order.
+
+        Returns:
+            This forecaster.
         """
         self._given = None if X is None else (deepcopy(y), _frame(X))
         options = self._options(self.horizon, self._given and self._given[1])
@@ -88,10 +115,15 @@ class Forecaster(BaseEstimator):
         self.notices_ = list(frame.attrs["notices"])
         return self
 
-    def predict(self, horizon: int | None = None, X: Any = None) -> Any:
-        """The frame that `metarec.forecast` gives. Models are chosen afresh for another horizon.
+    def predict(self, horizon: int | None = None, X: Data | None = None) -> pd.DataFrame:
+        """Give the forecast.
 
-        `X` holds the future of the covariates that `fit` was given.
+        Args:
+            horizon: Another number of steps, for which the models are chosen afresh.
+            X: The future of the covariates that `fit` was given.
+
+        Returns:
+            The frame that `metarec.forecast` gives.
         """
         self._check_fitted()
         if X is not None:
@@ -106,8 +138,15 @@ class Forecaster(BaseEstimator):
             return finished(self._frame.copy(), self._answers, self._dataset)
         return finished(*forecast_all(self._dataset, self._options(horizon)), self._dataset)
 
-    def score(self, y: Any) -> float:
-        """Minus the mean error on the values that follow those fitted, so that higher is better."""
+    def score(self, y: Data) -> float:
+        """Evaluate the forecast.
+
+        Args:
+            y: The values that follow those fitted.
+
+        Returns:
+            Minus the mean error in `metric`, so that higher is better.
+        """
         self._check_fitted()
         known, later = {one.id: one for one in self._dataset.series}, load(y).series
         if len(known) == len(later) == 1:

@@ -42,7 +42,7 @@ RANKS = ["ranked_windows", *(f"hit_at_{k}" for k in HITS), "model_rank", "p_rank
     type=click.Choice(COMPARISONS),
     default="fast",
     show_default=True,
-    help="Rank among the fast tier, with each slow family's usual model, or among all.",
+    help="Rank among the fast tier, with each library family's default, or among all.",
 )
 @click.option("--windows", type=int, metavar="N", help="Use a sample of about N windows.")
 @click.option("--seed", type=int, default=0, show_default=True)

@@ -63,7 +63,6 @@ class Options:
     joint: bool = False
     holidays: str | None = None
     reading: ReadOptions = field(default_factory=ReadOptions)
-    """Its `drivers` are the columns of `exog`."""
     jobs: int | None = None
     scheduler: str | None = None
     progress: Progress = silent

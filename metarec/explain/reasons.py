@@ -94,7 +94,7 @@ def _the_series(ranking: Ranking) -> str:
     kind = "" if window.frequency is None or window.kind == "other" else f"{window.kind} "
     values = counted(len(window.history), f"{kind}value")
     if ranking.group_size > 1:
-        return f"The data set has {ranking.group_size:,} series, judged together on {values}."
+        return f"The data set has {ranking.group_size:,} series, ranked together on {values}."
     if len(window.history) <= rules.FEW_VALUES:
         return f"The series has only {values}."
     if window.is_constant:

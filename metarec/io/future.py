@@ -24,8 +24,8 @@ ROW = "row of the future"
 def covariates_in(table: Table, future: Table, options: ReadOptions) -> list[Column]:
     """The table's columns that are not to be forecast: those named, or else the future's."""
     own, later = ({plain(name): name for name in one.frame.columns} for one in (table, future))
-    if options.drivers:
-        return [one for one in options.drivers if plain(str(one)) not in later.keys() - own]
+    if options.exog:
+        return [one for one in options.exog if plain(str(one)) not in later.keys() - own]
     targets = {plain(str(one)) for one in several(options.target)}
     filled = (key for key, name in later.items() if future.frame[name].map(as_text).any())
     return [own[key] for key in filled if key in own.keys() - targets]
@@ -100,7 +100,7 @@ def _roles(future: Table, columns: Columns, options: ReadOptions) -> Columns:
         time=times[0] if len(times) == 1 else None,
         id=[names[plain(name)] for name in columns.id_names if plain(name) in names] or "none",
         repeats="count",
-        drivers=list(names.values()),
+        exog=list(names.values()),
     )
     own = replace(own, dayfirst=options.dayfirst, decimal=options.decimal, timezone=zone)
     try:

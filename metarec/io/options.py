@@ -1,18 +1,21 @@
 """What a user can say about how their data is to be read."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any
+from os import PathLike
+from typing import Any, Protocol
 
+from numpy.typing import ArrayLike
 from pandas.tseries.frequencies import to_offset
 
 from metarec.checks import several
 from metarec.errors import MetarecError
 from metarec.io.limits import MAX_LENGTH
 from metarec.io.table import find_column, plain
+from metarec.series.series import Series
 
 Column = str | int
 """A column's name, or its number from 1."""
@@ -33,6 +36,17 @@ ALIAS = re.compile(
     r"\d*(B?[YQM][SE]|SM[SE]|CBM[SE]|L?WOM|[WBC]|c?bh)(-[A-Z0-9]+)?|(\d*(D|h|min|s|ms|us)){1,4}"
 )
 """Checked before pandas sees it, since pandas warns of former aliases where it could refuse."""
+
+
+class Columnar(Protocol):
+    """A pandas, polars or Dask frame, or an Arrow table."""
+
+    @property
+    def columns(self) -> object: ...
+
+
+Data = str | PathLike[str] | ArrayLike | Mapping[str, ArrayLike] | Columnar | Series
+"""A path, or values in memory."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +71,7 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     timezone: str | None = None
-    drivers: Sequence[Column] = ()
+    exog: Sequence[Column] = ()
     """Covariates: columns that are never taken for series."""
     future: Any = field(default=None, compare=False)
     """A file or frame with the covariates' later values."""
@@ -91,7 +105,7 @@ class ReadOptions:
 
     @property
     def seasons(self) -> tuple[int, ...] | None:
-        """The seasons as a Series holds them. A season of 1 means that there is none."""
+        """The seasonal periods as a Series holds them. A period of 1 means that there is none."""
         given = several(self.season)
         return tuple(sorted({int(season) for season in given} - {1})) if given else None
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from metarec.checks import several
 from metarec.errors import MetarecError
@@ -17,7 +18,7 @@ from metarec.io.grid.assemble import assemble
 from metarec.io.layout.columns import assign_roles
 from metarec.io.layout.shapes import reshape
 from metarec.io.limits import out_of_memory
-from metarec.io.options import Column, ReadOptions
+from metarec.io.options import Column, Data, ReadOptions
 from metarec.io.results import hand_back, index_frame, with_keys
 from metarec.io.table import Log, Table
 from metarec.notices import PlainList, group_notices
@@ -50,7 +51,7 @@ def load(data: Any, options: ReadOptions | None = None) -> Dataset:
 
 
 def read(
-    data: Any,
+    data: Data,
     *,
     time: Column | None = None,
     target: Column | Sequence[Column] | None = None,
@@ -65,12 +66,35 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     timezone: str | None = None,
-) -> Any:
-    """Read a file or a frame as the commands do, into a long frame of `unique_id`, `ds` and `y`.
+) -> pd.DataFrame:
+    """Read a file or a frame as every other call does.
 
-    The options are those of the commands. Gaps are rows with NaN. Where several columns make the
-    id, they follow. Every guess and repair is listed in the frame's `attrs["notices"]`. Polars in
-    gives polars out.
+    A column is given by its name, or by its number from 1.
+
+    Args:
+        data: A path, a list or array, a pandas or polars Series, or a long or wide frame.
+        time: The column of dates or steps.
+        target: The columns of values.
+        id: The columns that name the series, or "none" for one series.
+        series: The ids to keep.
+        sheet: A sheet of a workbook, or a file in a zip archive.
+        freq: The time step: a pandas alias, or a word such as "monthly".
+        season: The seasonal periods, or 1 for none. By default, the frequency's or the values'.
+        dayfirst: Whether 01/02/2024 is in February.
+        repeats: How rows in one step combine: "mean", "sum", "first", "last", "min", "max" or
+            "count".
+        absent: Whether a step without a row is a "gap" or a "zero".
+        decimal: The decimal mark, "." or ",".
+        encoding: The text encoding, such as "cp1251".
+        timezone: The zone of local times, or the one to convert to.
+
+    Returns:
+        A long frame of `unique_id`, `ds`, `y` and any key columns. Gaps are rows with NaN, and
+        `attrs["notices"]` lists every guess and repair. Polars in gives polars out.
+
+    Examples:
+        >>> list(metarec.read("sales.csv").columns)
+        ['unique_id', 'ds', 'y']
     """
     options = ReadOptions(
         time, target, id, series, sheet, freq, season, dayfirst, repeats, absent, decimal,
@@ -98,7 +122,7 @@ def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
     table = _table(data, options, log)
     future = None if options.future is None else _future_table(options)
     if future is not None:
-        options = replace(options, drivers=covariates_in(table, future, options))
+        options = replace(options, exog=covariates_in(table, future, options))
     if options.season is None:
         options = replace(options, season=table.frame.attrs.get("season"))
     if table.ids and options.target is not None and options.series is None:

@@ -27,16 +27,16 @@ def fit(examples: Examples, settings: Training) -> Arrays:
     members = (classes[:, None] == np.arange(classes.max() + 1)).astype(np.float32)
     means, inputs = _class_means(losses, members), examples.features.context
     degradation = np.minimum(means / np.nanmin(means, axis=2, keepdims=True), WORST_DEGRADATION)
-    # Divided by the middling candidate's degradation, each is a relative loss again.
-    middling = np.minimum(1 / np.nanmin(means, axis=2), WORST_DEGRADATION)
-    targets = [*degradation.transpose(2, 0, 1), middling]
+    # Divided by the median candidate's degradation, each is a relative loss again.
+    median = np.minimum(1 / np.nanmin(means, axis=2), WORST_DEGRADATION)
+    targets = [*degradation.transpose(2, 0, 1), median]
 
     trees, sample_weight = [], examples.outcomes.sample_weight
     for done, target in enumerate(targets):
         settings.progress("Training degradation", done, len(targets))
         run = ~np.isnan(target[:, 0])
-        if run.sum() < LEAST_LEAF:  # too little to go on: it is taken for a middling class
-            run, target = np.ones(len(run), bool), middling
+        if run.sum() < LEAST_LEAF:  # too little to go on: it is taken for the median class
+            run, target = np.ones(len(run), bool), median
         forest = RandomForestRegressor(
             TREES,
             max_features="sqrt",
@@ -49,7 +49,7 @@ def fit(examples: Examples, settings: Training) -> Arrays:
     settings.progress("Training degradation", len(targets), len(targets))
 
     arrays = flatten(trees, [tree.tree_.value[:, :, 0] for tree in trees]) | {"classes": classes}
-    spreads = np.log(middling).clip(LEAST_SPREAD)
+    spreads = np.log(median).clip(LEAST_SPREAD)
     offsets = np.empty((len(KINDS), len(METRICS), len(classes)), np.float32)
     alone = np.arange(len(classes))
     for metric in range(len(METRICS)):
@@ -92,7 +92,7 @@ def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
 
 
 def degradations(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
-    """(windows, classes + 1). The last is that of a middling candidate."""
+    """(windows, classes + 1). The last is that of the median candidate."""
     trees = np.broadcast_to(np.arange(len(arrays["roots"])), (len(features), len(arrays["roots"])))
     votes = walk(arrays, features.context, trees)[:, :, metric]
     return votes.reshape(len(features), int(arrays["classes"].max()) + 2, -1).mean(axis=2)

@@ -88,7 +88,22 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Family:
-    """The candidates of one algorithm."""
+    """The candidates of one algorithm.
+
+    Args:
+        name: What `only=` calls it.
+        summary: One line for `metarec models`.
+        candidates: From `grid`.
+        usual: The name of its default candidate. By default, the first.
+        seconds: The rough time of one fit, by which a build shares out its work.
+        joint: Whether its methods learn from all the rows of a multivariate data set at once.
+
+    Examples:
+        >>> @metarec.each_series
+        ... def recent_max(past, horizon, *, span):
+        ...     return [past.values[-span:].max()] * horizon
+        >>> family = metarec.Family("recent_max", "A peak", metarec.grid(recent_max, span=[3]))
+    """
 
     name: str
     summary: str
@@ -96,15 +111,12 @@ class Family:
     _: KW_ONLY
     tier: Tier = "slow"
     usual: str = ""
-    """The name of the candidate that people would try first. By default the first listed."""
     extra: str | None = None
     """The optional part of the install that it needs."""
     seconds: float = 0.1
-    """The rough time of one fit, by which a build shares out its work."""
     to_code: Callable[..., str] | None = None
     """Writes a candidate as a snippet in its own library."""
     joint: bool = False
-    """Whether its methods learn from all the rows of a multivariate data set at once."""
 
     def __post_init__(self) -> None:
         members = tuple(replace(c, family=self.name, tier=self.tier) for c in self.candidates)
@@ -125,7 +137,24 @@ def grid(
     needs: Iterable[Trait] = (),
     **choices: Sequence[Any],
 ) -> list[Candidate]:
-    """A candidate for every combination of the listed parameters and representations."""
+    """Make a candidate of every combination of hyperparameters and representations.
+
+    Args:
+        method: A function of (past, horizon, **hyperparameters), as `each_series` gives it.
+        representation: Those to fit on, from `metarec.families`.
+        needs: The traits that a series must have, from `metarec.families.Trait`.
+        choices: For each hyperparameter, its values.
+
+    Returns:
+        The candidates, named after the function and their settings.
+
+    Examples:
+        >>> @metarec.each_series
+        ... def recent_max(past, horizon, *, span):
+        ...     return [past.values[-span:].max()] * horizon
+        >>> metarec.grid(recent_max, span=[3, 12])
+        [<Candidate recent_max:span=3>, <Candidate recent_max:span=12>]
+    """
     return [
         Candidate(method, tuple(zip(choices, values, strict=True)), form, frozenset(needs))
         for values in itertools.product(*choices.values())
@@ -144,7 +173,20 @@ def retired(version: int, *candidates: Candidate) -> list[Candidate]:
 
 
 def each_series(method: Method) -> Method:
-    """Lift `method(past: History, horizon, **parameters) -> (horizon,)` to the contract."""
+    """Turn a method for one series into one for many.
+
+    Args:
+        method: A function of (past, horizon, **hyperparameters) that gives `horizon` values. `past`
+            has `values`, `seasons`, `season`, `frequency`, `dates` and `drivers`.
+
+    Returns:
+        A function for `grid`.
+
+    Examples:
+        >>> @metarec.each_series
+        ... def recent_max(past, horizon, *, span):
+        ...     return [past.values[-span:].max()] * horizon
+    """
 
     @functools.wraps(method)
     def lifted(past: Histories, horizon: int, **parameters: Any) -> Array:

@@ -68,7 +68,14 @@ def _built_in() -> dict[str, Candidate]:
 
 
 def register(family: Family) -> None:
-    """Add a family for the rest of this process, or replace one that was added before."""
+    """Add a family for the rest of this process, or replace one that was added before.
+
+    Args:
+        family: Your own.
+
+    Examples:
+        >>> metarec.register(family)  # doctest: +SKIP
+    """
     _registered[family.name] = _checked(family, others=_registered.values())
 
 
@@ -125,7 +132,7 @@ def _checked(family: Family, others: Iterable[Family]) -> Family:
     repeated = next((name for name in own if names[name] > 1), None)
     faults = {
         "Leave the tier of {name} as 'slow': only ours can be 'fast'.": family.tier != "slow",
-        "The usual candidate of {name}, {usual}, is not among its candidates. "
+        "The default candidate of {name}, {usual}, is not among its candidates. "
         "Give a whole name, such as {first}.": family.usual not in own,
         "There is already a family {name!r}. Choose another name.": any(
             other.name == family.name for other in taken

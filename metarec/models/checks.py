@@ -38,15 +38,24 @@ class _Problem(Exception):
 def check_family(family: Family) -> None:
     """Run every candidate on small made-up series, and raise a MetarecError if any misbehaves.
 
-    A forecast must have the right shape, be finite, and be the same each time and in any unit.
-    A method must be silent, and leave its inputs and the global random state alone. Unless the
-    family is joint, a row's forecast must not depend on its padding or on other rows.
+    A forecast must have the right shape, be finite, and be the same each time and in any unit. A
+    method must be silent, and leave its inputs and the global random state alone. Unless the family
+    is multivariate, a row's forecast must not depend on its padding or on other rows.
+
+    Args:
+        family: Your own.
+
+    Examples:
+        >>> @metarec.each_series
+        ... def recent_max(past, horizon, *, span):
+        ...     return [past.values[-span:].max()] * horizon
+        >>> metarec.check_family(metarec.Family("peak", "", metarec.grid(recent_max, span=[3])))
     """
     check_type("family", family, Family, "a metarec.Family")
     names = [candidate.name for candidate in family.candidates]
     problems = [f"{name} is listed twice" for name in dict.fromkeys(names) if names.count(name) > 1]
     if family.usual not in names:
-        problems.append(f"the usual candidate {family.usual} is not among the candidates")
+        problems.append(f"the default candidate {family.usual} is not among the candidates")
     for candidate in family.candidates:
         try:
             _check(candidate, family.joint)

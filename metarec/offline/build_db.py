@@ -10,7 +10,7 @@ from typing import Any
 from metarec.checks import check_choice, check_count, check_seconds, check_type, several
 from metarec.errors import MetarecError
 from metarec.io.limits import check_horizon
-from metarec.io.options import Column, ReadOptions
+from metarec.io.options import Column, Data, ReadOptions
 from metarec.notices import Notice
 from metarec.offline.build import Built, build
 from metarec.offline.builtin import builtin_collections
@@ -28,7 +28,7 @@ MOST_NOTICES = 10
 
 
 def build_db(
-    data: Any = None,
+    data: Data | Sequence[str | PathLike[str]] | None = None,
     output: str | PathLike[str] = DEFAULT_DATABASE,
     *,
     preset: str | Preset | None = None,
@@ -45,23 +45,34 @@ def build_db(
     progress: Progress = silent,
     **reading: Any,
 ) -> Built:
-    """Build a meta-database in the folder `output`, or extend the one that is there.
+    """Measure the candidates on windows of your series, and keep the results in a meta-database.
+
+    An existing database is extended. A build that was stopped, in any way, carries on when it is
+    called again.
 
     Args:
         data: A file, a folder, a list of them, or a frame. By default, built-in public data.
+        output: The folder of the database.
         preset: "quick", "standard" (the default) or "full": a fixed, seeded amount of work.
-        budget: Seconds for the whole call. What the fast tier leaves goes to the slow tier.
+        budget: Seconds for the whole call. What the fast tier leaves goes to the library models.
         simulate: Simulated series to add for each observed one.
         horizon: The horizons that most windows get. By default, each frequency's usual ones.
         exog: The columns of covariates. One with any future is taken to be known in advance.
         holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
-        only: The slow families to run. The fast tier always runs.
+        only: The library families to run. The fast tier always runs.
         joint: Whether the columns of each file are one multivariate data set.
-        jobs: Processes on this machine. By default one for each core.
-        scheduler: The address of a Dask scheduler, to use its workers instead.
-        reading: The options of `metarec.read`, for every file.
+        jobs: Processes on this machine. By default, one for each core.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        seed: Other seeds draw other windows.
+        progress: A function of (stage, done, total).
+        reading: The options of `read`, for every file.
 
-    A build that was stopped, in any way, carries on when it is called again.
+    Returns:
+        The database's path, its number of windows and the notices. It serves as a path.
+
+    Examples:
+        >>> metarec.build_db("sales.csv", "sales-db", horizon=12, only=[]).windows > 50
+        True
     """
     started = time.monotonic()
     check_type("output", output, str | PathLike, "the path of a folder")
@@ -74,7 +85,7 @@ def build_db(
     heard: list[Notice] = []
     for one in several(horizon):
         check_horizon(one)
-    options = replace(ReadOptions(**reading), drivers=several(exog))
+    options = replace(ReadOptions(**reading), exog=several(exog))
     collections = _collections(data, options, joint, heard.append, holidays)
     with Workers(jobs, scheduler) as workers:
         amounts = preset_for(preset, budget, workers.size())

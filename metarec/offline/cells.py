@@ -70,7 +70,7 @@ def _paced(cases: Sequence[Case], family: Family) -> Iterator[tuple[float, Cell]
 
 
 def _choices(cases: Sequence[Case], family: Family) -> Iterator[tuple[Case, Candidate]]:
-    """Each case's usual candidate and sometimes one more, then the rest in rounds."""
+    """Each case's default candidate and sometimes one more, then the rest in rounds."""
 
     def ranked(case: Case) -> list[Candidate]:
         order = rng_for(case.key, family.name).permutation(len(family.candidates))

@@ -111,13 +111,13 @@ def _read(
     listed = (*description.known, *description.past)
     if (description.own_columns or listed) and reading.target is None:
         reading = replace(reading, target="y")
-    dataset = load(data, replace(reading, drivers=reading.drivers or listed))
+    dataset = load(data, replace(reading, exog=reading.exog or listed))
     for notice in map(as_notice, dataset.notices):
         notify(
             notice.within("{file}: {notice}", file=data.name) if isinstance(data, Path) else notice
         )
     dataset = with_covariates(
-        align(dataset) if joint else dataset, reading.drivers or listed, holidays
+        align(dataset) if joint else dataset, reading.exog or listed, holidays
     )
     return tuple(_known_throughout(one, description.known) for one in dataset.series)
 

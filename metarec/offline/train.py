@@ -65,7 +65,7 @@ def train(
     seed: int = 0,
     progress: Progress = silent,
 ) -> Trained:
-    """Train a recommender on a meta-database, and save it in the folder `output`.
+    """Train a recommender on a meta-database.
 
     By default it starts from the shipped recommender, and learns beside it.
 
@@ -74,40 +74,42 @@ def train(
         output: The folder for the recommender.
         learner: Train only this one of "forest", "degradation", "general" and "lstm", or "auto".
         features: "fast", or "all" to add the slow features.
-        base: "shipped", or the folder of a recommender to adapt. None starts afresh. So does
-            "auto" if `learner`, `features`, `balance` or `pca` is given, or if the database has
-            other features than the shipped recommender.
+        base: "shipped", or the folder of a recommender to adapt. None starts afresh. So does "auto"
+            if `learner`, `features`, `balance` or `pca` is given, or if the database has other
+            features than the shipped recommender.
         balance: How the forest balances classes: "none", "priors", "balanced" or "downsample".
         pca: The general learner sees so many principal components in place of the features.
         seed: Seeds the learners and the choice of held-out series.
         progress: A function of (stage, done, total).
+
+    Returns:
+        Its path and its results on held-out windows. It serves as `recommender=`.
+
+    Examples:
+        >>> mine = metarec.train("sales-db", "sales-recommender")  # doctest: +SKIP
+        >>> metarec.forecast("sales.csv", recommender=mine)  # doctest: +SKIP
     """
-    given = {"learner": learner, "features": features, "balance": balance, "pca": pca}
-    own = {"learner": learner or AUTO, "features": features or "fast"}
-    check_choice("learner", own["learner"], LEARNER_NAMES)
+    asked = any(one is not None for one in (learner, features, balance, pca))
+    learner, features = learner or AUTO, features or "fast"
+    check_choice("learner", learner, LEARNER_NAMES)
     settings = Training(seed=seed, balance=balance or "none", pca=pca, progress=progress)
-    if base not in (AUTO, None) and (*own.values(), settings.balance, pca) != (
-        AUTO,
-        "fast",
-        "none",
-        None,
-    ):
+    usual = (learner, features, settings.balance, pca) == (AUTO, "fast", "none", None)
+    if base not in (AUTO, None) and not usual:
         raise MetarecError(
             "adapting_keeps_settings",
             "An adapted recommender keeps the learners and features of the one it comes from. "
             "Leave out {--from}, or leave out {--learner}, {--features}, {--balance} and {--pca}.",
         )
     storage.check_output(output)
-    afresh = base is None or (base == AUTO and any(one is not None for one in given.values()))
+    afresh = base is None or (base == AUTO and asked)
     start = None if afresh else storage.load("shipped" if base == AUTO else base)
     with database_errors():
         database = metadb.Database.open(db)
-    chosen, wanted = own.values()
     if not start or start.scaler.feature_set == feature_set_of(database.manifest, database.path):
-        return train_on(database, output, settings, chosen, start, wanted)
+        return train_on(database, output, settings, learner, start, features)
     if base != AUTO:
         with remeasured(database, start.scaler.feature_set, progress) as copy:
-            return train_on(copy, output, settings, chosen, start, wanted)
+            return train_on(copy, output, settings, learner, start, features)
     template = (
         "{db} has older features than the shipped recommender, so training started afresh. "
         "With {--from:shipped}, its windows are measured again and it starts from that."
@@ -137,23 +139,23 @@ def train_on(
     held = held if held_out is None else windows.group.isin(held_out).to_numpy()
     later, earlier = split_in_time(windows, LATER_SHARE) if base else (held, ~held)
     layout = layout_of(database.subset(earlier & ~held), features, base, settings.progress)
-    learning, judging = (
+    learning, testing = (
         examples_of(database.subset(rows), layout, settings.progress)
         for rows in (earlier & ~held, (later | held) & ~windows.simulated)
     )
     names, lacking = affordable(learner, len(learning))
     if base is None:
-        tunes = hold_out(judging.windows, 0.5, settings.seed) & (tuned is None)
-        recommender = fitting.fit_learners(learning, tuned or judging.take(tunes), names, settings)
+        tunes = hold_out(testing.windows, 0.5, settings.seed) & (tuned is None)
+        recommender = fitting.fit_learners(learning, tuned or testing.take(tunes), names, settings)
         recommender = fitting.fit_forecasting(recommender, learning, settings)
     else:
         # The results are of the held-out series' latest windows, or else of the very latest.
         last = windows.window[split_in_time(windows, LATER_SHARE / (1 if held.any() else 2.5))[0]]
-        tested = judging.windows.window.isin(windows.window[held] if held.any() else last)
-        newest = tested & judging.windows.window.isin(last)
+        tested = testing.windows.window.isin(windows.window[held] if held.any() else last)
+        newest = tested & testing.windows.window.isin(last)
         tunes = ~(newest if newest.sum() >= FEWEST_TESTED else tested).to_numpy()
-        recommender = adapt(base, learning, judging.take(tunes), names, settings)
-    results, summary = _results(recommender, base, learning, judging.take(~tunes), database)
+        recommender = adapt(base, learning, testing.take(tunes), names, settings)
+    results, summary = _results(recommender, base, learning, testing.take(~tunes), database)
     about = {
         "windows": len(learning),
         "simulated_windows": int(learning.windows.simulated.sum()),
@@ -203,22 +205,22 @@ def _results(
     recommender: Recommender,
     base: Recommender | None,
     learning: Examples,
-    judging: Examples,
+    testing: Examples,
     database: metadb.Database,
 ) -> tuple[pd.DataFrame, str]:
     columns = ["method", "mase", "relative_loss"]
-    if not len(judging):
+    if not len(testing):
         return pd.DataFrame(
             columns=columns
         ), "All the series are related, so none could be held out."
     best = _best_single(learning)
-    errors = {f"best single: {learning.index.names[best]}": _single_errors(judging, best)}
+    errors = {f"best single: {learning.index.names[best]}": _single_errors(testing, best)}
     own = partial(Options.of, level=None, recommender=recommender)
     ways = {"before adapting, blended": own(recommender=base)} if base else {}
     ways |= {name: own(models=1, learner=name) for name in [*recommender.learners, AUTO]}
-    errors |= errors_of(ways | {BLEND: own()}, database, judging)
+    errors |= errors_of(ways | {BLEND: own()}, database, testing)
     rows = [
-        (name, np.nanmean(error[:, 0]), np.nanmean(judging.outcomes.relative(error)[:, 0]))
+        (name, np.nanmean(error[:, 0]), np.nanmean(testing.outcomes.relative(error)[:, 0]))
         for name, error in errors.items()
     ]
     results = pd.DataFrame(rows, columns=columns)
@@ -226,7 +228,7 @@ def _results(
     change = results.relative_loss.iloc[-1] / results.relative_loss.iloc[rival] - 1
     held = "series or times" if base else "series"
     summary = (
-        f"On {len(judging):,} windows of held-out {held}, the blend's relative loss is "
+        f"On {len(testing):,} windows of held-out {held}, the blend's relative loss is "
         f"{abs(change):.1%} {'lower' if change < 0 else 'higher'} than {what}."
     )
     if base is not None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from metarec.engine.run import Forecast
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.limits import MAX_VALUES, RowCheck, any_rows, check_size
+from metarec.io.options import Data
 from metarec.io.results import hand_back, index_frame
 from metarec.learners.recommender import AUTO
 from metarec.learners.storage import RecommenderSource
@@ -33,6 +34,10 @@ from metarec.online.display import as_html, as_text
 from metarec.runtime.progress import Progress, silent
 from metarec.series.series import Series
 from metarec.series.splitter import Folds, backtest_origins
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 ERRORS = ["error", "baseline_error"]
 NEGLIGIBLE = 1e-9
@@ -52,17 +57,17 @@ class Backtest:
     _dataset: Dataset
 
     @property
-    def forecasts(self) -> Any:
+    def forecasts(self) -> pd.DataFrame:
         """Every step: the columns of `forecast`, with `cutoff`, the true `y` and the `baseline`."""
         return hand_back(self._forecasts, self._dataset)
 
     @property
-    def cutoffs(self) -> Any:
+    def cutoffs(self) -> pd.DataFrame:
         """`unique_id`, `cutoff`, `error`, `baseline_error`, `ratio`, coverages and `model`."""
         return hand_back(self._cutoffs, self._dataset)
 
     @property
-    def summary(self) -> Any:
+    def summary(self) -> pd.DataFrame:
         """`unique_id`, the number of `cutoffs`, and the means over them."""
         return hand_back(self._summary, self._dataset)
 
@@ -72,8 +77,19 @@ class Backtest:
         means = self._summary.drop(columns=["unique_id", "cutoffs"]).mean().to_frame().T
         return {name: float(value) for name, value in with_ratio(means).iloc[0].items()}
 
-    def plot(self, *, series: Any = None, history: int | None = None, ax: Any = None) -> Any:
-        """A matplotlib figure of each cut-off's forecast over what really happened."""
+    def plot(
+        self, *, series: object = None, history: int | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw each cut-off's forecast over what really happened.
+
+        Args:
+            series: One id, or a list of up to 40. By default, the first six.
+            history: How many past values to show.
+            ax: The matplotlib axes to draw one series in.
+
+        Returns:
+            A matplotlib figure.
+        """
         from metarec.plots.frames import plot_frame
 
         return plot_frame(self._forecasts, self._dataset, series, history, ax)
@@ -86,7 +102,7 @@ class Backtest:
 
 
 def backtest(
-    data: Any,
+    data: Data,
     horizon: int | None = None,
     level: Level = LEVELS,
     *,
@@ -94,7 +110,7 @@ def backtest(
     step: int | None = None,
     season: Season = None,
     exog: Exog = None,
-    future: Any = None,
+    future: Data | None = None,
     holidays: str | None = None,
     ignore: Spans = None,
     bounds: Bounds = None,
@@ -110,12 +126,43 @@ def backtest(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
-    **reading: Any,
+    **reading: object,
 ) -> Backtest:
-    """Forecast from several earlier cut-offs, choosing afresh at each, and compare with the truth.
+    """Evaluate `forecast` on rolling origins, choosing afresh at each, against seasonal naive.
 
-    The cut-offs are `step` apart, by default a horizon where there is room. The other options are
-    those of `forecast`.
+    Args:
+        data: A path, a list or array, a pandas or polars Series, or a long or wide frame.
+        horizon: The steps ahead. By default, as far as covariates are known, or by the frequency.
+        level: The coverages of the prediction intervals, in percent. None for no intervals.
+        cutoffs: The number of origins for each series. The last is one horizon before its end.
+        step: The steps between them. By default a horizon, where there is room.
+        season: The seasonal periods, or 1 for none. By default, the frequency's or the values'.
+        exog: The columns of covariates. Last rows with an empty target hold their future.
+        future: A file or frame with the covariates' future, like statsforecast's `X_df`.
+        holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
+        ignore: The start and end of a span that will not recur, or a list of such pairs.
+        bounds: The lowest and highest possible value. Either may be None.
+        fit: Fit the default model of this many library families, and rank by their forecasts too.
+        metric: The error to keep low: "mase" and "smape" aim at the median, "rmsse" at the mean.
+        only: The families to choose from, such as `["ets", "arima"]`.
+        models: The most models in the blend, by default 12. With 1, the one that is recommended.
+        model: Use this candidate, or this family's default, and choose nothing.
+        patience: Seconds per series to spend on a library model for each 1% of expected gain.
+        learner: "auto", or one of "forest", "degradation", "general" and "lstm".
+        recommender: The folder that `train` wrote. By default, the shipped recommender.
+        joint: Treat the series as one multivariate data set, which gets one choice.
+        jobs: Processes. By default, all cores from 1,500 series up.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        progress: A function of (stage, done, total).
+        reading: The options of `read`, such as `time`, `target` and `id`.
+
+    Returns:
+        The errors and coverages: overall, by series, by cut-off and by step.
+
+    Examples:
+        >>> result = metarec.backtest("sales.csv", horizon=12, cutoffs=3)
+        >>> result.overall["ratio"] < 1
+        True
     """
     options = options_of(locals())
     return run_backtest(read(data, options), options, cutoffs, step)

@@ -12,7 +12,7 @@ from metarec.errors import MetarecError
 from metarec.io.covariates import with_covariates
 from metarec.io.dataset import Dataset, align
 from metarec.io.limits import check_horizon
-from metarec.io.options import ReadOptions
+from metarec.io.options import Data, ReadOptions
 from metarec.io.read import load
 from metarec.io.spans import without_spans
 from metarec.models.candidate import Candidate
@@ -28,7 +28,7 @@ def options_of(arguments: Mapping[str, Any]) -> Options:
     reading: dict[str, Any] = dict(arguments.get("reading", {}), season=arguments.get("season"))
     if unknown := reading.keys() - {field.name for field in fields(ReadOptions)}:
         raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
-    model, reading["drivers"] = arguments.get("model"), several(arguments.get("exog"))
+    model, reading["exog"] = arguments.get("model"), several(arguments.get("exog"))
     reading.setdefault("future", arguments.get("future"))
     if reading["season"] is None and isinstance(model, Model) and model._seasons is not None:
         reading["season"] = model._seasons or 1
@@ -40,7 +40,7 @@ def read(data: Any, options: Options) -> Dataset:
     """The series, with all that the user has said about them."""
     dataset = load(data, options.reading)
     dataset = align(dataset) if options.joint else dataset
-    covariates = options.reading.drivers or dataset.others.ahead
+    covariates = options.reading.exog or dataset.others.ahead
     dataset = without_spans(with_covariates(dataset, covariates, options.holidays), options.ignore)
     if options.bounds is None:
         return dataset
@@ -97,8 +97,16 @@ class Model:
     def __hash__(self) -> int:
         return hash(self.name)
 
-    def forecast(self, series: Any, horizon: int | None = None) -> Array:
-        """The next values of one series. `metarec.forecast(model=...)` adds dates and intervals."""
+    def forecast(self, series: Data, horizon: int | None = None) -> Array:
+        """Fit this model to one series. `metarec.forecast(model=...)` adds dates and intervals.
+
+        Args:
+            series: One series, as a path, a list or array, a pandas or polars Series, or a frame.
+            horizon: The steps ahead. By default, those that it was chosen for.
+
+        Returns:
+            The next values, as an array of (horizon,).
+        """
         check_horizon(horizon)
         one = only_series(load(series).series, "Pass one, or use {$forecast} with {--model}.")
         if one.seasons is None:

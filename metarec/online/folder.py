@@ -60,15 +60,16 @@ def forecast_folder(folder: PathLike, output: PathLike, **options: Any) -> Folde
 
     Args:
         folder: It is searched at any depth. On a cluster, every worker must see both folders.
-        output: It gets one Parquet file for each.
+        output: The folder that gets one Parquet file for each.
         options: Those of `forecast`, such as `horizon`, `jobs` or `scheduler`.
 
     Returns:
         The counts of files and series, the files that failed, and the notices.
 
-    Example:
-        >>> result = metarec.forecast_folder("sales/", "forecasts/", horizon=12)
-        >>> pandas.read_parquet(result)
+    Examples:
+        >>> result = metarec.forecast_folder("parts/", "forecasts/", horizon=12)
+        >>> len(pandas.read_parquet(result))
+        12
     """
     own = {name: options.pop(name) for name in (*KEYWORDS, "season", "exog") if name in options}
     return run_folder(folder, output, options_of(own | {"reading": options}))

@@ -1,6 +1,6 @@
 """`forecast`: the recommended models' forecasts with intervals, for one series or many."""
 
-from typing import Any
+import pandas as pd
 
 from metarec.engine.options import (
     LEVELS,
@@ -12,6 +12,7 @@ from metarec.engine.options import (
     Season,
     Spans,
 )
+from metarec.io.options import Data
 from metarec.learners.recommender import AUTO
 from metarec.learners.storage import RecommenderSource
 from metarec.online.calls import Model, options_of, read
@@ -21,13 +22,13 @@ from metarec.runtime.progress import Progress, silent
 
 
 def forecast(
-    data: Any,
+    data: Data,
     horizon: int | None = None,
     level: Level = LEVELS,
     *,
     season: Season = None,
     exog: Exog = None,
-    future: Any = None,
+    future: Data | None = None,
     holidays: str | None = None,
     ignore: Spans = None,
     bounds: Bounds = None,
@@ -43,15 +44,44 @@ def forecast(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
-    **reading: Any,
-) -> Any:
-    """Forecast one series or a long or wide frame of many, with a blend of the best few models.
+    **reading: object,
+) -> pd.DataFrame:
+    """Forecast one series or many, with a blend of the best few models for each.
 
-    The result has `unique_id`, `ds`, `forecast`, `lo-` and `hi-` for each level, and `model`. Its
-    `attrs` list the `notices`, and the `weights` of each series' members. `models=1` uses just the
-    recommended model, and `model` the one named. `patience` is the seconds per series that you
-    would wait for each 1% of expected gain from a library model. The other options are those of
-    `recommend` and `read`.
+    Args:
+        data: A path, a list or array, a pandas or polars Series, or a long or wide frame. A Dask
+            DataFrame must hold whole series in each partition.
+        horizon: The steps ahead. By default, as far as covariates are known, or by the frequency.
+        level: The coverages of the prediction intervals, in percent. None for no intervals.
+        season: The seasonal periods, or 1 for none. By default, the frequency's or the values'.
+        exog: The columns of covariates. Last rows with an empty target hold their future.
+        future: A file or frame with the covariates' future, like statsforecast's `X_df`.
+        holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
+        ignore: The start and end of a span that will not recur, or a list of such pairs.
+        bounds: The lowest and highest possible value. Either may be None.
+        fit: Fit the default model of this many library families, and rank by their forecasts too.
+        metric: The error to keep low: "mase" and "smape" aim at the median, "rmsse" at the mean.
+        only: The families to choose from, such as `["ets", "arima"]`.
+        models: The most models in the blend, by default 12. With 1, the one that is recommended.
+        model: Use this candidate, or this family's default, and choose nothing.
+        patience: Seconds per series to spend on a library model for each 1% of expected gain.
+        learner: "auto", or one of "forest", "degradation", "general" and "lstm".
+        recommender: The folder that `train` wrote. By default, the shipped recommender.
+        joint: Treat the series as one multivariate data set, which gets one choice.
+        jobs: Processes. By default, all cores from 1,500 series up.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        progress: A function of (stage, done, total).
+        reading: The options of `read`, such as `time`, `target` and `id`.
+
+    Returns:
+        A row for each series and step: `unique_id`, `ds`, `forecast`, `lo-` and `hi-` for each
+        level, `model`, and any key columns. Its `attrs` list the `notices` and the blend's
+        `weights`. Polars in gives polars out, and a Dask DataFrame a lazy one.
+
+    Examples:
+        >>> result = metarec.forecast("sales.csv", horizon=12, level=80)
+        >>> list(result.columns)
+        ['unique_id', 'ds', 'forecast', 'lo-80', 'hi-80', 'model']
     """
     options = options_of(locals())
     if is_dask(data):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.grid.axis import show_stamp
 from metarec.io.limits import MAX_LENGTH
+from metarec.io.options import Data
 from metarec.io.results import hand_back
 from metarec.learners.recommender import AUTO
 from metarec.learners.storage import RecommenderSource
@@ -29,6 +30,10 @@ from metarec.series.seasons import kind_of, seasons_of, usual_horizon
 from metarec.series.series import Series
 from metarec.series.splitter import successive_origins
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 JOINT_ID = "joint"
 SHOWN = 5
 
@@ -38,7 +43,7 @@ class Recommendation:
     """The models for one series, best first."""
 
     id: str
-    end: Any
+    end: pd.Timestamp | int
     """The date or position of the last value that it is based on."""
     horizon: int
     notices: tuple[str, ...]
@@ -60,10 +65,15 @@ class Recommendation:
         """What the series is like, what moved the learner, the backtests, and the runner-up."""
         return _explained(self._ranking, self._options)
 
-    def plot(self, *, history: int | None = None, ax: Any = None) -> Any:
-        """A matplotlib figure of the series, and the chosen model's forecast with its intervals.
+    def plot(self, *, history: int | None = None, ax: "Axes | None" = None) -> "Figure":
+        """Draw the series, and the chosen model's forecast with its intervals.
 
-        `history` is how many past values to show, and `ax` a set of axes to draw in.
+        Args:
+            history: How many past values to show.
+            ax: The matplotlib axes to draw one series in.
+
+        Returns:
+            A matplotlib figure.
         """
         from metarec.plots.frames import plot_frame
 
@@ -102,12 +112,12 @@ class Choice:
 
 
 def recommend(
-    series: Any,
+    series: Data,
     horizon: int | None = None,
     *,
     season: Season = None,
     exog: Exog = None,
-    future: Any = None,
+    future: Data | None = None,
     holidays: str | None = None,
     ignore: Spans = None,
     fit: int | None = None,
@@ -116,13 +126,33 @@ def recommend(
     learner: str = AUTO,
     recommender: RecommenderSource = None,
     joint: bool = False,
-    **reading: Any,
+    **reading: object,
 ) -> Recommendation:
-    """Rank the models for one series: a list, an array, a pandas or polars Series, or a frame.
+    """Rank the models for one series.
 
-    The horizon and seasons are inferred unless given. `only` names the families to choose from,
-    and `recommender` the folder of one that you trained. With `joint`, the columns of a frame are
-    one data set, and get one model. The other options are those of `read`.
+    Args:
+        series: One series, as a path, a list or array, a pandas or polars Series, or a frame.
+        horizon: The steps ahead. By default, as far as covariates are known, or by the frequency.
+        season: The seasonal periods, or 1 for none. By default, the frequency's or the values'.
+        exog: The columns of covariates. Last rows with an empty target hold their future.
+        future: A file or frame with the covariates' future, like statsforecast's `X_df`.
+        holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
+        ignore: The start and end of a span that will not recur, or a list of such pairs.
+        fit: Fit the default model of this many library families, and rank by their forecasts too.
+        metric: The error to keep low: "mase" and "smape" aim at the median, "rmsse" at the mean.
+        only: The families to choose from, such as `["ets", "arima"]`.
+        learner: "auto", or one of "forest", "degradation", "general" and "lstm".
+        recommender: The folder that `train` wrote. By default, the shipped recommender.
+        joint: Treat the series as one multivariate data set, which gets one choice.
+        reading: The options of `read`, such as `time`, `target` and `id`.
+
+    Returns:
+        The ranking, the best model, and the reasons for it.
+
+    Examples:
+        >>> choice = metarec.recommend("sales.csv", horizon=12, only="ets")
+        >>> choice.model.family
+        'ets'
     """
     options = options_of(locals())
     dataset = read(series, options)
@@ -135,12 +165,12 @@ def recommend(
 
 
 def recommend_many(
-    data: Any,
+    data: Data,
     horizon: int | None = None,
     *,
     season: Season = None,
     exog: Exog = None,
-    future: Any = None,
+    future: Data | None = None,
     holidays: str | None = None,
     ignore: Spans = None,
     fit: int | None = None,
@@ -152,12 +182,36 @@ def recommend_many(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
-    **reading: Any,
-) -> Any:
-    """The best model for each series of a long or wide frame, or for each of their windows.
+    **reading: object,
+) -> pd.DataFrame:
+    """Name the best model for each of many series, or for each of their windows.
 
-    The columns are `unique_id`, `end`, `horizon`, `model`, `family` and `predicted_loss`, and
-    `attrs["notices"]` lists the notices. The other options are those of `recommend`.
+    Args:
+        data: A path, a list or array, a pandas or polars Series, or a long or wide frame.
+        horizon: The steps ahead. By default, as far as covariates are known, or by the frequency.
+        season: The seasonal periods, or 1 for none. By default, the frequency's or the values'.
+        exog: The columns of covariates. Last rows with an empty target hold their future.
+        future: A file or frame with the covariates' future, like statsforecast's `X_df`.
+        holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
+        ignore: The start and end of a span that will not recur, or a list of such pairs.
+        fit: Fit the default model of this many library families, and rank by their forecasts too.
+        metric: The error to keep low: "mase" and "smape" aim at the median, "rmsse" at the mean.
+        only: The families to choose from, such as `["ets", "arima"]`.
+        learner: "auto", or one of "forest", "degradation", "general" and "lstm".
+        recommender: The folder that `train` wrote. By default, the shipped recommender.
+        per_window: Choose at successive cut-offs a horizon apart, and not only at the end.
+        jobs: Processes. By default, all cores from 1,500 series up.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        progress: A function of (stage, done, total).
+        reading: The options of `read`, such as `time`, `target` and `id`.
+
+    Returns:
+        `unique_id`, `end`, `horizon`, `model`, `family`, `predicted_loss` and any key columns, with
+        `attrs["notices"]`. Polars in gives polars out.
+
+    Examples:
+        >>> len(metarec.recommend_many({"north": [3, 4, 6, 7], "south": [9, 8, 9, 7]}))
+        2
     """
     options = options_of(locals())
     dataset = read(data, options)

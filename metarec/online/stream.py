@@ -15,7 +15,7 @@ from metarec.io.arrivals import Arrivals, is_table
 from metarec.io.covariates import with_covariates
 from metarec.io.dataset import Dataset
 from metarec.io.limits import check_forecast
-from metarec.io.options import ReadOptions
+from metarec.io.options import Data, ReadOptions
 from metarec.io.read import load
 from metarec.learners.recommender import AUTO
 from metarec.online.calls import only_series, options_of
@@ -32,11 +32,25 @@ FORMAT_VERSION = 2
 
 
 class Stream:
-    """Recommends after each update, as `recommend` would for all the values so far.
+    """Recommends after each update, from all the values so far.
 
     Its LSTM also reads the measured errors of the stream's earlier windows. It keeps only those and
-    the values that a window can reach, so its time and memory stay bounded. The options are those
-    of `recommend`, and `freq` is the time step as a pandas alias.
+    the values that a window can reach, so its time and memory stay bounded.
+
+    Args:
+        horizon: The steps ahead.
+        season: The seasonal periods, or 1 for none. By default, the frequency's or the values'.
+        freq: The time step, as a pandas alias. By default, that of the first update.
+        holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
+        metric: The error to keep low: "mase" and "smape" aim at the median, "rmsse" at the mean.
+        only: The families to choose from, such as `["ets", "arima"]`.
+        learner: "auto", or one of "forest", "degradation", "general" and "lstm".
+        recommender: The folder that `train` wrote. By default, the shipped recommender.
+
+    Examples:
+        >>> stream = metarec.Stream(horizon=2)
+        >>> stream.update([3, 5, 6, 9, 11]).end
+        5
     """
 
     def __init__(
@@ -57,8 +71,16 @@ class Stream:
         self._series: Series | None = None
         self._memory = Memory()
 
-    def update(self, values: Any) -> Recommendation:
-        """Add a number, a list or array of them, or a Series or frame with times. NaN is a gap."""
+    def update(self, values: Data) -> Recommendation:
+        """Add new values.
+
+        Args:
+            values: A number, a list or array of them, or a Series or frame with times. NaN is a
+                gap.
+
+        Returns:
+            The recommendation after the last of them.
+        """
         known, new = self._series, Arrivals.of(values)
         series = self._opening(values, new) if known is None else _extended(known, new.after(known))
         horizon = self._options.horizon or 1
@@ -73,7 +95,11 @@ class Stream:
         return choice
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the state as JSON. It names the recommender's folder and does not copy it."""
+        """Write the state. It names the recommender's folder and does not copy it.
+
+        Args:
+            path: The JSON file to write.
+        """
         options, series = self._options, self._series
         seasons, own = options.reading.seasons, options.own_recommender
         state = {
@@ -96,7 +122,14 @@ class Stream:
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Stream":
-        """Reopen what `save` wrote."""
+        """Reopen a saved stream.
+
+        Args:
+            path: The file that `save` wrote.
+
+        Returns:
+            A stream that carries on from there.
+        """
         way_out = "Restore it, or start a new Stream from the history."
         with stored_file(path, "saved stream", way_out):
             state = json.loads(user_path(path).read_bytes())

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import jinja2
 
@@ -14,6 +13,7 @@ from metarec.errors import MetarecError
 from metarec.explain.reasons import GROUP_NAMES
 from metarec.io.dataset import Dataset
 from metarec.io.grid.axis import show_stamp
+from metarec.io.options import Data
 from metarec.io.text import safe_text
 from metarec.learners.recommender import AUTO
 from metarec.learners.storage import RecommenderSource
@@ -36,14 +36,14 @@ LONGEST_NAME = 120
 
 
 def write_report(
-    data: Any,
+    data: Data,
     output: PathLike = DEFAULT_PAGE,
     horizon: int | None = None,
     level: Level = LEVELS,
     *,
     season: Season = None,
     exog: Exog = None,
-    future: Any = None,
+    future: Data | None = None,
     holidays: str | None = None,
     ignore: Spans = None,
     bounds: Bounds = None,
@@ -55,9 +55,38 @@ def write_report(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
-    **reading: Any,
+    **reading: object,
 ) -> Path:
-    """Write the HTML page of `metarec report`, and give its path. The options are `forecast`'s."""
+    """Write one HTML page with the forecast, the reasons, the ranking and a backtest.
+
+    Args:
+        data: A path, a list or array, a pandas or polars Series, or a long or wide frame.
+        output: The file to write, ending in .html.
+        horizon: The steps ahead. By default, as far as covariates are known, or by the frequency.
+        level: The coverages of the prediction intervals, in percent. None for no intervals.
+        season: The seasonal periods, or 1 for none. By default, the frequency's or the values'.
+        exog: The columns of covariates. Last rows with an empty target hold their future.
+        future: A file or frame with the covariates' future, like statsforecast's `X_df`.
+        holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
+        ignore: The start and end of a span that will not recur, or a list of such pairs.
+        bounds: The lowest and highest possible value. Either may be None.
+        metric: The error to keep low: "mase" and "smape" aim at the median, "rmsse" at the mean.
+        only: The families to choose from, such as `["ets", "arima"]`.
+        learner: "auto", or one of "forest", "degradation", "general" and "lstm".
+        recommender: The folder that `train` wrote. By default, the shipped recommender.
+        joint: Treat the series as one multivariate data set, which gets one choice.
+        jobs: Processes. By default, all cores from 1,500 series up.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        progress: A function of (stage, done, total).
+        reading: The options of `read`, such as `time`, `target` and `id`.
+
+    Returns:
+        The path of the page.
+
+    Examples:
+        >>> metarec.write_report("sales.csv", "sales.html", horizon=12).name
+        'sales.html'
+    """
     options = options_of(locals())
     dataset = read(data, options)
     check_page(output, [data if isinstance(data, str) else dataset.origin.path])

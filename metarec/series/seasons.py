@@ -95,5 +95,5 @@ def _step_seconds(frequency: str) -> float:
     offset = pd.tseries.frequencies.to_offset(frequency)
     if isinstance(offset, pd.offsets.Tick):
         return offset.nanos / 1e9
-    code = offset.name.split("-")[0]
+    code = offset.rule_code.split("-")[0]
     return offset.n * (_STEP_SECONDS.get(code) or _STEP_SECONDS.get(code[:-1], DAY))

@@ -135,14 +135,14 @@ class _Rows:
 
     def inputs(self) -> Array:
         """(rows, inputs)"""
-        columns = [*self._lags(), *self._calendar(), *self._covariates()]
+        columns: list[Array] = [*self._lags(), *self._calendar(), *self._covariates()]
         return np.array(columns).clip(-1e30, 1e30).astype(np.float32).T
 
     def _lags(self) -> list[Array]:
         past, now, cycle, length = self._past, self._now, self._cycle, len(self._series)
         spans = (1, 2, max(cycle // 2, 3), cycle, 2 * cycle, 13 * cycle, length)
         values = [past.mean(now, span) for span in spans] + [past.mean(now - 1, 1)]
-        changes = []
+        changes: list[Array] = []
         long = round(self._periods.long / self.period) * self.period
         for period in (self.period, long or 4 * self.period):
             same = self._same_phase(period)
@@ -175,7 +175,7 @@ class _Rows:
             return [(series.calendar.origin // series.calendar.stride + then) % self.period * 1.0]
         days = dates[then].astype("datetime64[D]")
         parts = [dates[then] - days, *(days - days.astype(f"datetime64[{unit}]") for unit in "MY")]
-        columns = [weekday_of(days) * 1.0, *(part / DAY for part in parts)]
+        columns: list[Array] = [weekday_of(days) * 1.0, *(part / DAY for part in parts)]
         if series.holidays:
             each = holiday_columns(series.holidays, dates)[then]
             columns += [each[:, at : at + 1].sum(axis=1) for at in range(len(NEIGHBOURS))]

@@ -17,6 +17,7 @@ from metarec.engine.run import Answer, Forecast
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.limits import RowCheck, any_rows, check_forecast
+from metarec.io.options import Data
 from metarec.learners.blend import MEMBERS
 from metarec.notices import Notice
 from metarec.online.calls import options_of, read
@@ -62,19 +63,34 @@ class TunedModel:
 
     def forecast(
         self,
-        data: Any,
+        data: Data,
         horizon: int | None = None,
         level: Level = LEVELS,
         *,
         progress: Progress = silent,
-        **reading: Any,
-    ) -> Any:
-        """As `metarec.forecast`, with no new search. The data needs the same covariates."""
+        **reading: object,
+    ) -> pd.DataFrame:
+        """Fit the members afresh and forecast, with no new search.
+
+        Args:
+            data: As `metarec.forecast` takes it, with the same covariates as in the search.
+            horizon: The steps ahead. By default, those that it was tuned for.
+            level: The coverages of the prediction intervals, in percent. None for no intervals.
+            progress: A function of (stage, done, total).
+            reading: The options of `read`, and `future`.
+
+        Returns:
+            A frame like that of `metarec.forecast`.
+        """
         given = {"horizon": horizon, "level": level, "progress": progress, "reading": reading}
         return finished(*apply(self, data, given | {"season": reading.get("season")}))
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write one JSON file."""
+        """Write the model. It holds no data and no code.
+
+        Args:
+            path: The JSON file to write.
+        """
         ensemble, keywords = self._ensemble, self._keywords
         state = {
             "format": FORMAT,
@@ -96,7 +112,15 @@ class TunedModel:
     def load(
         cls, path: str | PathLike[str], recommender: str | PathLike[str] | None = None
     ) -> "TunedModel":
-        """Open a saved model. `recommender` takes the place of the one it was tuned with."""
+        """Open a saved model.
+
+        Args:
+            path: The file that `save` wrote.
+            recommender: A folder to take the place of the one that it was tuned with.
+
+        Returns:
+            The model.
+        """
         with stored_file(path, "tuned model", "Give a file that {$tune} saved."):
             state = json.loads(user_path(path).read_bytes())
             if state["format"] != FORMAT:

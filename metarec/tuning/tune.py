@@ -15,9 +15,10 @@ from metarec.engine.options import LEVELS, Bounds, Exog, Families, Level, Option
 from metarec.engine.run import Answer
 from metarec.io.dataset import Dataset
 from metarec.io.limits import RowCheck, any_rows, check_forecast
+from metarec.io.options import Data
 from metarec.learners.recommender import AUTO
 from metarec.notices import Notice, counted
-from metarec.online.calls import options_of, read
+from metarec.online.calls import Model, options_of, read
 from metarec.online.display import as_html, as_text
 from metarec.online.frames import answers_frame, finished
 from metarec.runtime.progress import Progress, silent
@@ -42,7 +43,7 @@ LEADERS = 5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tuned:
-    forecast: Any
+    forecast: pd.DataFrame
     """A frame like that of `metarec.forecast`."""
     model: TunedModel
     leaderboard: pd.DataFrame
@@ -63,13 +64,13 @@ class Tuned:
 
 
 def tune(
-    data: Any,
+    data: Data,
     horizon: int | None = None,
     level: Level = LEVELS,
     *,
     budget: float = 60,
     exog: Exog = None,
-    future: Any = None,
+    future: Data | None = None,
     holidays: str | None = None,
     ignore: Spans = None,
     bounds: Bounds = None,
@@ -80,18 +81,47 @@ def tune(
     metric: str = "mase",
     only: Families = None,
     models: int | None = None,
-    model: object = None,
+    model: str | Model | None = None,
     learner: str = AUTO,
     recommender: str | PathLike[str] | None = None,
     joint: bool = False,
     progress: Progress = silent,
-    **reading: Any,
+    **reading: object,
 ) -> Tuned:
-    """Search for `budget` seconds, or for at most `trials` pipelines, to improve on `forecast`.
+    """Search within a time budget for a model that improves on `forecast`.
 
-    `exog` names the columns of covariates. Rows at the end that have no target hold their known
-    future. `holidays` is a country's code, and `db` a meta-database to take priors from.
-    The other options are those of `forecast`. Ctrl-C returns the best so far.
+    Ctrl-C returns the best so far.
+
+    Args:
+        data: A path, a list or array, a pandas or polars Series, or a long or wide frame.
+        horizon: The steps ahead. By default, as far as covariates are known, or by the frequency.
+        level: The coverages of the prediction intervals, in percent. None for no intervals.
+        budget: Seconds for the whole call.
+        exog: The columns of covariates. Last rows with an empty target hold their future.
+        future: A file or frame with the covariates' future, like statsforecast's `X_df`.
+        holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
+        ignore: The start and end of a span that will not recur, or a list of such pairs.
+        bounds: The lowest and highest possible value. Either may be None.
+        db: A meta-database, whose most similar series give the search a prior.
+        trials: Stop after this many pipelines.
+        seed: Seeds the search.
+        season: The seasonal periods, or 1 for none. By default, the frequency's or the values'.
+        metric: The error to keep low: "mase" and "smape" aim at the median, "rmsse" at the mean.
+        only: The families to search. Boosting is then left out.
+        models: The most models in the blend, by default 12. With 1, the one that is recommended.
+        model: Start from this model, and tune only its method.
+        learner: "auto", or one of "forest", "degradation", "general" and "lstm".
+        recommender: The folder that `train` wrote. By default, the shipped recommender.
+        joint: Treat the series as one multivariate data set, which gets one choice.
+        progress: A function of (stage, done, total).
+        reading: The options of `read`, such as `time`, `target` and `id`.
+
+    Returns:
+        The forecast, the tuned model, and a leaderboard of the trials.
+
+    Examples:
+        >>> tuned = metarec.tune("sales.csv", horizon=12, trials=2, only="theta")
+        >>> tuned.model.save("tuned.json")
     """
     clock, settings = Clock.of(budget), SearchOptions(seed, trials, db)
     tuned, answers, dataset = run(data, options_of(locals()), clock, settings)
@@ -99,7 +129,7 @@ def tune(
 
 
 def run(
-    data: Any,
+    data: Data,
     options: Options,
     clock: Clock,
     settings: SearchOptions,

@@ -81,7 +81,7 @@ def test_days_missing_by_chance_are_gaps_and_not_holidays():
 def test_holidays_stay_gaps_where_skipping_them_would_shift_a_weekly_pattern():
     days = pd.bdate_range("2021-01-04", "2023-12-29")
     days = days[~days.isin(pd.to_datetime(list(holidays.NYSE(years=range(2021, 2024)))))]
-    (series,) = load(pd.Series(100.0 * (days.weekday == 0), days)).series
+    (series,) = load(pd.Series(100.0 * (days.day_of_week == 0), days)).series
     assert set(np.flatnonzero(series.values == 100) % 5) == {0}
 
 
@@ -175,11 +175,11 @@ def test_steps_of_over_a_day_keep_their_hours(frequency, zone):
 
 OPEN = {
     "short Saturday": lambda t: (
-        ((t.weekday < 5) & (t.hour >= 9) & (t.hour < 18))
-        | ((t.weekday == 5) & (t.hour >= 10) & (t.hour < 14))
+        ((t.day_of_week < 5) & (t.hour >= 9) & (t.hour < 18))
+        | ((t.day_of_week == 5) & (t.hour >= 10) & (t.hour < 14))
     ),
-    "lunch break": lambda t: (t.weekday < 5) & t.hour.isin([8, 9, 10, 11, 14, 15, 16, 17]),
-    "late Thursday": lambda t: (t.hour >= 9) & (t.hour < np.where(t.weekday == 3, 21, 17)),
+    "lunch break": lambda t: (t.day_of_week < 5) & t.hour.isin([8, 9, 10, 11, 14, 15, 16, 17]),
+    "late Thursday": lambda t: (t.hour >= 9) & (t.hour < np.where(t.day_of_week == 3, 21, 17)),
     "past midnight": lambda t: (t.hour >= 18) | (t.hour < 2),
     "shorter lately": lambda t: (t.hour >= 9) & (t.hour < np.where(t.month < 3, 20, 17)),
 }
@@ -202,7 +202,7 @@ def test_the_future_keeps_to_the_latest_opening_hours(hours, step, zone):
 @pytest.mark.parametrize(("closed", "week"), [([5, 6], 5), ([0], 6)])
 def test_days_that_have_closed_are_skipped_and_their_old_rows_named(closed, week):
     days = pd.date_range("2022-06-06", "2023-09-30")
-    days = days[(days < "2023-07-01") | ~days.weekday.isin(closed)]
+    days = days[(days < "2023-07-01") | ~days.day_of_week.isin(closed)]
     assert future(walk(days[:-14]), 14) == list(days[-14:])
     (series,) = load(walk(days)).series
     assert (seasons_of(series)[0], series.notices[-1].code) == (week, "closed_times")

@@ -21,6 +21,7 @@ from metarec.notices import for_command
 
 FRAME = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=3), "Café": [1.234, 2.0, 3.5]})
 POINTS = {"2024-01-01": 1.234, "2024-01-02": 2, "2024-01-03": 3.5}
+IN_MILLISECONDS = FRAME.assign(date=FRAME.date.dt.as_unit("ms").astype("int64"))
 TEXT = FRAME.to_csv(index=False)
 
 
@@ -64,11 +65,13 @@ CONTENTS = {
     "xlsx": workbook(notes=pd.DataFrame({"About": ["words"]}), data=FRAME),
     "xls": old_workbook(),
     "zipped xlsx": zipped(book_xlsx=workbook(data=FRAME)),
-    "json lines": FRAME.to_json(orient="records", lines=True),
+    "json lines": IN_MILLISECONDS.to_json(orient="records", lines=True),
+    "json table": FRAME.to_json(orient="table"),
     "json envelope": json.dumps({"count": 3, "result": {"rows": RECORDS}}),
     "json lists": json.dumps(FRAME.astype({"date": str}).to_dict("list")),
     **{
-        f"json {way}": FRAME.to_json(orient=way) for way in ("records", "columns", "split", "table")
+        f"json {way}": IN_MILLISECONDS.to_json(orient=way)
+        for way in ("records", "columns", "split")
     },
     **{
         f"json by {way}": FRAME.set_index("date").to_json(orient=way)

@@ -138,7 +138,7 @@ def test_joint_series_share_one_grid():
 
 def test_series_on_different_calendars_cannot_be_joint():
     weeks = pd.date_range("2024-01-01", periods=4, freq="W")
-    with pytest.raises(MetarecError, match="--freq"):
+    with pytest.raises(MetarecError, match="freq="):
         align(load(pd.concat({"a": pd.Series(1, DAYS), "b": pd.Series(1, weeks)})))
 
 

@@ -103,7 +103,7 @@ def test_faults_of_the_list_itself_are_named():
     impossible = grid(last, needs=[Trait.SPARSE, Trait.POSITIVE])
     with pytest.raises(MetarecError) as raised:
         check_family(Family("untidy", "", impossible * 2, usual="first"))
-    for complaint in ("last is listed twice", "usual candidate first", "cannot be checked"):
+    for complaint in ("last is listed twice", "default candidate first", "cannot be checked"):
         assert complaint in str(raised.value)
 
 

@@ -28,7 +28,7 @@ def assert_near(frame, within):
 def test_a_december_peak_is_forecast_from_the_end_of_november():
     days = pd.date_range("2017-03-01", "2021-12-31")
     peak = (days.month == 12) & (days.day <= 23)
-    frame = outcome(days, 80 * WEEK[days.dayofweek] * (1 + 1.2 * peak), 31)
+    frame = outcome(days, 80 * WEEK[days.day_of_week] * (1 + 1.2 * peak), 31)
     assert_near(frame.loc[:"2021-12-23", ["forecast", "expected"]].mean().to_frame().T, 0.12)
 
 
@@ -36,7 +36,7 @@ def test_a_december_peak_is_forecast_from_the_end_of_november():
 def test_a_spike_on_a_day_of_the_month_is_no_outlier_and_comes_on_its_day(day):
     days = pd.date_range("2021-01-01", "2023-04-20")
     spikes = {"first": days.day == 1, "fifteenth": days.day == 15, "last": days.is_month_end}[day]
-    frame = outcome(days, 60 * WEEK[days.dayofweek] * (1 + 3 * spikes), 60)
+    frame = outcome(days, 60 * WEEK[days.day_of_week] * (1 + 3 * spikes), 60)
     assert_near(frame, 0.2)
     assert not frame.attrs["notices"]
 
@@ -53,7 +53,7 @@ def test_easter_is_followed_from_march_into_april():
     easter = days.isin(
         [pd.Timestamp(year, 1, 1) + pd.offsets.Easter() for year in range(2013, 2020)]
     )
-    frame = outcome(days, 200 * WEEK[days.dayofweek] * (1 - 0.7 * easter), 28)
+    frame = outcome(days, 200 * WEEK[days.day_of_week] * (1 - 0.7 * easter), 28)
     assert_near(frame, 0.25)
 
 
@@ -68,7 +68,9 @@ def test_christmas_falls_in_the_right_week_of_weekly_data():
 def test_hourly_data_with_years_of_history_follows_the_year():
     hours = pd.date_range("2018-01-01", "2021-12-20", freq="h")
     daily = 1 + 0.3 * np.sin(2 * np.pi * hours.hour / 24)
-    frame = outcome(hours, daily * (100 + 60 * np.cos(2 * np.pi * hours.dayofyear / 365) ** 9), 720)
+    frame = outcome(
+        hours, daily * (100 + 60 * np.cos(2 * np.pi * hours.day_of_year / 365) ** 9), 720
+    )
     assert_near(frame[["forecast", "expected"]].tail(168).mean().to_frame().T, 0.1)
 
 
@@ -89,7 +91,7 @@ def test_a_dip_that_happened_once_is_not_repeated():
 def test_a_quiet_saturday_is_forecast_in_minute_data():
     minutes = pd.date_range("2024-01-01", "2024-01-27 23:59", freq="min")
     daily = 60 - 45 * np.cos(2 * np.pi * (minutes.hour + minutes.minute / 60) / 24)
-    frame = outcome(minutes, daily * np.where(minutes.dayofweek >= 5, 0.3, 1), 1440, noise=0.1)
+    frame = outcome(minutes, daily * np.where(minutes.day_of_week >= 5, 0.3, 1), 1440, noise=0.1)
     assert frame.forecast.max() == pytest.approx(frame.expected.max(), rel=0.25)
 
 

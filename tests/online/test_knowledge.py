@@ -24,7 +24,7 @@ def shop(seed=0, days=500):
     effects = (1 + 0.6 * table.promo) * (table.price / 10) ** -1.5
     effects *= 1 + 0.02 * (table.temperature - 15).abs()
     effects *= table.display.map({"none": 1, "aisle": 1.1, "front": 1.4})
-    expected = 100 * WEEK[dates.dayofweek] * effects
+    expected = 100 * WEEK[dates.day_of_week] * effects
     table["sales"] = (expected * rng.normal(1, 0.04, days)).where(table.index < days - HORIZON)
     return table, expected[-HORIZON:].to_numpy()
 

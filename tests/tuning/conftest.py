@@ -13,7 +13,7 @@ def shop():
         rng = np.random.default_rng(seed)
         dates = pd.date_range("2022-01-03", periods=days + ahead)
         promotion = (rng.random(len(dates)) < 0.2).astype(float)
-        sales = 200 + WEEK[dates.dayofweek] + lift * promotion + rng.normal(0, noise, len(dates))
+        sales = 200 + WEEK[dates.day_of_week] + lift * promotion + rng.normal(0, noise, len(dates))
         table = pd.DataFrame({"date": dates, "sales": sales, "promotion": promotion})
         table.loc[days:, "sales"] = np.nan
         return table, sales[days:]

@@ -118,7 +118,7 @@ def test_gaps_and_an_outlier_do_not_hide_an_effect(rng):
 
 
 def test_a_shop_that_shuts_on_new_years_day_is_forecast_to(rng):
-    clean = np.where(DAYS.dayofyear == 1, 10.0, 100.0)
+    clean = np.where(DAYS.day_of_year == 1, 10.0, 100.0)
     found = forecast(series_of(clean + noise(rng), country="de"))
     assert found == pytest.approx(clean[-7:], abs=3)
 

@@ -99,7 +99,12 @@ def _as_pandas(data: Any, log: Log) -> pd.DataFrame | pd.Series:
         values = np.asarray(data) if hasattr(data, "__array__") else list(data)
         if isinstance(values, np.ndarray) and values.ndim == 2 and len(values) == 1:
             values = values[0]
+        elif isinstance(values, list) and all(type(row) in (list, tuple) for row in values):
+            width = max(map(len, values), default=0)
+            values = [[*row, *[None] * (width - len(row))] for row in values]
         frame = pd.DataFrame(values)
+        cells = frame.loc[:, frame.dtypes == "object"].to_numpy().ravel()
+        np.array([cell for cell in cells if isinstance(cell, int)], float)  # they may be too large
     except (ValueError, TypeError, OverflowError) as error:
         raise MetarecError(
             "not_a_series",

@@ -129,7 +129,7 @@ def _same_step(calendar: Calendar, frequency: str) -> bool:
     found, asked = offset_of(calendar.frequency), offset_of(frequency)
     if "-" in frequency:
         return bool(found == asked)
-    units = [offset.name.split("-")[0] for offset in (found, asked)]
+    units = [offset.rule_code.split("-")[0] for offset in (found, asked)]
     periods = {unit.lstrip("B")[:1] for unit in units}
     by_months = periods in ({"M"}, {"Q"}, {"Y"})
     return bool(found == asked or (found.n == asked.n and (by_months or units[0] == units[1])))
@@ -150,7 +150,7 @@ def _given_calendar(first: pd.Timestamp, frequency: str) -> Calendar:
 
 def _side(calendar: Calendar, given: bool) -> str:
     """Whether a stamp off the grid belongs to a period dated at its start or its end."""
-    unit = offset_of(calendar.frequency).name.split("-")[0]
+    unit = offset_of(calendar.frequency).rule_code.split("-")[0]
     if unit.endswith("E") or unit == "W":
         return "end" if given else "nearest"
     return "start" if given or unit in ("D", "B", "C", "MS", "QS", "YS") else "nearest"

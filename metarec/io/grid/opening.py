@@ -86,9 +86,9 @@ def _lacks_a_weekday(has_row: np.ndarray, calendar: Calendar) -> bool:
 @lru_cache(maxsize=256)
 def _seconds(frequency: str | None) -> int | None:
     """The length of a step, if it is a day or a whole part of one from a minute up."""
-    if frequency in ("B", "C"):
-        return SECONDS_IN_DAY
     offset = offset_of(frequency)
+    if offset.freqstr in ("D", "B", "C"):
+        return SECONDS_IN_DAY
     seconds = offset.nanos // 10**9 if isinstance(offset, pd.offsets.Tick) else 0
     return seconds if seconds >= 60 and SECONDS_IN_DAY % seconds == 0 else None
 

@@ -68,7 +68,7 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
     style = NumberStyle(options.decimal, table.decimal, table.semicolons)
     rest = [name for name in rest if name not in keys]
     numbers = {name: parse_numbers(frame[name], style) for name in [*targets, *rest]}
-    covariates = {find_column(names, one, "exog") for one in options.drivers}
+    covariates = {find_column(names, one, "exog") for one in options.exog}
     spare = {name: one for name, one in numbers.items() if one and name not in covariates}
     if options.repeats == "count":
         values = {name: _ones(frame[name]) for name in targets} or {"count": np.ones(len(frame))}

@@ -82,7 +82,8 @@ def finish_table(body: pd.DataFrame, layout: Layout, options: ReadOptions, log: 
         log.reading.append(f"Skipped below the data: {_describe(notes)}")
     labels = [*layout.names, *[""] * body.shape[1]][: body.shape[1]]
     names = distinct_names(labels if body.shape[1] > 1 or any(labels) else ["y"])
-    frame = body.iloc[: len(body) - len(footer)].set_axis(names, axis=1, copy=False)
+    frame = body.iloc[: len(body) - len(footer)]
+    frame.columns = names  # `set_axis` would copy the values before pandas 3
     frame = with_years_above(in_english(frame), [row[0] for row in layout.skipped], log)
     return reshape(Table(fill_down(without_subtotals(frame, log), log)), options, log)
 

@@ -1,4 +1,4 @@
-"""Sparse demand: smooth the size of a sale apart from how often there is one."""
+"""Intermittent demand: smooth the size of a sale apart from how often there is one."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,7 +52,7 @@ _SPARSE = [Trait.SPARSE]
 
 FAMILY = Family(
     "croston",
-    "The rate of sparse demand, from the size and the frequency of sales",
+    "The rate of intermittent demand, from the size and the frequency of sales",
     [
         *grid(croston, alpha=[0.1], needs=_SPARSE),
         *grid(sba, alpha=[0.1, 0.3], needs=_SPARSE),

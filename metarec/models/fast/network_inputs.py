@@ -205,5 +205,5 @@ def _timing(steps: NDArray[np.int_], season: int) -> Array:
 
 
 def _squash(inputs: Array) -> Array:
-    """Nearly linear for ordinary values, and logarithmic for wild ones."""
+    """Nearly linear for ordinary values, and logarithmic for extreme ones."""
     return 1.5 * arcsinh(inputs.astype(np.float32) / 3)

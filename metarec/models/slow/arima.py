@@ -1,4 +1,4 @@
-"""ARIMA: autoregression and moving averages on differenced values, with drivers as regressors."""
+"""ARIMA: autoregression and moving averages on differences, with covariates as regressors."""
 
 from metarec.models.candidate import Candidate, Family, grid
 from metarec.models.representations import BOXCOX, LOG, RAW
@@ -26,7 +26,7 @@ def auto_arima(
     # Exact likelihoods of seasonal models are dear, so only the winner gets one.
     thrift = {"approximation": True, "max_P": 1, "max_Q": 1} if length > 4 else {}
     model = LibraryModel("AutoARIMA", season_length=length, nmodels=MOST_MODELS, **thrift)
-    return Recipe(model, history, fourier, takes_drivers=True)
+    return Recipe(model, history, fourier, takes_covariates=True)
 
 
 @declared("auto_arma", "Automatic ARMA", Tag.COVARIATES)
@@ -34,7 +34,7 @@ def auto_arima(
 def auto_arma(seasons: tuple[int, ...], *, history: int = HISTORY) -> Recipe:
     """The same search among stationary models without a season."""
     model = LibraryModel("AutoARIMA", stationary=True, seasonal=False, nmodels=MOST_MODELS)
-    return Recipe(model, history, takes_drivers=True)
+    return Recipe(model, history, takes_covariates=True)
 
 
 @declared("arima", "ARIMA", Tag.COVARIATES)
@@ -46,7 +46,7 @@ def arima(
     model = LibraryModel(
         "ARIMA", order=(p, 0, q), include_mean=d == 0 or (d == 1 and drift), method="ML"
     )
-    return Recipe(model, history, takes_drivers=True, differences=(1,) * d)
+    return Recipe(model, history, takes_covariates=True, differences=(1,) * d)
 
 
 @declared("sarima", "Seasonal ARIMA", Tag.COVARIATES)
@@ -57,7 +57,7 @@ def sarima(seasons: tuple[int, ...], *, p: int, d: int, q: int, history: int = H
     seasonal = {"season_length": length, "seasonal_order": (0, 0, 1)} if length > 1 else {}
     lags = (1,) * d + ((length,) if seasonal else ())
     model = LibraryModel("ARIMA", order=(p, 0, q), **seasonal, include_mean=not lags, method="ML")
-    return Recipe(model, history, fourier, takes_drivers=True, differences=lags)
+    return Recipe(model, history, fourier, takes_covariates=True, differences=lags)
 
 
 def _fixed_orders() -> list[Candidate]:

@@ -1,4 +1,4 @@
-"""Prophet: a line that bends at changepoints, plus Fourier seasons and drivers."""
+"""Prophet: a line that bends at changepoints, plus Fourier seasons and covariates."""
 
 import numpy as np
 

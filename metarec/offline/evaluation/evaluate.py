@@ -55,11 +55,27 @@ def evaluate(
     seed: int = 0,
     progress: Progress = silent,
 ) -> Evaluation:
-    """Cross-validate the learners and the baselines on a meta-database.
+    """Cross-validate the learners, and simpler ways to choose, on a meta-database.
 
-    Related and simulated series share a fold, and only observed ones judge. `compare` says which
-    candidates the rank measures are among: "fast", "usual" (with each slow family's usual model)
-    or "all". `windows` takes a sample of about that size, to save time.
+    Related and simulated series share a fold, and only observed ones are scored.
+
+    Args:
+        db: The folder that `build_db` wrote.
+        folds: The number of folds.
+        metric: "mase", "rmsse" or "smape".
+        learner: One learner in place of all four and "auto".
+        features: "fast", or "all" on the windows that have the slow features.
+        compare: The candidates of the rank measures: "fast", "usual" (with each library family's
+            default) or "all".
+        windows: Take a sample of about this size, to save time.
+        seed: Fixes the folds, the sample and the training.
+        progress: A function of (stage, done, total).
+
+    Returns:
+        A table with a row for each method, and a summary.
+
+    Examples:
+        >>> metarec.evaluate("sales-db", folds=3).results  # doctest: +SKIP
     """
     check_choice("metric", metric, METRICS)
     check_choice("comparison", compare, COMPARISONS)
@@ -111,11 +127,11 @@ def cross_validate(
     for fold in range(folds):
         settings.progress("Cross-validating", fold, folds)
         training = examples.take(fold_of != fold)
-        judging = examples.take((fold_of == fold) & ~examples.windows.simulated)
+        testing = examples.take((fold_of == fold) & ~examples.windows.simulated)
         recommender = fit_recommender(training, learners, replace(settings, progress=silent))
-        methods = learner_scores(recommender, metric, database, judging)
-        methods |= scores_of(fit_baselines(training, at, settings.seed), judging)
-        trials.append(run_trials(methods, judging, at, compare))
+        methods = learner_scores(recommender, metric, database, testing)
+        methods |= scores_of(fit_baselines(training, at, settings.seed), testing)
+        trials.append(run_trials(methods, testing, at, compare))
     settings.progress("Cross-validating", folds, folds)
     return pd.concat(trials, ignore_index=True)
 

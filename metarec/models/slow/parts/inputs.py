@@ -6,14 +6,14 @@ from metarec.models.histories import Histories
 from metarec.series.series import Array
 
 
-def usable_covariates(drivers: Array | None, length: int, horizon: int) -> Array:
-    """(length + horizon, k): the latest drivers, standardised over their past.
+def usable_covariates(covariates: Array | None, length: int, horizon: int) -> Array:
+    """(length + horizon, k): the latest covariates, standardised over their past.
 
     A column is left out when its past is constant or follows from earlier columns, because
     nothing then determines its coefficient. k may be 0.
     """
     kept = np.empty((length + horizon, 0))
-    for column in () if drivers is None else drivers[-(length + horizon) :].T:
+    for column in () if covariates is None else covariates[-(length + horizon) :].T:
         if np.ptp(column[:length]) > 0:
             standard = (column - column[:length].mean()) / column[:length].std()
             wider = np.column_stack([kept, standard])

@@ -48,23 +48,25 @@ class Recipe:
     """How many of the latest values it sees."""
     fourier: int | None = None
     """A season to take out beforehand with Fourier terms, and to put back after."""
-    takes_drivers: bool = False
+    takes_covariates: bool = False
     differences: tuple[int, ...] = ()
-    """The lags at which values and drivers are differenced for the model."""
+    """The lags at which values and covariates are differenced for the model."""
 
-    def forecast(self, values: Array, horizon: int, drivers: Array | None = None) -> Array:
+    def forecast(self, values: Array, horizon: int, covariates: Array | None = None) -> Array:
         season: Array | float = 0.0
         if self.fourier:
             values, season = fourier_season(values, horizon, self.fourier)
         values = values[-self.history :].astype(float)
-        known = usable_covariates(drivers if self.takes_drivers else None, len(values), horizon)
+        known = usable_covariates(
+            covariates if self.takes_covariates else None, len(values), horizon
+        )
         changes, known = (difference(each, self.differences) for each in (values, known))
         regressors = {"X": known[:-horizon], "X_future": known[-horizon:]} if known.size else {}
         ahead = self.model.build().forecast(changes, h=horizon, **regressors)["mean"]
         return integrate(ahead, values, self.differences) + season
 
     def code(self, horizon: int) -> str:
-        """The steps of `forecast`, without drivers."""
+        """The steps of `forecast`, without covariates."""
         helpers, seen = [], f"values[-{self.history}:]"
         if self.differences:
             helpers.append(listing(integrate))

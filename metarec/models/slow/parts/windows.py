@@ -19,7 +19,7 @@ SMALLEST_SPREAD = 0.1
 def regress_on_windows(
     past: History, horizon: int, model: Any, look_back: int | None, window: str = "plain"
 ) -> Array:
-    """Fit a scikit-learn regressor and feed it its own forecasts. Drivers are further inputs."""
+    """Fit a scikit-learn regressor and feed it its own forecasts. Covariates are more inputs."""
     width = min(look_back or discover_look_back(past.values, past.seasons), len(past.values) // 2)
     values = past.values[-(TRAINING_WINDOWS + width) :]
     if np.ptp(values) == 0:
