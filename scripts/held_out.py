@@ -78,13 +78,15 @@ def tasks_in(folder: Path) -> Iterator[Task]:
                 yield from [task] * (len(task.pasts) >= 8)
 
 
-def task_of(name: str, kind: str, everyone: Sequence[Series], horizon: int, count: int) -> Task:
-    """Up to `count` windows, which end in the later half of their series."""
+def task_of(
+    name: str, kind: str, everyone: Sequence[Series], horizon: int, count: int, since: float = 0.5
+) -> Task:
+    """Up to `count` windows, whose cut-offs come after the share `since` of their series."""
     rng, found = rng_for(name, horizon), {}
     for _ in range(4 * count):
         series = everyone[rng.integers(len(everyone))]
         last = len(series) - horizon
-        first = max(len(series) // 2, 2 * horizon, 10)
+        first = max(int(len(series) * since), 2 * horizon, 10)
         if len(found) == count or last < first:
             continue
         end = last if len(everyone) > 4 * count else int(rng.integers(first, last + 1))

@@ -146,7 +146,8 @@ def main() -> None:
         recommender = args.work / f"recommender-{old}"
         if args.part != "paper" and not recommender.exists():
             draws = [d for kind in SEASONS for d in windows_of(old, known[old, kind], args.windows)]
-            metarec.train(measure(draws, args.work / f"db-{old}", workers=Workers(1)), recommender)
+            built = measure(draws, args.work / f"db-{old}", workers=Workers(1))
+            metarec.train(built, recommender, base=None)
         for kind in SEASONS:
             new, found = known[name, kind].observed, []
             if args.part != "metarec":

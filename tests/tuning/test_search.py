@@ -14,6 +14,7 @@ from metarec.models import catalogue
 from metarec.series.series import Series
 from metarec.series.window import Trait, cut
 from metarec.tuning import bayes, daub, priors, trials
+from metarec.tuning.boosting import Boosting
 from metarec.tuning.clock import Clock
 from metarec.tuning.daub import Slices
 from metarec.tuning.ensemble import decide, select
@@ -223,3 +224,15 @@ class TestEnsemble:
     def test_a_member_that_cannot_be_refitted_in_time_is_left_out(self):
         found = self.weights(self.trial(MEAN, 0.1, seconds=2), self.trial(NAIVE, 0.2), seconds=1)
         assert found == {NAIVE: 1}
+
+
+def test_boosting_sees_nothing_of_any_series_after_a_backtests_cut_off():
+    rng, pipeline = np.random.default_rng(0), Pipeline(boosting=Boosting(pairs=2000, trees=10))
+    panel = [Series(f"s{at}", 10 + rng.normal(size=100), seasons=()) for at in range(8)]
+
+    def forecasts(changed_from):
+        own = [replace(s, values=s.values + 5 * (np.arange(100) >= changed_from)) for s in panel]
+        ends = np.array([[80, 80], [100, 100]])
+        return trials.boosted_backtest(pipeline, own[:2], OPTIONS, ends, own).forecasts[0].tolist()
+
+    assert forecasts(80) == forecasts(100) != forecasts(79)

@@ -19,6 +19,8 @@ from metarec.tuning import session
 AMPLE = 3000
 QUICK = {"budget": AMPLE, "only": ["smoothing", "seasonal_naive", "average"]}
 STORED = Path(__file__).parents[1] / "formats" / "tuned-model-1.json"
+BLIND = STORED.with_name("release-1") / "recommender"
+"""It takes no covariates by itself, so the search has their effect to find."""
 
 
 def rmse(frame, truth):
@@ -28,7 +30,8 @@ def rmse(frame, truth):
 @pytest.fixture(scope="module")
 def promoted(shop):
     table, truth = shop()
-    return table, truth, metarec.tune(table, exog="promotion", trials=16, **QUICK)
+    options = {"recommender": BLIND, **QUICK}
+    return table, truth, metarec.tune(table, exog="promotion", trials=16, **options)
 
 
 def test_a_known_promotion_brings_the_error_within_twice_the_noise(promoted):
@@ -39,7 +42,7 @@ def test_a_known_promotion_brings_the_error_within_twice_the_noise(promoted):
     assert list(tuned.forecast.ds) == list(table.date[-14:])
 
 
-def test_intervals_narrow_to_the_noise_that_the_drivers_leave(promoted):
+def test_intervals_narrow_to_the_noise_that_the_covariates_leave(promoted):
     frame = promoted[2].forecast
     bounds = frame[["lo-95", "lo-80", "forecast", "hi-80", "hi-95"]].to_numpy()
     assert (np.diff(bounds) > 0).all()
@@ -66,15 +69,41 @@ def test_a_saved_model_repeats_the_forecast_and_serves_newer_data(promoted, shop
         model.forecast(newer.drop(columns="promotion"))
 
 
-def test_drivers_of_pure_noise_leave_the_forecast_as_it_was(shop):
+def test_covariates_of_pure_noise_leave_the_forecast_as_it_was(shop):
     table, _ = shop(lift=0)
     table["weather"] = np.random.default_rng(1).choice(["sun", "rain", "snow"], len(table))
     table["price"] = np.random.default_rng(2).normal(size=len(table))
     tuned = metarec.tune(table, exog=["promotion", "weather", "price"], trials=0, budget=AMPLE)
     assert not tuned.improved
     assert "nothing better" in tuned.summary
-    plain = metarec.forecast(table[["date", "sales"]], 14)
+    plain = metarec.forecast(table, exog=["promotion", "weather", "price"])
     pd.testing.assert_frame_equal(tuned.forecast, plain, check_frame_type=False)
+
+
+def new_products(count=60, months=30, ahead=3):
+    """They share the effects of eight kinds of deal, of which each has had too few."""
+    rng, dates = np.random.default_rng(0), pd.date_range("2020", periods=months + ahead, freq="MS")
+    deals = rng.choice(list("abcdefgh"), (count, len(dates)))
+    effects = np.exp(0.6 * np.sin(deals.view(np.int32) * 2.0))
+    sales = rng.uniform(20, 500, (count, 1)) * effects * rng.lognormal(0, 0.05, deals.shape)
+    table = pd.DataFrame(
+        {"unique_id": np.arange(count).repeat(len(dates)), "ds": np.tile(dates, count)}
+    )
+    table = table.assign(y=sales.ravel(), deal=deals.ravel())
+    return table.assign(y=table.y.where(table.ds < dates[months])), sales[:, months:].ravel()
+
+
+def test_boosting_learns_across_a_panel_what_no_series_shows_alone(tmp_path):
+    table, truth = new_products()
+    options = {"exog": "deal", "bounds": (None, 700)}
+    tuned = metarec.tune(table, trials=1, budget=AMPLE, **options)
+    plain, truth = metarec.forecast(table, **options), np.minimum(truth, 700)
+    assert "boosting:" in str(tuned.model)
+    assert rmse(tuned.forecast, truth) < 0.7 * rmse(plain, truth)
+    assert tuned.forecast["hi-95"].max() == 700
+    tuned.model.save(tmp_path / "model.json")
+    again = metarec.TunedModel.load(tmp_path / "model.json").forecast(table)
+    pd.testing.assert_frame_equal(again, tuned.forecast, rtol=1e-4)
 
 
 def test_a_budget_too_small_to_search_gives_the_recommenders_forecast(shop, monkeypatch):
@@ -96,7 +125,8 @@ def test_a_panel_is_searched_on_a_sample_and_refitted_in_full(shop, monkeypatch)
     monkeypatch.setattr(session, "SAMPLE", 2)
     shops = [shop(days=150, ahead=7, lift=40.0 * (1 + seed), seed=seed) for seed in range(4)]
     panel = pd.concat([table.assign(store=f"s{at}") for at, (table, _) in enumerate(shops)])
-    tuned = metarec.tune(panel, exog="promotion", trials=2, **QUICK)
+    tuned = metarec.tune(panel, exog="promotion", trials=2, recommender=BLIND, **QUICK)
+    assert tuned.improved
     for at, (_, truth) in enumerate(shops):
         own = tuned.forecast[tuned.forecast.unique_id == f"s{at}"]
         assert rmse(own, truth) < 2 * 5
@@ -117,6 +147,7 @@ def test_the_command_tunes_saves_and_applies(shop, metarec_cli, tmp_path):
     sales, saved, board = (tmp_path / name for name in ("sales.csv", "model.json", "board.csv"))
     table.to_csv(sales, index=False)
     words = ["--exog", 3, "--trials", 0, "--budget", AMPLE, "--leaderboard", board]
+    words += ["--recommender", BLIND]
     status, out, err = metarec_cli("tune", sales, *words, "--save", saved)
     assert status == 0
     assert "below the recommender's" in err
@@ -141,7 +172,8 @@ def test_ctrl_c_returns_the_best_so_far(shop, tmp_path):
         "import signal, metarec\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "show = lambda stage, *_: print(stage, flush=True)\n"
-        f"tuned = metarec.tune('sales.csv', exog='promotion', budget={AMPLE}, progress=show)\n"
+        f"tuned = metarec.tune('sales.csv', exog='promotion', budget={AMPLE}, progress=show,"
+        f" recommender={str(BLIND)!r})\n"
         "tuned.forecast.to_csv('forecast.csv')\n"
         "print(tuned.notices)"
     )
@@ -191,13 +223,21 @@ def test_the_stored_example_of_format_1_opens_and_forecasts(shop):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "Upgrade metarec"),
+        ({"format_version": 3}, "Upgrade metarec"),
         ({"format": "other"}, "no tuned model"),
         ({"members": []}, "damaged"),
         ({"members": [{"weight": 1, "drivers": "divided"}]}, "divided"),
         (
             {"members": [{"weight": 1, "drivers": None, "family": "naive", "method": "eval"}]},
             "eval",
+        ),
+        (
+            {
+                "members": [
+                    {"weight": 1, "drivers": None, "family": "boosting", "parameters": {"trees": 0}}
+                ]
+            },
+            "trees=0",
         ),
         ({"intervals": {}}, "'spread' is missing"),
     ],

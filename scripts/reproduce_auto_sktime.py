@@ -1,10 +1,17 @@
-"""The data sets on which `tune` is measured: auto-sktime's, and made-up sales with drivers."""
+"""Compare `forecast` and `tune` with auto-sktime's published results.
 
+    python scripts/reproduce_auto_sktime.py CORPUS MULTIVARIATE RECOMMENDER
+
+RECOMMENDER must not have seen these data sets: use DATABASE-held-out of `build_shipped.py`.
+"""
+
+import argparse
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from markdown_table import print_markdown
 from statsmodels.tsa.holtwinters import SimpleExpSmoothing
 
 import metarec
@@ -23,7 +30,7 @@ class Published:
     """From Table 2. Their ETS has no trend or season, so simple smoothing reproduces it if the
     horizon and the target are right."""
     target: str | None = None
-    """The other columns are then drivers, known in advance."""
+    """The other columns are then covariates, known in advance."""
     season: int | None = None
 
 
@@ -41,45 +48,35 @@ PAPER = {
     "petrol": Published("autosktime_petrol.csv", 12, 1.04, 2.61),
     "visnights": Published("fpp2_visnights.csv", 4, 0.63, 0.80),
 }
-NOISE, DAYS, AHEAD = 5.0, 730, 28
 
 
 @dataclass(frozen=True)
 class Task:
     table: pd.DataFrame
-    """`ds`, the targets and the drivers, with the steps to be forecast."""
+    """`ds`, the targets and the covariates, with the steps to be forecast."""
     targets: list[str]
     horizon: int
     season: int | None = None
     joint: bool = False
 
     @property
-    def drivers(self) -> list[str]:
+    def covariates(self) -> list[str]:
         return [name for name in self.table.columns[1:] if name not in self.targets]
 
     @property
     def kind(self) -> str:
-        return "Joint" if self.joint else "Drivers" if self.drivers else "One series"
+        return "Multivariate" if self.joint else "Covariates" if self.covariates else "One series"
 
     def given(self) -> pd.DataFrame:
         past = self.table[: -self.horizon]
         future = self.table[-self.horizon :].drop(columns=self.targets)
-        table = pd.concat([past, future]) if self.drivers else past
-        if self.joint or len(self.targets) == 1:
-            return table
-        return table.melt(["ds", *self.drivers], var_name="unique_id", value_name="y")
+        return pd.concat([past, future]) if self.covariates else past
 
     def smoothed(self) -> pd.DataFrame:
         """What the paper's ETS would forecast."""
         columns = self.table[self.targets].to_numpy(float)[: -self.horizon].T
         fits = (SimpleExpSmoothing(one, initialization_method="estimated").fit() for one in columns)
         return pd.DataFrame({"forecast": np.hstack([fit.forecast(self.horizon) for fit in fits])})
-
-    def forecast(self, recommender: Path) -> pd.DataFrame:
-        past = self.table[: -self.horizon][["ds", *self.targets]]
-        return metarec.forecast(
-            past, self.horizon, season=self.season, joint=self.joint, recommender=recommender
-        )
 
     def errors(self, forecast: pd.DataFrame) -> dict[str, float]:
         """As sktime has them: MASE by one-step changes, with both its means over all columns."""
@@ -100,14 +97,32 @@ def published_task(name: str, corpus: Path, multivariate: Path) -> Task:
     return Task(table, targets, row.horizon, row.season, joint=len(targets) > 1)
 
 
-def sales_task(seed: int, lift: float, shops: int = 1) -> Task:
-    """With no lift, the promotion is noise, and two more drivers of noise join it."""
-    rng, dates = np.random.default_rng(seed), pd.date_range("2022-01-03", periods=DAYS + AHEAD)
-    promotion = (rng.random(len(dates)) < 0.15).astype(float)
-    clean = 200 + np.array([0, -10, -5, 0, 15, 35, 20])[dates.dayofweek] + lift * promotion
-    sales = {f"shop{at}": clean + rng.normal(0, NOISE, len(dates)) for at in range(shops)}
-    table = pd.DataFrame({"ds": dates, **sales, "promotion": promotion})
-    if not lift:
-        table["price"] = rng.normal(size=len(dates))
-        table["weather"] = rng.choice(["sun", "rain", "snow"], len(dates))
-    return Task(table, list(sales), AHEAD)
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    for folder in ("corpus", "multivariate", "recommender"):
+        parser.add_argument(folder, type=Path)
+    parser.add_argument("--budget", type=float, default=60)
+    args, rows = parser.parse_args(), {}
+    for name, paper in PAPER.items():
+        task = published_task(name, args.corpus, args.multivariate)
+        smoothed = task.errors(task.smoothed())["rmse"]
+        matched = abs(smoothed - paper.ets_rmse) <= max(0.03 * paper.ets_rmse, 0.005)
+        options = {"season": task.season, "joint": task.joint, "exog": task.covariates}
+        options |= {"horizon": task.horizon, "recommender": args.recommender}
+        tuned = metarec.tune(task.given(), budget=args.budget, **options)
+        rows[name if matched else f"{name} (not the paper's horizon)"] = {
+            "Kind": task.kind,
+            "Horizon": task.horizon,
+            "auto-sktime": paper.mase,
+            "`forecast`": task.errors(metarec.forecast(task.given(), **options))["mase"],
+            "`tune`": task.errors(tuned.forecast)["mase"],
+        }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("Data set")
+    ratios, table = table.iloc[:, 2:].div(table["auto-sktime"], axis=0), table.astype(object)
+    table.loc["Geometric mean, over auto-sktime's"] = np.exp(np.log(ratios).mean())
+    table.loc["Wins over auto-sktime"] = (ratios.iloc[:, 1:] < 1).sum().astype(str)
+    print_markdown(table, "{:.2f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,98 @@
+"""What `tune` and each of its parts gain over `forecast`, on data sets with covariates.
+
+    python scripts/tuning_parts.py COVARIATES WORK [--budget 60] [--parts NAME ...]
+
+The last horizon of each series is held back, or the last four where there are few series. Results
+are kept in WORK, so a new run carries on, and runs of other --parts can go side by side.
+"""
+
+import argparse
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from markdown_table import print_markdown
+
+import metarec
+from metarec.engine.options import Options
+from metarec.offline.corpus import collections_in
+from metarec.series.series import Series
+from metarec.series.splitter import Folds
+from metarec.tuning import tune
+from metarec.tuning.clock import Clock
+from metarec.tuning.search import SearchOptions
+
+PARTS = {
+    "all": SearchOptions(),
+    "no-boosting": SearchOptions(boosting=False),
+    "no-warm-starts": SearchOptions(warm_starts=False),
+    "no-halving": SearchOptions(halving=False),
+    "no-t-daub": SearchOptions(daub=False),
+}
+FEW_SERIES, ORIGINS = 20, 4
+FEWEST_SERIES = 2
+
+
+def measure(
+    everyone: Sequence[Series], horizon: int, budget: float, settings: SearchOptions
+) -> dict:
+    backs = horizon * np.arange(ORIGINS if len(everyone) < FEW_SERIES else 1, 0, -1)
+    pasts = [[one.between(0, len(one) - back) for one in everyone] for back in backs]
+    tuned = tune.run(pasts[0], Options.of(horizon, None), Clock.of(budget), settings)[0]
+    board, ratio = tuned.leaderboard, 1.0
+    if tuned.improved:
+        folds = Folds.of(
+            everyone, np.array([list(map(len, past)) for past in pasts]), horizon, "mase"
+        )
+        ours = [tuned.forecast, *(tuned.model.forecast(past, level=None) for past in pasts[1:])]
+        plain = [metarec.forecast(past, horizon, None) for past in pasts]
+        tables = (
+            np.reshape([one.forecast for one in own], folds.truth.shape) for own in (ours, plain)
+        )
+        ratio = np.divide(*map(folds.loss, tables))
+    return {
+        "series": len(everyone),
+        "ratio": ratio,
+        "replaced": tuned.improved,
+        "pipelines": len(board) - 1,
+        "best": float(board.loss[board.status == "complete"].min()),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("covariates", type=Path)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("--budget", type=float, default=60)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    args, rows = parser.parse_args(), []
+    args.work.mkdir(parents=True, exist_ok=True)
+    for collection in collections_in([args.covariates]):
+        entries = collection.load()
+        for part in args.parts * (len(entries) >= FEWEST_SERIES):
+            path = args.work / f"{collection.name} {args.budget:g} {part}.json"
+            if not path.exists():
+                everyone = [entry.series for entry in entries]
+                found = measure(everyone, entries[0].horizon, args.budget, PARTS[part])
+                path.write_text(json.dumps(found))
+            rows.append({"file": collection.name, "Search": part, **json.loads(path.read_text())})
+    runs = pd.DataFrame(rows)
+    by_part, large = runs.groupby("Search", sort=False), runs[runs.series >= FEW_SERIES]
+    table = {
+        "Data sets": by_part.size(),
+        "MASE": np.exp(np.log(runs.ratio).groupby(runs.Search).mean()),
+        f"The {large.file.nunique()} large panels": np.exp(
+            np.log(large.ratio).groupby(large.Search).mean()
+        ),
+        "Worst": by_part.ratio.max(),
+        "Replaced the forecast": by_part.replaced.sum(),
+        "Best pipeline's backtests": np.exp(np.log(runs.best).groupby(runs.Search).mean()),
+        "Pipelines tried": by_part.pipelines.mean().round().astype(int),
+    }
+    print_markdown(pd.DataFrame(table).loc[args.parts].rename_axis("Search"), "{:.3f}")
+
+
+if __name__ == "__main__":
+    main()
