@@ -63,7 +63,7 @@ class EffectRegression:
         """`offsets` says how many values before the window's own each cut-off lies."""
         values, size = self._values(in_logs)
         target, usable = self._filter(values[None])[0], self._filter.usable
-        expected = np.array([one.expected**2 for one in self._groups])
+        expected = np.array([one.expected**2 for one in self._groups], float)
         offered = np.array([covariates or not one.given for one in self._groups], bool)[self._group]
         priors, weights, misses = expected[self._group], usable, target
         kept = np.zeros(len(priors), bool)

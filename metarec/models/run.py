@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -90,9 +90,13 @@ def run_batch(
 
 def _surviving(method: Method, past: Histories, horizon: int) -> Array:
     """A row that makes the arithmetic fail gets NaN, and costs the other rows nothing."""
+    if not np.isfinite(past.values.sum()):  # its representation has failed
+        sound = np.isfinite(past.values).all(axis=1, keepdims=True)
+        past = replace(past, values=np.where(sound, past.values, 0))
+        return np.where(sound, method(past, horizon), np.nan)
     try:
         return method(past, horizon)
-    except (ArithmeticError, np.linalg.LinAlgError):
+    except (ArithmeticError, ValueError):
         if len(past) == 1:
             return np.full((1, horizon), np.nan)
     rows = zip(past.values[:, None], past.lengths[:, None], strict=True)

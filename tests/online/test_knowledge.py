@@ -239,3 +239,13 @@ def test_a_span_that_is_unclear_is_refused(span):
     sales = pd.Series(range(48), pd.date_range("2017-01-01", periods=48, freq="MS"))
     with pytest.raises(MetarecError, match="ignore"):
         metarec.forecast(sales, ignore=span)
+
+
+@pytest.mark.parametrize("effect", [0, 0.4, 30])
+def test_a_lone_category_gets_its_effect_however_small(effect):
+    rng = np.random.default_rng(0)
+    shift = rng.choice(["early", "late", "night"], 606)
+    values = 100 + effect * (shift == "late") + rng.normal(0, 1, 606)
+    table = pd.DataFrame({"y": np.where(np.arange(606) < 600, values, np.nan), "shift": shift})
+    found = metarec.forecast(table, exog="shift", season=1, model="ses/covariates").forecast
+    assert list(found) == pytest.approx(list(100 + effect * (shift[600:] == "late")), abs=0.25)
