@@ -57,7 +57,7 @@ WITH_COVARIATES = Preset(
     },
 )
 WITH_NOISE = replace(WITH_COVARIATES, windows=1500)
-TEXTBOOK_WINDOWS = 8000
+TEXTBOOK_WINDOWS, TEXTBOOK_WEIGHT = 8000, 4
 SLOW_SHARE = 0.21
 """Of all windows, so that over 15,000 real ones have the slow features."""
 MULTIVARIATE = ("autosktime", "beijing", "bike_sharing", "madrid", "gafa_close", "pelt")
@@ -118,6 +118,11 @@ def textbook_draws(count: int) -> list[Draw]:
         source = replace(Source.of(GENERATED, series), origin=GENERATED)
         draws.append(Draw(source, horizon, len(series) - horizon))
     return sorted(draws, key=lambda draw: draw.end)
+
+
+def emphasis(windows: pd.DataFrame) -> np.ndarray:
+    """The right model gains little on a textbook series, too little to be learned otherwise."""
+    return np.where(windows.series.str.startswith("textbook-"), TEXTBOOK_WEIGHT, 1.0)
 
 
 def add_library_cells(corpus: list[Collection], database: Path, **running: object) -> None:
@@ -188,10 +193,12 @@ def main() -> None:
         settings = replace(SETTINGS, progress=progress)
         trial = args.database.with_name(f"{args.database.name}-held-out")
         if not trial.exists():
-            held = train_on(database, trial, settings, held_out=HELD_OUT)
+            held = train_on(database, trial, settings, held_out=HELD_OUT, emphasis=emphasis)
             print(held.results.round(3).to_string(index=False), held.summary, sep="\n")
         if not args.held_out:
-            train_on(database, args.output, settings, held_out=(), tuned=load(trial))
+            train_on(
+                database, args.output, settings, held_out=(), tuned=load(trial), emphasis=emphasis
+            )
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB")
 
 

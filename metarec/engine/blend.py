@@ -54,9 +54,7 @@ def panel_weights(
 ) -> tuple[Shortlist, Array]:
     """The best backtested candidates, and their weights (windows, places, horizon)."""
     horizon, features = rankings.batch.horizon, rankings.features
-    listed = Shortlist.of(
-        np.where(features.backtested, predicted[:, : features.backtested.shape[1]], np.inf)
-    )
+    listed = Shortlist.among(predicted, features.backtested)
     late, metric = lateness(np.arange(1, horizon + 1)[None], horizon), METRICS.index(options.metric)
     weights = blend_weights(options.recommender.blend, features, listed, metric, late, members)
     return listed, weights * listed.filled[:, :, None]

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from metarec.engine.options import Options
-from metarec.engine.run import Answer, run
+from metarec.engine.run import Answer, Want, run
 from metarec.errors import MetarecError
 from metarec.io.limits import check_size
 from metarec.runtime.parallel import parallel_map
@@ -57,7 +57,7 @@ def default_horizon(series: Series) -> int:
 
 def forecasts(cutoffs: Sequence[Cutoff], options: Options, stage: str = "") -> Iterator[Answer]:
     """An answer for each column of each cut-off, in order, without the bulky ranking."""
-    return each_answer(_without_ranking, cutoffs, options, stage)
+    return each_answer(itself, cutoffs, options, stage, Want.FORECAST)
 
 
 def each_answer(
@@ -65,7 +65,7 @@ def each_answer(
     cutoffs: Sequence[Cutoff],
     options: Options,
     stage: str = "",
-    forecast: bool = True,
+    want: Want = Want.BOTH,
 ) -> Iterator[Kept]:
     """What `keep` makes of each answer. It runs beside the engine, so that little has to travel."""
     total, done = sum(len(cutoff.columns) for cutoff in cutoffs), 0
@@ -73,14 +73,14 @@ def each_answer(
     way_out = "Leave out {--joint}, or lower the horizon."
     check_size(largest, MOST_GROUP_STEPS, "steps of one multivariate data set", way_out)
     jobs = 1 if options.jobs is None and total < WORTH_PROCESSES else options.jobs
-    work = partial(_kept, keep, options.here, forecast)
+    work = partial(_kept, keep, options.here, want)
     for kept in parallel_map(work, _chunks(cutoffs), jobs=jobs, scheduler=options.scheduler):
         done += len(kept)
         options.progress(stage, done, total)
         yield from kept
 
 
-def answers(cutoffs: Sequence[Cutoff], options: Options, forecast: bool = True) -> list[Answer]:
+def answers(cutoffs: Sequence[Cutoff], options: Options, want: Want = Want.BOTH) -> list[Answer]:
     """In this process, and all at once: cut the windows, and run those of each horizon together."""
     found: list[Answer] = []
     groups: dict[int, list[dict[int, Window]]] = defaultdict(list)
@@ -103,7 +103,7 @@ def answers(cutoffs: Sequence[Cutoff], options: Options, forecast: bool = True) 
         for alike in groups.values():
             batch = Batch([list(group.values()) for group in alike])
             places = [place for group in alike for place in group]
-            for place, answer in zip(places, run(batch, options, forecast), strict=True):
+            for place, answer in zip(places, run(batch, options, want), strict=True):
                 found[place] = _last_steps(answer, horizons[place])
     return found
 
@@ -136,10 +136,10 @@ def _chunks(cutoffs: Iterable[Cutoff]) -> Iterator[list[Cutoff]]:
 
 
 def _kept(
-    keep: Callable[[Answer], Kept], options: Options, forecast: bool, cutoffs: Sequence[Cutoff]
+    keep: Callable[[Answer], Kept], options: Options, want: Want, cutoffs: Sequence[Cutoff]
 ) -> list[Kept]:
-    return [keep(answer) for answer in answers(cutoffs, options, forecast)]
+    return [keep(answer) for answer in answers(cutoffs, options, want)]
 
 
-def _without_ranking(answer: Answer) -> Answer:
-    return replace(answer, ranking=None)
+def itself(answer: Answer) -> Answer:
+    return answer

@@ -37,8 +37,7 @@ def reaches_around(
 ) -> tuple[Array, Array]:
     """How far each level reaches below and above, as (levels, windows, horizon)."""
     windows, features = rankings.batch.windows, rankings.features
-    usable = rankings.usable[:, : features.backtest_mase.shape[1]]
-    listed = Shortlist.of(np.where(features.backtested, usable, np.inf))
+    listed = Shortlist.among(rankings.usable, features.backtested)
     gaps = np.array([[window.trailing_gap] for window in windows], int)
     steps = np.arange(1, rankings.batch.horizon + 1) + gaps
     last, scales = np.array([(window.history[-1], window.scales[0]) for window in windows]).T

@@ -1,4 +1,7 @@
-"""`fit`: library models are fitted once, and judged by their distance from the blend."""
+"""The final ranking: every forecast that exists is judged by its distance from the blend.
+
+Those are the panel's, and with `fit` those of a few library models. Ties then go to the simplest.
+"""
 
 from dataclasses import replace
 
@@ -9,16 +12,46 @@ from metarec.engine.fits import Fits
 from metarec.engine.intervals import reaches_around
 from metarec.engine.options import Options
 from metarec.engine.ranking import Rankings, best_first
+from metarec.engine.ties import break_ties
 from metarec.learners import library
+from metarec.learners.calibration import Gaps, growth
+from metarec.learners.recommender import AUTO
+from metarec.learners.simplicity import with_first
 from metarec.notices import Notice
+from metarec.series.series import Array
 
 
 def judge(rankings: Rankings, fits: Fits, options: Options) -> Rankings:
-    """With the default of each of the best library families judged. Its variants move with it."""
-    index, batch = options.recommender.index, rankings.batch
+    """One learner that is asked for by name has the last word on the panel."""
+    recommender, batch = options.recommender, rankings.batch
+    calibration = recommender.calibration if options.learner == AUTO else None
+    if calibration is None and not options.fit:
+        return rankings
     listed, weights = panel_weights(rankings, rankings.usable, options)
     blend = (weights * listed.gather(rankings.fast.forecasts)).sum(axis=1)
-    below, above = reaches_around(rankings, blend, options, [80])
+    width = np.add(*reaches_around(rankings, blend, options, [80]))[0]
+    if options.fit:
+        rankings = _with_fits(rankings, fits, options, blend, width, listed.predicted[:, 0])
+    if calibration is None:
+        return rankings
+
+    backtested, wanted = rankings.features.backtested, np.isfinite(rankings.predicted)
+    forecasts = rankings.fast.forecasts[:, : backtested.shape[1]]
+    growths = batch.mean(growth(forecasts, blend, width))
+    # Where the rules gave way to `only`, a wanted candidate is not among the usable ones.
+    predicted = np.minimum(rankings.usable, rankings.predicted)
+    found = Gaps.of(predicted, backtested, growths, recommender.index)
+    final = np.where(wanted, calibration.apply(found, recommender.index), np.float32("inf"))
+    choice = break_ties(batch, final, found.backtested, options)
+    by_simplicity = choice != final.argmin(axis=1)
+    return replace(rankings, ranked=with_first(final, choice), by_simplicity=by_simplicity)
+
+
+def _with_fits(
+    rankings: Rankings, fits: Fits, options: Options, blend: Array, width: Array, best: Array
+) -> Rankings:
+    """The default of each of the best library families is fitted. Its variants move with it."""
+    index, learned = options.recommender.index, options.recommender.library
     shifts, notices = np.zeros_like(rankings.predicted), list(rankings.notices)
     for row, predicted in enumerate(rankings.predicted):
         defaults = dict.fromkeys(
@@ -32,18 +65,11 @@ def judge(rankings: Rankings, fits: Fits, options: Options) -> Rankings:
                 notices[row] += (Notice("fit_failed", template, model=candidate.name, cause=found),)
                 shifts[row, column] = np.inf
                 continue
-            rows = slice(row, row + 1)
-            before = predicted[None, [column]]
+            rows, before = slice(row, row + 1), predicted[None, [column]]
             inputs = library.judge_inputs(
-                found[None, None],
-                blend[rows],
-                (below + above)[0, rows],
-                before,
-                listed.predicted[rows, 0],
+                found[None, None], blend[rows], width[rows], before, best[rows]
             )
-            shifts[row, column] = (
-                library.judged(options.recommender.library, inputs) - before
-            ).item()
-    shifts = batch.mean(shifts)[:, index.defaults]
+            shifts[row, column] = (library.judged(learned, inputs) - before).item()
+    shifts = rankings.batch.mean(shifts)[:, index.defaults]
     usable, predicted = rankings.usable + shifts, rankings.predicted + shifts
-    return replace(rankings, usable=usable, predicted=predicted, notices=notices)
+    return replace(rankings, usable=usable, predicted=predicted, ranked=predicted, notices=notices)

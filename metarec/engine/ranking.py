@@ -13,12 +13,10 @@ from metarec.features.fast_tier import FastResults
 from metarec.learners import pca_map
 from metarec.learners.candidate_index import CandidateIndex
 from metarec.learners.meta_features import MetaFeatures
-from metarec.learners.recommender import Recommender
-from metarec.learners.simplicity import with_ties
 from metarec.models import slow
 from metarec.models.catalogue import FAMILIES_VARIABLE
 from metarec.notices import Notice
-from metarec.series.series import Array
+from metarec.series.series import Array, Mask
 from metarec.series.window import Batch, Window
 
 MOSTLY_ZEROS = 0.5
@@ -51,8 +49,9 @@ class Ranking:
     usable: Array
     """Logs of predicted relative losses, and infinity for what cannot be used."""
     predicted: Array
-    """The same, with infinity also outside the families asked for, and the simplest first of those
-    that are tied."""
+    """The final ones, with infinity also outside the families asked for."""
+    by_simplicity: bool
+    """Whether the first owes its place to being the simplest of several that are tied."""
     ruled_out: NDArray[np.int8]
     """The `Rule` that made each unusable, if one did."""
     notices: tuple[Notice, ...]
@@ -81,19 +80,16 @@ class Rankings:
     features: MetaFeatures
     usable: Array
     predicted: Array
-    """Without ties, as the blend takes it."""
+    """The learners' own, as the blend takes them."""
     ruled_out: NDArray[np.int8]
     notices: list[tuple[Notice, ...]]
-    recommender: Recommender
-
-    @cached_property
-    def ranked(self) -> Array:
-        own = self.recommender
-        return with_ties(self.predicted, own.index.complexities, own.tolerance)
+    ranked: Array
+    """The same, until `judge` has made them final."""
+    by_simplicity: Mask
 
     def __getitem__(self, row: int) -> Ranking:
         window, size = self.batch.windows[row], int(self.batch.group_sizes[row])
-        arrays = (self.usable[row], self.ranked[row], self.ruled_out[row])
+        arrays = self.usable[row], self.ranked[row], self.by_simplicity[row], self.ruled_out[row]
         features = self.features.take(slice(row, row + 1))
         return Ranking(window, size, features, *arrays, self.notices[row])
 
@@ -126,7 +122,8 @@ def rank(batch: Batch, fast: FastResults, options: Options) -> Rankings:
         notices[row] += (_not_here(family),)
     for row in np.flatnonzero(~np.isfinite(wanted).any(axis=1)).tolist():
         notices[row] += (nothing_applies(options),)
-    return Rankings(batch, fast, features, usable, wanted, ruled_out, notices, recommender)
+    untied = np.zeros(len(batch), bool)
+    return Rankings(batch, fast, features, usable, wanted, ruled_out, notices, wanted, untied)
 
 
 def best_first(predicted: Array) -> list[int]:

@@ -1,6 +1,7 @@
 """The steps from windows to forecasts, in order. Everything that ranks or forecasts calls `run`."""
 
 from dataclasses import dataclass, replace
+from enum import Flag, auto
 
 import numpy as np
 
@@ -18,6 +19,14 @@ from metarec.series.window import Batch, Trait
 STOPS_AT_ZERO = Notice(
     "stops_at_zero", "The series has never crossed zero, so the forecast stops there."
 )
+
+
+class Want(Flag):
+    """What an answer is to hold."""
+
+    RANKING = auto()
+    FORECAST = auto()
+    BOTH = RANKING | FORECAST
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,13 +50,14 @@ class Answer:
 
 
 def run(
-    batch: Batch, options: Options, forecast: bool = True, stored: FastResults | None = None
+    batch: Batch, options: Options, want: Want = Want.BOTH, stored: FastResults | None = None
 ) -> list[Answer]:
     """Rank the candidates for each window and, if asked, forecast it.
 
     Training and evaluation pass what a database has `stored` for the windows, and then nothing is
     fitted: only the candidates with a stored forecast can be chosen.
     """
+    forecast = Want.FORECAST in want
     if forecast and options.model is not None and not options.levels:  # nothing to rank or bound
         blends = named_model(batch, options.model)
         return _answers(batch, None, blends, centres(batch, blends)[:, :, None])
@@ -55,8 +65,8 @@ def run(
     fast = stored or _measured(batch, options)  # the fast tier at each cut-off, and the features
     rankings = rank(batch, fast, options)  # the learners, then the rules
     fits = Fits(batch, fast)
-    if options.fit:
-        rankings = judge(rankings, fits, options)
+    if Want.RANKING in want or options.fit or options.models == 1:
+        rankings = judge(rankings, fits, options)  # by distance from the blend, then simplicity
     if not forecast:
         return [Answer(one.notices, one if one.order else None) for one in rankings]
     blends = (
@@ -67,7 +77,7 @@ def run(
     # The columns of a multivariate data set share a model, but each errs by its own measure.
     alone = rank(batch.apart(), fast, options) if batch.is_multivariate else rankings
     tables = with_intervals(alone, centres(batch, blends), options)
-    return _answers(batch, rankings, blends, tables)
+    return _answers(batch, rankings, blends, tables, Want.RANKING in want)
 
 
 def _measured(batch: Batch, options: Options) -> FastResults:
@@ -82,13 +92,17 @@ def _measured(batch: Batch, options: Options) -> FastResults:
 
 
 def _answers(
-    batch: Batch, rankings: Rankings | None, blends: list[Blend], tables: Array
+    batch: Batch,
+    rankings: Rankings | None,
+    blends: list[Blend],
+    tables: Array,
+    ranked: bool = False,
 ) -> list[Answer]:
     """`tables` is (windows, horizon, columns), in each window's unit."""
     answers, largest = [], np.finfo(float).max
     for row, (window, one, table) in enumerate(zip(batch.windows, blends, tables, strict=True)):
-        ranking = None if rankings is None else rankings[row]
-        notices = (*(ranking or window).notices, *one.notices)
+        ranking = rankings[row] if rankings and ranked else None
+        notices = (*(rankings.notices[row] if rankings else window.notices), *one.notices)
         if one.forecast is None:
             answers.append(Answer(tuple(dict.fromkeys(notices)), ranking))
             continue

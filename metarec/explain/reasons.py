@@ -80,7 +80,7 @@ def explain(ranking: Ranking, options: Options) -> Explanation:
     attribution = attribute(predict, recommender.scaler, ranking.features, column, alternatives)
     loss = float(np.exp(ranking.predicted[column]))
     sentences.append(_reasons(loss, attribution, _group_names(ranking)))
-    if ranking.usable[column] > ranking.usable[ranking.order].min():
+    if ranking.by_simplicity:
         sentences.append(SIMPLEST)
     sentences += [_backtests(ranking, options), *runner_up, *_library(ranking, options)]
     sentences += effect_sentences(ranking.window) if ranking.group_size == 1 else []

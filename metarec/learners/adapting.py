@@ -78,9 +78,8 @@ def _losses(recommender: Recommender, examples: Examples) -> Array:
     """(windows,), mostly of the blend, but also of the one best model."""
     if not len(examples):
         return np.zeros(0)
-    outcomes, panel = examples.outcomes, examples.index.panel_size
-    predicted = predictions(recommender, examples)[:, :panel]
-    listed = blend.Shortlist.of(np.where(outcomes.allowed[:, 0], predicted, np.inf))
+    outcomes = examples.outcomes
+    listed = blend.Shortlist.among(predictions(recommender, examples), outcomes.allowed[:, 0])
     scales = tuple(examples.windows[["mase_scale", "rmsse_scale"]].to_numpy().T)
     both = (blended(recommender, examples, listed), listed.gather(outcomes.forecasts)[:, 0])
     errors = (

@@ -29,8 +29,8 @@ from metarec.series.series import Array, Integers, Mask
 
 SHORTLIST, MEMBERS = 48, 12
 """The network looks at this many candidates, and by default this many are blended."""
-WIDE, NARROW = 64, 24
-EPOCHS, RATE, DECAY = 2, 4e-3, 0.5
+WIDE, NARROW = 64, 32
+EPOCHS, RATE, DECAY = 4, 4e-3, 0.5
 FALL_OFF = 10.0
 """Before any training, a predicted loss 10% higher gets about a third of the weight."""
 BARRED = -1e4
@@ -47,8 +47,10 @@ class Shortlist:
     """Logs of relative losses. Infinite in a place that no usable candidate fills."""
 
     @classmethod
-    def of(cls, predicted: Array, size: int = SHORTLIST) -> "Shortlist":
-        """`predicted` is (windows, fast candidates), infinite for those that cannot be used."""
+    def among(cls, predicted: Array, allowed: Mask) -> "Shortlist":
+        """`predicted` is (windows, candidates), and `allowed` (windows, panel)."""
+        predicted = np.where(allowed, predicted[:, : allowed.shape[1]], np.inf)
+        size = min(SHORTLIST, max(int(allowed.sum(axis=1).max(initial=0)), 1))
         columns = np.argsort(predicted, axis=1, kind="stable")[:, :size]
         return cls(columns, np.take_along_axis(predicted, columns, 1))
 

@@ -35,6 +35,11 @@ class CandidateIndex:
         return np.array([not one or one.tier != "fast" for one in catalogue.known(self.names)])
 
     @cached_property
+    def pretrained(self) -> Mask:
+        """(candidates,), those that run a pretrained network."""
+        return np.array([bool(c and c.declared.network) for c in catalogue.known(self.names)])
+
+    @cached_property
     def defaults(self) -> Integers:
         """(candidates,): for a library candidate the column of its family's default, or its own."""
         usual = {one.name: one.usual for one in catalogue.families_of(self.names)}
@@ -73,6 +78,8 @@ class CandidateIndex:
         """(candidates, tokens): 1 for its family, and each part that it shares with another.
 
         Networks describe a candidate as the sum of its parts, so relatives share what is learned.
+        A fast one has cells enough for a token of its own, and needs it: seasonal adjustment and
+        a seasonal model each help, and their sum would promise twice the gain.
         """
         families = {family: f"family {family}" for family in self.families}
         pairs = zip(catalogue.known(self.names), self.families, strict=True)
@@ -82,7 +89,8 @@ class CandidateIndex:
         for row, own in zip(table, parts, strict=True):
             row[[place[part] for part in own]] = 1
         is_family = np.isin(list(place), list(families.values()))
-        return table[:, is_family | (table.sum(axis=0) > 1)]
+        own = np.eye(len(self), dtype=np.float32)[:, ~self.in_library]
+        return np.hstack([table[:, is_family | (table.sum(axis=0) > 1)], own])
 
 
 def _numbered(labels: Sequence[str]) -> Integers:

@@ -6,7 +6,7 @@ which counts for more where the classes differ more, and by a regression on thei
 
 import numpy as np
 
-from metarec.learners.examples import Examples, shrunk_mean
+from metarec.learners.examples import PRIOR_CELLS, Examples, shrunk_mean
 from metarec.learners.learner import Arrays, Learner, Training
 from metarec.learners.meta_features import MetaFeatures
 from metarec.learners.trees import flatten, walk
@@ -15,8 +15,8 @@ from metarec.series.seasons import KINDS
 from metarec.series.series import Array
 
 TREES, LEAVES, LEAST_LEAF = 12, 64, 25
-SAMPLE = 8_000
-"""Windows for each tree."""
+SAMPLE, BIAS_SAMPLE = 8_000, 24_000
+"""Windows for each tree, and for what corrects them all."""
 WORST_DEGRADATION, LEAST_SPREAD = 5.0, 0.05
 
 
@@ -59,12 +59,27 @@ def fit(examples: Examples, settings: Training) -> Arrays:
         for kind in range(len(KINDS)):
             own = examples.features.kind == kind
             offsets[kind, metric] = shrunk_mean(apart[own], weights[own], overall, alone)
-    arrays |= {"offsets": offsets, "reading": np.zeros(examples.features.landmarkers.shape[2])}
-    return arrays | {
-        "reading": _reading(
-            arrays, examples.take(np.arange(0, len(examples), len(examples) // SAMPLE + 1))
+    arrays |= {"offsets": offsets, "biases": 0 * offsets}
+    arrays["reading"] = np.zeros(examples.features.landmarkers.shape[2])
+    some = examples.take(np.arange(0, len(examples), len(examples) // BIAS_SAMPLE + 1))
+    arrays["biases"] = _biases(arrays, some)
+    arrays["reading"] = _reading(arrays, some)
+    arrays["biases"] += _biases(arrays, some)
+    return arrays
+
+
+def _biases(arrays: Arrays, examples: Examples) -> Array:
+    """(kinds, metrics, candidates). A ratio of two predicted degradations overstates every lead."""
+    outcomes, biases = examples.outcomes, np.zeros_like(arrays["offsets"])
+    for metric in range(len(METRICS)):
+        expected = np.exp(predict(arrays, examples.features, metric))
+        weights = outcomes.sample_weight[:, [metric]] * ~np.isnan(outcomes.losses[:, metric])
+        kinds = np.eye(len(KINDS), dtype=np.float32)[examples.features.kind].T
+        pair = (np.nan_to_num(outcomes.losses[:, metric]), expected)
+        biases[:, metric] = np.log(
+            np.divide(*(kinds @ (weights * one) + PRIOR_CELLS for one in pair))
         )
-    }
+    return biases
 
 
 def _reading(arrays: Arrays, examples: Examples) -> Array:
@@ -88,7 +103,7 @@ def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
         return np.log(relative) + offsets
     logs = np.log(relative) + offsets * np.log(predicted[:, -1:]).clip(LEAST_SPREAD)
     logs[:, : features.landmarkers.shape[1]] += features.landmarkers @ arrays["reading"]
-    return logs
+    return logs + arrays["biases"][features.kind, metric]
 
 
 def degradations(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:

@@ -112,7 +112,7 @@ LIBRARY_WEIGHT, UNTESTED_WEIGHT = 2.0, 0.1
 
 @dataclass(frozen=True)
 class Targets:
-    """One batch. Each window is judged by one metric, drawn at random."""
+    """One batch. Each window is scored by one metric, drawn at random."""
 
     metric: Array
     """(windows, metrics), one-hot."""
@@ -120,6 +120,8 @@ class Targets:
     """(windows, candidates), 0 where not run."""
     weights: Array
     """(windows, candidates), 0 where not run."""
+    backtested: Array
+    """(windows, panel), the weights of the cells that have landmarkers."""
 
 
 def draw_metrics(count: int, rng: np.random.Generator) -> Integers:
@@ -135,10 +137,17 @@ def targets(examples: Examples, rows: Integers, rng: np.random.Generator) -> Tar
     losses = outcomes.losses[rows, metric].astype(np.float32)
     run = ~np.isnan(losses)
     weights = run * np.where(examples.index.in_library, LIBRARY_WEIGHT, UNTESTED_WEIGHT)
-    weights[:, : examples.index.panel_size][~np.isnan(examples.features.backtest_mase[rows])] = 1
-    totals = (weights * ~examples.index.in_library).sum(axis=1) * len(rows)
-    weights *= run * (outcomes.sample_weight[rows, metric] / totals)[:, None]
-    parts = (one_hot(metric, len(rows)), np.where(run, losses, 0), weights)
+    backtested = (
+        ~np.isnan(examples.features.backtest_mase[rows]) & run[:, : examples.index.panel_size]
+    )
+    totals = (weights * ~examples.index.in_library).sum(axis=1) + backtested.sum(axis=1)
+    shares = (outcomes.sample_weight[rows, metric] / totals / len(rows))[:, None]
+    parts = (
+        one_hot(metric, len(rows)),
+        np.where(run, losses, 0),
+        weights * shares,
+        backtested * shares,
+    )
     return Targets(*(part.astype(np.float32) for part in parts))
 
 

@@ -7,11 +7,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from metarec.learners import blend, library, pca_map, quantiles, simplicity
-from metarec.learners.calibration import learn_calibration
+from metarec.learners import blend, library, pca_map, quantiles
+from metarec.learners.calibration import (
+    Calibration,
+    Gaps,
+    best_backtested,
+    growth,
+    learn_calibration,
+)
 from metarec.learners.examples import Examples, of_choice
 from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNERS, Recommender
+from metarec.learners.simplicity import learn_tolerance
 from metarec.series.metrics import METRICS
 from metarec.series.seasons import KINDS
 from metarec.series.series import Array
@@ -28,45 +35,66 @@ CHUNK = 256
 """Windows at a time, so that the networks' inner arrays stay small."""
 
 
+def fit_recommender(
+    examples: Examples, tuning: Examples | Recommender, names: Sequence[str], settings: Training
+) -> Recommender:
+    """Its mix, calibration and tolerance are learned on the other series in `tuning`, or else taken
+    from a recommender that had some held out."""
+    recommender = fit_learners(examples, tuning, names, settings)
+    recommender = fit_forecasting(recommender, examples, settings)
+    if isinstance(tuning, Recommender):
+        return replace(recommender, calibration=tuning.calibration, tolerance=tuning.tolerance)
+    return calibrated(recommender, tuning)
+
+
 def fit_learners(
     examples: Examples, tuning: Examples | Recommender, names: Sequence[str], settings: Training
 ) -> Recommender:
-    """A recommender that can rank.
-
-    Its mix, calibration and tolerance are learned on the other series in `tuning`, or else taken
-    from a recommender that had some held out.
-    """
-    learners = {name: LEARNERS[name].fit(examples, settings) for name in names}
-    even = dict.fromkeys(names, 1 / len(names))
-    parts = (
-        examples.scaler,
-        examples.index,
-        learners,
-        even,
-        shrinkage_of(examples),
-        examples.seconds,
+    """A recommender that can predict losses, but not yet forecast."""
+    recommender = Recommender(
+        scaler=examples.scaler,
+        index=examples.index,
+        learners={name: LEARNERS[name].fit(examples, settings) for name in names},
+        mix=dict.fromkeys(names, 1 / len(names)),
+        shrinkage=shrinkage_of(examples),
+        seconds=examples.seconds,
+        pca_map=pca_map.fit(examples.features),
     )
-    recommender = Recommender(*parts, pca_map=pca_map.fit(examples.features))
     if isinstance(tuning, Recommender):
-        return replace(
-            recommender, mix=tuning.mix, calibration=tuning.calibration, tolerance=tuning.tolerance
-        )
-    recommender = learn_mix(recommender, tuning)
-    if len(tuning):
-        predicted, losses = predictions(recommender, tuning), tuning.outcomes.losses[:, 0]
-        found = learn_calibration(predicted, losses, tuning.features.backtested, tuning.index)
-        recommender = replace(recommender, calibration=found)
-    return replace(recommender, tolerance=learn_tolerance(recommender, tuning))
+        return replace(recommender, mix=tuning.mix)
+    return learn_mix(recommender, tuning)
 
 
-def learn_tolerance(recommender: Recommender, tuning: Examples) -> float:
+def calibrated(recommender: Recommender, tuning: Examples) -> Recommender:
     """Too few windows cannot show what a tolerance costs, and then it is the usual one."""
-    if len(tuning) < FEWEST_FOR_TOLERANCE:
-        return USUAL_TOLERANCE
-    predicted = np.where(tuning.index.in_library, np.inf, predictions(recommender, tuning))
-    losses = tuning.outcomes.losses[:, 0].astype(float)
-    weights = tuning.outcomes.sample_weight[:, 0]
-    return simplicity.learn_tolerance(predicted, tuning.index.complexities, losses, weights)
+    calibration, tolerance, index = Calibration(), USUAL_TOLERANCE, tuning.index
+    if len(tuning):
+        found, losses = gaps_of(recommender, tuning), tuning.outcomes.losses[:, 0].astype(float)
+        calibration = learn_calibration(found, losses, index)
+    if len(tuning) >= FEWEST_FOR_TOLERANCE:
+        predicted = np.where(index.in_library, np.inf, calibration.apply(found, index))
+        weights = tuning.outcomes.sample_weight[:, 0]
+        tolerance = learn_tolerance(
+            predicted, found.backtested, index.complexities, losses, weights
+        )
+    return replace(recommender, calibration=calibration, tolerance=tolerance)
+
+
+def gaps_of(recommender: Recommender, examples: Examples) -> Gaps:
+    predicted, _, centre, width = _outlook(recommender, examples)
+    growths = growth(examples.outcomes.forecasts, centre, width)
+    return Gaps.of(predicted, examples.outcomes.allowed[:, 0], growths, examples.index)
+
+
+def _outlook(
+    recommender: Recommender, examples: Examples
+) -> tuple[Array, blend.Shortlist, Array, Array]:
+    """The predictions, the shortlist, the blend's forecast, and the width of its 80% interval."""
+    predicted = predictions(recommender, examples)
+    listed = blend.Shortlist.among(predicted, examples.outcomes.allowed[:, 0])
+    centre, inputs = blended(recommender, examples, listed), interval_inputs(examples, listed)
+    below, above = quantiles.reaches(recommender.quantiles, inputs, centre, [80])
+    return predicted, listed, centre, (below + above)[0]
 
 
 def learn_mix(recommender: Recommender, tuning: Examples) -> Recommender:
@@ -143,23 +171,17 @@ def fit_library(recommender: Recommender, examples: Examples, settings: Training
     some = examples.take(np.isfinite(examples.outcomes.library[:, :, 0]).any(axis=1))
     if not len(some):
         return recommender
-    predicted = predictions(replace(recommender, library={}), some)
-    listed = blend.Shortlist.of(
-        np.where(some.outcomes.allowed[:, 0], predicted[:, : some.index.panel_size], np.inf)
-    )
-    centre = blended(recommender, some, listed)
-    width = sum(
-        quantiles.reaches(recommender.quantiles, interval_inputs(some, listed), centre, [80])
-    )
+    predicted, listed, centre, width = _outlook(recommender, some)
     with np.errstate(invalid="ignore"):
         inputs = library.judge_inputs(
             some.outcomes.library,
             centre,
-            np.asarray(width)[0],
+            width,
             predicted[:, defaults],
             listed.predicted[:, 0],
         )
-    return replace(recommender, library=library.fit(some, inputs, settings))
+    best = best_backtested(predicted, some.features.backtested)
+    return replace(recommender, library=library.fit(some, inputs, best, settings))
 
 
 def predictions(
@@ -200,8 +222,8 @@ def shortlists(
         predicted = np.concatenate(
             [recommender.predict(one, metric)[:, panel].copy() for one in some]
         )
-        allowed = examples.outcomes.allowed[:, len(lists)]
-        lists.append(blend.Shortlist.of(np.where(allowed, predicted, np.inf)))
+        own = np.where(examples.outcomes.allowed[:, len(lists)], predicted, np.inf)
+        lists.append(blend.Shortlist.among(own, examples.features.backtested))
     settings.progress("Ranking the examples", len(lists), len(METRICS))
     return lists
 

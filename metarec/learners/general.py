@@ -1,8 +1,8 @@
 """The general learner: a network that predicts every candidate's relative loss at once.
 
 It sums two opinions. One matches a summary of the window with a description of the candidate, and
-is all that there is outside the panel. The other reads each backtested candidate's landmarkers,
-with weights that all candidates share.
+is all that there is for one that was not backtested. The other reads each backtested candidate's
+landmarkers, with weights that all candidates share.
 """
 
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from metarec.learners.descent import (
+    Targets,
     Weights,
     batches,
     descend,
@@ -52,23 +53,33 @@ def fit(examples: Examples, settings: Training, offsets: Array | None = None) ->
 def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
     context, asked = _embedded(arrays, features), one_hot(metric, len(features))
     members = unstacked({name: value for name, value in arrays.items() if name != "embedding"})
-    total = sum(
-        forward(member, context, asked, features.landmarkers, np.hstack) for member in members
-    )
-    return np.asarray(total) / len(members)
+    each = [forward(member, context, asked, features.landmarkers) for member in members]
+    matched, own = (sum(parts) / len(members) for parts in zip(*each, strict=True))
+    return summed(matched, own, features)
 
 
-def forward(
-    weights: Weights, context: Array, metric: Array, landmarkers: Array, hstack: Any
-) -> Any:
-    """(windows, candidates)"""
+def summed(matched: Array, own: Array, features: MetaFeatures) -> Array:
+    matched[:, : own.shape[1]] += own * features.backtested
+    return matched
+
+
+def forward(weights: Weights, context: Array, metric: Array, landmarkers: Array) -> tuple[Any, Any]:
+    """The two opinions: (windows, candidates) and (windows, panel)."""
     summary = relu(layer(weights, "context", np.hstack([context, 2 * metric])))
     summary = summary + relu(layer(weights, "context_deep", summary))
     matched = layer(weights, "query", summary) @ weights["keys"].T + weights["usual"]
+    return matched, own_opinion(weights, summary, landmarkers)
 
-    own = own_opinion(weights, summary, landmarkers)
-    others = np.zeros((len(landmarkers), matched.shape[1] - own.shape[1]), np.float32)
-    return matched + hstack([own, others])
+
+def opinions_objective(matched: Any, own: Any, batch: Targets, exp: Any) -> Any:
+    """The first opinion must also be true by itself.
+
+    Or else the second takes over part of the backtested candidates' level, and their relatives,
+    which share the first but lack the second, seem better than any.
+    """
+    panel = slice(own.shape[1])
+    together = objective(matched[:, panel] + own, batch.losses[:, panel], batch.backtested, exp)
+    return together + objective(matched, batch.losses, batch.weights, exp)
 
 
 def own_opinion(weights: Weights, summary: Any, landmarkers: Any) -> Any:
@@ -115,12 +126,12 @@ def _fit_one(
         batch = targets(examples, rows, rng)
         seen = context[rows] * (rng.random((len(rows), context.shape[1])) > DROPOUT) / (1 - DROPOUT)
         landmarkers = examples.features.landmarkers[rows]
-        predicted = forward(
-            per_candidate(weights, tokens, panel), seen, batch.metric, landmarkers, traced.hstack
+        matched, own = forward(
+            per_candidate(weights, tokens, panel), seen, batch.metric, landmarkers
         )
         if offsets is not None:
-            predicted = predicted + offsets[rows, batch.metric.argmax(axis=1)]
-        return objective(predicted, batch.losses, batch.weights, traced.exp)
+            matched = matched + offsets[rows, batch.metric.argmax(axis=1)]
+        return opinions_objective(matched, own, batch, traced.exp)
 
     rows = batches(
         len(examples), step_count(len(examples), EPOCHS, settings.effort, offsets is None), rng

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from metarec.learners.calibration import best_backtested, growth
 from metarec.learners.descent import (
     Weights,
     batches,
@@ -47,15 +48,10 @@ def judge_inputs(
     The `blend` and the `width` of its 80% interval are (windows, steps). `predicted` (windows,
     fitted) and `best` (windows,) are logs of losses: before the fit, and of the best candidate.
     """
-    apart = ((forecasts - blend[:, None]) / (width[:, None] / 2.56 + 1e-9)).clip(-1e4, 1e4)
-    shares = (width + 1e-9) / (width + 1e-9).sum(axis=1, keepdims=True)
-
-    def growth(scale: float) -> Array:
-        return np.log((np.sqrt(1 + (apart / scale) ** 2) * shares[:, None]).sum(axis=2)).clip(max=2)
-
-    best = np.broadcast_to(best[:, None], predicted.shape)
-    lean = np.arcsinh((apart * shares[:, None]).sum(axis=2))
-    return np.dstack([growth(1), growth(0.3), lean, best, predicted - best, np.ones_like(best)])
+    lean = (forecasts - blend[:, None]).sum(axis=2) / (width.sum(axis=1, keepdims=True) + 1e-9)
+    growths = (growth(forecasts, blend, width, scale) for scale in (1, 0.3))
+    best, lean = np.broadcast_to(best[:, None], predicted.shape), np.arcsinh(3 * lean)
+    return np.dstack([*growths, lean, best, predicted - best, np.ones_like(best)])
 
 
 def judged(arrays: Arrays, inputs: Array) -> Array:
@@ -63,8 +59,11 @@ def judged(arrays: Arrays, inputs: Array) -> Array:
     return np.minimum(inputs @ arrays.get("judge", UNTRAINED_JUDGE), np.log(WORST_LOSS))
 
 
-def fit(examples: Examples, inputs: Array, settings: Training) -> Arrays:
-    """From the windows that have library cells, and the judge's inputs for each default."""
+def fit(examples: Examples, inputs: Array, best: Array, settings: Training) -> Arrays:
+    """From the windows that have library cells, and the judge's inputs for each default.
+
+    The network learns how far each is behind `best` (windows, 1), the panel's lowest log loss.
+    """
     from sklearn.linear_model import PoissonRegressor
 
     index, outcomes = examples.index, examples.outcomes
@@ -87,7 +86,7 @@ def fit(examples: Examples, inputs: Array, settings: Training) -> Arrays:
     if often.any():
         generators = (np.random.default_rng([settings.seed, n]) for n in range(2 * settings.seeds))
         arrays |= stacked(
-            [_fit_one(examples, targets[:, often], settings, rng) for rng in generators]
+            [_fit_one(examples, targets[:, often], best, settings, rng) for rng in generators]
         )
         arrays["columns"] = index.library_defaults[often]
     return arrays
@@ -101,6 +100,7 @@ def adjusted(arrays: Arrays, features: MetaFeatures, predicted: Array, defaults:
             {name: arrays[name] for name in arrays.keys() - {"columns", "judge", "margins"}}
         )
         own = np.mean([_forward(member, features.context) for member in members], axis=0)
+        own += best_backtested(predicted, features.backtested)
         shifts[:, arrays["columns"]] = SHARE * (own - predicted[:, arrays["columns"]])
     margins = arrays["margins"]
     return predicted + shifts[:, defaults] + np.pad(margins, (0, len(defaults) - len(margins)))
@@ -123,7 +123,7 @@ def _forward(weights: Weights, inputs: Array) -> Any:
 
 
 def _fit_one(
-    examples: Examples, targets: Array, settings: Training, rng: np.random.Generator
+    examples: Examples, targets: Array, best: Array, settings: Training, rng: np.random.Generator
 ) -> Arrays:
     import autograd.numpy as traced
 
@@ -135,7 +135,7 @@ def _fit_one(
     def loss(weights: Weights, rows: Integers) -> Any:
         seen = inputs[rows] * (rng.random(inputs[rows].shape) > DROPOUT) / np.float32(1 - DROPOUT)
         own = np.nan_to_num(targets[rows]), counted[rows] / len(rows)
-        return objective(_forward(weights, seen), *own, traced.exp)
+        return objective(best[rows] + _forward(weights, seen), *own, traced.exp)
 
     rows = batches(len(inputs), step_count(len(inputs), EPOCHS, settings.effort), rng)
     stage, progress = "Training on library cells", settings.progress

@@ -11,19 +11,25 @@ import numpy as np
 
 from metarec.features.landmarkers import EACH_BACKTEST
 from metarec.learners.descent import (
+    Targets,
     Weights,
     batches,
     layer,
     learning_rate_share,
     new_layers,
-    objective,
     one_hot,
     relu,
     step_count,
     targets,
 )
 from metarec.learners.examples import Examples
-from metarec.learners.general import new_opinions, own_opinion, per_candidate
+from metarec.learners.general import (
+    new_opinions,
+    opinions_objective,
+    own_opinion,
+    per_candidate,
+    summed,
+)
 from metarec.learners.learner import Arrays, Learner, Training
 from metarec.learners.meta_features import MetaFeatures
 from metarec.series.metrics import METRICS
@@ -86,10 +92,9 @@ def fit(examples: Examples, settings: Training) -> Arrays:
         given = sequences(features.take(some), batch.metric)
         kept = (rng.random(given.context.shape) > DROPOUT) / np.float32(1 - DROPOUT)
         given = Sequences(*map(torch.from_numpy, given._replace(context=given.context * kept)))
-        predicted = torch_forward(per_candidate(weights, tokens, panel), given)
-        loss = objective(
-            predicted, torch.tensor(batch.losses), torch.tensor(batch.weights), torch.exp
-        )
+        matched, own = torch_forward(per_candidate(weights, tokens, panel), given)
+        batch = Targets(*map(torch.from_numpy, vars(batch).values()))
+        loss = opinions_objective(matched, own, batch, torch.exp)
         optimiser.param_groups[0]["lr"] = RATE * learning_rate_share(step, len(rows))
         optimiser.zero_grad()
         loss.backward()
@@ -106,13 +111,11 @@ def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
         take, keep, new, show = np.hsplit(gates + layer(arrays, "memory", states[:, step - 1]), 4)
         cell = _sigmoid(keep) * cell + _sigmoid(take) * np.tanh(new)
         states[:, step] = _sigmoid(show) * np.tanh(cell)
-    predicted, own = _read_out(arrays, given, inputs, states, np)
-    predicted[:, : own.shape[1]] += own
-    return predicted
+    return summed(*_read_out(arrays, given, inputs, states, np), features)
 
 
-def torch_forward(weights: Weights, given: Sequences) -> Any:
-    """As `predict`, with torch's own LSTM."""
+def torch_forward(weights: Weights, given: Sequences) -> tuple[Any, Any]:
+    """The two parts of `predict`, with torch's own LSTM."""
     import torch
 
     recurrent = torch.nn.LSTM(HIDDEN, HIDDEN, batch_first=True, device="meta")
@@ -124,8 +127,7 @@ def torch_forward(weights: Weights, given: Sequences) -> Any:
     }
     inputs = _inputs(weights, given)
     states, _ = torch.func.functional_call(recurrent, parameters, inputs)
-    predicted, own = _read_out(weights, given, inputs, states, torch)
-    return predicted + torch.nn.functional.pad(own, (0, predicted.shape[1] - own.shape[1]))
+    return _read_out(weights, given, inputs, states, torch)
 
 
 def _inputs(weights: Weights, given: Sequences) -> Any:

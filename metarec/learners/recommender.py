@@ -46,7 +46,8 @@ class Recommender:
     """(candidates,), the median time of a fit."""
     corrections: tuple[Arrays, ...] = ()
     """General learners of what came before them missed, one for each adaptation."""
-    calibration: Calibration = field(default_factory=Calibration)
+    calibration: Calibration | None = None
+    """Without one, what the learners predict is the final ranking."""
     companions: tuple[Companion, ...] = ()
     library: Arrays = field(default_factory=dict)
     tolerance: float = 0.0
@@ -67,7 +68,6 @@ class Recommender:
         for name, weight in (pair for pair in mix.items() if pair[1]):
             part = LEARNERS[name].predict(self.learners[name], features, at)
             predicted[:, : part.shape[1]] += weight * part  # it knows no candidate added after it
-        predicted = self.calibration.apply(predicted, features.backtested, self.index)
         if self.library:
             predicted = library.adjusted(self.library, features, predicted, self.index.defaults)
         for correction in self.corrections:

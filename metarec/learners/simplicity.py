@@ -1,47 +1,48 @@
 """The simplest model that is as good.
 
 A predicted lead that is smaller than the learner's own error is no reason to prefer a model. So
-candidates within a tolerance of the best are tied, and the simplest of them is recommended.
+backtested candidates within a tolerance of the best are tied, and the simplest is recommended.
 """
 
 import numpy as np
 
 from metarec.learners.examples import of_choice
-from metarec.series.series import Array, Integers
+from metarec.series.series import Array, Integers, Mask
 
 TOLERANCES = np.arange(0, 0.041, 0.002)
-MOST_COST = 0.004
+MOST_COST = 0.0045
 """The tolerance is the widest that raises the loss on held-out series by less than this."""
 _APART = np.float32(1e-6)
 
 
-def simplest(predicted: Array, complexities: Integers, tolerance: float) -> Integers:
-    """(windows,), of logs of losses (windows, candidates), infinite where they cannot be used."""
-    with np.errstate(invalid="ignore"):
-        behind = predicted - predicted.min(axis=1, keepdims=True)
-        return np.where(behind <= tolerance, complexities + behind, np.inf).argmin(axis=1)
+def tied_with_best(predicted: Array, backtested: Mask, tolerance: float) -> Mask:
+    """(windows, candidates), of logs of losses that are infinite where they cannot be used."""
+    best = predicted.min(axis=1, keepdims=True)
+    return np.isfinite(predicted) & (predicted <= best + tolerance * backtested)
 
 
-def with_ties(predicted: Array, complexities: Integers, tolerance: float) -> Array:
-    """The simplest comes first. It and those ahead of it share their mean, so the order holds."""
-    if not tolerance:
-        return predicted
-    choice = simplest(predicted, complexities, tolerance)
-    tied = (predicted <= of_choice(predicted, choice)[:, None]) & np.isfinite(predicted)
-    own = np.where(tied, predicted, 0)
-    mean = own.sum(axis=1, keepdims=True) / np.maximum(tied.sum(axis=1, keepdims=True), 1)
-    ranked = np.where(tied, mean + 1e-3 * (own - mean), predicted).astype(predicted.dtype)
-    rows = np.flatnonzero(tied.sum(axis=1) > 1)
+def simplest(predicted: Array, tied: Mask, complexities: Integers) -> Integers:
+    """(windows,). Of equally simple ones, the best."""
+    return np.where(tied, complexities + predicted / 100, np.inf).argmin(axis=1)
+
+
+def with_first(predicted: Array, choice: Integers) -> Array:
+    """Each row's choice comes first. It and those ahead of it share their mean loss."""
+    ahead = (predicted <= of_choice(predicted, choice)[:, None]) & np.isfinite(predicted)
+    own = np.where(ahead, predicted, 0)
+    mean = own.sum(axis=1, keepdims=True) / np.maximum(ahead.sum(axis=1, keepdims=True), 1)
+    ranked = np.where(ahead, mean + 1e-3 * (own - mean), predicted).astype(predicted.dtype)
+    rows = np.flatnonzero(ahead.sum(axis=1) > 1)
     ranked[rows, choice[rows]] = ranked[rows].min(axis=1) - _APART
     return ranked
 
 
 def learn_tolerance(
-    predicted: Array, complexities: Integers, losses: Array, weights: Array
+    predicted: Array, backtested: Mask, complexities: Integers, losses: Array, weights: Array
 ) -> float:
     """From held-out windows, their realised `losses` (windows, candidates) and their weights."""
-    choices = (simplest(predicted, complexities, tolerance) for tolerance in TOLERANCES)
+    ties = (tied_with_best(predicted, backtested, tolerance) for tolerance in TOLERANCES)
+    choices = (simplest(predicted, tied, complexities) for tied in ties)
     costs = np.array([weights @ np.nan_to_num(of_choice(losses, choice)) for choice in choices])
-    return round(
-        float(TOLERANCES[np.maximum.accumulate(costs) <= costs[0] * (1 + MOST_COST)][-1]), 3
-    )
+    cheap = np.maximum.accumulate(costs) <= costs[0] * (1 + MOST_COST)
+    return round(float(TOLERANCES[cheap][-1]), 3)

@@ -86,7 +86,7 @@ def save(recommender: Recommender, folder: str | PathLike[str]) -> None:
             "learners": dict(recommender.mix),
             "corrections": len(recommender.corrections),
             "companions": [[one.learner, one.weight] for one in recommender.companions],
-            "calibration": asdict(recommender.calibration),
+            "calibration": recommender.calibration and asdict(recommender.calibration),
             "tolerance": recommender.tolerance,
             "checksums": checksums,
             "feature_set": scaler.feature_set.version,
@@ -133,7 +133,7 @@ def _read(folder: Path, text: bytes, stamps: tuple[int, ...]) -> Recommender:
     check_version(folder, manifest["format_version"], FORMAT_VERSION)
     if manifest["format_version"] == 1:
         added = {"feature_set": 1, "networks": networks.FIRST_RELEASE, "tolerance": 0}
-        manifest = added | {"companions": [], "calibration": asdict(Calibration())} | manifest
+        manifest = added | {"companions": [], "calibration": None} | manifest
     networks.check_hashes(manifest["networks"], folder)
     parts = {name: _part(folder, name, crc) for name, crc in manifest["checksums"].items()}
     tables, names, classes = parts.pop("tables"), manifest["candidates"], manifest["fast_groups"]
@@ -154,11 +154,7 @@ def _read(folder: Path, text: bytes, stamps: tuple[int, ...]) -> Recommender:
             for at, (name, weight) in enumerate(manifest["companions"])
         ),
         library=parts.pop("library", {}),
-        calibration=Calibration(
-            float(manifest["calibration"]["slope"]),
-            {name: float(offset) for name, offset in manifest["calibration"]["offsets"].items()},
-            float(manifest["calibration"]["untested"]),
-        ),
+        calibration=None if (terms := manifest["calibration"]) is None else Calibration(**terms),
         tolerance=float(manifest["tolerance"]),
         blend=parts.pop("blend"),
         quantiles=parts.pop("quantiles"),
@@ -181,7 +177,8 @@ def _part(folder: Path, name: str, checksum: int) -> Arrays:
 def _check(recommender: Recommender, manifest: dict[str, Any], unused: set[str]) -> None:
     """The manifest can be edited, so all of it is held against the arrays."""
     scaler, index, mix = recommender.scaler, recommender.index, recommender.mix
-    calibration = recommender.calibration
+    *terms, stretches = vars(recommender.calibration or Calibration()).values()
+    terms += dict(stretches).values()
     sizes = len(recommender.seconds), len(scaler.centre), len(recommender.blend["keys"])
     families = (c.family if c else "" for c in catalogue.known(index.names))
     faults = {
@@ -192,10 +189,7 @@ def _check(recommender: Recommender, manifest: dict[str, Any], unused: set[str])
             0 <= share <= 1
             for share in (recommender.tolerance, *(one.weight for one in recommender.companions))
         ),
-        "its calibration is not one": not 0 < calibration.slope < 10
-        or not all(
-            abs(offset) < 10 for offset in (calibration.untested, *calibration.offsets.values())
-        ),
+        "its calibration is not one": not all(abs(term) < 10 for term in terms),
         "its manifest does not match its arrays": unused
         or sizes != (len(index), len(scaler.groups), index.panel_size)
         or scaler.panels.shape != (len(KINDS), index.panel_size)

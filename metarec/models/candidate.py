@@ -77,10 +77,12 @@ class Candidate:
 
     @functools.cached_property
     def complexity(self) -> int:
-        """How much it assumes beyond a named method on the raw values."""
+        """How much it assumes beyond the mean or the last value."""
         seasonal = Tag.SEASONAL in self.tags or bool(self.needs & {Trait.SEASON, Trait.TWO_SEASONS})
-        opaque = 4 * (Tag.NEURAL in self.tags) + 2 * (Tag.MACHINE_LEARNING in self.tags)
-        return len(self.representation.changes) + seasonal + opaque + 2 * (self.tier == "slow")
+        own = (Tag.BENCHMARK not in self.tags) + (Tag.TREND in self.tags)
+        opaque = 6 * (Tag.NEURAL in self.tags) + 3 * (Tag.MACHINE_LEARNING in self.tags)
+        steps = len(self.representation.changes) + seasonal + (self.tier == "slow")
+        return own + 2 * steps + opaque
 
     def applies(self, window: Window) -> bool:
         return self.all_needs <= window.traits

@@ -26,6 +26,10 @@ class Tag(Enum):
     """It repeats a cycle of its own choosing."""
     CALENDAR = auto()
     """It has effects that follow the calendar."""
+    BENCHMARK = auto()
+    """It is the last value or an average, and estimates nothing else."""
+    TREND = auto()
+    """It extrapolates a trend."""
     MACHINE_LEARNING = auto()
     NEURAL = auto()
 

@@ -12,7 +12,7 @@ from metadb.database import parts_of
 from metadb.manifest import Manifest
 from metadb.shards import read_shard, shards_in
 from metarec.engine.options import Options
-from metarec.engine.run import Answer, run
+from metarec.engine.run import Answer, Want, run
 from metarec.errors import MetarecError
 from metarec.features.fast_tier import FastResults, RawFeatures
 from metarec.features.feature_sets import CURRENT, FeatureSet, feature_set
@@ -40,11 +40,11 @@ class StoredBatch:
         scales = tuple(np.array([window.scales for window in self.batch.windows]).T)
         return np.column_stack([error(name, forecasts, self.truth, scales) for name in METRICS])
 
-    def answers(self, options: Options, forecast: bool = True) -> list[Answer]:
+    def answers(self, options: Options, want: Want = Want.FORECAST) -> list[Answer]:
         """What a user would have got."""
         known = slice(len(options.candidates))  # an adapted recommender knows more than its base
         own = {name: getattr(self.results, name)[:, known] for name in ("forecasts", "ran")}
-        return run(self.batch, options, forecast, replace(self.results, **own))
+        return run(self.batch, options, want, replace(self.results, **own))
 
 
 def feature_set_of(manifest: Manifest, path: Path) -> FeatureSet:

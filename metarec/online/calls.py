@@ -8,6 +8,7 @@ from typing import Any
 from metarec.checks import several
 from metarec.engine.cutoffs import Cutoff, answers
 from metarec.engine.options import Options
+from metarec.engine.run import Want
 from metarec.errors import MetarecError
 from metarec.io.covariates import with_covariates
 from metarec.io.dataset import Dataset, align
@@ -114,7 +115,8 @@ class Model:
             undated = one.calendar.frequency is None and self._window.frequency is not None
             one = replace(one, seasons=self._window.seasons if undated else self._seasons)
         options = replace(Options.of(level=None), model=self._candidate)
-        (answer,) = answers([Cutoff([one], len(one), int(horizon or self._horizon))], options)
+        cutoff = Cutoff([one], len(one), int(horizon or self._horizon))
+        (answer,) = answers([cutoff], options, Want.FORECAST)
         if answer.forecast is None:
             raise MetarecError(answer.notices[-1])
         return answer.forecast.values[:, 0]

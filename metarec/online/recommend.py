@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from metarec.engine.cutoffs import Cutoff, answers, each_answer, latest_cutoffs
+from metarec.engine.cutoffs import Cutoff, answers, each_answer, itself, latest_cutoffs
 from metarec.engine.options import Exog, Families, Options, Season, Spans
 from metarec.engine.ranking import Ranking
-from metarec.engine.run import Answer
+from metarec.engine.run import Answer, Want
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.grid.axis import show_stamp
@@ -233,7 +233,7 @@ def recommendation_for(
 ) -> Recommendation:
     """For one series, or for the columns of a multivariate data set."""
     (cutoff,) = latest_cutoffs(columns, options)
-    found = list(each_answer(_itself, [cutoff], options.here, forecast=False))
+    found = list(each_answer(itself, [cutoff], options.here, want=Want.RANKING))
     pairs = zip(columns, found, strict=True)
     own = group_notices((series.id, (*series.notices, *one.notices)) for series, one in pairs)
     if (ranking := next((one.ranking for one in found if one.ranking), None)) is None:
@@ -259,7 +259,7 @@ def choose(
             replace(c, end=at) for c in cutoffs for at in successive_origins(c.end, c.horizon)
         ]
     keep = partial(_top, top, options.here, explain, by_family)
-    found = each_answer(keep, cutoffs, options, "Choosing", forecast=False)
+    found = each_answer(keep, cutoffs, options, "Choosing", Want.RANKING)
     choices, latest = [], dict[str, tuple[str, ...]]()
     for cutoff in cutoffs:
         own = list(zip(cutoff.columns, islice(found, len(cutoff.columns)), strict=True))
@@ -305,10 +305,6 @@ def _steady_horizon(everyone: Sequence[Series]) -> int:
         usual_horizon(kind_of(frequency, seasons), seasons, MAX_LENGTH)
         for frequency, seasons in settings
     )
-
-
-def _itself(answer: Answer) -> Answer:
-    return answer
 
 
 def _top(

@@ -9,7 +9,7 @@ import pandas as pd
 from metarec.engine.cutoffs import answers, each_answer, latest_cutoffs
 from metarec.engine.options import Options
 from metarec.engine.ranking import Ranking
-from metarec.engine.run import Answer
+from metarec.engine.run import Answer, Want
 from metarec.errors import MetarecError
 from metarec.explain.reasons import Explanation, explain
 from metarec.io.dataset import Dataset
@@ -57,12 +57,15 @@ def try_backtest(series: Sequence[Series], options: Options) -> Backtest | None:
 
 def _study(group: Sequence[Screened], columns: Sequence[Series], options: Options) -> list[Study]:
     (latest,) = latest_cutoffs(columns, options)
-    now, ends = answers([latest], options, False), successive_origins(latest.end, latest.horizon)
+    now, ends = (
+        answers([latest], options, Want.RANKING),
+        successive_origins(latest.end, latest.horizon),
+    )
     ends = [
         ends[at] for at in np.unique(np.linspace(0, len(ends) - 1, WINDOWS).round().astype(int))
     ]
     cutoffs = [replace(latest, end=end) for end in ends]
-    along = list(each_answer(_best, cutoffs, options, forecast=False))
+    along = list(each_answer(_best, cutoffs, options, want=Want.RANKING))
     backtest, found = try_backtest(columns, options), []
     for one in group:
         place = columns.index(one.series)

@@ -12,6 +12,7 @@ import numpy as np
 import metadb
 from metarec.engine.cutoffs import answers, latest_cutoffs
 from metarec.engine.options import Options
+from metarec.engine.run import Want
 from metarec.models.candidate import Candidate
 from metarec.series.series import Array, Series
 from metarec.series.window import Window
@@ -24,7 +25,7 @@ UNRANKED = 1e-3
 
 def recommended(options: Options, everyone: Sequence[Series]) -> dict[str, float]:
     """A weight for each name, from the mean of its predicted losses."""
-    found = answers(latest_cutoffs(everyone, options), options, forecast=False)
+    found = answers(latest_cutoffs(everyone, options), options, Want.RANKING)
     losses = np.array([one.ranking.predicted for one in found if one.ranking is not None])
     usable = np.isfinite(losses)
     mean = np.where(usable, losses, losses[usable].max()).mean(axis=0)

@@ -122,7 +122,8 @@ def test_the_lstm_on_numpy_gives_torchs_numbers(recommender, split):
     arrays, features = recommender.learners["lstm"], split[1].features
     given = lstm.sequences(features, one_hot(1, len(features)))
     inputs = lstm.Sequences(*map(torch.from_numpy, given))
-    expected = lstm.torch_forward({k: torch.from_numpy(v) for k, v in arrays.items()}, inputs)
+    parts = lstm.torch_forward({k: torch.from_numpy(v) for k, v in arrays.items()}, inputs)
+    expected = general.summed(*(part.numpy() for part in parts), features)
     np.testing.assert_allclose(lstm.predict(arrays, features, 1), expected, atol=1e-4)
 
 

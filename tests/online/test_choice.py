@@ -9,7 +9,7 @@ import pytest
 from scipy.signal import lfilter
 
 import metarec
-from metarec.learners.simplicity import with_ties
+from metarec.learners.simplicity import simplest, tied_with_best, with_first
 from metarec.models import catalogue
 from metarec.models.tags import Tag
 from metarec.series.window import Trait
@@ -56,7 +56,8 @@ def test_a_wave_gets_a_named_seasonal_method():
 
 def test_the_simplest_within_the_tolerance_comes_first_and_ties_with_those_ahead():
     predicted = np.array([[-0.20, -0.19, -0.185, -0.17, np.inf]], np.float32)
-    ranked = with_ties(predicted, np.array([4, 2, 1, 0, 0]), 0.02)[0]
+    tied = tied_with_best(predicted, np.ones((1, 5), bool), 0.02)
+    ranked = with_first(predicted, simplest(predicted, tied, np.array([4, 2, 1, 0, 0])))[0]
     assert np.argsort(ranked).tolist() == [2, 0, 1, 3, 4]
     assert ranked[:4] == pytest.approx([-0.575 / 3] * 3 + [-0.17], abs=1e-4)
 

@@ -248,4 +248,4 @@ def test_a_lone_category_gets_its_effect_however_small(effect):
     values = 100 + effect * (shift == "late") + rng.normal(0, 1, 606)
     table = pd.DataFrame({"y": np.where(np.arange(606) < 600, values, np.nan), "shift": shift})
     found = metarec.forecast(table, exog="shift", season=1, model="ses/covariates").forecast
-    assert list(found) == pytest.approx(list(100 + effect * (shift[600:] == "late")), abs=0.25)
+    assert np.ptp(found - effect * (shift[600:] == "late")) < 0.3  # three standard errors

@@ -8,7 +8,7 @@ from metarec.models.candidate import Family, grid, since
 from metarec.models.fast.forms import ALL, MAIN, PLAIN, WITH_EFFECTS
 from metarec.models.histories import Histories
 from metarec.models.representations import DESEASON_RECENT, DESEASON_SHRUNK, LOG
-from metarec.models.tags import declared
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
 
@@ -27,7 +27,7 @@ def ar(past: Histories, horizon: int, *, order: int) -> Array:
     return _regress(past, horizon, range(1, order + 1))
 
 
-@declared("ar_on_changes", "Autoregression on differences")
+@declared("ar_on_changes", "Autoregression on differences", Tag.TREND)
 def ar_on_changes(past: Histories, horizon: int, *, order: int) -> Array:
     return _on_differences(past, horizon, range(1, order + 1), lag=1)
 

@@ -11,12 +11,12 @@ from metarec.series.arrays import known_median
 from metarec.series.series import Array
 
 
-@declared("mean", "Mean")
+@declared("mean", "Mean", Tag.BENCHMARK)
 def mean(past: Histories, horizon: int, *, window: int | None = None) -> Array:
     return np.repeat(past.tail(window).mean(), horizon, axis=1)
 
 
-@declared("median", "Median", Tag.MEDIAN)
+@declared("median", "Median", Tag.MEDIAN, Tag.BENCHMARK)
 def median(past: Histories, horizon: int, *, window: int | None = None) -> Array:
     past = past.tail(window)
     middle = known_median(np.where(past.observed, past.values, np.nan))

@@ -5,11 +5,11 @@ import numpy as np
 from metarec.models.candidate import Family, grid
 from metarec.models.fast.forms import ALL, MAIN
 from metarec.models.histories import Histories
-from metarec.models.tags import declared
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 
 
-@declared("drift", "Random walk with drift")
+@declared("drift", "Random walk with drift", Tag.BENCHMARK, Tag.TREND)
 def drift(past: Histories, horizon: int, *, window: int | None = None, damping: float = 1) -> Array:
     past = past.tail(window)
     pace = (past.last - past.values[:, :1]) / np.maximum(past.lengths - 1, 1)[:, None]

@@ -4,7 +4,7 @@ from metarec.models.candidate import Family, grid
 from metarec.models.fast.state_space import SmoothingGrid, smooth
 from metarec.models.histories import Histories
 from metarec.models.representations import BOXCOX, LOG, RAW, deseason
-from metarec.models.tags import declared
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
 
@@ -17,7 +17,7 @@ TRENDS = {
 }
 
 
-@declared("holt_winters", "Holt-Winters")
+@declared("holt_winters", "Holt-Winters", Tag.TREND)
 def holt_winters(past: Histories, horizon: int, *, trend: str) -> Array:
     adjusted, restore = past.shared(deseason, horizon)
     recent = adjusted.tail(max(min(CYCLES * past.season, 600), FEWEST_VALUES))

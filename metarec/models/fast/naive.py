@@ -10,7 +10,7 @@ from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 
 
-@declared("naive", "Naive", Tag.MEDIAN)
+@declared("naive", "Naive", Tag.MEDIAN, Tag.BENCHMARK)
 def naive(past: Histories, horizon: int) -> Array:
     return np.repeat(past.last, horizon, axis=1)
 

@@ -24,17 +24,17 @@ Season = int | str
 CYCLES, PROFILE_CYCLES = 30, 4
 
 
-@declared("seasonal_naive", "Seasonal naive", Tag.MEDIAN, Tag.SEASONAL)
+@declared("seasonal_naive", "Seasonal naive", Tag.MEDIAN, Tag.SEASONAL, Tag.BENCHMARK)
 def seasonal_naive(past: Histories, horizon: int, *, season: Season = "short") -> Array:
     return _by_phase(naive, past, horizon, season)
 
 
-@declared("seasonal_mean", "Seasonal mean")
+@declared("seasonal_mean", "Seasonal mean", Tag.BENCHMARK)
 def seasonal_mean(past: Histories, horizon: int, *, cycles: int, season: Season = "short") -> Array:
     return _by_phase(mean, past, horizon, season, window=cycles)
 
 
-@declared("seasonal_median", "Seasonal median", Tag.MEDIAN)
+@declared("seasonal_median", "Seasonal median", Tag.MEDIAN, Tag.BENCHMARK)
 def seasonal_median(
     past: Histories, horizon: int, *, cycles: int, season: Season = "short"
 ) -> Array:
@@ -46,12 +46,12 @@ def seasonal_ses(past: Histories, horizon: int, *, alpha: float) -> Array:
     return _by_phase(ses, past, horizon, "short", alpha=alpha)
 
 
-@declared("seasonal_damped", "Damped trend of each phase")
+@declared("seasonal_damped", "Damped trend of each phase", Tag.TREND)
 def seasonal_damped(past: Histories, horizon: int) -> Array:
     return _by_phase(damped, past, horizon, "short")
 
 
-@declared("seasonal_drift", "Seasonal naive with drift")
+@declared("seasonal_drift", "Seasonal naive with drift", Tag.BENCHMARK, Tag.TREND)
 def seasonal_drift(
     past: Histories, horizon: int, *, cycles: int, season: Season = "short"
 ) -> Array:

@@ -7,7 +7,7 @@ from metarec.models.fast.forms import ALL, MAIN, WITH_EFFECTS
 from metarec.models.fast.state_space import SmoothingFit, SmoothingGrid, smooth
 from metarec.models.histories import Histories
 from metarec.models.representations import DESEASON_MEDIAN, LOG
-from metarec.models.tags import declared
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
 
@@ -29,17 +29,17 @@ def ses(past: Histories, horizon: int, *, alpha: float | None = None) -> Array:
     return np.repeat((past.values @ weights)[:, None], horizon, axis=1)
 
 
-@declared("holt", "Holt's linear trend")
+@declared("holt", "Holt's linear trend", Tag.TREND)
 def holt(past: Histories, horizon: int) -> Array:
     return past.last + smooth(past.tail(MEMORY), HOLT).change(horizon)
 
 
-@declared("damped", "Damped trend")
+@declared("damped", "Damped trend", Tag.TREND)
 def damped(past: Histories, horizon: int) -> Array:
     return past.last + smooth(past.tail(MEMORY), DAMPED).change(horizon)
 
 
-@declared("aggregated", "Damped trend of block means")
+@declared("aggregated", "Damped trend of block means", Tag.TREND)
 def aggregated(past: Histories, horizon: int, *, block: int) -> Array:
     """Damped smoothing of the means of blocks of values, which sees past short-lived swings."""
     past = past.tail(min(max(past.width // block, 1), MEMORY) * block)

@@ -7,11 +7,11 @@ from metarec.models.fast.forms import ALL
 from metarec.models.fast.smoothing import simple_fit
 from metarec.models.fast.trend import slope
 from metarec.models.histories import Histories
-from metarec.models.tags import declared
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 
 
-@declared("theta", "Theta")
+@declared("theta", "Theta", Tag.TREND)
 def theta(past: Histories, horizon: int, *, trend_weight: float) -> Array:
     """In the form of Hyndman and Billah (2003)."""
     fit = past.shared(simple_fit)

@@ -5,11 +5,11 @@ import numpy as np
 from metarec.models.candidate import Family, grid
 from metarec.models.fast.forms import MAIN
 from metarec.models.histories import Histories
-from metarec.models.tags import declared
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 
 
-@declared("linear_trend", "Linear trend")
+@declared("linear_trend", "Linear trend", Tag.TREND)
 def linear_trend(past: Histories, horizon: int, *, window: int | None = None) -> Array:
     past = past.tail(window)
     from_middle = (past.lengths[:, None] - 1) / 2 + np.arange(1, horizon + 1)

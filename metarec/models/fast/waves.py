@@ -4,7 +4,7 @@ import numpy as np
 
 from metarec.models.candidate import Family, grid
 from metarec.models.histories import Histories
-from metarec.models.tags import declared
+from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
 
@@ -13,7 +13,7 @@ SPECTRUM = 2**13
 MEMORY = 1000
 
 
-@declared("waves", "Trend plus sine waves")
+@declared("waves", "Trend plus sine waves", Tag.TREND, Tag.SEASONAL)
 def waves(past: Histories, horizon: int, *, count: int) -> Array:
     past = past.tail(MEMORY)
     time = np.arange(1.0 - past.width, horizon + 1)

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 import metadb
 from metarec.checks import check_choice, check_count
 from metarec.engine.options import Options
+from metarec.engine.run import Want
 from metarec.learners.examples import Examples
-from metarec.learners.fitting import fit_learners
+from metarec.learners.fitting import fit_recommender
 from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNER_NAMES, LEARNERS, Recommender
 from metarec.notices import Notice
@@ -128,7 +129,7 @@ def cross_validate(
         settings.progress("Cross-validating", fold, folds)
         training = examples.take(fold_of != fold)
         testing = examples.take((fold_of == fold) & ~examples.windows.simulated)
-        recommender = fit_recommender(training, learners, replace(settings, progress=silent))
+        recommender = _fitted(training, learners, replace(settings, progress=silent))
         methods = learner_scores(recommender, metric, database, testing)
         methods |= scores_of(fit_baselines(training, at, settings.seed), testing)
         trials.append(run_trials(methods, testing, at, compare))
@@ -141,10 +142,10 @@ def tuning_rows(windows: pd.DataFrame, learners: Sequence[str], seed: int) -> ND
     return hold_out(windows, TUNING_SHARE, seed) & (len(learners) > 1)
 
 
-def fit_recommender(training: Examples, learners: Sequence[str], settings: Training) -> Recommender:
+def _fitted(training: Examples, learners: Sequence[str], settings: Training) -> Recommender:
     tunes = tuning_rows(training.windows, learners, settings.seed)
     tuning = training.take(tunes & ~training.windows.simulated)
-    return fit_learners(training.take(~tunes), tuning, learners, settings)
+    return fit_recommender(training.take(~tunes), tuning, learners, settings)
 
 
 def learner_scores(
@@ -162,7 +163,7 @@ def learner_scores(
     for stored in stored_batches(view, examples.index, examples.scaler.slow):
         for name, options in ways.items():
             start = time.process_time()
-            answers = stored.answers(options, forecast=False)
+            answers = stored.answers(options, Want.RANKING)
             seconds[name] += time.process_time() - start
             for row, answer in zip(stored.rows, answers, strict=True):
                 values[name][row] = answer.ranking.predicted if answer.ranking else np.inf

@@ -1,0 +1,51 @@
+"""Which of the candidates that are tied is recommended: the simplest that the series bears out.
+
+The mean, the last value and an AR(1) can all forecast alike from some cut-off, and yet only one of
+them describes the series. So among the plain methods, an information criterion decides.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from metarec.engine.options import Options
+from metarec.learners.simplicity import simplest, tied_with_best
+from metarec.models.candidate import Candidate
+from metarec.models.histories import Histories
+from metarec.models.run import run_batch
+from metarec.series.series import Array, Integers, Mask
+from metarec.series.window import Batch, Window
+
+PLAIN = 2
+"""The complexity of a method with a trend, but no season or transform."""
+ORIGINS, LONGEST = 48, 96
+"""The latest one-step forecasts that are scored, and the most values that each is made from."""
+PENALTY = 3.0
+"""For each unit of complexity. It lies between AIC's and BIC's."""
+
+
+def break_ties(batch: Batch, predicted: Array, backtested: Mask, options: Options) -> Integers:
+    """(windows,), of final logs of losses (windows, candidates)."""
+    complexities = options.recommender.index.complexities
+    tied = tied_with_best(predicted, backtested, options.recommender.tolerance)
+    choice, plain = simplest(predicted, tied, complexities), tied & (complexities <= PLAIN)
+    criteria = np.zeros(plain.shape)
+    for row in (rows := np.flatnonzero(plain.sum(axis=1) > 1)):
+        candidates = [options.candidate(column) for column in np.flatnonzero(plain[row])]
+        criteria[row, plain[row]] = _one_step_criteria(batch.windows[row], candidates)
+    scores = np.where(plain, batch.mean(criteria) + PENALTY * complexities, np.inf)
+    choice[rows] = scores[rows].argmin(axis=1)
+    return choice
+
+
+def _one_step_criteria(window: Window, candidates: list[Candidate]) -> Array:
+    """(candidates,), n log(mean squared error) from rolling origins."""
+    history, count = window.history, min(ORIGINS, 2 * len(window.history) // 3)
+    if not (scored := window.observed[len(history) - count :]).any():
+        return np.zeros(len(candidates))
+    width = min(len(history) - 1, LONGEST)
+    padded = np.append(np.full(width, history[0]), history[:-1])
+    lengths = np.minimum(np.arange(len(history) - count, len(history)), width)
+    past = Histories(sliding_window_view(padded, width)[-count:].copy(), lengths)
+    misses = run_batch(candidates, past, 1)[0][:, :, 0] - history[-count:, None]
+    squares = np.nan_to_num(misses[scored] ** 2, nan=1e9).mean(axis=0)
+    return scored.sum() * np.log(squares + 1e-12 * window.scales[1] ** 2)
