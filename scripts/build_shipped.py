@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from library_cells import WINDOW, end_of, read_cells
+from rare_windows import emphasis, rare_draws
 from sources import HELD_OUT, source_of, trains_networks
 
 import metadb
@@ -29,9 +30,8 @@ from metarec.offline.build import build, measure
 from metarec.offline.collection import Collection, Entry
 from metarec.offline.corpus import collections_in
 from metarec.offline.draws import Draw, Source
-from metarec.offline.generators import autoregressive, textbook
+from metarec.offline.generators import autoregressive
 from metarec.offline.keys import rng_for
-from metarec.offline.plan import GENERATED
 from metarec.offline.presets import Preset
 from metarec.offline.train import train_on
 from metarec.runtime.parallel import Workers
@@ -57,7 +57,6 @@ WITH_COVARIATES = Preset(
     },
 )
 WITH_NOISE = replace(WITH_COVARIATES, windows=1500)
-TEXTBOOK_WINDOWS, TEXTBOOK_WEIGHT = 8000, 4
 SLOW_SHARE = 0.21
 """Of all windows, so that over 15,000 real ones have the slow features."""
 MULTIVARIATE = ("autosktime", "beijing", "bike_sharing", "madrid", "gafa_close", "pelt")
@@ -110,21 +109,6 @@ def with_noise(collection: Collection) -> Collection:
     return replace(collection, load=lambda: [noisy(entry) for entry in collection.load()[:300]])
 
 
-def textbook_draws(count: int) -> list[Draw]:
-    """People try such series first, and expect the textbook's answer."""
-    rng, draws = np.random.default_rng(0), []
-    for number in range(count):
-        series, horizon = textbook(rng, f"textbook-{number}"), int(rng.choice([6, 10, 12]))
-        source = replace(Source.of(GENERATED, series), origin=GENERATED)
-        draws.append(Draw(source, horizon, len(series) - horizon))
-    return sorted(draws, key=lambda draw: draw.end)
-
-
-def emphasis(windows: pd.DataFrame) -> np.ndarray:
-    """The right model gains little on a textbook series, too little to be learned otherwise."""
-    return np.where(windows.series.str.startswith("textbook-"), TEXTBOOK_WEIGHT, 1.0)
-
-
 def add_library_cells(corpus: list[Collection], database: Path, **running: object) -> None:
     """The windows of library/cells.parquet, and its cells as if this build had fitted them."""
     cells = read_cells().dropna(subset="seconds")
@@ -166,7 +150,8 @@ def build_database(
                 replace(preset, windows=int(share * preset.windows)),
                 **running,
             )
-        measure(textbook_draws(int(share * TEXTBOOK_WINDOWS)), database, **running)
+        for draws in rare_draws(share):
+            measure(draws, database, **running)
         add_library_cells(corpus, database, **running)
 
 

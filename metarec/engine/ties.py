@@ -1,6 +1,6 @@
 """Which of the candidates that are tied is recommended: the simplest that the series bears out.
 
-The mean, the last value and an AR(1) can all forecast alike from some cut-off, and yet only one of
+The mean, the last value and an AR(1) can forecast alike from some cut-off, and yet only one of
 them describes the series. So among the plain methods, an information criterion decides.
 """
 

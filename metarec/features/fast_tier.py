@@ -128,13 +128,14 @@ def alike_rows(windows: Sequence[Window]) -> Iterator[list[int]]:
 def anchor_quantiles(windows: Sequence[Window], steps: Integers, features: FeatureSet) -> Array:
     """(windows, steps, quantiles) in each window's unit. Without an anchor, no quantiles.
 
-    The effects of any covariates are taken out first, so what they explain widens nothing.
+    The effects of any covariates are taken out first, so what they explain widens nothing. Gaps
+    are lifelike, as a filled line would promise calm.
     """
     if features.anchor(windows[0].kind) is None:
         return np.empty((len(windows), len(steps), 0), np.float32)
     found = np.empty((len(windows), len(steps), len(QUANTILES)))
     for rows in alike_rows(windows):
-        alike = [windows[row] for row in rows]
+        alike = [windows[row].lifelike() for row in rows]
         far = features.anchor(alike[0].kind) == declaration_of(long_network).name
         origins = Origins(alike, np.zeros((len(rows), 1), int))
         scale = LOG if Trait.NONNEGATIVE in alike[0].traits else RAW

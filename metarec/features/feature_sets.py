@@ -24,7 +24,6 @@ from metarec.models.candidate import Candidate
 from metarec.models.catalogue import fast_tier
 from metarec.models.histories import Histories, Origins
 from metarec.models.run import floors, run_batch
-from metarec.series.repair import with_lifelike_gaps
 from metarec.series.seasons import KINDS
 from metarec.series.series import Array, Integers, Series
 from metarec.series.window import Trait, Window, cut
@@ -212,14 +211,8 @@ def _lifelike(origins: Origins) -> Histories:
     """The pasts to describe: a filled gap would make a series look calm."""
     if all(window.observed.all() for window in origins.windows):
         return origins.recent
-    return origins.pasts(
-        [
-            np.append(
-                w.whole[: len(w.distant)], with_lifelike_gaps(w.history, w.observed, w.season)
-            )
-            for w in origins.windows
-        ]
-    )
+    wholes = [np.append(w.whole[: len(w.distant)], w.lifelike().history) for w in origins.windows]
+    return origins.pasts(wholes)
 
 
 def _by_window(features: Features, count: int) -> Features:

@@ -17,7 +17,7 @@ from metarec.series.calendar import Dates
 from metarec.series.covariates import Regressors, covariate_notices, regressors
 from metarec.series.detection import DETECTION_SPAN
 from metarec.series.metrics import naive_scales
-from metarec.series.repair import fill_gaps, find_outliers
+from metarec.series.repair import fill_gaps, find_outliers, with_lifelike_gaps
 from metarec.series.seasons import LONGEST_SEASON, Periods, kind_of, periods_of, seasons_of
 from metarec.series.series import UNBOUNDED, Array, Integers, Mask, Series
 
@@ -98,7 +98,13 @@ class Window:
         whole = fill_gaps(np.append(self.distant, self.history), self.season)
         return np.maximum(whole, 0) if Trait.NONNEGATIVE in self.traits else whole
 
-    @property
+    def lifelike(self) -> "Window":
+        """With its gaps as eventful as the rest, for what describes it and does not forecast it."""
+        if self.observed.all():
+            return self
+        return replace(self, history=with_lifelike_gaps(self.history, self.observed, self.season))
+
+    @cached_property
     def whole_observed(self) -> Mask:
         return np.append(~np.isnan(self.distant), self.observed)
 
