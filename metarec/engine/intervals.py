@@ -41,8 +41,9 @@ def reaches_around(
     gaps = np.array([[window.trailing_gap] for window in windows], int)
     steps = np.arange(1, rankings.batch.horizon + 1) + gaps
     last, scales = np.array([(window.history[-1], window.scales[0]) for window in windows]).T
-    ahead = np.arange(1, rankings.batch.horizon + 1)
-    anchors = anchor_quantiles(windows, ahead, options.recommender.scaler.feature_set)
+    anchors = anchor_quantiles(
+        windows, options.recommender.scaler.feature_set, rankings.fast.quantiles
+    )
     inputs = IntervalInputs.of(
         features, listed, rankings.fast.forecasts, steps, last, scales, anchors
     )

@@ -3,19 +3,18 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from metarec.features.feature_sets import FeatureSet
+from metarec.features.feature_sets import SHORT_KINDS, AnchoredSet, FeatureSet
 from metarec.models.candidate import Candidate
-from metarec.models.fast.quantile_network import QUANTILES, long_network, quantiles
+from metarec.models.fast.quantile_network import QUANTILES, present_quantiles
 from metarec.models.histories import Histories, Origins
-from metarec.models.representations import COVARIATES, LOG, RAW
 from metarec.models.run import floors, run_batch
-from metarec.models.tags import declaration_of
 from metarec.series.seasons import KINDS
-from metarec.series.series import Array, Integers, Mask
-from metarec.series.window import Batch, Trait, Window
+from metarec.series.series import Array, Mask
+from metarec.series.window import Batch, Window
 
 BATCH_VALUES = 6000
 """Windows times their length in one batch. Larger arrays fall out of the processor's cache."""
@@ -65,6 +64,8 @@ class FastResults:
     seconds: Array
     """(windows, candidates)"""
     features: RawFeatures
+    quantiles: Array | None = None
+    """(windows, horizon, quantiles), the anchor's, where they came with its forecasts."""
 
 
 def run_fast_tier(
@@ -84,6 +85,7 @@ def run_fast_tier(
     context = np.empty((count, len(features.context)), np.float32)
     steps = np.full((count, features.backtests, len(features.steps)), np.nan, np.float32)
     own = np.full((*shape, len(features.landmarkers)), np.nan, np.float32)
+    quantiles = np.empty((count, horizon, len(QUANTILES))) if horizon <= LONGEST_BACKTEST else None
     for rows in alike_rows(windows):
         alike = [windows[row] for row in rows]
         panel = (
@@ -95,12 +97,14 @@ def run_fast_tier(
         if horizon > LONGEST_BACKTEST:
             whole = run_batch(applying, Histories.of(alike), horizon)[0]
             found = replace(found, forecasts=np.maximum(whole, floors(alike)[:, :, None]))
+        if quantiles is not None and found.quantiles is not None:
+            quantiles[rows] = found.quantiles
         forecasts[cells], seconds[cells], ran[cells] = found.forecasts, found.seconds, True
         context[rows] = np.column_stack([values for _, values in found.context.values()])
         earlier = np.dstack([values[:, 1:] for _, values in found.steps.values()])
         steps[rows, : earlier.shape[1]], own[cells] = earlier, found.landmarkers
     raw = RawFeatures(context, steps, own, np.empty((count, 0), np.float32))
-    return FastResults(forecasts, ran, seconds, raw)
+    return FastResults(forecasts, ran, seconds, raw, quantiles)
 
 
 def shortened(windows: Sequence[Window]) -> Sequence[Window]:
@@ -125,24 +129,21 @@ def alike_rows(windows: Sequence[Window]) -> Iterator[list[int]]:
         yield batch
 
 
-def anchor_quantiles(windows: Sequence[Window], steps: Integers, features: FeatureSet) -> Array:
+def anchor_quantiles(
+    windows: Sequence[Window], features: FeatureSet, known: Array | None = None, steps: Any = None
+) -> Array:
     """(windows, steps, quantiles) in each window's unit. Without an anchor, no quantiles.
 
-    The effects of any covariates are taken out first, so what they explain widens nothing. Gaps
-    are lifelike, as a filled line would promise calm.
+    Those that the fast tier left `known` are reused, unless the window has gaps: those must be
+    lifelike, as a filled line would promise calm.
     """
-    if features.anchor(windows[0].kind) is None:
-        return np.empty((len(windows), len(steps), 0), np.float32)
-    found = np.empty((len(windows), len(steps), len(QUANTILES)))
-    for rows in alike_rows(windows):
-        alike = [windows[row].lifelike() for row in rows]
-        far = features.anchor(alike[0].kind) == declaration_of(long_network).name
+    shape = len(windows), windows[0].horizon if steps is None else len(steps)
+    if not isinstance(features, AnchoredSet):
+        return np.empty((*shape, 0), np.float32)
+    found = np.empty((*shape, len(QUANTILES))) if known is None else known.copy()
+    missing = np.flatnonzero([known is None or not window.observed.all() for window in windows])
+    for rows in alike_rows([windows[row] for row in missing]):
+        alike = [windows[row].lifelike() for row in missing[rows]]
         origins = Origins(alike, np.zeros((len(rows), 1), int))
-        scale = LOG if Trait.NONNEGATIVE in alike[0].traits else RAW
-        form = scale / COVARIATES if Trait.COVARIATES in alike[0].traits else RAW
-        past, restore = form.apply(origins.whole if far else origins.recent, alike[0].horizon)
-        whole = np.zeros((len(QUANTILES), len(rows), alike[0].horizon))  # as `restore` takes them
-        whole[:, :, steps - 1] = quantiles(past, alike[0].horizon, far, steps).transpose(2, 0, 1)
-        own = restore(whole)[:, :, steps - 1].transpose(1, 2, 0)
-        found[rows] = np.maximum(own, floors(alike)[:, :, None])
+        found[missing[rows]] = present_quantiles(origins, alike[0].kind not in SHORT_KINDS, steps)
     return found

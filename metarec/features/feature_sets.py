@@ -22,6 +22,7 @@ from metarec.features.landmarkers import (
 from metarec.features.shape import cycle_overlap, local_features, odd_cycles, shape_features
 from metarec.models.candidate import Candidate
 from metarec.models.catalogue import fast_tier
+from metarec.models.fast.quantile_network import present_quantiles
 from metarec.models.histories import Histories, Origins
 from metarec.models.run import floors, run_batch
 from metarec.series.seasons import KINDS
@@ -56,6 +57,8 @@ class Measured:
     context: Features
     steps: Features
     """Each (windows, cut-offs), from the present one."""
+    quantiles: Array | None = None
+    """(windows, horizon, quantiles), the anchor's."""
 
 
 @dataclass(frozen=True)
@@ -161,7 +164,9 @@ class AnchoredSet(FeatureSet):
         now = Histories(past.values[::cutoffs].copy(), past.lengths[::cutoffs], first.seasons)
         context = _setting(origins) | _cycles(origins, now) | found.overall
         context |= odd_cycles(now) | shape_features(now, first.horizon) | _present(steps)
-        return Measured(forecasts, seconds, found.own, context, steps)
+        with np.errstate(all="ignore"):
+            quantiles = present_quantiles(origins, far=first.kind not in SHORT_KINDS)
+        return Measured(forecasts, seconds, found.own, context, steps, quantiles)
 
 
 FEATURE_SETS = {one.version: one for one in (FeatureSet(1), AnchoredSet(2))}

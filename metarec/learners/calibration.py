@@ -81,8 +81,14 @@ class Calibration:
 
     def apply(self, found: Gaps, index: CandidateIndex) -> Array:
         """(windows, candidates), logs of relative losses."""
-        stretches = np.array([1 + self.stretches.get(family, 0) for family in index.families])
-        logs = self.offset + (1 + self.slope) * found.best + stretches * found.gaps
+        stretches = np.array(
+            [1 + self.stretches.get(one, 0) for one in dict.fromkeys(index.families)]
+        )
+        logs = (
+            self.offset
+            + (1 + self.slope) * found.best
+            + stretches[index.family_numbers] * found.gaps
+        )
         logs += self.neural * index.pretrained
         return logs.astype(np.float32)
 

@@ -42,6 +42,10 @@ class Sharing:
             done[key] = work(self, *arguments)
         return done[key]
 
+    def keep(self, result: T, work: Callable[..., T], *arguments: Any) -> None:
+        """Note the result of work that was done elsewhere."""
+        vars(self).setdefault("_done", {})[work, *arguments] = result
+
 
 @dataclass(frozen=True, eq=False)
 class Histories(Sharing):
@@ -86,7 +90,14 @@ class Histories(Sharing):
             return parts[0]
         values = np.concatenate([part.values for part in parts])
         lengths = np.concatenate([part.lengths for part in parts])
-        return cls(values, lengths, parts[0].seasons, parts[0].frequency, origins=parts[0].origins)
+        whole = cls(values, lengths, parts[0].seasons, parts[0].frequency, origins=parts[0].origins)
+        vars(whole)["_parts"] = parts
+        return whole
+
+    @property
+    def parts(self) -> Sequence["Histories"]:
+        """Those that it was stacked from, or just itself."""
+        return vars(self).get("_parts", [self])
 
     def __len__(self) -> int:
         return len(self.values)

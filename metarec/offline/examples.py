@@ -224,7 +224,7 @@ def _outcomes(
         truth=stored.truth[:, at],
         steps=np.tile(at + 1, (len(batch), 1)),
         last=np.array([window.history[-1] for window in batch.windows], np.float32),
-        quantiles=anchor_quantiles(batch.windows, at + 1, feature_set).astype(np.float32),
+        quantiles=anchor_quantiles(batch.windows, feature_set, steps=at + 1).astype(np.float32),
         seconds=seconds[:, :fast],
         library=stored.results.forecasts[:, index.library_defaults][:, :, at],
     )

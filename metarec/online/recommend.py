@@ -43,13 +43,16 @@ class Recommendation:
     """The models for one series, best first."""
 
     id: str
-    end: pd.Timestamp | int
-    """The date or position of the last value that it is based on."""
     horizon: int
     notices: tuple[str, ...]
     _cutoff: Cutoff
     _ranking: Ranking
     _options: Options
+
+    @cached_property
+    def end(self) -> pd.Timestamp | int:
+        """The date or position of the last value that it is based on."""
+        return self._cutoff.stamp
 
     @cached_property
     def model(self) -> Model:
@@ -239,7 +242,7 @@ def recommendation_for(
     if (ranking := next((one.ranking for one in found if one.ranking), None)) is None:
         raise MetarecError(found[0].notices[-1])
     id, notices = JOINT_ID if options.joint else columns[0].id, (*notices, *own)
-    return Recommendation(id, cutoff.stamp, cutoff.horizon, notices, cutoff, ranking, options)
+    return Recommendation(id, cutoff.horizon, notices, cutoff, ranking, options)
 
 
 def choose(

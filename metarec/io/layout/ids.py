@@ -18,6 +18,7 @@ FEW = 0.1
 """Under this share of repeated times, rows that are to be summed may well be a log."""
 STRAY_REPEATS = 0.02
 """If more of the repeated times remain, the rows are events such as orders, and no panel."""
+_NO_KEYS = pd.DataFrame(index=range(1))
 
 
 def find_ids(
@@ -63,7 +64,7 @@ def find_ids(
 
 def group_rows(frame: pd.DataFrame, keys: list[str]) -> Groups:
     if not keys:
-        return Groups(np.zeros(len(frame), int), [()], pd.DataFrame(index=range(1)))
+        return Groups(np.zeros(len(frame), int), [()], _NO_KEYS)
     codes, labels = _labels(frame[keys[0]])
     parts: list[tuple[str, ...]] = [(label,) for label in labels]
     for key in keys[1:]:

@@ -12,9 +12,12 @@ import numpy as np
 
 from metarec.models import networks
 from metarec.models.fast.quantile_inputs import network_inputs
-from metarec.models.histories import Histories, origins_of
+from metarec.models.histories import Histories, Origins, origins_of
+from metarec.models.representations import COVARIATES, LOG, RAW
+from metarec.models.run import floors
 from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
+from metarec.series.window import Trait
 
 QUANTILES = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
 SHORT_REACH = 320
@@ -30,7 +33,7 @@ _FROM_GAPS[_SIDE:, _SIDE + 1 :] = np.triu(np.ones((_SIDE, _SIDE)))
 @declared("short_network", "Pretrained network", Tag.MEDIAN, Tag.NEURAL, network="short_network")
 def short_network(past: Histories, horizon: int) -> Array:
     """It sees the latest values and one seasonal period."""
-    return quantiles(past, horizon, far=False)[:, :, _SIDE]
+    return _medians(past, horizon, far=False)
 
 
 @declared(
@@ -41,7 +44,15 @@ def short_network(past: Histories, horizon: int) -> Array:
 )
 def long_network(past: Histories, horizon: int) -> Array:
     """It sees the whole past, every seasonal period and the calendar."""
-    return quantiles(past, horizon, far=True)[:, :, _SIDE]
+    return _medians(past, horizon, far=True)
+
+
+def _medians(past: Histories, horizon: int, far: bool) -> Array:
+    """The other quantiles are kept for the intervals."""
+    found = quantiles(past, horizon, far)
+    for part, own in zip(past.parts, np.split(found, len(past.parts)), strict=True):
+        part.keep(own, quantiles, horizon, far)
+    return found[:, :, _SIDE]
 
 
 def quantiles(past: Histories, horizon: int, far: bool, steps: Any = None) -> Array:
@@ -94,3 +105,21 @@ def forward(weights: Mapping[str, Any], inputs: Any, xp: Any) -> Any:
     median = (flat * inputs.flat).sum(2) + (shaped * inputs.shaped).sum(2)
     median = median + outputs[:, :, 0] * (gaps[:, :, _SIDE - 1] + gaps[:, :, _SIDE])
     return median[:, :, None] + gaps @ xp.asarray(_FROM_GAPS)
+
+
+def present_quantiles(origins: Origins, far: bool, steps: Any = None) -> Array:
+    """(windows, steps, quantiles) at the first cut-off of each, by default at every step.
+
+    The effects of any covariates are taken out first, so what they explain widens nothing.
+    """
+    first, every = origins.windows[0], origins.offsets.shape[1]
+    scale = LOG if Trait.NONNEGATIVE in first.traits else RAW
+    form = scale / COVARIATES if Trait.COVARIATES in first.traits else RAW
+    past, restore = form.apply(origins.whole if far else origins.recent, first.horizon)
+    if steps is None:
+        found = restore(past.shared(quantiles, first.horizon, far).transpose(2, 0, 1))
+    else:
+        whole = np.zeros((len(QUANTILES), len(past), first.horizon))  # as `restore` takes them
+        whole[:, :, steps - 1] = quantiles(past, first.horizon, far, steps).transpose(2, 0, 1)
+        found = restore(whole)[:, :, steps - 1]
+    return np.maximum(found[:, ::every].transpose(1, 2, 0), floors(origins.windows)[:, :, None])
