@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from metarec.offline.draws import Draw, Source
-from metarec.offline.generators import log_uniform, random_season, textbook
+from metarec.offline.generators import log_uniform, lumpy_counts, random_season, textbook
 from metarec.offline.keys import rng_for
 from metarec.offline.plan import GENERATED, SCENARIO
 from metarec.offline.scenarios import scenario
@@ -32,6 +32,7 @@ def rare_draws(share: float) -> Iterator[list[Draw]]:
     sorts: dict[str, tuple[Callable[[Generator, str], Cut], int]] = {
         "shock": (after_a_shock, 2400),
         "peak": (before_a_peak, 1100),
+        "sparse": (sparse_counts, 900),
         "year": (with_years_of_hours, 250),
     }
     for name, (make, count) in sorts.items():
@@ -86,6 +87,12 @@ def with_years_of_hours(rng: Generator, id: str) -> Cut:
     in_year = (dates - dates.astype("datetime64[Y]")) // np.timedelta64(1, "D")
     factors = np.exp(random_season(rng, 366, 366)[in_year] * rng.uniform(0.05, 0.3))
     return replace(series, values=series.values * factors), horizon, len(series) - horizon
+
+
+def sparse_counts(rng: Generator, id: str) -> Cut:
+    """Intermittent demand without dates, as a plain list arrives."""
+    length, horizon = int(log_uniform(rng, 30, 300)), int(rng.choice([6, 10]))
+    return Series(id, lumpy_counts(rng, np.ones(length))), horizon, length - horizon
 
 
 def _at_least(length: int, kind: str, rng: Generator, id: str) -> Series:

@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from metarec.engine.options import LEVELS, PATIENCE, Bounds, Families, Level, Options, Season
+from metarec.engine.options import LEVELS, PATIENCE, Bounds, Families, Level, Options, Season, Spans
 from metarec.errors import MetarecError
 from metarec.io.dataset import OtherColumns
 from metarec.io.formats.frames import is_polars
@@ -52,6 +52,7 @@ class Forecaster(BaseEstimator):
         recommender: The folder that `train` wrote. By default, the shipped recommender.
         joint: Treat the series as one multivariate data set, which gets one choice.
         holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
+        ignore: The start and end of a span that will not recur, or a list of such pairs.
         bounds: The lowest and highest possible value. Either may be None.
         n_jobs: Processes. By default, all cores from 1,500 series up.
 
@@ -75,6 +76,7 @@ class Forecaster(BaseEstimator):
         recommender: str | PathLike[str] | None = None,
         joint: bool = False,
         holidays: str | None = None,
+        ignore: Spans = None,
         bounds: Bounds = None,
         n_jobs: int | None = None,
     ) -> None:
@@ -90,6 +92,7 @@ class Forecaster(BaseEstimator):
         self.recommender = recommender
         self.joint = joint
         self.holidays = holidays
+        self.ignore = ignore
         self.bounds = bounds
         self.n_jobs = n_jobs
 

@@ -105,7 +105,8 @@ def reading_options(function: Function) -> Function:
 
     @functools.wraps(function)
     def gather(**given: Any) -> Any:
-        values = {field.name: given.pop(field.name, ()) for field in fields(ReadOptions)}
+        own = (field.name for field in fields(ReadOptions) if field.name != "exog")
+        values = {name: given.pop(name, ()) for name in own}
         stated = {name: value for name, value in values.items() if value not in ((), None)}
         return function(season=stated.pop("season", None), reading=stated, **given)
 

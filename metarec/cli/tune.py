@@ -139,7 +139,7 @@ def _apply(
 ) -> tuple[pd.DataFrame, Dataset]:
     from metarec.tuning.model import TunedModel, apply
 
-    own = {name: given.pop(name) for name in ("reading", "season", "horizon", "level", "future")}
+    own = {name: given.pop(name) for name in ("reading", "season", "horizon", "level")}
     source = click.get_current_context().get_parameter_source
     if stated := [name for name in given if source(name) is ParameterSource.COMMANDLINE]:
         template = "{--apply} makes no new search. Leave out {--" + stated[0] + "}, or {--apply}."

@@ -63,7 +63,9 @@ def rule_out(
     if (rows := batch.all([len(window.history) <= FEW_VALUES for window in windows])).any():
         narrow(Rule.FEW_VALUES, rows, [str(one) in FOR_FEW_VALUES for one in candidates])
     if metric == "rmsse" and (rows := batch.all([Trait.SPARSE in w.traits for w in windows])).any():
-        narrow(Rule.MEAN_RATE, rows, [not c or Tag.MEDIAN not in c.tags for c in candidates])
+        # Recommenders of feature set 1 keep their answers.
+        barred = {Tag.MEDIAN, Tag.LAST_VALUE} if features.ages.size else {Tag.MEDIAN}
+        narrow(Rule.MEAN_RATE, rows, [not c or c.tags.isdisjoint(barred) for c in candidates])
     clean, proven = _proven(windows, features)
     if (rows := batch.all(clean)).any():
         narrow(Rule.CLEAN_SIGNAL, rows, widened(proven, others=False))

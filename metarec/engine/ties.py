@@ -15,8 +15,6 @@ from metarec.models.run import run_batch
 from metarec.series.series import Array, Integers, Mask
 from metarec.series.window import Batch, Window
 
-PLAIN = 2
-"""The complexity of a method with a trend, but no season or transform."""
 ORIGINS, LONGEST = 48, 96
 """The latest one-step forecasts that are scored, and the most values that each is made from."""
 PENALTY = 3.0
@@ -25,9 +23,10 @@ PENALTY = 3.0
 
 def break_ties(batch: Batch, predicted: Array, backtested: Mask, options: Options) -> Integers:
     """(windows,), of final logs of losses (windows, candidates)."""
-    complexities = options.recommender.index.complexities
+    index = options.recommender.index
+    complexities = index.complexities
     tied = tied_with_best(predicted, backtested, options.recommender.tolerance)
-    choice, plain = simplest(predicted, tied, complexities), tied & (complexities <= PLAIN)
+    choice, plain = simplest(predicted, tied, complexities), tied & index.plain
     criteria = np.zeros(plain.shape)
     for row in (rows := np.flatnonzero(plain.sum(axis=1) > 1)):
         candidates = [options.candidate(column) for column in np.flatnonzero(plain[row])]

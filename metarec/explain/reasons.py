@@ -15,6 +15,7 @@ from metarec.explain.effects import effect_sentences
 from metarec.features.backtests import RECENT
 from metarec.features.groups import Group
 from metarec.learners import pca_map
+from metarec.learners.recommender import AUTO
 from metarec.notices import counted
 
 GROUP_NAMES = {group: group.value for group in Group} | {
@@ -38,6 +39,7 @@ SET_ASIDE = {
     Rule.RUNAWAY: "its forecast moves far faster than the series ever has",
 }
 SIMPLEST = "It is the simplest of the models whose predicted losses are too close to tell apart."
+NEAREST = "Its forecast lies close to the blend of the best models, which sets the final order."
 WORTH_SAYING, MOST_REASONS = 0.005, 3
 NEAR_TIE = 0.01
 UNUSUAL = (
@@ -80,8 +82,11 @@ def explain(ranking: Ranking, options: Options) -> Explanation:
     attribution = attribute(predict, recommender.scaler, ranking.features, column, alternatives)
     loss = float(np.exp(ranking.predicted[column]))
     sentences.append(_reasons(loss, attribution, _group_names(ranking)))
+    backtested = np.flatnonzero(ranking.features.backtested[0])
     if ranking.by_simplicity:
         sentences.append(SIMPLEST)
+    elif recommender.calibration and options.learner == AUTO and column in backtested:
+        sentences.append(NEAREST)
     sentences += [_backtests(ranking, options), *runner_up, *_library(ranking, options)]
     sentences += effect_sentences(ranking.window) if ranking.group_size == 1 else []
     if pca_map.is_unusual(recommender.pca_map, ranking.features)[0]:

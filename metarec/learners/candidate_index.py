@@ -59,6 +59,10 @@ class CandidateIndex:
         return np.array([one.complexity if one else 99 for one in catalogue.known(self.names)])
 
     @cached_property
+    def plain(self) -> Mask:
+        return np.array([bool(one and one.is_plain) for one in catalogue.known(self.names)])
+
+    @cached_property
     def classes(self) -> tuple[str, ...]:
         """Each candidate's class for the forests: its family, seasonal or not, as in FFORMS."""
         adjusted = (c and Tag.DESEASONALISED in c.tags for c in catalogue.known(self.names))

@@ -84,6 +84,12 @@ class Candidate:
         steps = len(self.representation.changes) + seasonal + (self.tier == "slow")
         return own + 2 * steps + opaque
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a fast method with at most a level and a trend, on the raw values."""
+        bare = self.representation == RAW and not self.needs and self.tier == "fast"
+        return bare and self.tags <= {Tag.BENCHMARK, Tag.TREND, Tag.LAST_VALUE, Tag.MEDIAN}
+
     def applies(self, window: Window) -> bool:
         return self.all_needs <= window.traits
 

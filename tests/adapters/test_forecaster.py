@@ -37,11 +37,8 @@ def test_it_has_the_options_and_defaults_of_forecast():
     theirs = {name: p.default for name, p in inspect.signature(metarec.forecast).parameters.items()}
     ours = metarec.Forecaster().get_params()
     assert ours.pop("n_jobs") == theirs["jobs"]
-    assert ours == {
-        n: v
-        for n, v in theirs.items()
-        if n not in ("data", "jobs", "scheduler", "progress", "reading")
-    }
+    lacking = ("data", "jobs", "scheduler", "progress", "reading", "fit")
+    assert ours == {n: v for n, v in theirs.items() if n not in (*lacking, "exog", "future")}  # X
 
 
 def test_it_predicts_what_forecast_does_and_survives_joblib(tmp_path):

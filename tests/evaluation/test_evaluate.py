@@ -24,7 +24,7 @@ def test_a_sample_keeps_joint_windows_whole():
 
 
 def test_no_method_learns_from_a_group_that_judges_it(judged_db, monkeypatch):
-    seen = {"fit_recommender": [], "fit_baselines": [], "run_trials": []}
+    seen = {"_fitted": [], "fit_baselines": [], "run_trials": []}
     for name, calls in seen.items():
         real = getattr(cross_validation, name)
 

@@ -1,6 +1,7 @@
 import json
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,9 @@ from metarec.learners.recommender import Recommender
 TIME = np.arange(120)
 NOISE = np.random.default_rng(0).normal(size=120)
 WAVE = np.sin(2 * np.pi * TIME / 12)
-FEATURES = list(storage.load().scaler.feature_set.context)
+WHOLE_TIER = storage.load(Path(__file__).parents[1] / "formats" / "release-1" / "recommender")
+"""It backtests every candidate, and its learners have the last word."""
+FEATURES = list(WHOLE_TIER.scaler.feature_set.context)
 
 
 def monthly(values):
@@ -25,7 +28,7 @@ def monthly(values):
 
 @dataclass(frozen=True, eq=False)
 class Opinionated(Recommender):
-    """The shipped recommender, with a learner whose reasons are known."""
+    """A recommender with a learner whose reasons are known."""
 
     opinions: tuple = ()
     """A model, a feature or None for always, and how much that feature lowers the model's loss."""
@@ -39,8 +42,7 @@ class Opinionated(Recommender):
 
 
 def opinionated(*opinions, **changes):
-    shipped = storage.load()
-    parts = {field.name: getattr(shipped, field.name) for field in fields(shipped)}
+    parts = {field.name: getattr(WHOLE_TIER, field.name) for field in fields(WHOLE_TIER)}
     return Opinionated(**parts | changes, opinions=opinions)
 
 
@@ -71,18 +73,19 @@ def test_the_reason_is_what_the_learner_used_not_what_the_series_shows(feature, 
     series = monthly(100 + 2 * TIME + 40 * WAVE + 2 * NOISE)
     choice = metarec.recommend(series, recommender=opinionated(("ses", feature, 0.2)))
     assert choice.model == "ses"
-    assert f"What counted most for it: {reason}." in choice.explain()
+    assert f"What favours it over other families here: {reason}." in choice.explain()
 
 
 def test_a_model_that_wins_whatever_the_series_is_said_to_win_on_its_record():
     learner = opinionated(("ses", None, np.log(2)), ("ses", "season_strength", -0.1))
     text = metarec.recommend(monthly(99 + 40 * WAVE + NOISE), recommender=learner).explain()
-    assert "What counted most for it: its record on the training data." in text
-    assert "What counted against it: the strong seasonality of period 12." in text
+    assert "to outweigh its general record." in text
+    assert "What counts against it: the strong seasonality of period 12." in text
 
 
 def test_evidence_that_only_works_together_shares_the_credit_evenly():
-    choice, scaler = metarec.recommend(monthly(50 + TIME + 9 * WAVE + NOISE)), storage.load().scaler
+    choice = metarec.recommend(monthly(50 + TIME + 9 * WAVE + NOISE), recommender=WHOLE_TIER)
+    scaler = WHOLE_TIER.scaler
     features = choice._ranking.features
     both = [FEATURES.index(name) for name in ("drift", "season_strength")]
 
@@ -95,11 +98,12 @@ def test_evidence_that_only_works_together_shares_the_credit_evenly():
     assert parts == pytest.approx(dict.fromkeys(parts, 0) | {Group.TREND: half, Group.SEASON: half})
 
 
-def test_the_shipped_learners_reasons_add_up_to_the_lead_in_the_ranking():
-    choice = metarec.recommend(monthly(50 + 5 * WAVE + 3 * NOISE))
-    losses = np.log(choice.ranking["predicted_loss"])
+def test_the_shipped_learners_reasons_add_up_to_its_lead_over_the_other_families():
+    learners = replace(storage.load(), calibration=None)
+    choice = metarec.recommend(monthly(50 + 5 * WAVE + 3 * NOISE), recommender=learners)
+    losses = np.log(choice.ranking.drop_duplicates("family")["predicted_loss"])
     parts = explain(choice._ranking, choice._options).attribution
-    assert sum(parts.values()) == pytest.approx(losses.median() - losses[0], abs=1e-3)
+    assert sum(parts.values()) == pytest.approx(losses[1:].median() - losses[0], abs=1e-3)
 
 
 def test_the_runner_up_and_its_distance_are_those_of_the_ranking():
@@ -132,7 +136,7 @@ def test_a_rule_that_decided_is_named_and_no_learned_reason_is_given(values, wor
     text = metarec.recommend(values).explain()
     assert "A rule decided" in text
     assert words in text
-    assert "What counted" not in text
+    assert "What favours" not in text
 
 
 def test_a_favourite_that_runs_away_is_said_to_be_overruled():
@@ -159,7 +163,7 @@ def test_a_rule_that_gave_way_to_the_family_asked_for_is_not_said_to_have_decide
 
 
 def test_only_a_series_beyond_the_training_data_gets_the_warning():
-    pca_map = storage.load().pca_map
+    pca_map = WHOLE_TIER.pca_map
     for limit, warned in ((0.0, True), (np.inf, False)):
         learner = opinionated(pca_map=pca_map | {"limit": np.array(limit)})
         text = metarec.recommend(50 + NOISE, recommender=learner).explain()

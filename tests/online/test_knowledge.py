@@ -249,3 +249,12 @@ def test_a_lone_category_gets_its_effect_however_small(effect):
     table = pd.DataFrame({"y": np.where(np.arange(606) < 600, values, np.nan), "shift": shift})
     found = metarec.forecast(table, exog="shift", season=1, model="ses/covariates").forecast
     assert np.ptp(found - effect * (shift[600:] == "late")) < 0.3  # three standard errors
+
+
+def test_the_command_takes_covariates_as_the_call_does(tmp_path, metarec_cli):
+    table, expected = shop()
+    table.to_csv(tmp_path / "shop.csv", index=False)
+    metarec_cli(
+        "forecast", tmp_path / "shop.csv", "--exog", *COVARIATES, "--output", tmp_path / "out.csv"
+    )
+    assert miss(pd.read_csv(tmp_path / "out.csv"), expected) < 0.06

@@ -172,7 +172,9 @@ def test_the_recommend_command_prints_the_documented_json(csv, metarec_cli):
     assert (status, len(json.loads(out))) == (0, 4)
     assert list(first) == ["id", "end", "horizon", "model", "family", "ranking", "notices"]
     assert (first["id"], first["end"], first["horizon"]) == ("noise", "2021-12-01", 12)
-    assert [list(row) for row in first["ranking"]] == [["model", "family", "predicted_loss"]] * 3
+    assert [list(row) for row in first["ranking"]] == [
+        ["model", "family", "predicted_loss", "title"]
+    ] * 3
 
 
 def test_the_forecast_command_writes_the_documented_columns(csv, metarec_cli, tmp_path):

@@ -16,11 +16,23 @@ TURNING = pd.Series(
 
 
 @pytest.mark.parametrize("values", [TURNING, TURNING.to_numpy()], ids=["dated", "bare"])
-def test_a_stream_gives_the_choices_of_per_window(values):
-    windows, stream = metarec.recommend_many(values, 12, per_window=True), metarec.Stream(12)
+def test_a_stream_gives_the_choices_of_per_window_but_for_its_lstm(values):
+    windows = metarec.recommend_many(values, 12, per_window=True, learner="general")
+    stream = metarec.Stream(12, learner="general")
     choices = [stream.update(values[start : start + 12]) for start in range(0, 216, 12)]
     assert [str(choice.model) for choice in choices] == list(windows.model)
     assert [choice.end for choice in choices] == list(windows.end)
+
+
+def test_the_lstm_reads_a_streams_earlier_windows_also_after_reopening(tmp_path):
+    stream = metarec.Stream(12, learner="lstm")
+    for start in range(0, 204, 12):
+        stream.update(TURNING[start : start + 12])
+    stream.save(tmp_path / "state.json")
+    ranking = stream.update(TURNING[204:]).ranking
+    reopened = metarec.Stream.load(tmp_path / "state.json").update(TURNING[204:])
+    pd.testing.assert_frame_equal(reopened.ranking, ranking)
+    assert not ranking.equals(metarec.recommend(TURNING, 12, learner="lstm").ranking)
 
 
 def test_the_choice_follows_when_a_season_turns_into_a_random_walk():
@@ -46,15 +58,16 @@ def test_changing_later_values_never_changes_an_earlier_ranking(metarec_cli, tmp
 
 
 def test_the_state_stops_growing_and_reopens_where_it_was(tmp_path):
-    values, stream, sizes = 9 + RNG.normal(size=15_010).cumsum(), metarec.Stream(6, season=7), []
-    for part in np.split(values[:15_000], 3):
+    options = {"season": 7, "learner": "general"}
+    values, stream, sizes = 9 + RNG.normal(size=30_010).cumsum(), metarec.Stream(6, **options), []
+    for part in np.split(values[:30_000], 3):
         stream.update(part)
         stream.save(tmp_path / "state.json")
         sizes.append(len(json.loads((tmp_path / "state.json").read_text())["series"]["values"]))
-    assert sizes[0] == sizes[2] < 5000
-    choice = metarec.Stream.load(tmp_path / "state.json").update(values[15_000:])
-    assert choice.end == 15_010
-    pd.testing.assert_frame_equal(choice.ranking, metarec.recommend(values, 6, season=7).ranking)
+    assert sizes[0] == sizes[2] == 8192
+    choice = metarec.Stream.load(tmp_path / "state.json").update(values[30_000:])
+    assert choice.end == 30_010
+    pd.testing.assert_frame_equal(choice.ranking, metarec.recommend(values, 6, **options).ranking)
 
 
 def test_skipped_dates_are_gaps_and_old_dates_are_refused_without_harm():

@@ -61,7 +61,7 @@ def test_future_rows_without_a_mark_are_known_to_have_none(rng):
     marked = np.arange(len(DAYS))[::-1] % 11 == 10
     series = series_of(100 + 25 * marked + noise(rng), offer=np.where(marked, "yes", None))
     assert forecast(series) == pytest.approx([100] * 7, abs=1)
-    assert not covariate_notices(series, 7)
+    assert not covariate_notices(series, len(series), 7)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -90,7 +90,7 @@ def test_a_covariate_without_a_future_works_through_its_lags(rng):
     clean = 100 + np.roll(visits, 3)
     series = series_of(clean + noise(rng), 3, visits=np.append(visits[:-3], [np.nan] * 3))
     assert forecast(series, horizon=3) == pytest.approx(clean[-3:], abs=1)
-    assert "through its lags" in covariate_notices(series, 3)[0]
+    assert "through its lags" in covariate_notices(series, len(series), 3)[0]
 
 
 def test_a_backtest_sees_neither_later_values_nor_later_lagged_covariates(rng):
