@@ -1,5 +1,6 @@
 """Adding to a database. Every file appears whole or not at all."""
 
+import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -77,7 +78,7 @@ class Writer:
 
     def add_build(self, record: Mapping[str, Any]) -> None:
         """Record how a build was made, as JSON values. A resumed build is recorded once."""
-        if record not in self.manifest.builds:
+        if (record := json.loads(json.dumps(record))) not in self.manifest.builds:
             self._update(builds=(*self.manifest.builds, dict(record)))
 
     def shard(self, table: str, name: str) -> Path:

@@ -29,7 +29,7 @@ from metarec.offline.evaluation.baselines import fit_baselines
 from metarec.offline.evaluation.choices import Scores, run_trials
 from metarec.offline.evaluation.evaluate import sample, scores_of, tuning_rows
 from metarec.offline.evaluation.scoreboard import SERIES, scoreboard
-from metarec.offline.examples import examples_of, layout_of
+from metarec.offline.examples import examples_of, index_and_scaler
 from metarec.offline.folds import assign_folds
 
 COLUMNS = ["error", "relative_loss", "p_error", "hit_at_10", "model_rank", "p_rank"]
@@ -92,7 +92,7 @@ class Study:
     def features(self) -> pd.DataFrame:
         """Every source is held out in its turn. The fast features are the same in both."""
         database, trials = self.database.subset(self.database.features("full").computed), []
-        examples = examples_of(database, layout_of(database, "all", None))
+        examples = examples_of(database, index_and_scaler(database, "all", None))
         fast = np.array([group is not Group.SLOW for group in examples.scaler.groups])
         blind = replace(examples.features, context=examples.features.context[:, fast])
         folds = assign_folds(examples.windows, 4, seed=0)
@@ -111,7 +111,7 @@ class Study:
         held = windows.group.isin(HELD_OUT)
         free = self.database.subset(~held)
         free = free.subset(sample(free.windows(), self.args.training, seed=0))
-        layout = layout_of(free, "fast", None)
+        layout = index_and_scaler(free, "fast", None)
         tunes = tuning_rows(free.windows(), list(LEARNERS), 0)
         judges = self.database.subset(held & (~windows.simulated | (windows.origin == "event")))
         views = (free.subset(~tunes), free.subset(tunes & ~free.windows().simulated), judges)

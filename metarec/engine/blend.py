@@ -85,7 +85,7 @@ class _Members:
         self._rankings, self._options, self._fits = rankings, options, fits
 
     def first_that_works(self, row: int, notices: tuple[Notice, ...] = ()) -> Blend:
-        for column in best_first(self._rankings.ranked[row])[:MOST_TRIES]:
+        for column in best_first(self._rankings.final[row])[:MOST_TRIES]:
             if not isinstance(found := self._forecast(row, column), Notice):
                 return Blend(found, {self._name(column): 1.0}, notices)
             notices = notices or (found,)
@@ -135,7 +135,7 @@ class _Members:
             if plausible([self._rankings.batch.windows[row]], found[None, None]).all():
                 return found
             found = "its forecast runs away"
-        template = "{model} failed ({cause}), so the next took over."
+        template = "{model} failed ({cause}), so it was left out."
         return Notice("member_failed", template, model=self._name(column), cause=found)
 
     def _name(self, column: int) -> str:

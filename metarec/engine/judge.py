@@ -44,7 +44,7 @@ def judge(rankings: Rankings, fits: Fits, options: Options) -> Rankings:
     final = np.where(wanted, calibration.apply(found, recommender.index), np.float32("inf"))
     choice = break_ties(batch, final, found.backtested, options)
     by_simplicity = choice != final.argmin(axis=1)
-    return replace(rankings, ranked=with_first(final, choice), by_simplicity=by_simplicity)
+    return replace(rankings, final=with_first(final, choice), by_simplicity=by_simplicity)
 
 
 def _with_fits(
@@ -72,4 +72,4 @@ def _with_fits(
             shifts[row, column] = (library.judged(learned, inputs) - before).item()
     shifts = rankings.batch.mean(shifts)[:, index.defaults]
     usable, predicted = rankings.usable + shifts, rankings.predicted + shifts
-    return replace(rankings, usable=usable, predicted=predicted, ranked=predicted, notices=notices)
+    return replace(rankings, usable=usable, predicted=predicted, final=predicted, notices=notices)

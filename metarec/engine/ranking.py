@@ -48,8 +48,8 @@ class Ranking:
     features: MetaFeatures
     usable: Array
     """Logs of predicted relative losses, and infinity for what cannot be used."""
-    predicted: Array
-    """The final ones, with infinity also outside the families asked for."""
+    final: Array
+    """Those that users see, with infinity also outside the families asked for."""
     by_simplicity: bool
     """Whether the first owes its place to being the simplest of several that are tied."""
     ruled_out: NDArray[np.int8]
@@ -59,7 +59,7 @@ class Ranking:
     @cached_property
     def order(self) -> list[int]:
         """The columns of the candidates that can be chosen, best first."""
-        return best_first(self.predicted)
+        return best_first(self.final)
 
     def leaders(self, index: CandidateIndex, count: int) -> list[int]:
         """The best of each of the first `count` families, and of the library if it has none."""
@@ -80,16 +80,16 @@ class Rankings:
     features: MetaFeatures
     usable: Array
     predicted: Array
-    """The learners' own, as the blend takes them."""
+    """The same within the families asked for, as the blend takes them."""
     ruled_out: NDArray[np.int8]
     notices: list[tuple[Notice, ...]]
-    ranked: Array
-    """The same, until `judge` has made them final."""
+    final: Array
+    """The same again, until `judge` has been over them."""
     by_simplicity: Mask
 
     def __getitem__(self, row: int) -> Ranking:
         window, size = self.batch.windows[row], int(self.batch.group_sizes[row])
-        arrays = self.usable[row], self.ranked[row], self.by_simplicity[row], self.ruled_out[row]
+        arrays = self.usable[row], self.final[row], self.by_simplicity[row], self.ruled_out[row]
         features = self.features.take(slice(row, row + 1))
         return Ranking(window, size, features, *arrays, self.notices[row])
 

@@ -80,7 +80,7 @@ def explain(ranking: Ranking, options: Options) -> Explanation:
     leaders = np.isin(np.arange(len(rivals)), ranking.leaders(recommender.index, len(rivals))[1:])
     alternatives = leaders if leaders.any() else rivals
     attribution = attribute(predict, recommender.scaler, ranking.features, column, alternatives)
-    loss = float(np.exp(ranking.predicted[column]))
+    loss = float(np.exp(ranking.final[column]))
     sentences.append(_reasons(loss, attribution, _group_names(ranking)))
     backtested = np.flatnonzero(ranking.features.backtested[0])
     if ranking.by_simplicity:
@@ -140,7 +140,7 @@ def _library(ranking: Ranking, options: Options) -> list[str]:
     best, own = ranking.order[0], next((at for at in ranking.order if in_library[at]), None)
     if own is None or own == best:
         return []
-    behind = np.expm1(ranking.predicted[own] - ranking.predicted[best])
+    behind = np.expm1(ranking.final[own] - ranking.final[best])
     return [
         f"The best library model is {options.candidate(own)}, expected to err {behind:.1%} more."
     ]
@@ -168,7 +168,7 @@ def _runner_up(ranking: Ranking, options: Options) -> list[str]:
     best, *others = ranking.order
     if not others:
         return []
-    behind = np.expm1(ranking.predicted - ranking.predicted[best])
+    behind = np.expm1(ranking.final - ranking.final[best])
     tie = ", which is as good as a tie" if behind[others[0]] < NEAR_TIE else ""
     text = f"The runner-up is {options.candidate(others[0])}, {behind[others[0]]:.1%} behind{tie}."
     families = options.recommender.index.families

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from metarec.learners import blend, general
 from metarec.learners.examples import Examples
@@ -95,7 +94,9 @@ def _supported(ways: Array, losses: Array, later: Examples) -> Array:
         return ways.mean(axis=0)
     # Windows of a series that overlap are one piece of evidence.
     windows = later.windows
-    blocks = pd.factorize(windows.series + (windows.end // (3 * windows.horizon)).astype(str))[0]
+    blocks = windows.groupby(
+        ["collection", "series", windows.end // (3 * windows.horizon)]
+    ).ngroup()
     changes = np.array([np.bincount(blocks, own - losses[0]) for own in losses])
     draws = np.random.default_rng(0).poisson(1, (changes.shape[1], DRAWS))
     charged = changes @ draws + CAUTION * np.linalg.norm(changes, axis=1)[:, None]

@@ -56,7 +56,7 @@ def load_examples(
 ) -> Examples:
     """`like` fixes the features and the order of candidates, to go with an existing recommender."""
     database = usable_windows(database, features, like)
-    return examples_of(database, layout_of(database, features, like, progress), progress)
+    return examples_of(database, index_and_scaler(database, features, like, progress), progress)
 
 
 @database_errors()
@@ -77,7 +77,7 @@ def usable_windows(
 
 
 @database_errors()
-def layout_of(
+def index_and_scaler(
     database: metadb.Database, features: str, like: Recommender | None, progress: Progress = silent
 ) -> Layout:
     """That of `like`, or a new one with the panel that these windows support."""

@@ -21,7 +21,7 @@ from metarec.learners.recommender import AUTO, LEARNER_NAMES, LEARNERS, Recommen
 from metarec.models.catalogue import has_extra
 from metarec.notices import Notice
 from metarec.offline.build import remeasured
-from metarec.offline.examples import examples_of, layout_of, usable_windows
+from metarec.offline.examples import examples_of, index_and_scaler, usable_windows
 from metarec.offline.folds import hold_out, split_in_time
 from metarec.offline.stored import feature_set_of, stored_batches, view_of, windows_with_cells
 from metarec.runtime.paths import user_path
@@ -140,7 +140,7 @@ def train_on(
     held = hold_out(windows, HELD_OUT_SHARE, settings.seed)
     held = held if held_out is None else windows.group.isin(held_out).to_numpy()
     later, earlier = split_in_time(windows, LATER_SHARE) if base else (held, ~held)
-    layout = layout_of(database.subset(earlier & ~held), features, base, settings.progress)
+    layout = index_and_scaler(database.subset(earlier & ~held), features, base, settings.progress)
     learning, testing = (
         examples_of(database.subset(rows), layout, settings.progress)
         for rows in (earlier & ~held, (later | held) & ~windows.simulated)

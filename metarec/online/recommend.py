@@ -284,7 +284,7 @@ def ranking_frame(ranking: Ranking, options: Options) -> pd.DataFrame:
         {
             "model": [recommender.index.names[column] for column in order],
             "family": [recommender.index.families[column] for column in order],
-            "predicted_loss": np.exp(ranking.predicted[order], dtype=float),
+            "predicted_loss": np.exp(ranking.final[order], dtype=float),
             "fit_seconds": recommender.seconds[order].astype(float),
         }
     )
@@ -317,7 +317,7 @@ def _top(
         return {}, (), "", answer.notices
     order = ranking.order
     columns = ranking.leaders(options.recommender.index, count) if by_family else order[:count]
-    losses = np.exp(ranking.predicted[columns], dtype=float).tolist()
+    losses = np.exp(ranking.final[columns], dtype=float).tolist()
     ranks = tuple(order.index(column) + 1 for column in columns)
     explanation = _explained(ranking, options) if explain else ""
     return dict(zip(columns, losses, strict=True)), ranks, explanation, answer.notices

@@ -93,7 +93,7 @@ def _glance(options: Options, answer: Answer) -> Glance:
         return Glance(answer.notices, (Concern(9, answer.notices[-1]),))
     x, y = pca_map.place(options.recommender.pca_map, answer.ranking.features)[0].tolist()
     concerns = _concerns(answer.ranking.window, answer.forecast, answer.notices)
-    best = int(answer.ranking.predicted.argmin())
+    best = int(answer.ranking.final.argmin())
     return Glance(answer.notices, tuple(concerns), answer.forecast, best, (x, y))
 
 

@@ -26,7 +26,7 @@ UNRANKED = 1e-3
 def recommended(options: Options, everyone: Sequence[Series]) -> dict[str, float]:
     """A weight for each name, from the mean of its predicted losses."""
     found = answers(latest_cutoffs(everyone, options), options, Want.RANKING)
-    losses = np.array([one.ranking.predicted for one in found if one.ranking is not None])
+    losses = np.array([one.ranking.final for one in found if one.ranking is not None])
     usable = np.isfinite(losses)
     mean = np.where(usable, losses, losses[usable].max()).mean(axis=0)
     weights = np.exp(SHARPNESS * (mean.min() - mean))

@@ -20,6 +20,7 @@ def test_models_lists_500_candidates_in_the_documented_shape(metarec_cli):
         "tier": "slow",
         "parameters": {"lags": 2, "trend": "linear"},
         "representation": "smoothed",
+        "title": "Vector autoregression (lags 2, trend linear) on smoothed values",
     }
 
 

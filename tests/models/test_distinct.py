@@ -50,9 +50,10 @@ def varied_windows():
         values = plain.values * np.exp(-0.2 * price[:length])
         series.append(replace(plain, values=values, covariates=(Covariate("price", price),)))
     series.append(made(20_000, (24, 168), "h", walk=0.001))
+    series[0] = replace(series[0], covariates=(Covariate("price", rng.normal(size=26)),))
     first, *rest = [cut(each, horizon=6) for each in series]
     # Every candidate is let in to the smallest window, so that most are fitted only once.
-    return [replace(first, traits=frozenset(Trait) - {Trait.COVARIATES, Trait.YEAR}), *rest]
+    return [replace(first, traits=frozenset(Trait)), *rest]
 
 
 def still_tied(candidates: list[Candidate], windows) -> list[list[str]]:

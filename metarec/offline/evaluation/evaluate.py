@@ -166,7 +166,7 @@ def learner_scores(
             answers = stored.answers(options, Want.RANKING)
             seconds[name] += time.process_time() - start
             for row, answer in zip(stored.rows, answers, strict=True):
-                values[name][row] = answer.ranking.predicted if answer.ranking else np.inf
+                values[name][row] = answer.ranking.final if answer.ranking else np.inf
     return {name: Scores(values[name], seconds[name]) for name in names}
 
 
