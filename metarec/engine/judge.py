@@ -12,7 +12,7 @@ from metarec.engine.fits import Fits
 from metarec.engine.intervals import reaches_around
 from metarec.engine.options import Options
 from metarec.engine.ranking import Rankings, best_first
-from metarec.engine.ties import break_ties
+from metarec.engine.ties import break_ties, without_idle_steps
 from metarec.learners import library
 from metarec.learners.calibration import Gaps, growth
 from metarec.learners.recommender import AUTO
@@ -43,6 +43,7 @@ def judge(rankings: Rankings, fits: Fits, options: Options) -> Rankings:
     found = Gaps.of(predicted, backtested, growths, recommender.index)
     final = np.where(wanted, calibration.apply(found, recommender.index), np.float32("inf"))
     choice = break_ties(batch, final, found.backtested, options)
+    choice = without_idle_steps(choice, final, width, fits, batch, options)
     by_simplicity = choice != final.argmin(axis=1)
     return replace(rankings, final=with_first(final, choice), by_simplicity=by_simplicity)
 

@@ -63,8 +63,8 @@ def rule_out(
     if (rows := batch.all([len(window.history) <= FEW_VALUES for window in windows])).any():
         narrow(Rule.FEW_VALUES, rows, [str(one) in FOR_FEW_VALUES for one in candidates])
     if metric == "rmsse" and (rows := batch.all([Trait.SPARSE in w.traits for w in windows])).any():
-        # Recommenders of feature set 1 keep their answers.
-        barred = {Tag.MEDIAN, Tag.LAST_VALUE} if features.ages.size else {Tag.MEDIAN}
+        # A trend through mostly zeros sinks to zero too. Feature set 1 keeps its answers.
+        barred = {Tag.MEDIAN, Tag.TREND} if features.ages.size else {Tag.MEDIAN}
         narrow(Rule.MEAN_RATE, rows, [not c or c.tags.isdisjoint(barred) for c in candidates])
     clean, proven = _proven(windows, features)
     if (rows := batch.all(clean)).any():

@@ -7,7 +7,10 @@ them describes the series. So among the plain methods, an information criterion 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from metarec.engine.fits import Fits
 from metarec.engine.options import Options
+from metarec.learners.calibration import growth
+from metarec.learners.examples import of_choice
 from metarec.learners.simplicity import simplest, tied_with_best
 from metarec.models.candidate import Candidate
 from metarec.models.histories import Histories
@@ -15,6 +18,8 @@ from metarec.models.run import run_batch
 from metarec.series.series import Array, Integers, Mask
 from metarec.series.window import Batch, Window
 
+RIVALS = 2.5
+"""Once a plain method is the choice, the others contend from this many tolerances."""
 ORIGINS, LONGEST = 48, 96
 """The latest one-step forecasts that are scored, and the most values that each is made from."""
 PENALTY = 3.0
@@ -23,17 +28,36 @@ PENALTY = 3.0
 
 def break_ties(batch: Batch, predicted: Array, backtested: Mask, options: Options) -> Integers:
     """(windows,), of final logs of losses (windows, candidates)."""
-    index = options.recommender.index
-    complexities = index.complexities
-    tied = tied_with_best(predicted, backtested, options.recommender.tolerance)
-    choice, plain = simplest(predicted, tied, complexities), tied & index.plain
+    index, tolerance = options.recommender.index, options.recommender.tolerance
+    tied = tied_with_best(predicted, backtested, tolerance)
+    choice = simplest(predicted, tied, index.complexities)
+    plain = tied_with_best(predicted, backtested, RIVALS * tolerance) & index.plain
     criteria = np.zeros(plain.shape)
-    for row in (rows := np.flatnonzero(plain.sum(axis=1) > 1)):
+    for row in (rows := np.flatnonzero(index.plain[choice] & (plain.sum(axis=1) > 1))):
         candidates = [options.candidate(column) for column in np.flatnonzero(plain[row])]
         criteria[row, plain[row]] = _one_step_criteria(batch.windows[row], candidates)
-    scores = np.where(plain, batch.mean(criteria) + PENALTY * complexities, np.inf)
+    scores = np.where(plain, batch.mean(criteria) + PENALTY * index.complexities, np.inf)
     choice[rows] = scores[rows].argmin(axis=1)
     return choice
+
+
+def without_idle_steps(
+    choice: Integers, predicted: Array, width: Array, fits: Fits, batch: Batch, options: Options
+) -> Integers:
+    """The same method on the raw values, where a season or transform hardly moves its forecast.
+
+    `width` (windows, horizon) is that of the 80% interval.
+    """
+    index = options.recommender.index
+    raw, growths = index.raw_forms[choice], np.full(len(choice), np.inf)
+    cheap = (raw != choice) & ~(index.pretrained | index.in_library)[choice]
+    for row in np.flatnonzero(cheap & np.isfinite(of_choice(predicted, raw))):
+        own, other = (
+            fits.forecast(row, options.candidate(at), at) for at in (raw[row], choice[row])
+        )
+        if not isinstance(own, str) and not isinstance(other, str):
+            growths[row] = growth(own[None, None], other[None], width[[row]]).item()
+    return np.where(batch.mean(growths) < options.recommender.tolerance, raw, choice)
 
 
 def _one_step_criteria(window: Window, candidates: list[Candidate]) -> Array:

@@ -35,7 +35,7 @@ DECIDED = {
     ),
 }
 SET_ASIDE = {
-    Rule.MEAN_RATE: "it aims at the median, and RMSSE on intermittent demand calls for the mean",
+    Rule.MEAN_RATE: "it aims at the median or a trend, and intermittent demand calls for the mean",
     Rule.RUNAWAY: "its forecast moves far faster than the series ever has",
 }
 SIMPLEST = "It is the simplest of the models whose predicted losses are too close to tell apart."

@@ -61,7 +61,7 @@ class Gaps:
         tested[:, panel] = backtested & np.isfinite(behind[:, panel] + growths)
         own = LEARNED_SHARE * behind[:, panel] + (1 - LEARNED_SHARE) * growths
         least = own.min(axis=1, keepdims=True, where=tested[:, panel], initial=1)
-        unfitted = np.maximum(behind, LEARNED_SHARE * behind)  # a lead is discounted likewise
+        unfitted = np.maximum(behind, LEARNED_SHARE * behind + UNTESTED / 2)  # a lead is discounted
         gaps = least + np.where(index.in_library, unfitted, np.maximum(behind, 0) + UNTESTED)
         np.copyto(gaps[:, panel], own, where=tested[:, panel])
         return cls(best, gaps, tested)

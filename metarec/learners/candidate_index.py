@@ -63,6 +63,13 @@ class CandidateIndex:
         return np.array([bool(one and one.is_plain) for one in catalogue.known(self.names)])
 
     @cached_property
+    def raw_forms(self) -> Integers:
+        """(candidates,): the column of the same method on the raw values, or else its own."""
+        place = {name: at for at, name in enumerate(self.names)}
+        pairs = enumerate(catalogue.known(self.names))
+        return np.array([place.get(one.raw_name, at) if one else at for at, one in pairs])
+
+    @cached_property
     def classes(self) -> tuple[str, ...]:
         """Each candidate's class for the forests: its family, seasonal or not, as in FFORMS."""
         adjusted = (c and Tag.DESEASONALISED in c.tags for c in catalogue.known(self.names))

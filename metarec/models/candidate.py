@@ -38,9 +38,14 @@ class Candidate:
     @functools.cached_property
     def name(self) -> str:
         """Such as `theta:trend_weight=0.5/log/deseason`. It needs no quotes in a shell."""
+        raw = self.raw_name
+        return raw if self.representation == RAW else f"{raw}/{self.representation.name}"
+
+    @functools.cached_property
+    def raw_name(self) -> str:
+        """Without the representation."""
         settings = ",".join(f"{key}={_spell(value)}" for key, value in self.parameters)
-        name = f"{self.declared.name}:{settings}" if settings else self.declared.name
-        return name if self.representation == RAW else f"{name}/{self.representation.name}"
+        return f"{self.declared.name}:{settings}" if settings else self.declared.name
 
     @property
     def declared(self) -> Declaration:
@@ -63,7 +68,7 @@ class Candidate:
         method = self.declared.name
         settings = [f"{method}:{key}={_spell(value)}" for key, value in self.parameters]
         changes = [f"/{declaration_of(change).name}" for change in self.representation.changes]
-        return {method, replace(self, representation=RAW).name, *settings, *changes}
+        return {method, self.raw_name, *settings, *changes}
 
     def __str__(self) -> str:
         return self.name
@@ -88,7 +93,7 @@ class Candidate:
     def is_plain(self) -> bool:
         """Whether it is a fast method with at most a level and a trend, on the raw values."""
         bare = self.representation == RAW and not self.needs and self.tier == "fast"
-        return bare and self.tags <= {Tag.BENCHMARK, Tag.TREND, Tag.LAST_VALUE, Tag.MEDIAN}
+        return bare and self.tags <= {Tag.BENCHMARK, Tag.TREND, Tag.MEDIAN}
 
     def applies(self, window: Window) -> bool:
         return self.all_needs <= window.traits

@@ -28,8 +28,6 @@ class Tag(Enum):
     """It has effects that follow the calendar."""
     BENCHMARK = auto()
     """It is the last value or an average, and estimates nothing else."""
-    LAST_VALUE = auto()
-    """It carries on from the last value, which on intermittent demand is mostly zero."""
     TREND = auto()
     """It extrapolates a trend."""
     MACHINE_LEARNING = auto()

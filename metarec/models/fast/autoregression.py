@@ -27,7 +27,7 @@ def ar(past: Histories, horizon: int, *, order: int) -> Array:
     return _regress(past, horizon, range(1, order + 1))
 
 
-@declared("ar_on_changes", "Autoregression on differences", Tag.LAST_VALUE, Tag.TREND)
+@declared("ar_on_changes", "Autoregression on differences", Tag.TREND)
 def ar_on_changes(past: Histories, horizon: int, *, order: int) -> Array:
     return _on_differences(past, horizon, range(1, order + 1), lag=1)
 

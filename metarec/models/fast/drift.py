@@ -9,7 +9,7 @@ from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 
 
-@declared("drift", "Random walk with drift", Tag.BENCHMARK, Tag.LAST_VALUE, Tag.TREND)
+@declared("drift", "Random walk with drift", Tag.BENCHMARK, Tag.TREND)
 def drift(past: Histories, horizon: int, *, window: int | None = None, damping: float = 1) -> Array:
     past = past.tail(window)
     pace = (past.last - past.values[:, :1]) / np.maximum(past.lengths - 1, 1)[:, None]
