@@ -21,10 +21,17 @@ import metadb
 from metarec.features.groups import Group
 from metarec.features.landmarkers import EACH_BACKTEST, MEAN_BACKTEST
 from metarec.learners.examples import Examples
-from metarec.learners.fitting import fit_learners, learn_mix, predictions
+from metarec.learners.fitting import (
+    calibrated,
+    fit_forecasting,
+    fit_learners,
+    gaps_of,
+    learn_mix,
+    predictions,
+)
 from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNERS, Recommender
-from metarec.learners.simplicity import with_ties
+from metarec.learners.simplicity import simplest, tied_with_best, with_first
 from metarec.offline.evaluation.baselines import fit_baselines
 from metarec.offline.evaluation.choices import Scores, run_trials
 from metarec.offline.evaluation.evaluate import sample, scores_of, tuning_rows
@@ -33,10 +40,12 @@ from metarec.offline.examples import examples_of, index_and_scaler
 from metarec.offline.folds import assign_folds
 
 COLUMNS = ["error", "relative_loss", "p_error", "hit_at_10", "model_rank", "p_rank"]
+JUDGED, SIMPLEST = "auto, by distance from the blend", "auto, the simplest of the tied"
 COMPARISONS = [
     *((name, AUTO) for name in LEARNERS),
     *((f"auto without {name}", AUTO) for name in LEARNERS),
-    ("auto, the simplest of the tied", AUTO),
+    (JUDGED, AUTO),
+    (SIMPLEST, JUDGED),
     ("lstm", "general"),
     ("general, another seed", "general"),
     ("general without simulation", "general"),
@@ -62,8 +71,7 @@ class Study:
         scores = {name: scored(whole, testing, name) for name in (AUTO, *LEARNERS)}
         scores |= scores_of(fit_baselines(learning, 0, seed=0), testing)
         listed = list(scores)
-        tied = with_ties(scores[AUTO].values, whole.index.complexities, whole.tolerance)
-        scores["auto, the simplest of the tied"] = Scores(tied, np.nan)
+        scores |= judged(calibrated(fit_forecasting(whole, learning, Training()), tuning), testing)
         for left_out in LEARNERS:
             others = {name: own for name, own in whole.learners.items() if name != left_out}
             without = learn_mix(replace(whole, learners=others), tuning)
@@ -123,6 +131,14 @@ def scored(recommender: Recommender, examples: Examples, learner: str = AUTO) ->
     """Among the fast candidates, which every window has."""
     predicted = predictions(recommender, examples, learner=learner)
     return Scores(np.where(examples.index.in_library, np.inf, predicted), np.nan)
+
+
+def judged(recommender: Recommender, examples: Examples) -> dict[str, Scores]:
+    index, found = examples.index, gaps_of(recommender, examples)
+    final = np.where(index.in_library, np.inf, recommender.calibration.apply(found, index))
+    tied = tied_with_best(final, found.backtested, recommender.tolerance)
+    simple = with_first(final, simplest(final, tied, index.complexities))
+    return {JUDGED: Scores(final, np.nan), SIMPLEST: Scores(simple, np.nan)}
 
 
 def alone(method: str, learning: Examples, testing: Examples, seed: int = 0) -> pd.DataFrame:

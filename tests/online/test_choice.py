@@ -84,12 +84,13 @@ def test_the_table_shows_one_model_a_family_and_the_best_library_model(
 
 
 def test_a_fitted_model_is_judged_by_its_distance_from_the_blend(passengers):
+    """A small shift d adds about d² / 2 to a normal error, so the distance is squared."""
     families = ["ets", "optimised_theta", "ces", "stl_ar", "window_regression"]
     ranking = metarec.recommend(passengers, 12, only=families, fit=5).ranking.set_index("model")
     blend = metarec.forecast(passengers, 12).forecast
     defaults = [catalogue.find(family).name for family in families]
     distances = [
-        (metarec.forecast(passengers, 12, model=name).forecast - blend).abs().mean()
+        (metarec.forecast(passengers, 12, model=name).forecast - blend).pow(2).mean()
         for name in defaults
     ]
     assert ranking.predicted_loss[defaults].corr(pd.Series(distances, defaults)) > 0.85
