@@ -61,7 +61,7 @@ def main() -> None:
         axes.plot(cost, ratio, "o", color="C0" if name.startswith("metarec") else "0.3")
         axes.annotate(name, (cost, ratio), (7, -3), textcoords="offset points")
         print(f"{name}: {ratio:.3f} of TiRex's error, {cost:.1f} ms")
-    axes.set(xscale="log", xlim=(3, 8000), xlabel="Processor time per M3 monthly series (ms)")
+    axes.set(xscale="log", xlim=(1, 4000), xlabel="Processor time per M3 monthly series (ms)")
     axes.set_ylabel("MASE over TiRex's, geometric mean of 13 tasks")
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(PICTURE)
