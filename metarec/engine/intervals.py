@@ -15,6 +15,8 @@ from metarec.models.run import floors
 from metarec.series.series import Array
 
 TOO_FEW_TO_BACKTEST = 3
+NEAR_ZERO = 0.03
+"""Of the upper bound. A lower one under this goes to zero, or it would leave out all the zeros."""
 
 
 def with_intervals(rankings: Rankings, forecasts: Array, options: Options) -> Array:
@@ -28,6 +30,9 @@ def with_intervals(rankings: Rankings, forecasts: Array, options: Options) -> Ar
     below, above = reaches_around(rankings, forecasts, options, options.levels)
     low = np.maximum(forecasts - below, np.minimum(floors(windows), forecasts))
     high, upright = forecasts + above, np.array([[window.unit > 0] for window in windows])
+    if options.recommender.scaler.is_anchored:
+        has_zeros = np.array([[window.history.min() == 0] for window in windows])
+        low = np.where(has_zeros & (low < NEAR_ZERO * high), np.minimum(low, 0), low)
     pairs = zip(np.where(upright, low, high), np.where(upright, high, low), strict=True)
     return np.stack([forecasts, *(bound for pair in pairs for bound in pair)], axis=2)
 

@@ -34,7 +34,7 @@ def break_ties(batch: Batch, predicted: Array, backtested: Mask, options: Option
     plain = tied_with_best(predicted, backtested, RIVALS * tolerance) & index.plain
     criteria = np.zeros(plain.shape)
     for row in (rows := np.flatnonzero(index.plain[choice] & (plain.sum(axis=1) > 1))):
-        candidates = [options.candidate(column) for column in np.flatnonzero(plain[row])]
+        candidates = [options.candidate(column) for column in np.flatnonzero(plain[row]).tolist()]
         criteria[row, plain[row]] = _one_step_criteria(batch.windows[row], candidates)
     scores = np.where(plain, batch.mean(criteria) + PENALTY * index.complexities, np.inf)
     choice[rows] = scores[rows].argmin(axis=1)
@@ -51,7 +51,7 @@ def without_idle_steps(
     index = options.recommender.index
     raw, growths = index.raw_forms[choice], np.full(len(choice), np.inf)
     cheap = (raw != choice) & ~(index.pretrained | index.in_library)[choice]
-    for row in np.flatnonzero(cheap & np.isfinite(of_choice(predicted, raw))):
+    for row in np.flatnonzero(cheap & np.isfinite(of_choice(predicted, raw))).tolist():
         own, other = (
             fits.forecast(row, options.candidate(at), at) for at in (raw[row], choice[row])
         )

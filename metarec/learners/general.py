@@ -54,7 +54,7 @@ def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
     context, asked = _embedded(arrays, features), one_hot(metric, len(features))
     members = unstacked({name: value for name, value in arrays.items() if name != "embedding"})
     each = [forward(member, context, asked, features.landmarkers) for member in members]
-    matched, own = (sum(parts) / len(members) for parts in zip(*each, strict=True))
+    matched, own = (np.mean(parts, axis=0) for parts in zip(*each, strict=True))
     return summed(matched, own, features)
 
 
