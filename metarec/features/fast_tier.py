@@ -142,7 +142,7 @@ def anchor_quantiles(
         return np.empty((*shape, 0), np.float32)
     found = np.empty((*shape, len(QUANTILES))) if known is None else known.copy()
     missing = np.flatnonzero([known is None or not window.observed.all() for window in windows])
-    for rows in alike_rows([windows[row] for row in missing]):
+    for rows in alike_rows([windows[row] for row in missing.tolist()]):
         alike = [windows[row].lifelike() for row in missing[rows]]
         origins = Origins(alike, np.zeros((len(rows), 1), int))
         found[missing[rows]] = present_quantiles(origins, alike[0].kind not in SHORT_KINDS, steps)

@@ -120,8 +120,8 @@ def learn_calibration(found: Gaps, losses: Array, index: CandidateIndex) -> Cali
                 gaps = of_choice(found.gaps, choice)[:, None]
                 stretch = stretches.get(family, 0) + _step(predicted, losses, choice, gaps)[0]
                 stretches[family] = round(min(max(stretch, -0.5), 1), 4)
-        sums = (calibration.offset + offset, calibration.slope + slope, neural)
-        calibration = Calibration(*(round(one, 4) for one in sums), stretches)
+        offset, slope = calibration.offset + offset, calibration.slope + slope
+        calibration = Calibration(round(offset, 4), round(slope, 4), round(neural, 4), stretches)
     return calibration
 
 

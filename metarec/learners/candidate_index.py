@@ -100,8 +100,8 @@ class CandidateIndex:
         for row, own in zip(table, parts, strict=True):
             row[[place[part] for part in own]] = 1
         is_family = np.isin(list(place), list(families.values()))
-        own = np.eye(len(self), dtype=np.float32)[:, ~self.in_library]
-        return np.hstack([table[:, is_family | (table.sum(axis=0) > 1)], own])
+        alone = np.eye(len(self), dtype=np.float32)[:, ~self.in_library]
+        return np.hstack([table[:, is_family | (table.sum(axis=0) > 1)], alone])
 
 
 def _numbered(labels: Sequence[str]) -> Integers:
