@@ -31,6 +31,7 @@ def rare_draws(share: float) -> Iterator[list[Draw]]:
     yield sorted(draws, key=lambda draw: draw.end)
     sorts: dict[str, tuple[Callable[[Generator, str], Cut], int]] = {
         "shock": (after_a_shock, 2400),
+        "anniversary": (a_year_after_a_shock, 600),
         "peak": (before_a_peak, 1100),
         "sparse": (sparse_counts, 900),
         "year": (with_years_of_hours, 250),
@@ -58,6 +59,20 @@ def after_a_shock(rng: Generator, id: str) -> Cut:
     depth = -rng.uniform(0.25, 0.97) if rng.random() < 0.75 else rng.uniform(0.3, 1.5)
     factors = np.exp(pattern * rng.uniform(0, 0.25)) * (1 + depth * shape)
     return replace(series, values=series.values * factors), season, end
+
+
+def a_year_after_a_shock(rng: Generator, id: str) -> Cut:
+    """A series of few years, which had a shock on the horizon's dates a year before."""
+    kind = "daily" if rng.random() < 0.7 else "weekly"
+    year, horizons = {"daily": (365, [14, 30, 56]), "weekly": (52, [8, 13])}[kind]
+    horizon = int(rng.choice(horizons))
+    length = int(year * log_uniform(rng, 1.1, 3)) + horizon
+    series = _at_least(length, kind, rng, id).between(0, length)
+    lasts = max(horizon * log_uniform(rng, 0.3, 2), 2)
+    into = (np.arange(length) - length + year + horizon * rng.uniform(0.3, 1.2)) / lasts
+    depth = -rng.uniform(0.25, 0.97) if rng.random() < 0.7 else rng.uniform(0.3, 1.5)
+    factors = 1 + depth * ((into > 0) & (into <= 1))
+    return replace(series, values=series.values * factors), horizon, length - horizon
 
 
 def before_a_peak(rng: Generator, id: str) -> Cut:

@@ -1,5 +1,7 @@
 """The list of commands, and what becomes of their errors."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -33,6 +35,7 @@ COMMANDS = {
 }
 """`build-db` is the object `command` in the module `metarec.cli.build_db`, and so on."""
 UNUSABLE_INPUT, FAILED, SIGNALLED = 2, 1, 128
+OBJECTS_PER_COLLECTION = 50_000
 OUT_OF_MEMORY = Notice("out_of_memory", "out of memory. Use fewer series or fewer {--jobs}.")
 
 
@@ -86,6 +89,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
     After SIGTERM or SIGHUP the status is the shell's usual 128 plus the signal's number.
     """
+    # The collector's passes over the imported libraries would take a tenth of a short command.
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
     with clean_termination(), standard_streams(), _reported(debug=False):
         app.main(arguments, prog_name="metarec")
 

@@ -229,5 +229,5 @@ fit_option = click.option(
     "--fit",
     type=int,
     metavar="N",
-    help="Fit the default model of the N best library families, and rank by their forecasts too.",
+    help="Fit N library models, the best families' defaults first, and rank by their forecasts.",
 )

@@ -83,6 +83,8 @@ class _Members:
 
     def __init__(self, rankings: Rankings, fits: Fits, options: Options) -> None:
         self._rankings, self._options, self._fits = rankings, options, fits
+        self._recommender, self._backtested = options.recommender, rankings.features.backtested
+        self._name = self._recommender.index.names.__getitem__
 
     def first_that_works(self, row: int, notices: tuple[Notice, ...] = ()) -> Blend:
         for column in best_first(self._rankings.final[row])[:MOST_TRIES]:
@@ -94,10 +96,9 @@ class _Members:
     def weighed(self, row: int, shares: dict[int, Array]) -> Blend:
         """The best ranked of `shares`, each (horizon,), and the heaviest of the others."""
         ranked = sorted(shares, key=self._rankings.predicted[row].__getitem__)
-        heaviest = sorted(ranked[1:], key=lambda column: -shares[column].sum())
-        found = {
-            at: self._forecast(row, at) for at in (ranked[:1] + heaviest)[: self._options.models]
-        }
+        if len(ranked) > self._options.models:
+            ranked[1:] = sorted(ranked[1:], key=lambda column: -shares[column].sum())
+        found = {at: self._forecast(row, at) for at in ranked[: self._options.models]}
         notices = tuple(one for one in found.values() if isinstance(one, Notice))
         forecasts = {at: one for at, one in found.items() if not isinstance(one, Notice)}
         if not forecasts:
@@ -113,9 +114,9 @@ class _Members:
         predicted, rival = self._rankings.predicted[row], listed.predicted[row, 0]
         worth = np.isfinite(predicted)
         if np.isfinite(rival):
-            worth &= self._options.recommender.index.in_library  # the panel speaks for the rest
+            worth &= self._recommender.index.in_library  # the panel speaks for the rest
             gain = 100 * (rival + FRESH_VIEW - np.where(worth, predicted, rival + 1))
-            seconds = self._options.recommender.seconds + LOADING_SECONDS
+            seconds = self._recommender.seconds + LOADING_SECONDS
             if self._options.fit:
                 own = self._options.candidates
                 seconds *= [not (one and self._fits.is_done(row, one)) for one in own]
@@ -127,9 +128,8 @@ class _Members:
         return {at: even * np.exp(FALL_OFF * (rival - predicted[at])) for at in columns}
 
     def _forecast(self, row: int, column: int) -> Array | Notice:
-        fast, features = self._rankings.fast, self._rankings.features
-        if column < features.backtest_mase.shape[1] and features.backtest_mase[row, column] >= 0:
-            return fast.forecasts[row, column]  # the rules have seen it
+        if column < self._backtested.shape[1] and self._backtested[row, column]:
+            return self._rankings.fast.forecasts[row, column]  # the rules have seen it
         found = self._fits.forecast(row, self._options.candidate(column), column)
         if not isinstance(found, str):
             if plausible([self._rankings.batch.windows[row]], found[None, None]).all():
@@ -137,6 +137,3 @@ class _Members:
             found = "its forecast runs away"
         template = "{model} failed ({cause}), so it was left out."
         return Notice("member_failed", template, model=self._name(column), cause=found)
-
-    def _name(self, column: int) -> str:
-        return self._options.recommender.index.names[column]

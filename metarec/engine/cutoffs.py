@@ -10,6 +10,7 @@ from metarec.engine.options import Options
 from metarec.engine.run import Answer, Want, run
 from metarec.errors import MetarecError
 from metarec.io.limits import check_size
+from metarec.runtime.memory import reuse_freed_memory
 from metarec.runtime.parallel import parallel_map
 from metarec.runtime.threads import one_blas_thread
 from metarec.series.covariates import steps_ahead
@@ -99,6 +100,7 @@ def answers(cutoffs: Sequence[Cutoff], options: Options, want: Want = Want.BOTH)
         if windows:
             group = _from_last_value(sharing_seasons(list(windows.values())))
             groups[group[0].horizon].append(dict(zip(windows, group, strict=True)))
+    reuse_freed_memory()
     with one_blas_thread():
         for alike in groups.values():
             batch = Batch([list(group.values()) for group in alike])

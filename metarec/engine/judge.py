@@ -15,10 +15,11 @@ from metarec.engine.ranking import Rankings, best_first
 from metarec.engine.ties import break_ties, without_idle_steps
 from metarec.learners import library
 from metarec.learners.calibration import Gaps, growth
+from metarec.learners.candidate_index import CandidateIndex
 from metarec.learners.recommender import AUTO
 from metarec.learners.simplicity import with_first
 from metarec.notices import Notice
-from metarec.series.series import Array
+from metarec.series.series import Array, Integers
 
 
 def judge(rankings: Rankings, fits: Fits, options: Options) -> Rankings:
@@ -51,26 +52,40 @@ def judge(rankings: Rankings, fits: Fits, options: Options) -> Rankings:
 def _with_fits(
     rankings: Rankings, fits: Fits, options: Options, blend: Array, width: Array, best: Array
 ) -> Rankings:
-    """The default of each of the best library families is fitted. Its variants move with it."""
+    """The default of each of the best library families is fitted, and its variants move with it.
+
+    With fewer families than fits, the spare ones go to the best variants.
+    """
     index, learned = options.recommender.index, options.recommender.library
-    shifts, notices = np.zeros_like(rankings.predicted), list(rankings.notices)
-    for row, predicted in enumerate(rankings.predicted):
-        defaults = dict.fromkeys(
-            index.defaults[at] for at in best_first(predicted) if index.in_library[at]
-        )
-        for column in [at for at in defaults if np.isfinite(predicted[at])][: options.fit]:
+
+    def moved(rankings: Rankings, chosen: list[list[int]], along_with: Integers) -> Rankings:
+        shifts, notices = np.zeros_like(rankings.predicted), list(rankings.notices)
+        for row, column in ((row, at) for row, own in enumerate(chosen) for at in own):
             candidate = options.candidate(column)
             found = fits.forecast(row, candidate, column)
             if isinstance(found, str) or not np.isfinite(found).all():
-                template = "{model} failed ({cause}), so its family was left out."
+                what = "its family" if column == index.defaults[column] else "it"
+                template = "{model} failed ({cause}), so " + what + " was left out."
                 notices[row] += (Notice("fit_failed", template, model=candidate.name, cause=found),)
                 shifts[row, column] = np.inf
                 continue
-            rows, before = slice(row, row + 1), predicted[None, [column]]
+            rows, before = slice(row, row + 1), rankings.predicted[None, row, [column]]
             inputs = library.judge_inputs(
                 found[None, None], blend[rows], width[rows], before, best[rows]
             )
             shifts[row, column] = (library.judged(learned, inputs) - before).item()
-    shifts = rankings.batch.mean(shifts)[:, index.defaults]
-    usable, predicted = rankings.usable + shifts, rankings.predicted + shifts
-    return replace(rankings, usable=usable, predicted=predicted, final=predicted, notices=notices)
+        shifts = rankings.batch.mean(shifts)[:, along_with]
+        usable, final = rankings.usable + shifts, rankings.predicted + shifts
+        return replace(rankings, usable=usable, predicted=final, final=final, notices=notices)
+
+    defaults = [_best_defaults(own, index)[: options.fit] for own in rankings.predicted]
+    rankings, columns = moved(rankings, defaults, index.defaults), np.arange(len(index))
+    variants = np.where(index.in_library & (index.defaults != columns), rankings.predicted, np.inf)
+    pairs = zip(variants, defaults, strict=True)
+    return moved(rankings, [best_first(own)[: options.fit - len(n)] for own, n in pairs], columns)
+
+
+def _best_defaults(predicted: Array, index: CandidateIndex) -> list[int]:
+    """Of the library families, in the order of their best candidates."""
+    columns = (index.defaults[at] for at in best_first(predicted) if index.in_library[at])
+    return [at for at in dict.fromkeys(columns) if np.isfinite(predicted[at])]

@@ -78,7 +78,7 @@ def plausible(windows: Sequence[Window], forecasts: Array) -> Mask:
     """(windows, candidates): whether a forecast moves at most a few times as fast as the past."""
     last = np.array([[window.history[-1]] for window in windows])
     limit = np.array([[np.ptp(w.history) * (1 + 3 * w.horizon / len(w.history))] for w in windows])
-    return np.maximum(forecasts.max(axis=2) - last, last - forecasts.min(axis=2)) <= limit + 1e-9
+    return (np.abs(forecasts - last[:, :, None]) <= limit[:, :, None] + 1e-9).all(axis=2)
 
 
 def _proven(windows: Sequence[Window], features: MetaFeatures) -> tuple[Mask, Mask]:

@@ -134,7 +134,7 @@ def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
     keys = columns.groups.keys
     origin = Origin(
         user_path(path) if path and path != "-" else None,
-        keys=dict(keys.dtypes) if table.typed else {},
+        keys={name: keys[name].dtype for name in keys} if table.typed else {},
         roles=(columns.id_names, columns.time_names, tuple(columns.targets)),
     )
     id_name, time_name = (

@@ -45,9 +45,9 @@ def known(names: Sequence[str]) -> list[Candidate | None]:
     """Each named candidate, or None if there is no such one here."""
     by_name = _built_in()
     # Looking for users' families takes a while, so it waits until a name calls for it.
-    if not all(name in by_name for name in names):
+    if not all(map(by_name.__contains__, names)):
         by_name = {candidate.name: candidate for candidate in candidates()}
-    return [by_name.get(name) for name in names]
+    return list(map(by_name.get, names))
 
 
 def families_of(names: Sequence[str]) -> Sequence[Family]:

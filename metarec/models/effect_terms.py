@@ -29,7 +29,8 @@ YEAR, MONTH_DAY, HOLIDAY = "the time of year", "the day of the month", "holidays
 CONTINUOUS = 8
 """A covariate with more distinct values than this may have a curved effect, as temperature does."""
 KNOTS = (0.15, 0.5, 0.85)
-LEAST_YEARS = 1.05
+YEARS_FOR_WAVES, YEARS_FOR_WEEKS = 1.05, 2.0
+"""A peak that was seen once cannot be told from a shock."""
 FEASTS = {
     CHRISTMAS: range(-4, 7),
     Holiday(1, 1): range(3),
@@ -70,8 +71,8 @@ def terms_of(window: Window, length: int) -> list[Terms]:
 def _of_calendar(dates: bytes, length: int, daily: bool) -> list[Terms]:
     """The series of a panel often share their dates."""
     days = np.frombuffer(dates, "datetime64[D]")
-    yearly = days[length - 1] - days[0] > LEAST_YEARS * 365 * DAY
-    return [*(_daily(days) if daily else _weekly(days)), *(_yearly(days) if yearly else ())]
+    years = (days[length] - days[0]) / (365 * DAY)
+    return [*(_daily(days) if daily else _weekly(days)), *_yearly(days, years)]
 
 
 def _daily(days: Days) -> Iterator[Terms]:
@@ -98,15 +99,17 @@ def _weekly(days: Days) -> Iterator[Terms]:
     yield Terms(HOLIDAY, np.vstack([_flags(own, range(-2, 3)) for own in weeks]), 0.3)
 
 
-def _yearly(days: Days) -> Iterator[Terms]:
+def _yearly(days: Days, years: float) -> Iterator[Terms]:
     """Waves for the broad pattern, and a tent for each week for what is sharper."""
     phase = days.astype(int) / 365.2425 % 1
-    yield Terms(YEAR, _waves(phase, 1, 2), 0.5)
-    yield Terms(YEAR, _waves(phase, 3, 7), 0.1)
-    (week, share), places = np.divmod(52 * phase, 1), np.arange(len(days))
-    tents = np.zeros((52, len(days)), np.float32)
-    tents[week.astype(int), places], tents[(week.astype(int) + 1) % 52, places] = 1 - share, share
-    yield Terms(YEAR, tents, 0.3)
+    if years >= YEARS_FOR_WAVES:
+        yield Terms(YEAR, _waves(phase, 1, 2), 0.5)
+    if years >= YEARS_FOR_WEEKS:
+        (week, share), places = np.divmod(52 * phase, 1), np.arange(len(days))
+        tents = np.zeros((52, len(days)), np.float32)
+        tents[week.astype(int), places] = 1 - share
+        tents[(week.astype(int) + 1) % 52, places] = share
+        yield Terms(YEAR, tents, 0.3)
 
 
 def _flags(values: Integers, wanted: Iterable[int]) -> Any:

@@ -2,7 +2,8 @@
 
 Whatever the series' own past predicts is first filtered out of both sides, or any regressor that
 drifts would seem to matter. Each group of terms then gets the prior variance that the evidence
-supports (MacKay, 1992), which is none for a covariate of noise.
+supports (MacKay, 1992), which is none for a covariate of noise. The yearly pattern is also
+cross-validated by year, since one shock fits those terms as well as a season does.
 """
 
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from metarec.models.effect_terms import terms_of
+from metarec.models.effect_terms import YEAR, terms_of
 from metarec.models.histories import Origins
 from metarec.series.series import Array, Integers, Mask
 from metarec.series.window import Window
@@ -29,6 +30,10 @@ DOUBT = 1.0
 """Shrinks the prior of a small group further, since chance alone can support it."""
 TAILS = 4.0
 """The degrees of freedom of the Student distribution by which outlying rows are weighed down."""
+YEAR_STEPS = {"daily": 365, "weekly": 52}
+HALF_KEPT, MOST_KEPT = 150.0, 1.3
+"""The squared t statistic, in years left out, at which half of a yearly pattern is kept. More than
+all of it may be, as the ridge has already shrunk it."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,10 @@ class EffectRegression:
         parts = np.hsplit(rows, np.maximum(self._length - offsets[order], 0))[:-1]
         sums = np.cumsum([part @ part.T for part in parts], axis=0, dtype=float)[order.argsort()]
         found = np.linalg.solve(sums[:, :-1, :-1] + np.diag(penalties), sums[:, :-1, -1:])[:, :, 0]
+        yearly = np.array([one.cause == YEAR and not one.given for one in self._groups], bool)
+        if (yearly := yearly[self._group[kept]]).any():
+            year = YEAR_STEPS[self._window.kind]
+            found[:, yearly] *= _recurring_share(rows, fitted, penalties, yearly, year)
         columns = self._columns[kept] - self._columns[kept, : self._length].mean(axis=1)[:, None]
         causes = tuple(self._groups[at].cause for at in self._group[kept])
         return Effects(causes, columns, size * found)
@@ -196,7 +205,28 @@ def _by_evidence(rows: Array, priors: Array, group: Integers) -> tuple[Array, Ar
         priors = np.where(alone, squares / learned**2, seen / (freed * doubts + 1e-9)).clip(
             1e-9, 1e6
         )
-        # Errors that follow each other are worth fewer observations than their number.
-        memory = min(max(float(misses[1:] @ misses[:-1]) / total, 0), 0.95)
-        inflation = (1 + memory) / (1 - memory)
+        inflation = _inflation(misses)
     return priors, fitted, penalties
+
+
+def _recurring_share(
+    rows: Array, fitted: Array, penalties: Array, yearly: Mask, year: int
+) -> float:
+    """The slope of each year's pattern on that of the other years, shrunk towards zero."""
+    target, misses = rows[-1] - (fitted * ~yearly) @ rows[:-1], rows[-1] - fitted @ rows[:-1]
+    # Years are parted far from the horizon's dates, or half of a shock would vouch for the rest.
+    starts = range((len(target) - year // 2) % year, len(target), year)
+    years = np.hsplit(np.vstack([rows[:-1][yearly], target]), starts)
+    sums = np.array([one @ one.T for one in years], float)
+    others = sums.sum(axis=0) - sums
+    found = np.linalg.solve(others[:, :-1, :-1] + np.diag(penalties[yearly]), others[:, :-1, -1:])
+    expected = np.hstack([own[:, 0] @ one[:-1] for own, one in zip(found, years, strict=True)])
+    noise = _inflation(misses) * (misses @ misses) / max(np.count_nonzero(misses), 1) + 1e-12
+    share = expected @ target / (expected @ expected + HALF_KEPT * noise)
+    return float(share.clip(0, MOST_KEPT))
+
+
+def _inflation(misses: Array) -> float:
+    """Of a variance, as errors that follow each other count for less than their number."""
+    memory = min(max(float(misses[1:] @ misses[:-1]) / (float(misses @ misses) + 1e-12), 0), 0.95)
+    return (1 + memory) / (1 - memory)

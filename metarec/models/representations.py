@@ -25,6 +25,8 @@ RECENT_DECAY, SLOW_DECAY = 0.6, 0.88
 """What a cycle counts for, beside the one after it, in a pattern that is allowed to move."""
 BOXCOX_POWERS = np.linspace(0.1, 0.9, 9)
 """Powers 0 and 1 are left to the log and raw representations."""
+HEADROOM = 0.2
+"""Keeps a mirrored series clear of zero, which the networks take for a floor."""
 LARGEST_LOG_RISE = 12.0
 """Keeps the exponential of a runaway forecast finite."""
 
@@ -84,6 +86,14 @@ def differenced(past: Histories, horizon: int) -> Changed:
     shorter = replace(past, lengths=np.maximum(past.lengths - 1, 1)).with_values(changes)
     last = past.last
     return shorter, lambda forecasts: last + forecasts.cumsum(axis=1)
+
+
+@declared("mirrored", "upside down")
+def mirrored(past: Histories, horizon: int) -> Changed:
+    """A network that learned from spiky series errs otherwise on their mirror image."""
+    low, high = past.values.min(axis=1, keepdims=True), past.values.max(axis=1, keepdims=True)
+    top = high + HEADROOM * (high - np.minimum(low, 0))
+    return replace(past, values=top - past.values), lambda forecasts: top - forecasts
 
 
 @declared("log", "on logarithms", Tag.MEDIAN)
@@ -216,6 +226,7 @@ def _single(change: Change, *needs: Trait) -> Representation:
 RAW = Representation()
 SMOOTHED = _single(smoothed)
 DIFFERENCED = _single(differenced)
+MIRRORED = _single(mirrored, Trait.LONG)
 LOG = _single(log, Trait.NONNEGATIVE)
 BOXCOX = _single(boxcox, Trait.NONNEGATIVE)
 DESEASON = _single(deseason, Trait.SEASON)

@@ -1,5 +1,7 @@
 """Estimating a seasonal pattern: take out a moving average, then average what is left by phase."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from metarec.models.histories import Histories
@@ -72,11 +74,9 @@ def _detrended(past: Histories, season: int) -> tuple[Array, Array]:
     opening = (average[rows, first + run] - average[rows, first]) / np.maximum(run, half)
     closing = (average[:, -1:] - average[rows, last - run]) / np.maximum(run, half)
     wanted = np.arange(width) - half
-    nearest = np.clip(wanted, first, last)
+    nearest = np.minimum(np.maximum(wanted, first), last)
     beyond = wanted - nearest
-    trend = np.take_along_axis(average, nearest, 1) + beyond * np.where(
-        beyond < 0, opening, closing
-    )
+    trend = average[rows, nearest] + beyond * np.where(beyond < 0, opening, closing)
     return values - trend, beyond == 0
 
 
@@ -88,12 +88,22 @@ def _signal_share(table: Array, weights: Array, pattern: Array) -> Array:
     scatter = np.abs(np.fft.rfft((table - pattern[:, None]) * np.sqrt(shares))) ** 2
     power = np.abs(np.fft.rfft(pattern)) ** 2
     noise = scatter.sum(axis=1) / np.maximum(cycles - 1, 0.25)
-    # Under two cycles cannot differ much, so the typical harmonic is taken for noise as well.
-    noise += np.clip(2 - cycles, 0, 1) * np.median(power, axis=1, keepdims=True)
-    harmonics, own, pooled = np.arange(power.shape[1]), np.empty_like(power), np.empty_like(power)
-    # High harmonics are judged with their neighbours, since one alone is a poor witness.
-    for some in np.split(harmonics, harmonics[HARMONICS_AT_ONCE::HARMONICS_AT_ONCE]):
-        nearby = np.exp(-0.5 * ((harmonics[:, None] - some) / (0.4 + 0.08 * some)) ** 2)
-        own[:, some] = noise @ nearby / nearby.sum(axis=0) / np.maximum(power[:, some], 1e-30)
-        pooled[:, some] = noise @ nearby / np.maximum(power @ nearby, 1e-30)
+    if cycles.min() < 2:  # those cannot differ much, so the typical harmonic is noise as well
+        noise += np.clip(2 - cycles, 0, 1) * known_median(power)[:, None]
+    count, own, pooled = power.shape[1], np.empty_like(power), np.empty_like(power)
+    for first in range(0, count, HARMONICS_AT_ONCE):
+        some = slice(first, first + HARMONICS_AT_ONCE)
+        nearby = _neighbours(count, first)
+        around = noise @ nearby
+        own[:, some] = around / np.maximum(power[:, some], 1e-30)
+        pooled[:, some] = around / np.maximum(power @ nearby, 1e-30)
     return np.clip(1 - np.minimum(pooled, 4 * own), 0, 1)
+
+
+@lru_cache(maxsize=4)
+def _neighbours(count: int, first: int) -> Array:
+    """(harmonics, some of them): a high one alone is a poor witness, so others join it."""
+    harmonics = np.arange(count)
+    some = harmonics[first : first + HARMONICS_AT_ONCE]
+    nearby = np.exp(-0.5 * ((harmonics[:, None] - some) / (0.4 + 0.08 * some)) ** 2)
+    return nearby / nearby.sum(axis=0)

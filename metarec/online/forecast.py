@@ -59,7 +59,7 @@ def forecast(
         holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
         ignore: The start and end of a span that will not recur, or a list of such pairs.
         bounds: The lowest and highest possible value. Either may be None.
-        fit: Fit the default model of this many library families, and rank by their forecasts too.
+        fit: Fit this many library models, the best families' defaults first, and rank by that too.
         metric: The error to keep low: "mase" and "smape" aim at the median, "rmsse" at the mean.
         only: The families to choose from, such as `["ets", "arima"]`.
         models: The most models in the blend, by default 12. With 1, the one that is recommended.

@@ -141,7 +141,7 @@ def recommend(
         future: A file or frame with the covariates' future, like statsforecast's `X_df`.
         holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
         ignore: The start and end of a span that will not recur, or a list of such pairs.
-        fit: Fit the default model of this many library families, and rank by their forecasts too.
+        fit: Fit this many library models, the best families' defaults first, and rank by that too.
         metric: The error to keep low: "mase" and "smape" aim at the median, "rmsse" at the mean.
         only: The families to choose from, such as `["ets", "arima"]`.
         learner: "auto", or one of "forest", "degradation", "general" and "lstm".
@@ -197,7 +197,7 @@ def recommend_many(
         future: A file or frame with the covariates' future, like statsforecast's `X_df`.
         holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
         ignore: The start and end of a span that will not recur, or a list of such pairs.
-        fit: Fit the default model of this many library families, and rank by their forecasts too.
+        fit: Fit this many library models, the best families' defaults first, and rank by that too.
         metric: The error to keep low: "mase" and "smape" aim at the median, "rmsse" at the mean.
         only: The families to choose from, such as `["ets", "arima"]`.
         learner: "auto", or one of "forest", "degradation", "general" and "lstm".

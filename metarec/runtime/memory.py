@@ -1,11 +1,15 @@
-"""How much memory this process may take."""
+"""How much memory this process may take, and how it gets it."""
 
 import os
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 UNKNOWN = sys.maxsize
+LARGEST_REUSED = 30 << 20
 CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -31,3 +35,12 @@ def cap_memory(limit: int) -> None:
         with suppress(OSError, ValueError):
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
             resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+
+
+@cache
+def reuse_freed_memory() -> None:
+    """Keep glibc from handing each large temporary array back, and faulting the next one in.
+
+    It does that for blocks above a threshold, which rises to the size of the largest one freed.
+    """
+    np.empty(LARGEST_REUSED, np.uint8)

@@ -7,10 +7,9 @@ from metarec.series.series import Array
 
 def known_median(values: Array) -> Array:
     """The median over the last axis, leaving out NaNs. Far quicker than `np.nanmedian`."""
-    ordered = np.sort(values, axis=-1)
-    count = np.maximum((~np.isnan(values)).sum(axis=-1, keepdims=True), 1)
-    low, high = (np.take_along_axis(ordered, at, -1) for at in ((count - 1) // 2, count // 2))
-    return (low / 2 + high / 2)[..., 0]
+    ordered, count = np.sort(values, axis=-1), np.maximum((~np.isnan(values)).sum(axis=-1), 1)
+    starts = np.arange(count.size).reshape(count.shape) * values.shape[-1]
+    return ordered.take(starts + (count - 1) // 2) / 2 + ordered.take(starts + count // 2) / 2
 
 
 def arcsinh(values: Array) -> Array:

@@ -88,8 +88,9 @@ def _is_copy(first: Array, second: Array) -> bool:
     """In any unit."""
     if len(first) < 8 or np.ptp(second) == 0:
         return False
-    pair = [values / np.abs(values).max() for values in (first, second)]
-    return bool(abs(np.corrcoef(pair)[0, 1]) > 0.9999)
+    first, second = (values / np.abs(values).max() for values in (first, second))
+    first, second = first - first.mean(), second - second.mean()
+    return bool(abs(first @ second) > 0.9999 * np.sqrt((first @ first) * (second @ second)))
 
 
 def holiday_columns(country: str, dates: Dates) -> Array:

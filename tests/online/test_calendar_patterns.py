@@ -33,6 +33,13 @@ def test_a_december_peak_is_forecast_from_the_end_of_november():
     assert_near(frame.loc[:"2021-12-23", ["forecast", "expected"]].mean().to_frame().T, 0.12)
 
 
+@pytest.mark.parametrize("first", ["2020-08-15", "2020-01-20", "2018-06-01"])
+def test_a_shock_on_the_same_dates_of_last_year_is_not_repeated(first):
+    days = pd.date_range(first, "2021-10-20")
+    shock = (days >= "2020-09-25") & (days < "2020-10-15")
+    assert_near(outcome(days, 80 * WEEK[days.day_of_week] * (1 - 0.7 * shock), 30), 0.12)
+
+
 @pytest.mark.parametrize("day", ["first", "fifteenth", "last"])
 def test_a_spike_on_a_day_of_the_month_is_no_outlier_and_comes_on_its_day(day):
     days = pd.date_range("2021-01-01", "2023-04-20")

@@ -9,6 +9,7 @@ import pytest
 from scipy.signal import lfilter
 
 import metarec
+from metarec.engine import fits
 from metarec.learners.simplicity import simplest, tied_with_best, with_first
 from metarec.models import catalogue
 from metarec.models.tags import Tag
@@ -94,6 +95,15 @@ def test_a_fitted_model_is_judged_by_its_distance_from_the_blend(passengers):
         for name in defaults
     ]
     assert ranking.predicted_loss[defaults].corr(pd.Series(distances, defaults)) > 0.85
+
+
+def test_spare_fits_go_to_variants_and_none_is_repeated(passengers, monkeypatch):
+    fitted, run = [], fits.run
+    monkeypatch.setattr(fits, "run", lambda one, group: fitted.append(one) or run(one, group))
+    metarec.forecast(passengers, 12, only="ets", fit=3, models=1)
+    assert fitted[0].name == "auto_ets"
+    assert len(set(fitted[:3])) == 3
+    assert len(set(fitted)) == len(fitted) <= 4  # the winner may be another variant
 
 
 def test_the_shipped_recommender_holds_its_accuracy_on_real_series():

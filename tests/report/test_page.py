@@ -87,7 +87,7 @@ def test_the_page_gives_the_librarys_numbers_and_reasons(browser, hostile):
     assert [float(text) for text in shown] == pytest.approx(list(expected), rel=1e-3)
     choice = metarec.recommend(series, 6, only="theta")
     assert part.locator(".reasons p").all_inner_texts() == choice.explain().splitlines()
-    assert part.locator(".ranking code").all_text_contents() == list(choice.ranking["model"][:8])
+    assert part.locator(".ranking code").all_text_contents() == [choice.model.name]  # one family
     assert f"{metarec.backtest(series, 6, only='theta').overall['error']:.3f}" in part.inner_text()
 
 

@@ -55,6 +55,8 @@ def period_columns(names: Sequence[str]) -> list[int]:
 
 def reshape(table: Table, options: ReadOptions, log: Log) -> Table:
     """The table in long form if its columns are periods, months, hours or steps; else as it is."""
+    if table.typed and table.time is not None:
+        return table
     table = replace(table, frame=in_english(table.frame))
     frame, names = table.frame, list(table.frame.columns)
     if table.time is not None or len(names) < 3 or not len(frame):

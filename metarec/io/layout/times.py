@@ -61,7 +61,9 @@ def find_times(table: Table, taken: list[str], options: ReadOptions, log: Log) -
         chosen = find_column(list(table.frame.columns), options.time, "time")
     if chosen is None:
         chosen = next((name for name in free if name == "ds"), None)
-    parts = find_parts(free) if chosen != "ds" and table.target is None else {}
+    # Beside the time and the only values, there is nothing to hold a part of it.
+    settled = chosen == "ds" or (table.time is not None and len(table.frame.columns) == 2)
+    parts = find_parts(free) if not settled and table.target is None else {}
     from_parts = _from_parts(parts)
 
     if from_parts and chosen in from_parts.columns:

@@ -79,9 +79,10 @@ def _regress(past: Histories, horizon: int, lags: Sequence[int]) -> Array:
 
     limit = LARGEST_MOVE * np.abs(values).max(axis=1)
     path, slopes, back = np.ascontiguousarray(path.T), slopes.T.copy(), np.array(lags)
-    for time in range(reach + width, len(path)):
-        step = (path[time - back] * slopes).sum(axis=0) + constant
-        path[time] = np.minimum(np.maximum(step, -limit), limit)
+    floor, times = -limit, np.arange(reach + width, len(path))
+    for step, earlier in zip(path[reach + width :], times[:, None] - back, strict=True):
+        np.add(np.vecdot(path.take(earlier, axis=0), slopes, axis=0), constant, out=step)
+        np.minimum(np.maximum(step, floor, out=step), limit, out=step)
     return centre + path[reach + width :].T
 
 

@@ -10,7 +10,7 @@ from metarec.models import networks
 from metarec.models.candidate import Family, grid, retired, since
 from metarec.models.fast.forms import MAIN, PLAIN, WITH_CALENDAR
 from metarec.models.fast.network_inputs import Inputs, plain_inputs, seasonal_inputs
-from metarec.models.fast.quantile_network import long_network, short_network
+from metarec.models.fast.quantile_network import long_network, reconciled_network, short_network
 from metarec.models.histories import Histories
 from metarec.models.representations import (
     BOXCOX,
@@ -22,6 +22,7 @@ from metarec.models.representations import (
     DESEASON_SHRUNK,
     DESEASON_YEAR,
     LOG,
+    MIRRORED,
 )
 from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
@@ -92,6 +93,8 @@ FAMILY = Family(
             2,
             *grid(short_network, representation=[*PLAIN, *_ADJUSTED, *_EFFECTS[1:]]),
             *grid(long_network, representation=[*PLAIN, *_EFFECTS, DESEASON_YEAR, DESEASON_SHRUNK]),
+            *grid(long_network, representation=[MIRRORED]),
+            *grid(reconciled_network, needs=[Trait.SEASON, Trait.LONG]),
         ),
     ],
     tier="fast",

@@ -141,10 +141,12 @@ class _ByAge:
 
     def moves(self, lags: Integers) -> Array:
         """(rows, lags), the mean distance between values so far apart. 0 if there are none."""
-        earlier = self.sample + lags.T[:, :, None]
-        seen = earlier < self.lengths
-        total = (np.abs(self.at(earlier) - self.at(self.sample)) * seen).sum(axis=2)
-        return (total / np.maximum(seen.sum(axis=2), 1)).T
+        places, lags = self._starts + self.sample, lags.T[:, :, None]
+        sizes = self._values.take(places + lags, mode="clip")
+        sizes -= self._values.take(places)
+        seen = (self.lengths - self.sample > lags).astype(float)
+        total = np.einsum("lrt,lrt->rl", np.abs(sizes, out=sizes), seen)
+        return total / np.maximum(np.einsum("lrt->rl", seen), 1)
 
     def latest(self, count: int) -> Array:
         """(rows, up to count), which stays at the first value beyond a row's length."""
@@ -233,7 +235,7 @@ def _recent(ages: _ByAge, period: Array, steps: Integers) -> _Part:
     reach = period * np.minimum(ahead, 4 * np.sqrt(ahead))  # a trend is not trusted for ever
     seen = np.minimum(steps, FURTHEST_STEP)
     timing = [np.log(seen), seen / 12, 3 / seen, np.log(seen / period), np.log(seen / lengths) + 2]
-    medians = [np.median(latest[:, :5], axis=1, keepdims=True), sample[:, [48]]]
+    medians = [np.sort(latest[:, :5], axis=1)[:, 2:3], sample[:, 48:49]]
     trends = [slopes[:, [at]] * reach for at in range(slopes.shape[1])]
     return _Part(context, timing, [levels, *medians], trends)
 
@@ -376,6 +378,10 @@ def _calendar(dates: Dates | None, steps: Integers) -> _Part:
 
 def _median(values: Array) -> Array:
     """Along the first axis, which is short."""
+    if len(values) == 4:  # many times quicker than sorting
+        a, b, c, d = values.astype(np.float32)
+        low = np.maximum(np.minimum(a, b), np.minimum(c, d))
+        return (low + np.minimum(np.maximum(a, b), np.maximum(c, d))) / 2
     ordered = np.sort(values.astype(np.float32), axis=0)
     return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 

@@ -5,6 +5,7 @@ shipped recommender's.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -16,11 +17,14 @@ from metarec.models.histories import Histories, Origins, origins_of
 from metarec.models.representations import COVARIATES, LOG, RAW
 from metarec.models.run import floors
 from metarec.models.tags import Tag, declared
-from metarec.series.series import Array
+from metarec.series.calendar import Dates
+from metarec.series.seasons import Periods
+from metarec.series.series import Array, Integers
 from metarec.series.window import Trait
 
 QUANTILES = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
 SHORT_REACH = 320
+HOURS, FEWEST_BLOCKS = 24, 14
 STEPS_AT_ONCE = 2000
 """Over all rows. More would fall out of the processor's cache."""
 _SIDE = len(QUANTILES) // 2
@@ -47,6 +51,33 @@ def long_network(past: Histories, horizon: int) -> Array:
     return _medians(past, horizon, far=True)
 
 
+@declared(
+    "reconciled_network",
+    "Pretrained network, reconciled with longer steps",
+    *(Tag.MEDIAN, Tag.NEURAL, Tag.WHOLE_PAST),
+    network="long_network",
+)
+def reconciled_network(past: Histories, horizon: int) -> Array:
+    """The long network, shifted to agree with its forecast of the means of blocks.
+
+    A block is a seasonal period, or a 24th of a long one. Such means show the level more clearly.
+    """
+    fine, origins = past.shared(quantiles, horizon, True)[:, :, _SIDE], origins_of(past)
+    block = past.season // HOURS if past.season >= 2 * HOURS else past.season
+    if not (count := horizon // block):
+        return fine
+    means = past.tail(past.width // block * block).values.reshape(len(past), -1, block).mean(axis=2)
+    coarse = Histories(means, np.maximum(past.lengths // block, 1)).with_values(means)
+    longer = [period / block for period in origins.windows[0].periods if period >= 2 * block]
+    periods = np.tile(Periods(*longer), (len(past), 1))
+    middles = np.arange(count + 1) * block - (block - 1) // 2
+    ahead = _at(coarse, periods, np.arange(1, count + 1), origins.dates_of(middles), far=True)
+    shifts = ahead[:, :, _SIDE] - fine[:, : count * block].reshape(-1, count, block).mean(axis=2)
+    shifts *= coarse.lengths[:, None] >= FEWEST_BLOCKS
+    steps, known = np.arange(1, horizon + 1), middles.clip(0)
+    return fine + [np.interp(steps, known, np.append(0, row)) for row in shifts]
+
+
 def _medians(past: Histories, horizon: int, far: bool) -> Array:
     """The other quantiles are kept for the intervals."""
     found = quantiles(past, horizon, far)
@@ -58,17 +89,23 @@ def _medians(past: Histories, horizon: int, far: bool) -> Array:
 def quantiles(past: Histories, horizon: int, far: bool, steps: Any = None) -> Array:
     """(rows, steps, quantiles), by default at every step of the horizon."""
     origins, steps = origins_of(past), np.arange(1, horizon + 1) if steps is None else steps
-    members = _members("long_network" if far else "short_network")
     past = past if far else past.tail(SHORT_REACH)
     copies = (len(past) // len(origins.periods), 1)  # one for each representation
     periods, parts = np.tile(origins.periods, copies), []
     size = max(STEPS_AT_ONCE // len(past), 250)
     for some in np.split(steps, range(size, len(steps), size)):
         dates = np.tile(origins.dates_of(np.append(0, some)), copies) if far else None
-        inputs = network_inputs(past, periods, np.tile(some, (len(past), 1)), dates, far)
-        outputs = sum(forward(weights, inputs, np) for weights in members) / len(members)
-        parts.append(inputs.base[:, :, None] + inputs.scale[:, None] * outputs)
+        parts.append(_at(past, periods, some, dates, far))
     return np.concatenate(parts, axis=1)
+
+
+def _at(past: Histories, periods: Array, steps: Integers, dates: Dates | None, far: bool) -> Array:
+    members = _members("long_network" if far else "short_network")
+    inputs = network_inputs(past, periods, np.tile(steps, (len(past), 1)), dates, far)
+    # Laid out once for all members, as the matrix products want them.
+    inputs = replace(inputs, steps=inputs.steps.copy(), shaped=inputs.shaped.copy())
+    outputs = sum(forward(weights, inputs, np) for weights in members) / len(members)
+    return inputs.base[:, :, None] + inputs.scale[:, None] * outputs
 
 
 @cache
@@ -102,9 +139,12 @@ def forward(weights: Mapping[str, Any], inputs: Any, xp: Any) -> Any:
         layer(name, hidden).reshape(rows, count, -1) for name in ("flat", "shaped", "outputs")
     )
     gaps = xp.exp(outputs[:, :, 1:].clip(-9, 7))
-    median = (flat * inputs.flat).sum(2) + (shaped * inputs.shaped).sum(2)
+    median = (flat @ inputs.flat.swapaxes(1, 2))[:, :, 0]
+    median = median + xp.einsum("rsk,rsk->rs", shaped, inputs.shaped)
     median = median + outputs[:, :, 0] * (gaps[:, :, _SIDE - 1] + gaps[:, :, _SIDE])
-    return median[:, :, None] + gaps @ xp.asarray(_FROM_GAPS)
+    return median[:, :, None] + (gaps.reshape(-1, 2 * _SIDE) @ xp.asarray(_FROM_GAPS)).reshape(
+        outputs.shape
+    )
 
 
 def present_quantiles(origins: Origins, far: bool, steps: Any = None) -> Array:
