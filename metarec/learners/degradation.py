@@ -6,7 +6,7 @@ which counts for more where the classes differ more, and by a regression on thei
 
 import numpy as np
 
-from metarec.learners.examples import PRIOR_CELLS, Examples, shrunk_mean
+from metarec.learners.examples import PRIOR_CELLS, Examples, chunks, shrunk_mean
 from metarec.learners.learner import Arrays, Learner, Training
 from metarec.learners.meta_features import MetaFeatures
 from metarec.learners.trees import flatten, walk
@@ -53,12 +53,15 @@ def fit(examples: Examples, settings: Training) -> Arrays:
     offsets = np.empty((len(KINDS), len(METRICS), len(classes)), np.float32)
     alone = np.arange(len(classes))
     for metric in range(len(METRICS)):
-        apart = (losses[:, metric] - means[:, metric][:, classes]) / spreads[:, [metric]]
+        apart = means[:, metric][:, classes]
+        np.subtract(losses[:, metric], apart, out=apart)
+        apart /= spreads[:, [metric]]
         weights = sample_weight[:, metric] * spreads[:, metric] / spreads[:, metric].mean()
         overall = shrunk_mean(apart, weights, 0.0, alone)
         for kind in range(len(KINDS)):
             own = examples.features.kind == kind
             offsets[kind, metric] = shrunk_mean(apart[own], weights[own], overall, alone)
+    del apart
     arrays |= {"offsets": offsets, "biases": 0 * offsets}
     arrays["reading"] = np.zeros(examples.features.landmarkers.shape[2])
     some = examples.take(np.arange(0, len(examples), len(examples) // BIAS_SAMPLE + 1))
@@ -116,10 +119,9 @@ def degradations(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
 def _class_means(losses: Array, members: Array) -> Array:
     """(windows, metrics, classes), over the candidates that were run. NaN if none was."""
     means = np.empty((*losses.shape[:2], members.shape[1]), np.float32)
-    for metric in range(losses.shape[1]):
-        counts = ~np.isnan(losses[:, metric]) @ members
-        totals = np.nan_to_num(losses[:, metric]) @ members
-        means[:, metric] = totals / np.where(counts > 0, counts, np.nan)
+    for rows in chunks(len(losses)):
+        counts = ~np.isnan(losses[rows]) @ members
+        means[rows] = np.nan_to_num(losses[rows]) @ members / np.where(counts > 0, counts, np.nan)
     return means
 
 

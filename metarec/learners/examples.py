@@ -18,6 +18,8 @@ NEGLIGIBLE = np.array([0.02, 0.02, 0.002], np.float32)
 """For each metric, an error too small to rank by. It is added above and below the ratio."""
 PRIOR_CELLS = 12.0
 """In a shrunk mean, the wider average counts as this many cells."""
+CHUNK = 256
+"""Windows at a time, so that temporary arrays stay small."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,10 @@ class Examples:
         return replace(self, windows=windows, features=features, outcomes=outcomes)
 
 
+def chunks(count: int) -> list[slice]:
+    return [slice(start, start + CHUNK) for start in range(0, count, CHUNK)]
+
+
 def of_choice(values: Array, choice: Integers) -> Array:
     """Each window's value, of `values` (windows, candidates, ...), for its chosen candidate."""
     return values[np.arange(len(values)), choice]
@@ -95,7 +101,10 @@ def shrunk_mean(values: Array, weights: Array, prior: Array | float, related: In
     A candidate's departure from `prior` leans on that of its relatives, and theirs on none.
     `weights` is (windows,), and `related` (candidates,) numbers the groups of relatives.
     """
-    apart = values - prior
-    totals, counts = weights @ np.nan_to_num(apart), weights @ ~np.isnan(apart)
+    totals, counts = np.zeros((2, values.shape[1]))
+    for rows in chunks(len(values)):
+        apart = values[rows] - prior
+        totals += weights[rows] @ np.nan_to_num(apart)
+        counts += weights[rows] @ ~np.isnan(apart)
     shared = (np.bincount(related, totals) / (np.bincount(related, counts) + PRIOR_CELLS))[related]
     return prior + (totals + PRIOR_CELLS * shared) / (counts + PRIOR_CELLS)

@@ -15,7 +15,7 @@ from metarec.learners.calibration import (
     growth,
     learn_calibration,
 )
-from metarec.learners.examples import Examples, of_choice
+from metarec.learners.examples import Examples, chunks, of_choice
 from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNERS, Recommender
 from metarec.learners.simplicity import learn_tolerance
@@ -31,8 +31,6 @@ MIX_STEPS, MIX_WINDOWS = 10, 6000
 """Weights are tried in tenths, on at most this many windows."""
 MIX_DRAWS, MIX_PART = 200, 0.15
 FEWEST_FOR_TOLERANCE, USUAL_TOLERANCE = 3000, 0.01
-CHUNK = 256
-"""Windows at a time, so that the networks' inner arrays stay small."""
 
 
 def fit_recommender(
@@ -151,7 +149,7 @@ def fit_forecasting(
 
 def interval_inputs(examples: Examples, listed: blend.Shortlist) -> quantiles.IntervalInputs:
     scales, parts = examples.windows.mase_scale.to_numpy(np.float32), []
-    for rows in _chunks(len(examples)):
+    for rows in chunks(len(examples)):
         features, own = examples.features.take(rows), examples.outcomes.take(rows)
         found = quantiles.IntervalInputs.of(
             features,
@@ -188,7 +186,7 @@ def predictions(
     recommender: Recommender, examples: Examples, metric: str = "mase", learner: str = AUTO
 ) -> Array:
     """(windows, candidates), logs of relative losses. Infinite where a cell has no forecast."""
-    some = (examples.features.take(rows) for rows in _chunks(len(examples)))
+    some = (examples.features.take(rows) for rows in chunks(len(examples)))
     predicted = np.concatenate([recommender.predict(one, metric, learner) for one in some])
     usable = np.isfinite(examples.outcomes.errors[:, 0, : len(recommender.index)])
     return np.where(usable, predicted, np.inf)
@@ -200,15 +198,11 @@ def blended(
     """(windows, points), the blend's forecast at the points of each horizon that are learned."""
     outcomes, parts = examples.outcomes, []
     late = blend.lateness(outcomes.steps, examples.windows.horizon.to_numpy())
-    for rows in _chunks(len(examples)):
+    for rows in chunks(len(examples)):
         some, features, at = listed.take(rows), examples.features.take(rows), METRICS.index(metric)
         weights = blend.blend_weights(recommender.blend, features, some, at, late[rows])
         parts.append((weights * some.gather(outcomes.forecasts[rows])).sum(axis=1))
     return np.concatenate(parts).astype(np.float32)
-
-
-def _chunks(count: int) -> list[slice]:
-    return [slice(start, start + CHUNK) for start in range(0, count, CHUNK)]
 
 
 def shortlists(
@@ -217,7 +211,7 @@ def shortlists(
     lists: list[blend.Shortlist] = []
     for metric in METRICS:
         settings.progress("Ranking the examples", len(lists), len(METRICS))
-        some = (examples.features.take(rows) for rows in _chunks(len(examples)))
+        some = (examples.features.take(rows) for rows in chunks(len(examples)))
         panel = slice(examples.index.panel_size)
         predicted = np.concatenate(
             [recommender.predict(one, metric)[:, panel].copy() for one in some]

@@ -30,7 +30,7 @@ def fit(examples: Examples, settings: Training) -> Arrays:
     rng, index = np.random.default_rng(settings.seed), examples.index
     classes, kind = index.class_numbers, examples.features.kind
     losses, count = examples.outcomes.losses, int(classes.max()) + 1
-    winners = classes[np.nanargmin(losses, axis=2)]
+    winners = classes[np.stack([np.nanargmin(one, axis=1) for one in losses.swapaxes(0, 1)], 1)]
     metric = draw_metrics(len(examples), rng)
     inputs = np.column_stack([examples.features.context, metric]).astype(np.float32)
     labels = winners[np.arange(len(examples)), metric]
