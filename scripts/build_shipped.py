@@ -21,18 +21,22 @@ from rare_windows import emphasis, rare_draws
 from sources import HELD_OUT, source_of, trains_networks
 
 import metadb
+from metadb.shards import shards_in
 from metadb.tables import cell_rows
 from metadb.writer import Writer
 from metarec.cli.progress import show_progress
 from metarec.learners.learner import Training
 from metarec.learners.storage import SHIPPED, load
 from metarec.offline.build import build, measure
+from metarec.offline.cases import sample_of
 from metarec.offline.collection import Collection, Entry
 from metarec.offline.corpus import collections_in
 from metarec.offline.draws import Draw, Source
+from metarec.offline.feature_stage import run_features
 from metarec.offline.generators import autoregressive
 from metarec.offline.keys import rng_for
 from metarec.offline.presets import Preset
+from metarec.offline.session import Session
 from metarec.offline.train import train_on
 from metarec.runtime.parallel import Workers
 from metarec.runtime.progress import Progress
@@ -57,8 +61,8 @@ WITH_COVARIATES = Preset(
     },
 )
 WITH_NOISE = replace(WITH_COVARIATES, windows=1500)
-SLOW_SHARE = 0.21
-"""Of all windows, so that over 15,000 real ones have the slow features."""
+SLOW_SHARE = 0.235
+"""Of the real windows, so that over 15,000 have the slow features."""
 MULTIVARIATE = ("autosktime", "beijing", "bike_sharing", "madrid", "gafa_close", "pelt")
 """The beginnings of the names of those that the networks cannot have seen."""
 SETTINGS = Training(seeds=3, effort=1.3)
@@ -155,6 +159,14 @@ def build_database(
         add_library_cells(corpus, database, **running)
 
 
+def add_slow_features(database: Path, jobs: int | None, progress: Progress) -> None:
+    windows = metadb.Database.open(database).windows()
+    real = set(windows.window[~windows.simulated])
+    cases = [c for c in sample_of(shards_in(database / "windows"), SLOW_SHARE) if c.ids[0] in real]
+    with Writer(database) as writer, Workers(jobs) as workers:
+        run_features(Session(writer, workers, progress, None), cases)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
@@ -170,8 +182,7 @@ def main() -> None:
         if args.only != "train":
             build_database(args.data, args.database, args.share, args.jobs, progress)
         if args.slow_features:
-            some = unseen(args.data / "corpus", args.data / "corpus")[:1]
-            build(some, args.database, Preset(0, full_share=SLOW_SHARE), only=[], progress=progress)
+            add_slow_features(args.database, args.jobs, progress)
         if args.only == "build":
             return
         database = metadb.Database.open(args.database)
