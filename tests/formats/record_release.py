@@ -1,6 +1,6 @@
 """What a release answers, through its public surface. Run as a script, it records that.
 
-`release-1/` was recorded by the first release, and `test_release.py` compares today's answers.
+`release-N/` was recorded by release N, and `test_release.py` compares today's answers.
 """
 
 import json
@@ -44,22 +44,9 @@ def generated(rng, frequency, length, periods):
     return pd.Series(values, frequency and pd.date_range("1990", periods=length, freq=frequency))
 
 
-def make_inputs():
-    rng = np.random.default_rng(0)
-    inputs = {name: generated(rng, *shape[:3]) for name, shape in SHAPES.items()}
-    base = generated(rng, "MS", 72, (12,))
-    inputs["intermittent"] = 0 * base + rng.poisson(0.6, 72)
-    inputs["negative"] = 90 - generated(rng, "MS", 72, (12,))
-    inputs["short"], inputs["constant"] = base[:4], 0 * base + 7
-    inputs["line"] = 0 * base + np.arange(72) * 3 + 5
-    inputs["outlier"] = base.mask(np.arange(72) == 60, 900)
-    inputs["gap"] = base.mask((np.arange(72) > 55) & (np.arange(72) < 68))
-    promotion = (rng.random(414) < 0.12).astype(float)
-    sales = generated(rng, "D", 414, (7,)) + 60 * promotion
-    return {name: series.to_list() for name, series in inputs.items()} | {
-        "sales": sales.mask(np.arange(414) >= 400).to_list(),
-        "promotion": promotion.tolist(),
-    }
+def stored_inputs():
+    """Series of every shape, awkward ones, and sales with a promotion. Each release gets these."""
+    return dict(np.load(STORED / "release-1" / "inputs.npz"))
 
 
 def series_of(inputs, name):
@@ -73,13 +60,13 @@ def sales_of(inputs):
     return pd.DataFrame(columns).rename_axis("date").reset_index()
 
 
-def fast_forecasts(series, horizon, names):
+def fast_forecasts(series, horizon, names, **options):
     """(candidates, horizon), NaN where one does not apply."""
     found = np.full((len(names), horizon), np.nan)
     for row, name in zip(found, names, strict=True):
         try:
-            tiny = STORED / "recommender-1"
-            row[:] = metarec.forecast(series, horizon, None, model=name, recommender=tiny).forecast
+            own = {"model": name, "recommender": STORED / "recommender-1", **options}
+            row[:] = metarec.forecast(series, horizon, None, **own).forecast
         except metarec.MetarecError:
             continue
     return found
@@ -116,6 +103,15 @@ def recommender_answers(data, horizon, folder, names, joint=False):
 
 def columns_of(inputs):
     return pd.DataFrame({name: series_of(inputs, name) for name in ("negative", "outlier")})
+
+
+def covariate_answers(inputs, folder, names):
+    """The first release's `forecast` took no covariates."""
+    sales, known = sales_of(inputs), {"exog": "promotion", "holidays": "US"}
+    return {
+        "sales candidates": fast_forecasts(sales, 14, names, **known),
+        "sales blend": numbers(metarec.forecast(sales, recommender=folder, **known)),
+    }
 
 
 def stream_answer(inputs, names):
@@ -155,7 +151,7 @@ def save_states(inputs):
 def record(folder):
     folder.mkdir(exist_ok=True)
     os.chdir(folder)
-    inputs = make_inputs()
+    inputs = stored_inputs()
     with tempfile.TemporaryDirectory() as work:
         train_recommenders(Path(work))
     save_states(inputs)
@@ -165,18 +161,15 @@ def record(folder):
     for name, horizon in HORIZONS.items():
         series = series_of(inputs, name)
         found[f"{name} candidates"] = fast_forecasts(series, horizon, fast)
-        row = features(series, horizon)
-        row = row[: row.index.get_loc(f"swing[{fast[-1]}]") + 1]
-        found[f"{name} features"] = row.to_numpy()
         for kind in ("recommender", "adapted"):
             for what, values in recommender_answers(series, horizon, kind, names).items():
                 found[f"{name} {kind} {what}"] = values
     for what, values in recommender_answers(columns_of(inputs), 6, "adapted", names, True).items():
         found[f"joint adapted {what}"] = values
+    found |= covariate_answers(inputs, "adapted", fast)
     found |= {"stream": stream_answer(inputs, names), "tuned": tuned_answer(inputs)}
     found = {key: values.astype(np.float32) for key, values in found.items()}
-    np.savez_compressed("answers.npz", names=names, fast=fast, features=list(row.index), **found)
-    np.savez_compressed("inputs.npz", **inputs)
+    np.savez_compressed("answers.npz", names=names, fast=fast, **found)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from metadb.tables import cell_rows, dense_rows, feature_rows
 from metadb.writer import Writer
 
 NAN = np.nan
-STORED = Path(__file__).parents[1] / "formats" / "database-1"
+STORED = Path(__file__).parents[1] / "formats"
 
 
 def window(id, series, truth, **more):
@@ -51,9 +51,9 @@ def folder(tmp_path):
     return write_example(tmp_path / "db")
 
 
-@pytest.fixture(params=["written now", "stored in version 1"])
+@pytest.fixture(params=["written now", "database-1", "database-2"])
 def database(request, folder):
-    return Database.open(folder if request.param == "written now" else STORED)
+    return Database.open(folder if request.param == "written now" else STORED / request.param)
 
 
 def test_the_tensor_holds_errors_states_and_times(database):
