@@ -78,10 +78,10 @@ def _regress(past: Histories, horizon: int, lags: Sequence[int]) -> Array:
     slopes, constant = weights[:, :-1], weights[:, -1]
 
     limit = LARGEST_MOVE * np.abs(values).max(axis=1)
-    path, slopes, back = np.ascontiguousarray(path.T), slopes.T.copy(), np.array(lags)
+    path, slopes, back = np.ascontiguousarray(path.T), np.asfortranarray(slopes), np.array(lags)
     floor, times = -limit, np.arange(reach + width, len(path))
     for step, earlier in zip(path[reach + width :], times[:, None] - back, strict=True):
-        np.add(np.vecdot(path.take(earlier, axis=0), slopes, axis=0), constant, out=step)
+        np.add(np.vecdot(path.take(earlier, axis=0).T, slopes), constant, out=step)
         np.minimum(np.maximum(step, floor, out=step), limit, out=step)
     return centre + path[reach + width :].T
 
