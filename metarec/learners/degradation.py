@@ -12,7 +12,7 @@ from metarec.learners.meta_features import MetaFeatures
 from metarec.learners.trees import flatten, walk
 from metarec.series.metrics import METRICS
 from metarec.series.seasons import KINDS
-from metarec.series.series import Array
+from metarec.series.series import Array, Integers
 
 TREES, LEAVES, LEAST_LEAF = 12, 64, 25
 SAMPLE, BIAS_SAMPLE = 8_000, 24_000
@@ -64,38 +64,39 @@ def fit(examples: Examples, settings: Training) -> Arrays:
     del apart
     arrays |= {"offsets": offsets, "biases": 0 * offsets}
     arrays["reading"] = np.zeros(examples.features.landmarkers.shape[2])
-    some = examples.take(np.arange(0, len(examples), len(examples) // BIAS_SAMPLE + 1))
-    arrays["biases"] = _biases(arrays, some)
-    arrays["reading"] = _reading(arrays, some)
-    arrays["biases"] += _biases(arrays, some)
+    rows = np.arange(0, len(examples), len(examples) // BIAS_SAMPLE + 1)
+    arrays["biases"] = _biases(arrays, examples, rows)
+    arrays["reading"] = _reading(arrays, examples, rows)
+    arrays["biases"] += _biases(arrays, examples, rows)
     return arrays
 
 
-def _biases(arrays: Arrays, examples: Examples) -> Array:
+def _biases(arrays: Arrays, examples: Examples, rows: Integers) -> Array:
     """(kinds, metrics, candidates). A ratio of two predicted degradations overstates every lead."""
-    outcomes, biases = examples.outcomes, np.zeros_like(arrays["offsets"])
-    for metric in range(len(METRICS)):
-        expected = np.exp(predict(arrays, examples.features, metric))
-        weights = outcomes.sample_weight[:, [metric]] * ~np.isnan(outcomes.losses[:, metric])
-        kinds = np.eye(len(KINDS), dtype=np.float32)[examples.features.kind].T
-        pair = (np.nan_to_num(outcomes.losses[:, metric]), expected)
-        biases[:, metric] = np.log(
-            np.divide(*(kinds @ (weights * one) + PRIOR_CELLS for one in pair))
-        )
-    return biases
+    realised, expected = np.full((2, *arrays["offsets"].shape), PRIOR_CELLS, np.float32)
+    for some in (examples.take(rows[part]) for part in chunks(len(rows))):
+        kinds = np.eye(len(KINDS), dtype=np.float32)[some.features.kind].T
+        for metric, losses in enumerate(some.outcomes.losses.transpose(1, 0, 2)):
+            weights = some.outcomes.sample_weight[:, [metric]] * ~np.isnan(losses)
+            predicted = np.exp(predict(arrays, some.features, metric))
+            realised[:, metric] += kinds @ (weights * np.nan_to_num(losses))
+            expected[:, metric] += kinds @ (weights * predicted)
+    return np.log(realised / expected)
 
 
-def _reading(arrays: Arrays, examples: Examples) -> Array:
+def _reading(arrays: Arrays, examples: Examples, rows: Integers) -> Array:
     """(landmarkers,), their weights in what a backtested candidate's class leaves unexplained."""
     from sklearn.linear_model import PoissonRegressor
 
-    features, panel = examples.features, slice(examples.index.panel_size)
-    losses = examples.outcomes.losses[:, 0, panel].astype(float)
-    cells = features.backtested & ~np.isnan(losses)
-    expected = np.exp(predict(arrays, features, 0)[:, panel][cells], dtype=float)
+    panel, parts = slice(examples.index.panel_size), []
+    for some in (examples.take(rows[part]) for part in chunks(len(rows))):
+        features, losses = some.features, some.outcomes.losses[:, 0, panel]
+        cells = features.backtested & ~np.isnan(losses)
+        tables = features.landmarkers, losses, np.exp(predict(arrays, features, 0)[:, panel])
+        parts.append([table[cells] for table in tables])
+    marks, losses, expected = (np.concatenate(one, dtype=float) for one in zip(*parts, strict=True))
     model = PoissonRegressor(alpha=1e-3, fit_intercept=False, solver="newton-cholesky")
-    model.fit(features.landmarkers[cells].astype(float), losses[cells] / expected, expected)
-    return model.coef_.astype(np.float32)
+    return model.fit(marks, losses / expected, expected).coef_.astype(np.float32)
 
 
 def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:

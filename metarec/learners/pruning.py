@@ -23,6 +23,8 @@ TIME_PRICE = 0.001
 LEAST_GAIN = 2e-5
 ALWAYS = ("ar:order=1", "ar:order=3", "damped", "single_cycle", "sba:alpha=0.1")
 """Beside the reference: the rules and the simplest recommendations need these backtested."""
+WHERE_SHORT = ("waves:count=2", "ses/deseason_median", "ar_on_changes:order=2")
+"""Likewise, but at the coarser frequencies only."""
 WITH_KNOWLEDGE = (
     *("{anchor}/covariates", "{anchor}/log/covariates", "direct_covariates:scale=asinh"),
     *("{anchor}/log/dates", "{anchor}/deseason_year", "cycle_profile"),
@@ -65,9 +67,7 @@ def _greedy(examples: Examples, anchor: int) -> Mask:
         return np.minimum(ratios, WORST_LOSS) * (weights / weights.sum())
 
     needed = [name.format(anchor=names[anchor]) for name in WITH_KNOWLEDGE]
-    needed += ["waves:count=2", "ses/deseason_median"] * (
-        KINDS[features.kind[0]] in (*SHORT_KINDS, "other")
-    )
+    needed += WHERE_SHORT * (KINDS[features.kind[0]] in (*SHORT_KINDS, "other"))
     chosen = np.isin(names, [*REFERENCE, *ALWAYS, *needed, names[anchor]])
     seconds = np.nan_to_num(outcomes.seconds).mean(axis=0)
     prices = TIME_PRICE * seconds / seconds[anchor] + LEAST_GAIN

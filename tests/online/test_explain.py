@@ -197,7 +197,7 @@ def test_the_command_prints_what_the_library_says(metarec_cli, tmp_path):
 
 def test_a_recommendation_shows_its_ranking_and_keeps_names_as_text():
     choice = metarec.recommend(monthly(50 + NOISE).rename("<b>sales"))
-    for model in choice.ranking["model"][:5]:
+    for model in choice.ranking.drop_duplicates("family").model[:5]:
         assert model in repr(choice)
         assert model in choice._repr_html_()
     assert "&lt;b&gt;sales" in choice._repr_html_()
