@@ -6,17 +6,18 @@ which counts for more where the classes differ more, and by a regression on thei
 
 import numpy as np
 
+from metarec.learners import landmarker_regression
 from metarec.learners.examples import PRIOR_CELLS, Examples, chunks, shrunk_mean
 from metarec.learners.learner import Arrays, Learner, Training
 from metarec.learners.meta_features import MetaFeatures
 from metarec.learners.trees import flatten, walk
 from metarec.series.metrics import METRICS
 from metarec.series.seasons import KINDS
-from metarec.series.series import Array, Integers
+from metarec.series.series import Array
 
 TREES, LEAVES, LEAST_LEAF = 12, 64, 25
-SAMPLE, BIAS_SAMPLE = 8_000, 24_000
-"""Windows for each tree, and for what corrects them all."""
+SAMPLE = 8_000
+"""Windows for each tree."""
 WORST_DEGRADATION, LEAST_SPREAD = 5.0, 0.05
 
 
@@ -64,17 +65,16 @@ def fit(examples: Examples, settings: Training) -> Arrays:
     del apart
     arrays |= {"offsets": offsets, "biases": 0 * offsets}
     arrays["reading"] = np.zeros(examples.features.landmarkers.shape[2])
-    rows = np.arange(0, len(examples), len(examples) // BIAS_SAMPLE + 1)
-    arrays["biases"] = _biases(arrays, examples, rows)
-    arrays["reading"] = _reading(arrays, examples, rows)
-    arrays["biases"] += _biases(arrays, examples, rows)
+    arrays["biases"] = _biases(arrays, examples)
+    arrays["reading"] = landmarker_regression.fit(arrays, predict, examples)
+    arrays["biases"] += _biases(arrays, examples)
     return arrays
 
 
-def _biases(arrays: Arrays, examples: Examples, rows: Integers) -> Array:
+def _biases(arrays: Arrays, examples: Examples) -> Array:
     """(kinds, metrics, candidates). A ratio of two predicted degradations overstates every lead."""
     realised, expected = np.full((2, *arrays["offsets"].shape), PRIOR_CELLS, np.float32)
-    for some in (examples.take(rows[part]) for part in chunks(len(rows))):
+    for some in landmarker_regression.sampled(examples):
         kinds = np.eye(len(KINDS), dtype=np.float32)[some.features.kind].T
         for metric, losses in enumerate(some.outcomes.losses.transpose(1, 0, 2)):
             weights = some.outcomes.sample_weight[:, [metric]] * ~np.isnan(losses)
@@ -84,21 +84,6 @@ def _biases(arrays: Arrays, examples: Examples, rows: Integers) -> Array:
     return np.log(realised / expected)
 
 
-def _reading(arrays: Arrays, examples: Examples, rows: Integers) -> Array:
-    """(landmarkers,), their weights in what a backtested candidate's class leaves unexplained."""
-    from sklearn.linear_model import PoissonRegressor
-
-    panel, parts = slice(examples.index.panel_size), []
-    for some in (examples.take(rows[part]) for part in chunks(len(rows))):
-        features, losses = some.features, some.outcomes.losses[:, 0, panel]
-        cells = features.backtested & ~np.isnan(losses)
-        tables = features.landmarkers, losses, np.exp(predict(arrays, features, 0)[:, panel])
-        parts.append([table[cells] for table in tables])
-    marks, losses, expected = (np.concatenate(one, dtype=float) for one in zip(*parts, strict=True))
-    model = PoissonRegressor(alpha=1e-3, fit_intercept=False, solver="newton-cholesky")
-    return model.fit(marks, losses / expected, expected).coef_.astype(np.float32)
-
-
 def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
     predicted = degradations(arrays, features, metric)
     relative = predicted[:, arrays["classes"]] / predicted[:, -1:]
@@ -106,8 +91,9 @@ def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
     if "reading" not in arrays:  # the first release's
         return np.log(relative) + offsets
     logs = np.log(relative) + offsets * np.log(predicted[:, -1:]).clip(LEAST_SPREAD)
-    logs[:, : features.landmarkers.shape[1]] += features.landmarkers @ arrays["reading"]
-    return logs + arrays["biases"][features.kind, metric]
+    return (
+        landmarker_regression.add(logs, arrays, features) + arrays["biases"][features.kind, metric]
+    )
 
 
 def degradations(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:

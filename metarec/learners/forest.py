@@ -1,13 +1,15 @@
 """FFORMS: a random forest for each kind of frequency, which classifies windows by their winner.
 
 The top vote favours erratic models, which win often and lose badly. So the probabilities become an
-expected loss, through a table of what each candidate costs when each class wins.
+expected loss, through a table of what each candidate costs when each class wins. A
+regression on each candidate's own landmarkers then adjusts it.
 """
 
 from typing import Any
 
 import numpy as np
 
+from metarec.learners import landmarker_regression
 from metarec.learners.descent import draw_metrics
 from metarec.learners.examples import UNTRIED_LOSS, Examples, shrunk_mean
 from metarec.learners.learner import Arrays, Learner, Training
@@ -51,11 +53,12 @@ def fit(examples: Examples, settings: Training) -> Arrays:
         tilts.append(np.bincount(labels[rows], sample_weight, count) / (seen + 1e-9))
     settings.progress("Training forest", len(pools), len(pools))
     forest_of = [own.index(at) if at in own else len(own) for at in range(len(KINDS))]
-    return flatten(trees, chances) | {
+    arrays = flatten(trees, chances) | {
         "forest_of_kind": np.array(forest_of),
         "costs": np.array(costs, np.float16),
         "tilts": np.array(tilts, np.float32),
     }
+    return arrays | {"reading": landmarker_regression.fit(arrays, predict, examples)}
 
 
 def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
@@ -66,7 +69,7 @@ def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
     for forest in set(forests.tolist()):
         rows = forests == forest
         expected[rows] = chances[rows] @ arrays["costs"][forest, metric].astype(np.float32)
-    return np.log(expected)
+    return landmarker_regression.add(np.log(expected), arrays, features)
 
 
 def probabilities(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:

@@ -1,0 +1,42 @@
+"""What a candidate's own landmarkers add to a forest, which knows only the candidate's class."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from metarec.learners.examples import Examples, chunks
+from metarec.learners.learner import Arrays
+from metarec.learners.meta_features import MetaFeatures
+from metarec.series.series import Array
+
+SAMPLE = 24_000
+
+
+def sampled(examples: Examples) -> Iterator[Examples]:
+    """Evenly spread windows, a few at a time."""
+    rows = np.arange(0, len(examples), len(examples) // SAMPLE + 1)
+    return (examples.take(rows[part]) for part in chunks(len(rows)))
+
+
+def fit(
+    arrays: Arrays, predict: Callable[[Arrays, MetaFeatures, int], Array], examples: Examples
+) -> Array:
+    """(landmarkers,), their weights in the log of a loss over what `predict` expects of it."""
+    from sklearn.linear_model import PoissonRegressor
+
+    panel, parts = slice(examples.index.panel_size), []
+    for some in sampled(examples):
+        features, losses = some.features, some.outcomes.losses[:, 0, panel]
+        cells = features.backtested & ~np.isnan(losses)
+        tables = features.landmarkers, losses, np.exp(predict(arrays, features, 0)[:, panel])
+        parts.append([table[cells] for table in tables])
+    marks, losses, expected = (np.concatenate(one, dtype=float) for one in zip(*parts, strict=True))
+    model = PoissonRegressor(alpha=1e-3, fit_intercept=False, solver="newton-cholesky")
+    return model.fit(marks, losses / expected, expected).coef_.astype(np.float32)
+
+
+def add(logs: Array, arrays: Arrays, features: MetaFeatures) -> Array:
+    """To logs of losses (windows, candidates), in place. The first release had no such weights."""
+    if "reading" in arrays:
+        logs[:, : features.landmarkers.shape[1]] += features.landmarkers @ arrays["reading"]
+    return logs
