@@ -70,7 +70,7 @@ class Study:
         whole = fit_learners(learning, tuning, list(LEARNERS), Training())
         scores = {name: scored(whole, testing, name) for name in (AUTO, *LEARNERS)}
         scores |= scores_of(fit_baselines(learning, 0, seed=0), testing)
-        listed = list(scores)
+        listed = [name for name in scores if not name.startswith("usual ")]
         scores |= judged(calibrated(fit_forecasting(whole, learning, Training()), tuning), testing)
         for left_out in LEARNERS:
             others = {name: own for name, own in whole.learners.items() if name != left_out}
