@@ -31,7 +31,7 @@ from metarec.learners.fitting import (
 )
 from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNERS, Recommender
-from metarec.learners.simplicity import simplest, tied_with_best, with_first
+from metarec.learners.simplicity import simplest_as_good, with_first
 from metarec.offline.evaluation.baselines import fit_baselines
 from metarec.offline.evaluation.choices import Scores, run_trials
 from metarec.offline.evaluation.evaluate import sample, scores_of, tuning_rows
@@ -136,8 +136,9 @@ def scored(recommender: Recommender, examples: Examples, learner: str = AUTO) ->
 def judged(recommender: Recommender, examples: Examples) -> dict[str, Scores]:
     index, found = examples.index, gaps_of(recommender, examples)
     final = np.where(index.in_library, np.inf, recommender.calibration.apply(found, index))
-    tied = tied_with_best(final, found.backtested, recommender.tolerance)
-    simple = with_first(final, simplest(final, tied, index.complexities))
+    simple = with_first(
+        final, simplest_as_good(final, found.backtested, recommender.tolerance, index)
+    )
     return {JUDGED: Scores(final, np.nan), SIMPLEST: Scores(simple, np.nan)}
 
 

@@ -19,7 +19,7 @@ from metarec.series.series import Series
 Cut = tuple[Series, int, int]
 """A series, a horizon and a cut-off."""
 TEXTBOOK_WINDOWS = 8000
-WEIGHTS = {"textbook": 4, "shock": 1.5, "peak": 3, "year": 3, "anniversary": 2, "ended": 2}
+WEIGHTS = {"textbook": 5, "shock": 1.5, "peak": 3, "year": 3, "anniversary": 2, "ended": 4}
 """The right model gains little on such a window, too little to be learned at a weight of 1."""
 
 
@@ -106,13 +106,12 @@ def with_years_of_hours(rng: Generator, id: str) -> Cut:
 
 
 def after_the_last_sale(rng: Generator, id: str) -> Cut:
-    """A product that sold steadily has sold nothing for some steps. One in ten comes back."""
+    """A product that sold steadily has sold nothing for some steps."""
     kind = rng.choice(["monthly", "weekly", "daily"], p=[0.6, 0.2, 0.2])
     horizon = {"monthly": 6, "weekly": 8, "daily": 14}[kind] * int(rng.choice([1, 2]))
     end = int(log_uniform(rng, 18, 90)) * {"monthly": 1, "weekly": 2, "daily": 6}[kind]
     series, time = _at_least(end + horizon, kind, rng, id), np.arange(end + horizon)
-    back = end + (rng.integers(horizon) if rng.random() < 0.1 else horizon)
-    selling = (time < end - int(log_uniform(rng, 4, end / 2))) | (time >= back)
+    selling = time < end - int(log_uniform(rng, 5, end / 2))
     return replace(series, values=series.values[: len(time)] * selling), horizon, end
 
 

@@ -11,7 +11,7 @@ from metarec.engine.fits import Fits
 from metarec.engine.options import Options
 from metarec.learners.calibration import growth
 from metarec.learners.examples import of_choice
-from metarec.learners.simplicity import simplest, tied_with_best
+from metarec.learners.simplicity import simplest_as_good, tied_with_best
 from metarec.models.candidate import Candidate
 from metarec.models.histories import Histories
 from metarec.models.run import run_batch
@@ -29,8 +29,7 @@ PENALTY = 3.0
 def break_ties(batch: Batch, predicted: Array, backtested: Mask, options: Options) -> Integers:
     """(windows,), of final logs of losses (windows, candidates)."""
     index, tolerance = options.recommender.index, options.recommender.tolerance
-    tied = tied_with_best(predicted, backtested, tolerance)
-    choice = simplest(predicted, tied, index.complexities)
+    choice = simplest_as_good(predicted, backtested, tolerance, index)
     plain = tied_with_best(predicted, backtested, RIVALS * tolerance) & index.plain
     criteria = np.zeros(plain.shape)
     for row in (rows := np.flatnonzero(index.plain[choice] & (plain.sum(axis=1) > 1))):

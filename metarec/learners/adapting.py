@@ -21,6 +21,9 @@ from metarec.series.series import Array
 CORRECTION_SHARES, OWN_SHARES, BLEND_SHARES = (0.0, 1.0), (0.0, 0.3), (0.0, 0.5, 1.0)
 CAUTION = 0.7
 """A way to adapt is charged this many standard errors of its gain."""
+CORRECTION_PRICE = 0.04
+"""A correction is also charged this share of the loss. It can gain 3% on the next windows from a
+shock that all the series share, and then loses up to 10% on later ones."""
 DRAWS = 200
 
 
@@ -97,7 +100,8 @@ def _supported(ways: Array, losses: Array, later: Examples) -> Array:
     blocks = windows.groupby(
         ["collection", "series", windows.end // (3 * windows.horizon)]
     ).ngroup()
-    changes = np.array([np.bincount(blocks, own - losses[0]) for own in losses])
+    prices = CORRECTION_PRICE * ways[:, :1] * losses[0]
+    changes = np.array([np.bincount(blocks, own) for own in losses - losses[0] + prices])
     draws = np.random.default_rng(0).poisson(1, (changes.shape[1], DRAWS))
     charged = changes @ draws + CAUTION * np.linalg.norm(changes, axis=1)[:, None]
     return ways[charged.argmin(axis=0)].mean(axis=0).round(3)

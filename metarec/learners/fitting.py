@@ -72,9 +72,7 @@ def calibrated(recommender: Recommender, tuning: Examples) -> Recommender:
     if len(tuning) >= FEWEST_FOR_TOLERANCE:
         predicted = np.where(index.in_library, np.inf, calibration.apply(found, index))
         weights = tuning.outcomes.sample_weight[:, 0]
-        tolerance = learn_tolerance(
-            predicted, found.backtested, index.complexities, losses, weights
-        )
+        tolerance = learn_tolerance(predicted, found.backtested, index, losses, weights)
     return replace(recommender, calibration=calibration, tolerance=tolerance)
 
 
