@@ -35,7 +35,7 @@ HELD_OUT_SHARE = 0.2
 LATER_SHARE, FEWEST_TESTED = 0.25, 100
 """Adapting also holds out this share of each series' windows: the latest."""
 MOST_WINDOWS = 100_000
-"""Training on these takes a little over 4 GB."""
+"""Training on these takes just under 4 GB."""
 BLEND = "auto, blended"
 
 

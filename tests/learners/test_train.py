@@ -12,7 +12,7 @@ import metadb
 import metarec
 from metarec.engine.options import Options
 from metarec.learners import fitting, quantiles, storage
-from metarec.learners.adapting import adapt
+from metarec.learners.adapting import _supported, adapt
 from metarec.learners.descent import stacked, unstacked
 from metarec.learners.learner import Training
 from metarec.learners.quantiles import reaches
@@ -185,6 +185,12 @@ def test_adapting_learns_a_preference_that_the_base_lacks(database):
     )
     before, after = (fitting.predictions(one, own).argmin(axis=1) for one in (base, adapted))
     assert useless[after].mean() < useless[before].mean() / 2
+
+
+@pytest.mark.parametrize(("gain", "share"), [(0.03, 0), (0.1, 1)])
+def test_a_correction_is_taken_only_for_a_large_gain(examples, gain, share):
+    ways, losses = np.array([[0, 0, 0], [1, 0, 0]]), np.outer([1, 1 - gain], np.ones(len(examples)))
+    assert _supported(ways, losses, examples)[0] == share
 
 
 def test_by_default_training_starts_from_the_shipped_recommender_and_says_what_it_gained(
