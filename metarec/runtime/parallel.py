@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from itertools import chain, islice
@@ -146,6 +147,8 @@ class _Processes:
     def __init__(self, jobs: int) -> None:
         from joblib.externals.loky import ProcessPoolExecutor
 
+        # It replaces a worker that has grown by 300 MB. Nothing is lost, but it would warn.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
         self._jobs = jobs
         self._executor = ProcessPoolExecutor(
             jobs, initializer=_follow, initargs=(os.getpid(),), env=ONE_THREAD

@@ -72,3 +72,14 @@ def test_an_address_without_a_scheduler_is_explained(monkeypatch):
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(MetarecError, match="No Dask scheduler answers"):
             Workers(scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+
+
+def test_a_worker_that_has_grown_is_replaced_without_a_warning(recwarn):
+    def grow(item):
+        os.held = b"x" * (400_000_000 * (item > 0))
+        time.sleep(1.1 * (item == 1))
+        return os.getpid()
+
+    with Workers(1) as workers:
+        assert len(set(workers.map(grow, [0, 1, 0], deadline=time.monotonic() + 120))) == 2
+    assert not recwarn.list
