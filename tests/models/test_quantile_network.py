@@ -37,7 +37,8 @@ def test_the_quantiles_of_noise_are_near_the_normal_ones(far):
     assert (np.diff(found, axis=2) > 0).all()
     low, *inner, high = found.mean(axis=(0, 1)) - 20
     assert inner == pytest.approx([-1.28, -0.67, 0, 0.67, 1.28], abs=0.2)
-    assert 2 * 1.96 < high - low < 5  # the tails also allow for a shock
+    assert min(high, -low) > 1.96 - 0.2  # as near as the others, or wider to allow for a shock
+    assert high - low < 5
 
 
 def test_torch_trains_the_function_that_numpy_runs():
