@@ -27,7 +27,7 @@ def covariates_in(table: Table, future: Table, options: ReadOptions) -> list[Col
     if options.exog:
         return [one for one in options.exog if plain(str(one)) not in later.keys() - own]
     targets = {plain(str(one)) for one in several(options.target)}
-    filled = (key for key, name in later.items() if future.frame[name].map(as_text).any())
+    filled = (key for key, name in later.items() if any(map(as_text, future.frame[name])))
     return [own[key] for key in filled if key in own.keys() - targets]
 
 

@@ -74,7 +74,7 @@ CONTENTS = {
         for way in ("records", "columns", "split")
     },
     **{
-        f"json by {way}": FRAME.set_index("date").to_json(orient=way)
+        f"json by {way}": IN_MILLISECONDS.set_index("date").to_json(orient=way)
         for way in ("index", "columns")
     },
     "tsf": "# c\n@attribute n string\n@attribute s date\n@frequency daily\n@data\n"
