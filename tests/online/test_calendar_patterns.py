@@ -47,7 +47,10 @@ def test_a_shock_on_the_same_dates_of_last_year_is_not_repeated(first):
 ONCE = pytest.mark.xfail(strict=True, reason="A holiday seen only in the shock is blamed for it.")
 
 
-@pytest.mark.parametrize("first", [pytest.param("2020-01-20", marks=ONCE), "2018-06-01"])
+@pytest.mark.parametrize(
+    "first",
+    [pytest.param("2020-08-15", marks=ONCE), pytest.param("2020-01-20", marks=ONCE), "2018-06-01"],
+)
 def test_nor_is_it_repeated_on_a_holiday_that_fell_within_it(first):
     assert_near(a_year_after_a_shock(first).loc[["2021-10-11"]], 0.12)
 
