@@ -32,7 +32,7 @@ from metarec.learners.fitting import (
 from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNERS, Recommender
 from metarec.learners.simplicity import simplest_as_good, with_first
-from metarec.offline.evaluation.baselines import fit_baselines
+from metarec.offline.evaluation.baselines import BASELINES, fit_baselines
 from metarec.offline.evaluation.choices import Scores, run_trials
 from metarec.offline.evaluation.evaluate import sample, scores_of, tuning_rows
 from metarec.offline.evaluation.scoreboard import SERIES, scoreboard
@@ -70,7 +70,7 @@ class Study:
         whole = fit_learners(learning, tuning, list(LEARNERS), Training())
         scores = {name: scored(whole, testing, name) for name in (AUTO, *LEARNERS)}
         scores |= scores_of(fit_baselines(learning, 0, seed=0), testing)
-        listed = [name for name in scores if not name.startswith("usual ")]
+        listed = [name for name in scores if name in (AUTO, *LEARNERS, *BASELINES)]
         scores |= judged(calibrated(fit_forecasting(whole, learning, Training()), tuning), testing)
         for left_out in LEARNERS:
             others = {name: own for name, own in whole.learners.items() if name != left_out}

@@ -64,7 +64,6 @@ def fit(examples: Examples, settings: Training) -> Arrays:
             offsets[kind, metric] = shrunk_mean(apart[own], weights[own], overall, alone)
     del apart
     arrays |= {"offsets": offsets, "biases": 0 * offsets}
-    arrays["reading"] = np.zeros(examples.features.landmarkers.shape[2])
     arrays["biases"] = _biases(arrays, examples)
     arrays["reading"] = landmarker_regression.fit(arrays, predict, examples)
     arrays["biases"] += _biases(arrays, examples)
@@ -74,7 +73,7 @@ def fit(examples: Examples, settings: Training) -> Arrays:
 def _biases(arrays: Arrays, examples: Examples) -> Array:
     """(kinds, metrics, candidates). A ratio of two predicted degradations overstates every lead."""
     realised, expected = np.full((2, *arrays["offsets"].shape), PRIOR_CELLS, np.float32)
-    for some in landmarker_regression.sampled(examples):
+    for some in examples.sampled():
         kinds = np.eye(len(KINDS), dtype=np.float32)[some.features.kind].T
         for metric, losses in enumerate(some.outcomes.losses.transpose(1, 0, 2)):
             weights = some.outcomes.sample_weight[:, [metric]] * ~np.isnan(losses)
@@ -88,7 +87,7 @@ def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
     predicted = degradations(arrays, features, metric)
     relative = predicted[:, arrays["classes"]] / predicted[:, -1:]
     offsets = arrays["offsets"][features.kind, metric]
-    if "reading" not in arrays:  # the first release's
+    if "biases" not in arrays:  # the first release's
         return np.log(relative) + offsets
     logs = np.log(relative) + offsets * np.log(predicted[:, -1:]).clip(LEAST_SPREAD)
     return (

@@ -1,5 +1,6 @@
 """Training examples: the features of each window, and what came of each candidate."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +21,8 @@ PRIOR_CELLS = 12.0
 """In a shrunk mean, the wider average counts as this many cells."""
 CHUNK = 256
 """Windows at a time, so that temporary arrays stay small."""
+SAMPLE = 24_000
+"""Windows that are enough to fit a few coefficients."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +87,11 @@ class Examples:
         windows = self.windows.iloc[rows].reset_index(drop=True)
         features, outcomes = self.features.take(rows), self.outcomes.take(rows)
         return replace(self, windows=windows, features=features, outcomes=outcomes)
+
+    def sampled(self) -> Iterator["Examples"]:
+        """Evenly spread windows, a few at a time."""
+        rows = np.arange(0, len(self), len(self) // SAMPLE + 1)
+        return (self.take(rows[part]) for part in chunks(len(rows)))
 
 
 def chunks(count: int) -> list[slice]:

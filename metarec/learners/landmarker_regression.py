@@ -1,21 +1,13 @@
 """What a candidate's own landmarkers add to a forest, which knows only the candidate's class."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
-from metarec.learners.examples import Examples, chunks
+from metarec.learners.examples import Examples
 from metarec.learners.learner import Arrays
 from metarec.learners.meta_features import MetaFeatures
 from metarec.series.series import Array
-
-SAMPLE = 24_000
-
-
-def sampled(examples: Examples) -> Iterator[Examples]:
-    """Evenly spread windows, a few at a time."""
-    rows = np.arange(0, len(examples), len(examples) // SAMPLE + 1)
-    return (examples.take(rows[part]) for part in chunks(len(rows)))
 
 
 def fit(
@@ -25,7 +17,7 @@ def fit(
     from sklearn.linear_model import PoissonRegressor
 
     panel, parts = slice(examples.index.panel_size), []
-    for some in sampled(examples):
+    for some in examples.sampled():
         features, losses = some.features, some.outcomes.losses[:, 0, panel]
         cells = features.backtested & ~np.isnan(losses)
         tables = features.landmarkers, losses, np.exp(predict(arrays, features, 0)[:, panel])

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,7 @@ WEEKLY_PATTERN = 0.3
 """The share of day-to-day change that weekdays explain, above which their rhythm must be kept."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class Grid:
     """A calendar, and where some distinct times fall on it."""
 
@@ -38,9 +37,9 @@ class Grid:
     moved: int = 0
     """How many of the times lay off the grid."""
 
-    @cached_property
+    @property
     def length(self) -> int:
-        return int(self.positions[-1] - self.positions[0]) + 1
+        return self.positions.item(-1) - self.positions.item(0) + 1
 
 
 @dataclass(frozen=True)
@@ -199,7 +198,7 @@ class PanelGrids:
             # Events are summed into the same steps for all, however few a series has.
             in_steps = self.axis.frequency and (self.axis.adds_up or len(times) < 3)
             return shared if in_steps else self._own(times)
-        if len(times) < 3 or len(times) >= NEARLY_ALL * (positions[-1] - positions[0] + 1):
+        if len(times) < 3 or len(times) >= NEARLY_ALL * shared.length:
             return shared
         own = self._own(times)
         # A few scattered dates often fit some coarser step by chance, but seldom fill it.

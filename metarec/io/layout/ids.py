@@ -81,7 +81,7 @@ def group_rows(frame: pd.DataFrame, keys: list[str]) -> Groups:
 def _labels(column: pd.Series) -> tuple[Integers, list[str]]:
     """Each row's index into the column's names. Those that differ only in stray spaces are one."""
     codes, distinct = _factorize(column)
-    names = [unicodedata.normalize("NFC", as_text(value)) or BLANK for value in distinct]
+    names = [unicodedata.normalize("NFC", as_text(value)) or BLANK for value in distinct.tolist()]
     if len(set(names)) == len(names):
         return codes, names
     merged, unique = pd.factorize(np.array(names, object))
