@@ -9,6 +9,7 @@ are kept in WORK, so a new run carries on, and runs of other --parts can go side
 import argparse
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +47,9 @@ def measure(
         folds = Folds.of(
             everyone, np.array([list(map(len, past)) for past in pasts]), horizon, "mase"
         )
-        ours = [tuned.forecast, *(tuned.model.forecast(past, level=None) for past in pasts[1:])]
+        # These series carry their covariates, so there are no columns to name.
+        model = replace(tuned.model, _keywords={**tuned.model._keywords, "exog": None})
+        ours = [tuned.forecast, *(model.forecast(past, level=None) for past in pasts[1:])]
         plain = [metarec.forecast(past, horizon, None) for past in pasts]
         tables = (
             np.reshape([one.forecast for one in own], folds.truth.shape) for own in (ours, plain)

@@ -1,5 +1,7 @@
 """`Forecaster`: `forecast` by scikit-learn's conventions."""
 
+from __future__ import annotations
+
 from copy import deepcopy
 from dataclasses import replace
 from os import PathLike

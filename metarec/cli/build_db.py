@@ -42,7 +42,9 @@ EXIT_SECONDS = 0.3
     metavar="N",
     help="Add N simulated series for each observed one.",
 )
-@click.option("--only", cls=Several, metavar="FAMILY...", help="The slow families to run.")
+@click.option(
+    "--only", cls=Several, metavar="FAMILY...", help="The library families to run, or none."
+)
 @click.option("--jobs", type=int, metavar="N", help="Processes to use.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster: tcp://HOST:PORT.")
 @click.option("--seed", type=int, default=0, metavar="N", help="Other seeds draw other windows.")
@@ -70,7 +72,7 @@ def command(
         built = build_db(
             list(paths) or None,
             budget=budget,
-            only=only or None,
+            only=[] if only == ("none",) else only or None,
             progress=progress,
             **options,
             **reading,

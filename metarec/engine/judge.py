@@ -42,11 +42,13 @@ def judge(rankings: Rankings, fits: Fits, options: Options) -> Rankings:
     # Where the rules gave way to `only`, a wanted candidate is not among the usable ones.
     predicted = np.minimum(rankings.usable, rankings.predicted)
     found = Gaps.of(predicted, backtested, growths, recommender.index)
-    final = np.where(wanted, calibration.apply(found, recommender.index), np.float32("inf"))
+    judged = calibration.apply(found, recommender.index)
+    final, lowest = np.where(wanted, judged, np.float32("inf")), judged.min(axis=1)
     choice = break_ties(batch, final, found.backtested, options)
     choice = without_idle_steps(choice, final, width, fits, batch, options)
     by_simplicity = choice != final.argmin(axis=1)
-    return replace(rankings, final=with_first(final, choice), by_simplicity=by_simplicity)
+    final = with_first(final, choice)
+    return replace(rankings, final=final, lowest=lowest, by_simplicity=by_simplicity)
 
 
 def _with_fits(

@@ -50,6 +50,8 @@ class Ranking:
     """Logs of predicted relative losses, and infinity for what cannot be used."""
     final: Array
     """Those that users see, with infinity also outside the families asked for."""
+    lowest: float
+    """The best of those, had all families been asked for."""
     by_simplicity: bool
     """Whether the first owes its place to being the simplest of several that are tied."""
     ruled_out: NDArray[np.int8]
@@ -85,13 +87,14 @@ class Rankings:
     notices: list[tuple[Notice, ...]]
     final: Array
     """The same again, until `judge` has been over them."""
+    lowest: Array
     by_simplicity: Mask
 
     def __getitem__(self, row: int) -> Ranking:
         window, size = self.batch.windows[row], int(self.batch.group_sizes[row])
-        arrays = self.usable[row], self.final[row], self.by_simplicity[row], self.ruled_out[row]
+        own = self.usable[row], self.final[row], self.lowest[row], self.by_simplicity[row]
         features = self.features.take(slice(row, row + 1))
-        return Ranking(window, size, features, *arrays, self.notices[row])
+        return Ranking(window, size, features, *own, self.ruled_out[row], self.notices[row])
 
     def __iter__(self) -> Iterator[Ranking]:
         return map(self.__getitem__, range(len(self.batch)))
@@ -122,8 +125,8 @@ def rank(batch: Batch, fast: FastResults, options: Options) -> Rankings:
         notices[row] += (_not_here(family),)
     for row in np.flatnonzero(~np.isfinite(wanted).any(axis=1)).tolist():
         notices[row] += (nothing_applies(options),)
-    untied = np.zeros(len(batch), bool)
-    return Rankings(batch, fast, features, usable, wanted, ruled_out, notices, wanted, untied)
+    unjudged = wanted, usable.min(axis=1), np.zeros(len(batch), bool)
+    return Rankings(batch, fast, features, usable, wanted, ruled_out, notices, *unjudged)
 
 
 def best_first(predicted: Array) -> list[int]:

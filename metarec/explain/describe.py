@@ -7,7 +7,7 @@ import numpy as np
 from metarec.series.series import Array
 from metarec.series.window import Trait, Window
 
-STRONG, CLEAR = 0.65, 0.3
+STRONG, CLEAR, FAINT = 0.65, 0.3, 0.05
 """Shares of the variance that a trend or a season accounts for."""
 SMOOTH, STICKY = 0.1, 0.6
 """Noise as a share of the whole spread, and the autocorrelation of values that wander."""
@@ -41,7 +41,7 @@ def describe(window: Window) -> Description:
     zeros = np.mean(window.history == 0)
     return Description(
         _trend(1 - _share(off_line, values), slope * window.unit),
-        _season(strength, period),
+        _season(strength, period, len(values)),
         f"{zeros:.0%} zeros" if Trait.SPARSE in window.traits else _noise(off_line, window.history),
     )
 
@@ -56,9 +56,11 @@ def _trend(strength: float, slope: float) -> str:
     return f"a {'strong ' * bool(strength > STRONG)}{'rising' if slope > 0 else 'falling'} trend"
 
 
-def _season(strength: float, period: int) -> str:
+def _season(strength: float, period: int, length: int) -> str:
     if strength < CLEAR:
-        return "no clear season"
+        # Many cycles can show a pattern that noise hides in each.
+        certain = strength > max(FAINT, (5 * period + 10) / length)
+        return f"a weak seasonality of period {period}" if certain else "no clear season"
     return f"a {'strong' if strength > STRONG else 'moderate'} seasonality of period {period}"
 
 

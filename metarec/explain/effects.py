@@ -1,39 +1,134 @@
 """Which covariates and calendar effects matter in a window, and by how much."""
 
-import numpy as np
+from collections.abc import Iterator
+from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
+
+from metarec.explain.describe import in_words
+from metarec.io.text import safe_text
+from metarec.models.effect_terms import HOLIDAY, MONTH_DAY
 from metarec.models.effects import EffectRegression
+from metarec.series.covariates import HOLIDAYS
+from metarec.series.series import Array, Mask
 from metarec.series.window import Trait, Window
 
 WORTH_SAYING = 0.4
 """The least range of an effect, in multiples of MASE's denominator."""
+MOST_NAMED = 5
+"""Of a covariate's categories, or of the holidays."""
+
+Occasions = dict[str, Mask]
+"""The steps that each phrase, such as "on Labor Day", speaks of."""
+
+
+@dataclass(frozen=True)
+class _Effect:
+    """Of one cause, over the latest steps of a window's past and its horizon."""
+
+    values: Array
+    """In logs or in the window's unit, and 0 at their median."""
+    in_logs: bool
+    window: Window
+
+    def in_unit(self, values: Array) -> Array:
+        """At the series' recent level, as it would be without this cause."""
+        if not self.in_logs:
+            return values
+        count = min(max(self.window.season, 8), len(self.window.history))
+        recent = self.values[: -self.window.horizon][-count:]
+        return (self.window.history[-count:] / np.exp(recent)).mean() * np.expm1(values)
+
+    def on(self, occasions: Occasions, usual: Mask | None = None) -> str:
+        """The largest of its effects on these, against the `usual` steps."""
+        base = 0 if usual is None else self.values[usual].mean()
+        sizes = {name: self.values[at].mean() - base for name, at in occasions.items() if at.any()}
+        largest = sorted(sizes, key=lambda name: -abs(sizes[name]))[:MOST_NAMED]
+        shown = [name for name in largest if abs(sizes[name]) >= abs(sizes[largest[0]]) / 10]
+        return in_words([f"{self._amount(sizes[name])} {name}" for name in shown] or ["slight"])
+
+    def _amount(self, size: float) -> str:
+        text = _rounded(float(self.in_unit(np.array(size))) * self.window.unit, "+")
+        return f"{text} ({np.expm1(size):+.0%})" if self.in_logs else text
 
 
 def effect_sentences(window: Window) -> list[str]:
-    """In the series' own unit, against each cause's usual value, the largest effect first."""
+    """In the series' own unit, the largest effect first."""
     if not window.traits & {Trait.DATED, Trait.COVARIATES}:
         return []
+    effects = {
+        cause: effect
+        for cause, effect in sorted(_effects(window), key=lambda pair: -pair[1].values.std())
+        if np.ptp(effect.in_unit(effect.values)) > WORTH_SAYING * window.scales[0]
+    }
+    sentences = [_sentence(cause, effect) for cause, effect in effects.items()]
+    if idle := [name for name in dict.fromkeys(_known_names(window)) if name not in effects]:
+        sentences.append(f"No clear effect was found of {', '.join(idle)}.")
+    return list(map(safe_text, sentences))
+
+
+def _known_names(window: Window) -> tuple[str, ...]:
+    given = window.covariates
+    return given.names[: given.known.shape[1]] if given else ()
+
+
+def _effects(window: Window) -> Iterator[tuple[str, _Effect]]:
     in_logs = Trait.POSITIVE in window.traits
     found = EffectRegression(window).fit(np.zeros(1, int), in_logs, covariates=True)
-    level, sizes = window.history[-max(window.season, 8) :].mean(), {}
-    for cause in dict.fromkeys(found.causes):
-        own = np.array(found.causes) == cause
-        effect = found.coefficients[0, own] @ found.columns[own]
-        effect -= np.median(effect[: -window.horizon])
-        effect = level * np.expm1(effect) if in_logs else effect
-        if np.ptp(effect) > WORTH_SAYING * window.scales[0]:
-            sizes[cause] = effect * window.unit
-    sentences = [
-        f"The effect of {cause} ranges from {_signed(effect.min())} to {_signed(effect.max())} a "
-        f"step, and averages {_signed(effect[-window.horizon :].mean())} over the horizon."
-        for cause, effect in sorted(sizes.items(), key=lambda pair: -pair[1].std())
-    ]
-    given = window.covariates
-    known = dict.fromkeys(given.names[: given.known.shape[1]] if given else ())
-    if idle := [name for name in known if name not in sizes]:
-        sentences.append(f"No clear effect was found of {', '.join(idle)}.")
-    return sentences
+    # A country's holidays and the widely kept ones share days, so only their sum means anything.
+    merged = {HOLIDAY: HOLIDAYS} if HOLIDAYS in _known_names(window) else {}
+    causes = np.array([merged.get(cause, cause) for cause in found.causes])
+    for cause in dict.fromkeys(causes.tolist()):
+        values = found.coefficients[0, causes == cause] @ found.columns[causes == cause]
+        yield cause, _Effect(values - np.median(values[: -window.horizon]), in_logs, window)
 
 
-def _signed(value: float) -> str:
-    return f"{float(f'{value:.3g}'):+,.12g}" if abs(value) > 1e-12 else "0"
+def _sentence(cause: str, effect: _Effect) -> str:
+    given, length = effect.window.covariates, len(effect.values)
+    own = [at for at, name in enumerate(_known_names(effect.window)) if name == cause]
+    if given is None or not own:
+        return f"The effect of {cause} is {effect.on(_extreme_dates(cause, effect))}."
+    columns = {given.labels[at]: given.known[-length:, at] for at in own}
+    if cause == HOLIDAYS:
+        daily = effect.window.kind in ("daily", "hourly", "subhourly")
+        days = {
+            f"{'on' if daily else 'with'} {name}": on > 0 for name, on in columns.items() if name
+        }
+        return f"The effect of {cause} is {effect.on(days)}."
+    occasions = (
+        _usual_and_extremes(columns[""])
+        if "" in columns
+        else {f'"{name}"': on > 0 for name, on in columns.items() if on.any()}
+    )
+    (name, usual), *others = occasions.items()
+    sizes = effect.on({f"at {value}": steps for value, steps in others}, usual)
+    return f"The effect of {cause} is {sizes}, compared with {name}."
+
+
+def _usual_and_extremes(values: Array) -> Occasions:
+    """The tenth nearest to the median, and the outer fifth on either side of it."""
+    middle = np.quantile(values, 0.5, method="lower")
+    distances, found = np.abs(values - middle), {}
+    for side in (values < middle, values > middle):
+        if side.any():
+            outer = side & (distances >= np.quantile(distances[side], 0.8))
+            found[np.quantile(values[outer], 0.5, method="lower")] = outer
+    found = {middle: distances <= np.quantile(distances, 0.1)} | found
+    digits = next((n for n in range(3, 17) if len({f"{x:.{n}g}" for x in found}) == len(found)), 17)
+    return {_rounded(value, digits=digits): steps for value, steps in found.items()}
+
+
+def _extreme_dates(cause: str, effect: _Effect) -> Occasions:
+    assert effect.window.dates is not None
+    dates, steps = effect.window.dates[-len(effect.values) :], np.arange(len(effect.values))
+    found = {}
+    for at in (effect.values.argmin(), effect.values.argmax()):
+        day = pd.Timestamp(dates[at])
+        name = f"day {day.day}" if cause == MONTH_DAY else f"{day.day} {day.month_name()}"
+        found[f"{'on' if effect.window.kind == 'daily' else 'near'} {name}"] = steps == at
+    return found
+
+
+def _rounded(value: float, sign: str = "", digits: int = 3) -> str:
+    return f"{float(f'{value:.{digits}g}'):{sign},.15g}"

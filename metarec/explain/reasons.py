@@ -40,6 +40,10 @@ SET_ASIDE = {
 }
 SIMPLEST = "It is the simplest of the models whose predicted losses are too close to tell apart."
 NEAREST = "Its forecast lies close to the blend of the best models, which sets the final order."
+FITTED = (
+    "The leading library models were fitted once, and one whose forecast lies closer to the blend "
+    "of the fast models moved up."
+)
 WORTH_SAYING, MOST_REASONS = 0.005, 3
 NEAR_TIE = 0.01
 UNUSUAL = (
@@ -81,13 +85,18 @@ def explain(ranking: Ranking, options: Options) -> Explanation:
     alternatives = leaders if leaders.any() else rivals
     attribution = attribute(predict, recommender.scaler, ranking.features, column, alternatives)
     loss = float(np.exp(ranking.final[column]))
-    sentences.append(_reasons(loss, attribution, _group_names(ranking)))
-    backtested = np.flatnonzero(ranking.features.backtested[0])
+    backtested, names = np.flatnonzero(ranking.features.backtested[0]), _group_names(ranking)
+    if column not in backtested:
+        names = names | {Group.BACKTESTS: "the pattern of the fast models' backtests"}
+    sentences.append(_reasons(loss, attribution, names))
+    if options.fit and recommender.index.in_library[column]:
+        sentences.append(FITTED)
     if ranking.by_simplicity:
         sentences.append(SIMPLEST)
     elif recommender.calibration and options.learner == AUTO and column in backtested:
         sentences.append(NEAREST)
     sentences += [_backtests(ranking, options), *runner_up, *_library(ranking, options)]
+    sentences += _cost_of_only(ranking, options)
     sentences += effect_sentences(ranking.window) if ranking.group_size == 1 else []
     if pca_map.is_unusual(recommender.pca_map, ranking.features)[0]:
         sentences.append(UNUSUAL)
@@ -130,9 +139,9 @@ def _reasons(loss: float, attribution: Attribution, names: dict[Group, str]) -> 
         text = f"What favours it over other families here: {', then '.join(helped)}."
     if effects[-1][1] <= -max(WORTH_SAYING, effects[0][1] / 4):
         text += f" What counts against it: {names[effects[-1][0]]}."
-    amount = f"{abs(loss - 1):.0%} {'less' if loss < 1 else 'more'} than"
-    amount = "as much as" if amount.startswith("0%") else amount
-    return f"{text} The learner expects it to err {amount} the median model."
+    amount = f"{abs(loss - 1):.0%} {'below' if loss < 1 else 'above'}"
+    amount = "level with" if amount.startswith("0%") else amount
+    return f"{text} Its predicted error is {amount} that of the median model."
 
 
 def _library(ranking: Ranking, options: Options) -> list[str]:
@@ -141,8 +150,16 @@ def _library(ranking: Ranking, options: Options) -> list[str]:
     if own is None or own == best:
         return []
     behind = np.expm1(ranking.final[own] - ranking.final[best])
+    return [f"The best library model is {options.candidate(own)}, {behind:.1%} behind."]
+
+
+def _cost_of_only(ranking: Ranking, options: Options) -> list[str]:
+    behind = np.expm1(ranking.final[ranking.order[0]] - ranking.lowest)
+    if options.only is None or not behind >= NEAR_TIE:
+        return []
     return [
-        f"The best library model is {options.candidate(own)}, expected to err {behind:.1%} more."
+        f"Its predicted error is {behind:.1%} above that of the best model of any family. "
+        "Backtest both to see the cost on this series."
     ]
 
 
@@ -154,8 +171,8 @@ def _backtests(ranking: Ranking, options: Options) -> str:
     against = f", against {error:.2f} for {baseline.replace('_', ' ')}" if error >= 0 else ""
     if column >= len(errors) or np.isnan(errors[column]):
         return (
-            "It was not backtested on this series. The best model that was had a MASE of "
-            f"{np.nanmin(errors):.2f} there{against}."
+            "It was not backtested on this series. The lowest MASE in the backtests was "
+            f"{np.nanmin(errors):.2f}, for {names[int(np.nanargmin(errors))]}{against}."
         )
     better, count = (errors < errors[column] - rules.EXACT).sum(), np.isfinite(errors).sum()
     return (

@@ -10,6 +10,7 @@ from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.options import Column
 from metarec.io.table import find_column
+from metarec.series.covariates import resting_value
 from metarec.series.series import Array, Covariate, Integers, Series
 
 
@@ -37,9 +38,11 @@ def with_covariates(dataset: Dataset, columns: Sequence[Column], holidays: str |
             taken=taken,
         )
     whole = [as_covariate(name, dataset.others.columns[name]) for name in dict.fromkeys(names)]
+    planned = [_has_future(one, dataset) for one in whole]
 
     def own(series: Series) -> Series:
-        found = (_on_grid(one, len(series), *dataset.others.places[series.id]) for one in whole)
+        pairs = zip(whole, planned, strict=True)
+        found = (_on_grid(*pair, len(series), *dataset.others.places[series.id]) for pair in pairs)
         return replace(series, covariates=tuple(found), holidays=holidays)
 
     return replace(dataset, series=tuple(map(own, dataset.series)))
@@ -53,8 +56,16 @@ def as_covariate(name: str, column: np.ndarray) -> Covariate:
     return Covariate(name, np.where(codes < 0, np.nan, codes), tuple(map(str, categories)))
 
 
-def _on_grid(column: Covariate, length: int, rows: Integers, positions: Integers) -> Covariate:
-    """Rows in one step give their mean, or their last category."""
+def _has_future(column: Covariate, dataset: Dataset) -> bool:
+    """For any series."""
+    places = ((len(one), *dataset.others.places[one.id]) for one in dataset.series)
+    return any(np.isfinite(column.values[rows[at >= length]]).any() for length, rows, at in places)
+
+
+def _on_grid(
+    column: Covariate, planned: bool, length: int, rows: Integers, positions: Integers
+) -> Covariate:
+    """Rows in one step give their mean, or their last category. A `planned` column has a future."""
     given = column.values[rows]
     known = (positions >= 0) & ~np.isnan(given)
     given, at, size = given[known], positions[known], max(length, int(positions.max()) + 1)
@@ -65,4 +76,6 @@ def _on_grid(column: Covariate, length: int, rows: Integers, positions: Integers
     values: Array = np.bincount(at, given, size) / np.where(counts > 0, counts, np.nan)
     if column.categories:
         values[at] = given
+    if planned and np.isnan(values[-1]) and resting_value(values[:length]) is not None:
+        return replace(column, values=values)  # the last rows of a plan are blank like any others
     return replace(column, values=values[: max(length, int(at.max()) + 1)])

@@ -119,10 +119,11 @@ def _positions(series: Series, given: Columns, rows: Integers) -> Integers:
     calendar, times = series.calendar, given.times[rows]
     if not given.time_names or given.axis.dated != (calendar.start is not None):
         return np.full(len(rows), -1)
+    stop = len(series) + max(2 * len(rows), len(series)) + 1  # a plan may list only some steps
     if calendar.start is None:
-        grid = np.asarray(calendar.stamps(0, len(series) + 2 * len(rows) + 1))
+        grid = np.asarray(calendar.stamps(0, stop))
     else:
-        grid = calendar.instants(0, len(series) + 2 * len(rows) + 1).astype(np.int64)
+        grid = calendar.instants(0, stop).astype(np.int64)
     nearest = ((grid[1:] - grid[:-1]) // 2 + grid[:-1]).searchsorted(times)
     return np.where((times >= grid[0]) & (times <= grid[-1]), nearest, -1)
 

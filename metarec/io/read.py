@@ -1,5 +1,7 @@
 """The one way in: whatever the user has, to a Dataset."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from dataclasses import replace

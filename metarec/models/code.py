@@ -56,7 +56,8 @@ def to_code(
     write = next((f.to_code for f in families() if f.name == candidate.family), None)
     changes = candidate.representation.changes
     if write is None or not all(change in _CHANGES for change in changes):
-        return _metarec_call(candidate, horizon, seasons)
+        season = list(seasons) if len(seasons) > 1 else (*seasons, 1)[0]
+        return metarec_call(candidate, horizon, season=str(season))
 
     imports, definitions, fit = _sections(write(candidate, horizon, seasons, frequency))
     before = "".join(_CHANGES[change][0] for change in changes).format(
@@ -65,15 +66,16 @@ def to_code(
         size=max((*seasons[:1], 2)),
     )
     after = "".join(_CHANGES[change][1] for change in reversed(changes))
-    annotations = "from __future__ import annotations\n\n" if definitions else ""
+    annotations = "from __future__ import annotations\n\n" if _is_annotated(definitions) else ""
     return (
         f"# {candidate}, for values `y` with no gaps or outliers\n"
         f"{annotations}import numpy as np\n{imports}\n{definitions}"
         f"values = np.asarray(y, dtype=float)[-{max(look_back(seasons, horizon), length)}:]\n"
+        "# Scale to a mean size of 1, and flip a series that is mostly negative.\n"
         "mirrored = np.sign(values).sum() + 0.5 * np.sign(values[-1]) < 0\n"
         "unit = (-1 if mirrored else 1) * (np.abs(values).mean() or 1.0)\n"
         f"values = np.round(values / unit, {DIGITS})\n"
-        "floor = 0.0 if values.min() >= 0 else -np.inf\n"
+        "floor = 0.0 if values.min() >= 0 else -np.inf  # it stays on its side of zero\n"
         f"{before}\n{fit}\n{after}"
         "forecast = np.maximum(forecast, floor) * unit\n"
     )
@@ -94,10 +96,18 @@ def _sections(code: str) -> tuple[str, str, str]:
     return imports and f"{imports}\n", definitions and f"{definitions}\n\n\n", f"{rest}\n"
 
 
-def _metarec_call(candidate: Candidate, horizon: int, seasons: tuple[int, ...]) -> str:
-    season = list(seasons) if len(seasons) > 1 else (*seasons, 1)[0]
+def _is_annotated(code: str) -> bool:
+    """Outside the bodies of its functions, where Python would evaluate the annotations."""
+    tree = ast.parse(code)
+    nodes = [*tree.body, *(one for one in ast.walk(tree) if not isinstance(one, ast.AnnAssign))]
+    return any(getattr(one, "annotation", None) or getattr(one, "returns", None) for one in nodes)
+
+
+def metarec_call(candidate: Candidate, horizon: int, **keywords: str) -> str:
+    """The same through `metarec.forecast`. The values of further `keywords` are source code."""
+    given = "".join(f"{name}={value}, " for name, value in keywords.items())
     return (
         "import metarec\n\n"
-        f'table = metarec.forecast(y, horizon={horizon}, season={season}, model="{candidate}")\n'
+        f'table = metarec.forecast(y, horizon={horizon}, {given}model="{candidate}")\n'
         'forecast = table["forecast"].to_numpy()\n'
     )

@@ -1,5 +1,7 @@
 """`metarec.build_db`: from files or frames to a meta-database."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

@@ -34,6 +34,7 @@ HELD_OUT_SHARE = 0.2
 """Half of these series tune and calibrate the learners, and the other half give the results."""
 LATER_SHARE, FEWEST_TESTED = 0.25, 100
 """Adapting also holds out this share of each series' windows: the latest."""
+NOTICEABLE = 0.01
 MOST_WINDOWS = 100_000
 """Training on these takes just under 4 GB."""
 BLEND = "auto, blended"
@@ -237,7 +238,10 @@ def _results(
         f"{abs(change):.1%} {'lower' if change < 0 else 'higher'} than {what}."
     )
     if base is not None:
-        summary += " Adapting helped." if change < 0 else " Adapting did not help."
+        verdict = "helped" if change < 0 else "did not help"
+        summary += (
+            f" Adapting {verdict if abs(change) >= NOTICEABLE else 'made little difference'}."
+        )
     elif change >= 0:
         summary += " The database may be too small: build a larger one, or adapt the shipped one."
     return results, summary

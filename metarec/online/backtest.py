@@ -1,5 +1,7 @@
 """`backtest`: how metarec would have done on the user's own data, against seasonal naive."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -78,8 +80,8 @@ class Backtest:
         return {name: float(value) for name, value in with_ratio(means).iloc[0].items()}
 
     def plot(
-        self, *, series: object = None, history: int | None = None, ax: "Axes | None" = None
-    ) -> "Figure":
+        self, *, series: object = None, history: int | None = None, ax: Axes | None = None
+    ) -> Figure:
         """Draw each cut-off's forecast over what really happened.
 
         Args:

@@ -1,5 +1,7 @@
 """What every public call does first: gather its keywords, and read its data."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from inspect import signature
@@ -17,6 +19,7 @@ from metarec.io.options import Data, ReadOptions
 from metarec.io.read import load
 from metarec.io.spans import without_spans
 from metarec.models.candidate import Candidate
+from metarec.models.tags import Tag
 from metarec.notices import Notice
 from metarec.series.series import Array, Series
 from metarec.series.window import Window
@@ -72,6 +75,7 @@ class Model:
     _horizon: int
     _seasons: tuple[int, ...] | None
     """Those that the user gave."""
+    _options: Options
 
     @property
     def name(self) -> str:
@@ -122,10 +126,24 @@ class Model:
         return answer.forecast.values[:, 0]
 
     def to_code(self) -> str:
-        """Python that reads a variable `y` and sets `forecast`, in the model's own library."""
-        from metarec.models.code import to_code
+        """Python that reads a variable `y` and sets `forecast`, in the model's own library.
+
+        A model that uses covariates is called through metarec, with `y` and `future` as the data
+        and the covariates' future that it was chosen on.
+        """
+        from metarec.models.code import metarec_call, to_code
 
         window = self._window
+        if window.covariates is not None and Tag.COVARIATES in self._candidate.tags:
+            return metarec_call(self._candidate, self._horizon, **_data_keywords(self._options))
         return to_code(
             self._candidate, self._horizon, window.seasons, window.frequency, len(window.history)
         )
+
+
+def _data_keywords(options: Options) -> dict[str, str]:
+    """As source code, what was said about the data."""
+    given = vars(replace(options.reading, future=None)) | {"holidays": options.holidays}
+    usual = vars(ReadOptions())
+    said = {name: repr(value) for name, value in given.items() if value != usual.get(name)}
+    return said if options.reading.future is None else said | {"future": "future"}

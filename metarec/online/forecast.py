@@ -1,5 +1,7 @@
 """`forecast`: the recommended models' forecasts with intervals, for one series or many."""
 
+from __future__ import annotations
+
 import pandas as pd
 
 from metarec.engine.options import (

@@ -1,5 +1,7 @@
 """`recommend` and `recommend_many`: the models for one series, for many, or for each window."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -57,7 +59,13 @@ class Recommendation:
     @cached_property
     def model(self) -> Model:
         best, seasons = self._ranking.order[0], self._cutoff.columns[0].seasons
-        return Model(self._options.candidate(best), self._ranking.window, self.horizon, seasons)
+        return Model(
+            self._options.candidate(best),
+            self._ranking.window,
+            self.horizon,
+            seasons,
+            self._options,
+        )
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
@@ -68,7 +76,7 @@ class Recommendation:
         """What the series is like, what moved the learner, the backtests, and the runner-up."""
         return _explained(self._ranking, self._options)
 
-    def plot(self, *, history: int | None = None, ax: "Axes | None" = None) -> "Figure":
+    def plot(self, *, history: int | None = None, ax: Axes | None = None) -> Figure:
         """Draw the series, and the chosen model's forecast with its intervals.
 
         Args:

@@ -1,5 +1,7 @@
 """A model per window, as values arrive."""
 
+from __future__ import annotations
+
 import json
 import math
 from dataclasses import replace
@@ -121,7 +123,7 @@ class Stream:
             draft.write_text(json.dumps(state), encoding="utf-8")
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> "Stream":
+    def load(cls, path: str | PathLike[str]) -> Stream:
         """Reopen a saved stream.
 
         Args:

@@ -1,5 +1,7 @@
 """`write_report`: from series to one page that needs no script, no network and no other file."""
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence

@@ -20,9 +20,12 @@ _COPY = (
     "out of {--exog}, unless it is really known in advance."
 )
 _PAST = (
-    "The covariate {name:names} is known for {ahead} of the {horizon} steps ahead, so it is used "
-    "through its lags. If its future is known, give {--future}, or last rows without a target."
+    "The covariate {name:names} is known for {ahead} of the {horizon} steps ahead, so only its "
+    "past is used. If its future is known, give all of it, in {--future} or in last rows without "
+    "a target."
 )
+_GAPS = "The covariate {name:names} has no value for {missing} of the {horizon} steps ahead, so it "
+_REPEATED, _RESTING = "keeps the value before them.", "takes its usual one there, {usual}."
 _NEW = "The covariate {name:names} has new categories ahead ({unseen:names}), which get no effect."
 
 
@@ -36,6 +39,8 @@ class Regressors:
     """(time, j), those that are known only as far as the series itself."""
     names: tuple[str, ...] = ()
     """The covariate behind each known column, and then behind each past one."""
+    labels: tuple[str, ...] = ()
+    """The category or the holiday that each known column marks, or ""."""
 
     @property
     def vary(self) -> bool:
@@ -46,18 +51,23 @@ class Regressors:
 
 def regressors(series: Series, first: int, end: int, horizon: int) -> Regressors:
     """For the values from `first` to before `end`, and the horizon after them."""
-    known: list[tuple[str, Array]] = [("", np.empty((end + horizon - first, 0)))]
-    past: list[tuple[str, Array]] = [("", np.empty((end - first, 0)))]
-    for covariate in series.covariates:
-        if steps_ahead(series, covariate) >= horizon:
-            known.append((covariate.name, _encoded(covariate, first, end + horizon)))
+    known: list[Array] = [np.empty((end + horizon - first, 0))]
+    past: list[Array] = [np.empty((end - first, 0))]
+    names, past_names, labels = list[str](), list[str](), list[str]()
+    for one in series.covariates:
+        if is_known(series, one, end, horizon):
+            columns, own = _encoded(one, _with_future(series, one, end, horizon)[first:])
+            known.append(columns)
+            names, labels = names + [one.name] * len(own), labels + own
         else:
-            past.append((covariate.name, _encoded(covariate, first, end)))
+            past.append(_encoded(one, one.values[first:end])[0])
+            past_names += [one.name] * past[-1].shape[1]
     if series.holidays and (dates := series.calendar.wall_clock(first, end + horizon)) is not None:
-        known.append((HOLIDAYS, holiday_columns(series.holidays, dates)))
-    names = tuple(name for name, columns in known + past for _ in range(columns.shape[1]))
-    tables = [np.hstack([own for _, own in part]) for part in (known, past)]
-    return Regressors(tables[0], tables[1], names)
+        known.append(holiday_columns(series.holidays, dates))
+        days = _holidays_around(series.holidays, dates)
+        names += [HOLIDAYS] * known[-1].shape[1]
+        labels += [name * (shift == 0) for name in days for shift in NEIGHBOURS]
+    return Regressors(np.hstack(known), np.hstack(past), (*names, *past_names), tuple(labels))
 
 
 def steps_ahead(series: Series, covariate: Covariate) -> int:
@@ -65,23 +75,64 @@ def steps_ahead(series: Series, covariate: Covariate) -> int:
     return len(covariate.values) - len(series)
 
 
+def is_known(series: Series, covariate: Covariate, end: int, horizon: int) -> bool:
+    """Whether enough of its future is given to fill in the rest."""
+    ahead = steps_ahead(series, covariate)
+    return 2 * ahead >= horizon or (ahead > 0 and resting_value(covariate.values[:end]) is not None)
+
+
+def resting_value(past: Array) -> float | None:
+    """The value that a covariate mostly has and comes back to, like a regular price."""
+    past = past[np.isfinite(past)]
+    if not len(past):
+        return None
+    rests = past == (middle := np.partition(past, len(past) // 2)[len(past) // 2])
+    return float(middle) if rests.mean() > 0.5 and (rests[1:] > rests[:-1]).sum() > 1 else None
+
+
+def _given_future(series: Series, covariate: Covariate, end: int, horizon: int) -> Array:
+    """(horizon,), with gaps. An earlier cut-off knows no further ahead than the last one."""
+    given = covariate.values[end : end + min(horizon, steps_ahead(series, covariate))]
+    return np.append(given, np.full(horizon - len(given), np.nan))
+
+
+def _with_future(series: Series, covariate: Covariate, end: int, horizon: int) -> Array:
+    """(end + horizon,). A plan often lists only its events, so a gap ahead is a step at rest."""
+    past, later = covariate.values[:end], _given_future(series, covariate, end, horizon)
+    values = np.append(past, later)
+    if np.isnan(later).any():
+        rest = resting_value(past)
+        values[end:] = _carried_on(values)[end:] if rest is None else np.nan_to_num(later, nan=rest)
+    return values
+
+
 def covariate_notices(series: Series, end: int, horizon: int) -> list[Notice]:
     """What keeps a covariate from helping the forecast from before `end`."""
     notices, target = [], series.values[:end]
     for one in series.covariates:
         past, ahead = one.values[:end], steps_ahead(series, one)
-        both, later = np.isfinite(past) & np.isfinite(target), one.values[end : end + horizon]
+        both = np.isfinite(past) & np.isfinite(target)
+        later = _given_future(series, one, end, horizon)
         fields = {"name": one.name, "ahead": ahead, "horizon": horizon}
         if not both.any() or np.ptp(past[both]) == 0:
             notices.append(Notice("constant_covariate", _CONSTANT, **fields))
         elif not one.categories and _is_copy(past[both], target[both]):
             notices.append(Notice("covariate_copies_target", _COPY, **fields))
-        elif ahead < horizon:
+        elif not is_known(series, one, end, horizon):
             notices.append(Notice("past_covariate", _PAST, **fields))
         elif one.categories and len(new := np.setdiff1d(later[np.isfinite(later)], past)):
             unseen = [one.categories[int(at)] for at in new]
             notices.append(Notice("new_category", _NEW, unseen=unseen, **fields))
+        elif missing := int(np.isnan(later).sum()):
+            notices.append(_about_gaps(one, resting_value(past), missing=missing, **fields))
     return notices
+
+
+def _about_gaps(covariate: Covariate, rest: float | None, **fields: object) -> Notice:
+    if rest is None:
+        return Notice("covariate_gaps", _GAPS + _REPEATED, **fields)
+    usual = covariate.categories[int(rest)] if covariate.categories else f"{rest:.10g}"
+    return Notice("covariate_at_rest", _GAPS + _RESTING, usual=usual, **fields)
 
 
 def _is_copy(first: Array, second: Array) -> bool:
@@ -96,16 +147,20 @@ def _is_copy(first: Array, second: Array) -> bool:
 def holiday_columns(country: str, dates: Dates) -> Array:
     """(dates, k): all holidays together and each by itself, with the steps around them."""
     days = dates.astype("datetime64[D]")
-    first, last = days[[0, -1]].astype("datetime64[Y]").astype(int) + 1970
-    named = list(public_holidays(country, int(first) - 1, int(last) + 1).values())
-    groups = [np.concatenate(named), *named] if named else []
     daily = len(days) < 2 or np.diff(days).min() <= DAY
     columns = [
         np.isin(days, group + shift * DAY) if daily else _counts(days, group, shift)
-        for group in groups
+        for group in _holidays_around(country, dates).values()
         for shift in NEIGHBOURS
     ]
     return np.array(columns, float).reshape(-1, len(days)).T
+
+
+def _holidays_around(country: str, dates: Dates) -> dict[str, Dates]:
+    """The days of each by name, after those of all together under ""."""
+    first, last = dates[[0, -1]].astype("datetime64[Y]").astype(int) + 1970
+    named = public_holidays(country, int(first) - 1, int(last) + 1)
+    return {"": np.concatenate(list(named.values()))} | named if named else {}
 
 
 def _counts(days: Dates, holidays: Dates, shift: int) -> Array:
@@ -116,13 +171,16 @@ def _counts(days: Dates, holidays: Dates, shift: int) -> Array:
     return np.bincount(steps[(steps >= 0) & (steps < len(days))], minlength=len(days)) * 1.0
 
 
-def _encoded(covariate: Covariate, first: int, stop: int) -> Array:
-    """(stop - first, k). A gap among numbers repeats the value before it."""
-    values = covariate.values[first:stop]
+def _encoded(covariate: Covariate, values: Array) -> tuple[Array, list[str]]:
+    """Some of its values as columns (time, k), and the category of each."""
+    if not covariate.categories:
+        return np.nan_to_num(_carried_on(values))[:, None], [""]
+    counts = np.bincount(values[np.isfinite(values)].astype(int), minlength=1)
+    commonest = np.argsort(-counts, kind="stable")[: min(MOST_CATEGORIES, (counts > 0).sum())]
+    return (values[:, None] == commonest) * 1.0, [covariate.categories[at] for at in commonest]
+
+
+def _carried_on(values: Array) -> Array:
+    """A gap repeats the value before it."""
     known = np.isfinite(values)
-    if covariate.categories:
-        counts = np.bincount(values[known].astype(int), minlength=1)
-        commonest = np.argsort(-counts, kind="stable")[: min(MOST_CATEGORIES, (counts > 0).sum())]
-        return (values[:, None] == commonest) * 1.0
-    latest = np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))
-    return values[latest, None] if known.any() else np.zeros((len(values), 1))
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]

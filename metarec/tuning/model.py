@@ -1,5 +1,7 @@
 """A tuned model: what the search settled on, to save and to apply to newer data."""
 
+from __future__ import annotations
+
 import json
 import math
 from collections.abc import Mapping, Sequence
@@ -111,7 +113,7 @@ class TunedModel:
     @classmethod
     def load(
         cls, path: str | PathLike[str], recommender: str | PathLike[str] | None = None
-    ) -> "TunedModel":
+    ) -> TunedModel:
         """Open a saved model.
 
         Args:

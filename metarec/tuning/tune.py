@@ -1,5 +1,7 @@
 """`tune`: search further than the recommender, within a budget."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike

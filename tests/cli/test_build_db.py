@@ -1,5 +1,6 @@
 import pytest
 
+import metadb
 from metadb.writer import Writer
 
 
@@ -29,3 +30,10 @@ def test_a_second_build_into_one_folder_is_refused(metarec_cli, tmp_path):
     with Writer(tmp_path / "db"):
         status, _, err = metarec_cli("build-db", tmp_path / "y.csv", "--output", tmp_path / "db")
     assert status == 2 and "Another build" in err
+
+
+def test_only_none_builds_the_fast_tier_alone(metarec_cli, tmp_path):
+    (tmp_path / "y.csv").write_text("y\n" + "3\n1\n4\n" * 3)
+    words = ["--output", tmp_path / "db", "--preset", "quick", "--only", "none", "--jobs", 1]
+    assert metarec_cli("build-db", tmp_path / "y.csv", *words)[0] == 0
+    assert set(metadb.Database.open(tmp_path / "db").candidates.tier) == {"fast"}

@@ -25,7 +25,7 @@ def compare(name, y, season=4):
     )
     code = to_code(candidate, HORIZON, window.seasons, window.frequency, len(window.history))
     variables = {"y": y.copy()}
-    exec(code, variables)
+    exec(f"above = True\n{code}", variables)  # it can be pasted below other lines
     expected = run(candidate, [window]).forecasts[0] * window.unit
     assert variables["forecast"] == pytest.approx(expected, rel=1e-4, abs=1e-6)
     assert np.array_equal(variables["y"], y)

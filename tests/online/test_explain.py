@@ -109,8 +109,23 @@ def test_the_shipped_learners_reasons_add_up_to_its_lead_over_the_other_families
 def test_the_runner_up_and_its_distance_are_those_of_the_ranking():
     learner = opinionated(("ses", None, np.log(1.5)), ("naive", None, np.log(1.2)))
     text = metarec.recommend(50 + NOISE, recommender=learner).explain()
-    assert "to err 33% less than the median model" in text
+    assert "error is 33% below that of the median model" in text
     assert "The runner-up is naive, 25.0% behind." in text
+
+
+def test_a_season_that_only_many_cycles_show_is_called_weak():
+    noise = np.random.default_rng(0).normal(50, 1, 1000)
+    weekly = noise + 0.6 * np.sin(2 * np.pi * np.arange(1000) / 7)
+    assert "a weak seasonality of period 7" in metarec.recommend(weekly, season=7).explain()
+    assert "no clear season" in metarec.recommend(noise, season=7).explain()
+
+
+def test_a_choice_among_some_families_says_what_it_costs():
+    series = monthly(100 + TIME + 20 * WAVE + NOISE)
+    losses = metarec.recommend(series).ranking.groupby("family").predicted_loss.min()
+    text = metarec.recommend(series, only="prophet").explain()
+    said = re.search(r"([\d.]+)% above that of the best model of any family", text)[1]
+    assert float(said) == pytest.approx(100 * (losses["prophet"] / losses.min() - 1), abs=0.1)
 
 
 def test_the_backtest_figure_is_a_mase():

@@ -1,6 +1,7 @@
 """What the user knows: covariates, their future, holidays, bounds and spans to ignore."""
 
 import io
+import re
 
 import holidays
 import numpy as np
@@ -67,6 +68,53 @@ def test_each_series_gets_its_own_future_and_one_without_is_named():
     frame = metarec.forecast(table.dropna(), HORIZON, id="store", future=future)
     assert all(miss(frame[frame.unique_id == name], shops[name][1]) < 0.06 for name in "ab")
     assert codes(frame) == ["no_future", "past_covariate"]
+
+
+PLANS = {
+    "blank but for the events": lambda plan: plan.assign(promo=plan.promo.where(plan.promo > 0)),
+    "rows only for the events": lambda plan: plan[plan.promo > 0],
+    "a row missing after one": lambda plan: plan.drop(plan.index[2]),
+    "a row short": lambda plan: plan[:-1],
+}
+
+
+@pytest.mark.parametrize("change", PLANS.values(), ids=PLANS)
+def test_a_step_that_a_plan_leaves_out_has_no_event(change):
+    table = shop()[0][["date", "promo", "sales"]]
+    plan = table.tail(HORIZON).drop(columns="sales").assign(promo=0)
+    plan.loc[plan.index[[1, 11]], "promo"] = 1
+    whole, part = (
+        metarec.forecast(table.dropna(), HORIZON, future=p) for p in (plan, change(plan))
+    )
+    assert part.forecast.to_list() == pytest.approx(whole.forecast.to_list(), rel=1e-4)
+    assert codes(whole) == [] and codes(part) == ["covariate_at_rest"]
+
+
+def test_a_plan_that_ends_in_blanks_still_sets_the_horizon():
+    table = shop()[0][["date", "promo", "sales"]]
+    table["promo"] = [*table.promo[:-HORIZON], 1, *[np.nan] * (HORIZON - 1)]
+    assert len(metarec.forecast(table, exog="promo")) == HORIZON
+
+
+def test_a_covariate_that_never_rests_keeps_its_last_value_through_a_short_plan():
+    table, _ = shop()
+    plan = table.tail(HORIZON)[["date", "price"]].assign(price=[8] * 9 + [12] * 5)
+    whole, part = (
+        metarec.forecast(table.dropna(), HORIZON, target="sales", future=p)
+        for p in (plan, plan[:10])
+    )
+    assert part.forecast.to_list() == pytest.approx(whole.forecast.to_list(), rel=1e-4)
+    assert "covariate_gaps" in codes(part)
+
+
+def test_a_backtest_knows_a_covariate_no_further_ahead_than_the_forecast_does():
+    table = shop()[0][["date", "promo", "sales"]][: 1 - HORIZON]
+    changed = table.assign(promo=table.promo.where(table.index < len(table) - 6, 1))
+    own, other = (
+        metarec.backtest(one, HORIZON, exog="promo", cutoffs=1).forecasts
+        for one in (table, changed)
+    )
+    assert own.forecast.to_list() == other.forecast.to_list()
 
 
 def test_a_future_that_does_not_follow_the_series_is_refused():
@@ -159,9 +207,31 @@ def test_an_explanation_gives_an_effect_in_the_series_units():
     table["sales"] = np.random.default_rng(0).normal(200, 2, len(table)) + 50 * table.promo
     table.loc[len(table) - HORIZON :, "sales"] = np.nan
     text = metarec.recommend(table, target="sales", exog=["promo", "temperature"]).explain()
-    size = text.partition("The effect of promo ranges from ")[2].partition(" to ")[2].split()[0]
-    assert float(size) == pytest.approx(50, rel=0.15)
+    size = re.search(r"The effect of promo is (\S+) \(\+25%\) at 1, compared with 0.", text)[1]
+    assert float(size) == pytest.approx(50, rel=0.05)
     assert "No clear effect was found of temperature." in text
+
+
+def test_an_explanation_names_the_prices_categories_and_holidays_that_matter():
+    table, _ = shop(days=1100)
+    table.loc[(table.date.dt.month == 10) & (table.date.dt.day == 3), "sales"] *= 0.3
+    text = metarec.recommend(table, exog=COVARIATES, holidays="DE").explain()
+    planted = {"at 8": 0.8**-1.5, "at 12": 1.2**-1.5, 'at "front"': 1.4, "on German Unity Day": 0.3}
+    for where, ratio in planted.items():
+        percent = re.search(rf"\(([+-]\d+)%\) {where}", text)[1]
+        assert 1 + int(percent) / 100 == pytest.approx(ratio, abs=0.06)
+    assert "compared with 10." in text and 'compared with "none".' in text
+    assert "effect of holidays" not in text
+
+
+@pytest.mark.parametrize("options", [{"only": "prophet", "exog": ["promo"]}, {"holidays": "US"}])
+def test_the_code_of_a_model_with_covariates_gives_its_forecast(options):
+    table, _ = shop()
+    y, future = table.dropna(), table.tail(HORIZON).drop(columns="sales")
+    options |= {"future": future, "target": "sales"}
+    names = {"y": y, "future": future}
+    exec(metarec.recommend(y, **options).model.to_code(), names)
+    assert names["forecast"] == pytest.approx(metarec.forecast(y, models=1, **options).forecast)
 
 
 def test_a_backtest_uses_the_covariates_at_each_cut_off():

@@ -18,8 +18,7 @@ def listing(function: Callable[..., Any]) -> str:
 
     def add(wrapped: Callable[..., Any]) -> None:
         plain = inspect.unwrap(wrapped)
-        source = inspect.getsource(plain)
-        source = source[source.index(f"def {plain.__name__}(") :]  # without our decorators
+        source = _plain_source(plain)
         for name in _names_used(source):
             value = plain.__globals__.get(name)
             if isinstance(value, int | float):
@@ -30,6 +29,21 @@ def listing(function: Callable[..., Any]) -> str:
 
     add(function)
     return "\n\n".join(["".join(constants.values()), *definitions.values()]).lstrip()
+
+
+def _plain_source(function: Callable[..., Any]) -> str:
+    """Without our decorators and annotations, whose names a snippet does not have."""
+    source = inspect.getsource(function)
+    lines = source.splitlines(keepends=True)
+    found = [one for one in ast.walk(ast.parse(source)) if isinstance(one, ast.FunctionDef)]
+    for one in sorted(found, key=lambda one: -one.lineno):
+        for argument in ast.walk(one.args):
+            if isinstance(argument, ast.arg):
+                argument.annotation = None
+        assert one.returns is not None
+        heading = f"{' ' * one.col_offset}def {one.name}({ast.unparse(one.args)}):\n"
+        lines[one.lineno - 1 : one.returns.end_lineno] = [heading]
+    return "".join(lines[found[0].lineno - 1 :])
 
 
 def _names_used(source: str) -> list[str]:
