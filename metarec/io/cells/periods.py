@@ -1,6 +1,7 @@
 """One date or period, in lower case and without its time of day, to the day on which it begins."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from datetime import date
 from functools import lru_cache
@@ -82,6 +83,7 @@ def readings(text: str) -> tuple[Period | None, ...]:
         return (None,) * len(ORDERS)
     if digits := THREE_NUMBERS.fullmatch(text):  # by far the commonest, so spared the rest
         return tuple([_checked(_all_numbers, digits.groups(), order, text) for order in ORDERS])
+    text = unicodedata.normalize("NFC", text)  # older versions of Arrow leave the accents apart
     text = FILLER.sub(" ", FOOTNOTE.sub("", text))
     tokens = TOKEN.findall(text)
     numbers = [token for token in tokens if token.isascii() and token.isdecimal()]
