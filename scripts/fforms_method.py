@@ -16,7 +16,7 @@ from statsforecast.arima import ndiffs
 from statsmodels.regression.linear_model import yule_walker
 from statsmodels.tsa.seasonal import STL
 
-from metarec.features.slow.fforms import GROUP
+from metarec.features.slow.fforms import LIBRARY
 from metarec.learners.forest import grow
 from metarec.runtime.quiet import quiet
 from metarec.series.series import Array, Series
@@ -74,7 +74,7 @@ class Fits:
         own = self._of(task)
         if "features" not in own:
             with quiet():
-                found = GROUP.measure(cut(task.series, task.horizon, len(task.past)))
+                found = LIBRARY.measure(cut(task.series, task.horizon, len(task.past)))
             own["features"] = np.where(np.isfinite(found), found, np.nan).tolist()
         return own["features"]
 

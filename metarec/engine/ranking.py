@@ -119,6 +119,14 @@ def rank(batch: Batch, fast: FastResults, options: Options) -> Rankings:
     nothing = ~np.isfinite(wanted).any(axis=1)
     wanted[nothing] = np.where(options.wanted & possible[nothing], losses[nothing], np.inf)
 
+    # The intervals need backtests, so the ones that the last rule took are still of use to them.
+    tested = np.isfinite(usable[:, : features.backtested.shape[1]]) & features.backtested
+    np.copyto(
+        usable,
+        losses,
+        where=~tested.any(axis=1, keepdims=True) & (ruled_out == rules.Rule.COVARIATES),
+    )
+
     unusual = pca_map.is_unusual(recommender.pca_map, features)
     notices = [_notices(w, options, odd) for w, odd in zip(windows, unusual, strict=True)]
     for row, family in _missed_families(losses, usable, options).items():

@@ -23,6 +23,8 @@ CLEAN = 0.04
 """In a long history, an error this small a share of the poorer candidates' is no luck either."""
 CLOSE = 2.0
 """On such a series, only candidates within this factor of the best backtest are kept."""
+DECISIVE = 0.5
+"""Covariates that cut the best backtest error to this share are not to be left out."""
 
 
 class Rule(IntEnum):
@@ -34,6 +36,7 @@ class Rule(IntEnum):
     MEAN_RATE = 3
     CLEAN_SIGNAL = 4
     RUNAWAY = 5
+    COVARIATES = 6
 
 
 def rule_out(
@@ -71,6 +74,17 @@ def rule_out(
         narrow(Rule.CLEAN_SIGNAL, rows, widened(proven, others=False))
     sane = plausible(windows, fast.forecasts[:, :count]) | ~backtested
     narrow(Rule.RUNAWAY, batch.all(~clean), widened(sane, others=True))
+    if (rows := batch.all([Trait.COVARIATES in window.traits for window in windows])).any():
+        aware = np.array([one is not None and Tag.COVARIATES in one.tags for one in candidates])
+        errors = np.where(backtested & sane, features.backtest_mase, np.inf)
+        best, blind = (
+            errors[:, own].min(axis=1, initial=np.inf) for own in (aware[:count], ~aware[:count])
+        )
+        narrow(Rule.COVARIATES, rows & batch.all(best < DECISIVE * blind), aware)
+        # Those that were backtested aim at the median, so a mean rate needs others to be fitted.
+        aware &= [one is not None and one.tier == "fast" for one in candidates]
+        rows &= batch.all(np.isfinite(best)) & (rules == Rule.MEAN_RATE).any(axis=1)
+        rules[(rows & (allowed & aware).any(axis=1))[:, None] & allowed & ~aware] = Rule.COVARIATES
     return rules
 
 

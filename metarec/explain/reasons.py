@@ -37,6 +37,7 @@ DECIDED = {
 SET_ASIDE = {
     Rule.MEAN_RATE: "it aims at the median or a trend, and intermittent demand calls for the mean",
     Rule.RUNAWAY: "its forecast moves far faster than the series ever has",
+    Rule.COVARIATES: "it makes no use of the covariates",
 }
 SIMPLEST = "It is the simplest of the models whose predicted losses are too close to tell apart."
 NEAREST = "Its forecast lies close to the blend of the best models, which sets the final order."

@@ -8,8 +8,10 @@ import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
+from metarec.io.layout.ids import BLANK
 from metarec.io.options import Column
 from metarec.io.table import find_column
+from metarec.notices import Notice
 from metarec.series.covariates import resting_value
 from metarec.series.series import Array, Covariate, Integers, Series
 
@@ -41,9 +43,13 @@ def with_covariates(dataset: Dataset, columns: Sequence[Column], holidays: str |
     planned = [_has_future(one, dataset) for one in whole]
 
     def own(series: Series) -> Series:
-        pairs = zip(whole, planned, strict=True)
-        found = (_on_grid(*pair, len(series), *dataset.others.places[series.id]) for pair in pairs)
-        return replace(series, covariates=tuple(found), holidays=holidays)
+        found, notices = [], list(series.notices)
+        for column, is_planned in zip(whole, planned, strict=True):
+            one = _on_grid(column, len(series), *dataset.others.places[series.id])
+            one, notice = _with_blanks_read(one, series.values, is_planned)
+            found.append(_as_far_as_known(one, len(series), is_planned))
+            notices += [notice] if notice else []
+        return replace(series, covariates=tuple(found), holidays=holidays, notices=tuple(notices))
 
     return replace(dataset, series=tuple(map(own, dataset.series)))
 
@@ -62,10 +68,8 @@ def _has_future(column: Covariate, dataset: Dataset) -> bool:
     return any(np.isfinite(column.values[rows[at >= length]]).any() for length, rows, at in places)
 
 
-def _on_grid(
-    column: Covariate, planned: bool, length: int, rows: Integers, positions: Integers
-) -> Covariate:
-    """Rows in one step give their mean, or their last category. A `planned` column has a future."""
+def _on_grid(column: Covariate, length: int, rows: Integers, positions: Integers) -> Covariate:
+    """As far as the rows go. Those in one step give their mean, or their last category."""
     given = column.values[rows]
     known = (positions >= 0) & ~np.isnan(given)
     given, at, size = given[known], positions[known], max(length, int(positions.max()) + 1)
@@ -76,6 +80,37 @@ def _on_grid(
     values: Array = np.bincount(at, given, size) / np.where(counts > 0, counts, np.nan)
     if column.categories:
         values[at] = given
-    if planned and np.isnan(values[-1]) and resting_value(values[:length]) is not None:
-        return replace(column, values=values)  # the last rows of a plan are blank like any others
-    return replace(column, values=values[: max(length, int(at.max()) + 1)])
+    return replace(column, values=values)
+
+
+def _with_blanks_read(
+    one: Covariate, target: Array, planned: bool
+) -> tuple[Covariate, Notice | None]:
+    """A column that is mostly blank lists either events, or now and then a level that lasts.
+
+    A level is read at even steps, or entered when it changes, or is a price where something sold.
+    """
+    entries = np.flatnonzero(np.isfinite(one.values[: len(target)]))
+    blank = np.isnan(one.values[: len(target)]) & np.isfinite(target)
+    if len(entries) < 3 or blank[entries[0] :].sum() <= len(entries):
+        return one, None
+    template = "The covariate {name:names} is mostly blank, which was read as "
+    repeats = one.categories or not np.diff(one.values[entries]).all()
+    even = np.ptp(np.diff(entries)) <= np.diff(entries).min() / 5
+    if even or not repeats or np.mean(target[blank] == 0) > 0.9:
+        template += "no change. If it means none, fill in the blanks."
+        return one, Notice("blanks_unchanged", template, name=one.name)
+    values = np.nan_to_num(one.values, nan=len(one.categories))
+    if not planned:
+        values = values[: len(target)]
+    template += "none. If it means no change, fill in the blanks."
+    read = Covariate(one.name, values, one.categories and (*one.categories, BLANK))
+    return read, Notice("blanks_none", template, name=one.name)
+
+
+def _as_far_as_known(one: Covariate, length: int, planned: bool) -> Covariate:
+    """Blanks at the end are cut off, unless they are those of a plan that lists only events."""
+    if not np.isnan(one.values[-1]) or (planned and resting_value(one.values[:length]) is not None):
+        return one
+    last = int(np.flatnonzero(~np.isnan(one.values))[-1])
+    return replace(one, values=one.values[: max(length, last + 1)])

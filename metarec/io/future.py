@@ -12,13 +12,22 @@ from metarec.errors import MetarecError
 from metarec.io.cells.kinds import as_text
 from metarec.io.dataset import OtherColumns
 from metarec.io.grid.assemble import Columns
+from metarec.io.grid.holding import NOWHERE, holding_steps, weeks_end
 from metarec.io.layout.columns import assign_roles
 from metarec.io.options import Column, ReadOptions
 from metarec.io.table import Log, Table, plain
-from metarec.notices import Notice
+from metarec.notices import Notice, as_notice
 from metarec.series.series import Integers, Series
 
 ROW = "row of the future"
+REACH = 400
+"""A plan may list only some steps, so its rows are sought at least this many steps ahead."""
+DOES_NOT_FOLLOW = Notice(
+    "future_does_not_follow",
+    "No row of {--future} comes right after a series. Give it the same ids, and the times that "
+    "follow the last value.",
+)
+"""For the caller to raise, unless the series are only a part of the data."""
 
 
 def covariates_in(table: Table, future: Table, options: ReadOptions) -> list[Column]:
@@ -27,8 +36,14 @@ def covariates_in(table: Table, future: Table, options: ReadOptions) -> list[Col
     if options.exog:
         return [one for one in options.exog if plain(str(one)) not in later.keys() - own]
     targets = {plain(str(one)) for one in several(options.target)}
-    filled = (key for key, name in later.items() if any(map(as_text, future.frame[name])))
-    return [own[key] for key in filled if key in own.keys() - targets]
+    cells = {key: set(map(as_text, future.frame[name])) - {""} for key, name in later.items()}
+    shared = [key for key in cells if cells[key] and key in own.keys() - targets]
+    if len(shared) == len(own) and not options.adds_up:  # the target is there too, as a stand-in
+        if not (constant := [key for key in shared if len(cells[key]) == 1]):
+            template = "{--future} has every column. Name the one to forecast with {--target}."
+            raise MetarecError("future_has_target", template)
+        shared.remove(max(constant, key=lambda key: table.frame[own[key]].nunique()))
+    return [own[key] for key in shared]
 
 
 def with_future(
@@ -42,54 +57,51 @@ def with_future(
 ) -> OtherColumns:
     """A future without the key columns holds for every series. It replaces rows without targets.
 
-    A covariate that only the future's table has takes its past from there too.
+    A covariate that only the future's table has takes its past from there too. Its rows stand
+    twice in the joined columns, as a series' future and as its past, since series end apart.
     """
-    given = _roles(future, columns, options)
-    keyed = [
-        at for at, key in enumerate(columns.id_names) if plain(key) in map(plain, given.id_names)
-    ]
-    rows_of: dict[tuple[str, ...], Integers] = defaultdict(lambda: np.empty(0, int))
-    for group, rows in pd.Series(given.groups.codes).groupby(given.groups.codes).indices.items():
-        rows_of[given.groups.labels[group]] = rows
+    given = _roles(future, columns, options, log)
+    if options.repeats is None:
+        _check_repeats(given, columns)
     start, places, lacking = len(columns.times), {}, []
-    past_too = np.zeros(len(given.times), bool)
     is_new = not {*map(plain, given.others)} & {*map(plain, others.numbering)}
-    for series, label in zip(everyone, labels, strict=True):
-        rows = rows_of[tuple(label[at] for at in keyed)]
+    for series, rows in zip(everyone, _rows_of(labels, columns, given), strict=True):
         positions = (
-            _positions(series, given, rows)
+            _positions(series, given, rows, options.freq)
             if columns.time_names
-            else _in_order(series, rows, is_new)
+            else np.arange(len(rows)) + (0 if is_new else len(series))
         )
-        past_too[rows[positions < len(series)]] = True
         own_rows, own = others.places[series.id]
         if not (positions >= (0 if is_new else len(series))).any():
             lacking.append(series.id)
         kept = (own < len(series)) | (series.id in lacking[-1:])
-        places[series.id] = np.append(own_rows[kept], start + rows), np.append(own[kept], positions)
+        rows = start + rows + len(given.times) * (positions < len(series))
+        places[series.id] = np.append(own_rows[kept], rows), np.append(own[kept], positions)
     if len(lacking) == len(everyone):
-        raise MetarecError(
-            "future_does_not_follow",
-            "no row of {--future} comes right after a series. Give it the same ids, and the times "
-            "that follow the last value.",
-        )
-    if lacking:
+        log.notices.append(DOES_NOT_FOLLOW)
+    elif lacking:
         template = "There are no rows for {ids:names} in {--future}."
         log.notices.append(Notice("no_future", template, ids=lacking))
+    log.notices.extend(_about_weeks(everyone[0], given, options.freq))
 
     spelled = {plain(name): name for name in others.numbering}
     later = {spelled.get(plain(name), name): values for name, values in given.others.items()}
     later = {name: values for name, values in later.items() if name not in columns.targets}
-    joined = {
-        name: _joined(name, others.columns.get(name), later.get(name), start, past_too)
-        for name in [*others.columns, *later]
-    }
+    signs = [{*map(plain, one.in_percent)} for one in (columns, given)]
+    joined = {}
+    for name in dict.fromkeys([*others.columns, *later]):
+        ahead = later.get(name, np.full(len(given.times), np.nan))
+        if (past := others.columns.get(name)) is None:
+            joined[name] = np.concatenate([np.full(start, np.nan, ahead.dtype), ahead, ahead])
+        else:
+            ahead = _like(name, past, ahead, *(plain(name) in own for own in signs))
+            joined[name] = np.concatenate([past, ahead, np.full(len(ahead), np.nan)])
     numbering = tuple(dict.fromkeys([*others.numbering, *later]))
     return OtherColumns(joined, places, numbering, tuple(later))
 
 
-def _roles(future: Table, columns: Columns, options: ReadOptions) -> Columns:
-    """It has no target, so its rows are counted."""
+def _roles(future: Table, columns: Columns, options: ReadOptions, log: Log) -> Columns:
+    """It has no target, so its rows are counted. Unclear dates are those nearest the past's end."""
     names = {plain(name): name for name in future.frame.columns}
     times = [names.get(plain(name)) for name in columns.time_names]
     if not times:  # or a rising covariate would be taken for the time
@@ -102,45 +114,91 @@ def _roles(future: Table, columns: Columns, options: ReadOptions) -> Columns:
         repeats="count",
         exog=list(names.values()),
     )
-    own = replace(own, dayfirst=options.dayfirst, decimal=options.decimal, timezone=zone)
+    own, heard = replace(own, decimal=options.decimal, timezone=zone), Log()
     try:
-        return assign_roles(future, own, Log())
+        found = [assign_roles(future, replace(own, dayfirst=options.dayfirst), heard)]
+        notices = [as_notice(one) for one in heard.notices]
+        if options.dayfirst is None and any(one.code == "guessed_date_order" for one in notices):
+            found += [assign_roles(future, replace(own, dayfirst=x), Log()) for x in (True, False)]
     except MetarecError as error:
         raise MetarecError(error.notice.within("in {--future}, {notice}")) from error.__cause__
+    others = (one for one in notices if one.code != "guessed_date_order")
+    log.notices.extend(one.within("In {--future}: {notice}") for one in others)
+    return min(found, key=lambda one: np.abs(one.times - float(columns.times.max())).mean())
 
 
-def _in_order(series: Series, rows: Integers, with_past: bool) -> Integers:
-    """Without times, rows follow the series, unless they also have to give the covariates' past."""
-    return np.arange(len(rows)) + (0 if with_past else len(series))
+def _check_repeats(given: Columns, columns: Columns) -> None:
+    rows = pd.DataFrame(dict(enumerate([given.groups.codes, given.times, *given.others.values()])))
+    if len(clashes := (distinct := rows.drop_duplicates())[distinct.duplicated([0, 1])]):
+        keys = ", and name its key columns {keys:names}" * (given.id_names != columns.id_names)
+        raise MetarecError(
+            "future_repeats",
+            "{--future} has several different rows for {time}. Keep one for each series"
+            + keys
+            + ".",
+            time=given.axis.show(int(clashes[1].iloc[0])),
+            keys=columns.id_names,
+        )
 
 
-def _positions(series: Series, given: Columns, rows: Integers) -> Integers:
-    """Of these rows on the series' grid, or -1."""
-    calendar, times = series.calendar, given.times[rows]
-    if not given.time_names or given.axis.dated != (calendar.start is not None):
-        return np.full(len(rows), -1)
-    stop = len(series) + max(2 * len(rows), len(series)) + 1  # a plan may list only some steps
-    if calendar.start is None:
-        grid = np.asarray(calendar.stamps(0, stop))
-    else:
-        grid = calendar.instants(0, stop).astype(np.int64)
-    nearest = ((grid[1:] - grid[:-1]) // 2 + grid[:-1]).searchsorted(times)
-    return np.where((times >= grid[0]) & (times <= grid[-1]), nearest, -1)
+def _rows_of(labels: Sequence[tuple[str, ...]], columns: Columns, given: Columns) -> list[Integers]:
+    """Of each series. If no ids agree, capitals and leading zeros do not count."""
+    names = {*map(plain, given.id_names)}
+    keyed = [at for at, key in enumerate(columns.id_names) if plain(key) in names]
+    own, later = [tuple(label[at] for at in keyed) for label in labels], given.groups.labels
+    if set(own).isdisjoint(later):
+        own, later = (
+            [tuple(part.casefold().lstrip("0") for part in label) for label in each]
+            for each in (own, later)
+        )
+    rows: dict[tuple[str, ...], Integers] = defaultdict(lambda: np.empty(0, int))
+    for group, found in pd.Series(given.groups.codes).groupby(given.groups.codes).indices.items():
+        rows[later[group]] = found
+    return [rows[label] for label in own]
 
 
-def _joined(
-    name: str, own: np.ndarray | None, later: np.ndarray | None, count: int, past_too: np.ndarray
+def _positions(series: Series, given: Columns, rows: Integers, asked: str | None) -> Integers:
+    if not given.time_names or given.axis.dated != (series.calendar.start is not None):
+        return np.full(len(rows), NOWHERE)
+    stop = len(series) + max(2 * len(rows), len(series), REACH)
+    return holding_steps(series.calendar, stop, given.times[rows], given.axis, asked)
+
+
+def _about_weeks(series: Series, given: Columns, asked: str | None) -> list[Notice]:
+    """Nothing in the data says which end of a week its date is."""
+    calendar = series.calendar
+    if asked or calendar.start is None or not given.axis.dated or calendar.frequency is None:
+        return []
+    weekdays = {
+        pd.Timestamp(at, unit="us", tz=given.axis.zone).day_name() for at in given.times[:99]
+    }
+    if not calendar.frequency.startswith("W") or weekdays == {calendar.start.day_name()}:
+        return []
+    template = (
+        "The weeks were taken to {side} on their {day}, to place the other days of {--future}. "
+        "If they do not, date its rows like the weeks."
+    )
+    side = "end" if weeks_end(calendar, asked) else "begin"
+    return [Notice("future_weeks", template, side=side, day=calendar.start.day_name())]
+
+
+def _like(
+    name: str, past: np.ndarray, ahead: np.ndarray, past_percent: bool, ahead_percent: bool
 ) -> np.ndarray:
-    """Where both tables have a column, its past is the main table's."""
-    later = np.full(len(past_too), np.nan) if later is None else later
-    if own is None:
-        return np.append(np.full(count, np.nan, later.dtype), later)
-    if own.dtype.kind == "f" and later.dtype.kind != "f":
+    """A column's future in the terms of its past, where two tables write it differently."""
+    if past.dtype.kind != "f":
+        spelled = {one.casefold(): one for one in set(past) if isinstance(one, str)}
+        texts, seen = map(as_text, ahead), set(past)
+        cells = [x if x in seen else spelled.get(x.casefold(), x) or np.nan for x in texts]
+        return np.array(cells, object)
+    if ahead.dtype.kind != "f":
         raise MetarecError(
             "future_of_other_type",
             "{name:names} has numbers, but in {--future} it has text. Give numbers there too.",
             name=name,
         )
-    if own.dtype.kind != "f" and later.dtype.kind == "f":
-        later = np.array([np.nan if np.isnan(x) else f"{x:.15g}" for x in later], object)
-    return np.append(own, np.where(past_too, np.nan, later))
+    # 20% is read as 20, while a spreadsheet keeps it as 0.2.
+    signed, bare = (past, ahead) if past_percent else (ahead, past)
+    if past_percent != ahead_percent and (abs(signed) > 1).any() and not (abs(bare) > 1).any():
+        return ahead * (100 if past_percent else 0.01)
+    return ahead

@@ -14,6 +14,7 @@ from metarec.engine.run import Want
 from metarec.errors import MetarecError
 from metarec.io.covariates import with_covariates
 from metarec.io.dataset import Dataset, align
+from metarec.io.future import DOES_NOT_FOLLOW
 from metarec.io.limits import check_horizon
 from metarec.io.options import Data, ReadOptions
 from metarec.io.read import load
@@ -40,9 +41,11 @@ def options_of(arguments: Mapping[str, Any]) -> Options:
     return Options.of(**own, reading=ReadOptions(**reading))
 
 
-def read(data: Any, options: Options) -> Dataset:
-    """The series, with all that the user has said about them."""
+def read(data: Any, options: Options, whole: bool = True) -> Dataset:
+    """The series, with all that the user has said about them. `whole` is for all the data."""
     dataset = load(data, options.reading)
+    if whole and DOES_NOT_FOLLOW in dataset.notices:
+        raise MetarecError(DOES_NOT_FOLLOW)
     dataset = align(dataset) if options.joint else dataset
     covariates = options.reading.exog or dataset.others.ahead
     dataset = without_spans(with_covariates(dataset, covariates, options.holidays), options.ignore)

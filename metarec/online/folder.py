@@ -27,6 +27,11 @@ FORMAT_VERSION = 1
 RECORD = b"metarec"
 """The key, in an output file's metadata, of what it was made from and of its notices."""
 SUFFIXES = (".parquet", ".pq", ".parq")
+UNEVEN_ENDS = Notice(
+    "uneven_ends",
+    "The files end at different times, and {--absent:zero} fills each only to its own end. "
+    "Give each a row for the last step.",
+)
 
 
 @dataclass(frozen=True)
@@ -112,6 +117,9 @@ def run_folder(
     ):
         template = "{output} also holds {others:names}, which will be read with the forecasts."
         notices.append(Notice("other_outputs", template, output=output, others=others))
+    starts = {record["starts"] for record in records.values() if "starts" in record}
+    if options.reading.absent == "zero" and len(starts) > 1:
+        notices.append(UNEVEN_ENDS)
     series = sum(record.get("series", 0) for record in records.values())
     return FolderForecast(output, len(files) - len(failed), series, tuple(failed), tuple(notices))
 
@@ -147,9 +155,8 @@ def _read(file: _File, options: Options) -> Dataset:
     levels = (part.partition("=") for part in file.name.split("/")[:-1])
     keys = {key: unquote(value) for key, _, value in levels if key in several(options.reading.id)}
     try:
-        dataset = read(
-            pd.read_parquet(file.source).assign(**keys) if keys else file.source, options
-        )
+        data = pd.read_parquet(file.source).assign(**keys) if keys else file.source
+        dataset = read(data, options, whole=False)
     except (OSError, ValueError) as error:
         if isinstance(error, MetarecError):
             raise
@@ -203,6 +210,7 @@ def _forecast(
         notices = [(notice.code, word(notice)) for notice in frame.attrs.pop("notices")]
         record = {"format_version": FORMAT_VERSION, "made_from": made_from, "notices": notices}
         record["series"] = frame["unique_id"].nunique()
+        record["starts"] = str(frame["ds"].min())
         table = pa.Table.from_pandas(with_keys(frame, dataset), preserve_index=False)
         with atomic_file(file.target) as draft:
             metadata = table.schema.metadata | {RECORD: json.dumps(record)}

@@ -60,7 +60,7 @@ def _first_readable(data: Any, options: Options) -> Dataset:
     refusals = []
     for part in filter(len, (lazy.compute() for lazy in data.partitions)):
         try:
-            return read(part, options)
+            return read(part, options, whole=False)
         except MetarecError as error:
             refusals.append(error)
         if len(refusals) == MOST_TRIES:
@@ -92,7 +92,7 @@ def _forecast(
     if part.empty:
         return empty, []
     try:
-        frame = _frame(read(part, options), options)
+        frame = _frame(read(part, options, whole=False), options)
     except MetarecError as error:
         return empty, [Notice("part_left_out", "It was left out. {cause}", cause=error.notice)]
     notices, frame.attrs = frame.attrs["notices"], {}

@@ -11,6 +11,8 @@ from metarec.series.series import Array, Covariate, Series
 
 MOST_CATEGORIES = 20
 """The rarer ones have too few rows to learn from, and count as one."""
+LATELY = 48
+"""The fewest steps that show where a covariate rests."""
 HOLIDAYS = "public holidays"
 NEIGHBOURS = (0, -1, 1)
 """Trade moves to the step before a holiday or after it, and a week may be dated by either end."""
@@ -20,12 +22,16 @@ _COPY = (
     "out of {--exog}, unless it is really known in advance."
 )
 _PAST = (
-    "The covariate {name:names} is known for {ahead} of the {horizon} steps ahead, so only its "
-    "past is used. If its future is known, give all of it, in {--future} or in last rows without "
-    "a target."
+    "The covariate {name:names} is known for {ahead} of the {horizon} steps ahead, so it is used "
+    "only through its lags. If its future is known, give all of it, in {--future} or in last rows "
+    "without a target."
 )
 _GAPS = "The covariate {name:names} has no value for {missing} of the {horizon} steps ahead, so it "
 _REPEATED, _RESTING = "keeps the value before them.", "takes its usual one there, {usual}."
+_FAR = (
+    "The covariate {name:names} reaches {value:g} ahead, far outside its past of {low:g} to "
+    "{high:g}, so its effect is a guess. Check its unit."
+)
 _NEW = "The covariate {name:names} has new categories ahead ({unseen:names}), which get no effect."
 
 
@@ -82,12 +88,16 @@ def is_known(series: Series, covariate: Covariate, end: int, horizon: int) -> bo
 
 
 def resting_value(past: Array) -> float | None:
-    """The value that a covariate mostly has and comes back to, like a regular price."""
-    past = past[np.isfinite(past)]
-    if not len(past):
-        return None
-    rests = past == (middle := np.partition(past, len(past) // 2)[len(past) // 2])
-    return float(middle) if rests.mean() > 0.5 and (rests[1:] > rests[:-1]).sum() > 1 else None
+    """The value that a covariate has mostly had of late and comes back to, like a regular price."""
+    past, span = past[np.isfinite(past)], LATELY
+    while len(recent := past[-span:]):
+        rests = recent == (middle := np.partition(recent, len(recent) // 2)[len(recent) // 2])
+        if rests.mean() > 0.5 and (rests[1:] > rests[:-1]).sum() > 1:
+            return float(middle)
+        if span >= len(past):
+            break
+        span *= 2
+    return None
 
 
 def _given_future(series: Series, covariate: Covariate, end: int, horizon: int) -> Array:
@@ -123,9 +133,18 @@ def covariate_notices(series: Series, end: int, horizon: int) -> list[Notice]:
         elif one.categories and len(new := np.setdiff1d(later[np.isfinite(later)], past)):
             unseen = [one.categories[int(at)] for at in new]
             notices.append(Notice("new_category", _NEW, unseen=unseen, **fields))
+        elif far := _far_outside(past[both], later):
+            notices.append(Notice("covariate_out_of_range", _FAR, **far, **fields))
         elif missing := int(np.isnan(later).sum()):
             notices.append(_about_gaps(one, resting_value(past), missing=missing, **fields))
     return notices
+
+
+def _far_outside(past: Array, later: Array) -> dict[str, float]:
+    """Further beyond the past's range than that is wide."""
+    low, high = float(past.min()), float(past.max())
+    far = later[(later > 2 * high - low) | (later < 2 * low - high)]
+    return {"value": float(far[0]), "low": low, "high": high} if len(far) else {}
 
 
 def _about_gaps(covariate: Covariate, rest: float | None, **fields: object) -> Notice:

@@ -120,7 +120,7 @@ def test_a_backtest_knows_a_covariate_no_further_ahead_than_the_forecast_does():
 def test_a_future_that_does_not_follow_the_series_is_refused():
     table, _ = shop()
     future = table.tail(HORIZON).drop(columns="sales")
-    with pytest.raises(MetarecError, match="no row of future= comes right after"):
+    with pytest.raises(MetarecError, match="No row of future= comes right after"):
         metarec.forecast(
             table.dropna(), future=future.assign(date=future.date + pd.Timedelta(days=900))
         )

@@ -53,7 +53,7 @@ class Columns:
     seasons: tuple[int, ...] | None
     """Those that the user gave, or that the numbering of the periods shows."""
     in_percent: tuple[str, ...] = ()
-    """The targets whose cells end in %."""
+    """The targets and covariates whose cells end in %."""
 
 
 @dataclass(slots=True)

@@ -88,7 +88,7 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
     for role, used in (("Time", found.columns), ("Id", keys), ("Values", targets)):
         log.reading.extend([f"{role}: {listing(used, 6)}"] if used and table.target is None else [])
     seasons = (found.season,) if found.season and options.seasons is None else options.seasons
-    shares = tuple(name for name in targets if _in_percent(frame[name]))
+    shares = tuple(name for name in {*targets, *covariates} if _in_percent(frame[name]))
     return Columns(axis, times, groups, values, filled, tuple(keys), found.columns, seasons, shares)
 
 

@@ -15,6 +15,8 @@ from metarec.io.table import Log, in_column, plain
 from metarec.notices import Notice
 from metarec.series.series import Array
 
+ANSWERS = {"yes": 1, "y": 1, "true": 1, "no": 0, "n": 0, "false": 0}
+
 
 def find_targets(
     frame: pd.DataFrame, numbers: Mapping[str, Numbers | None], found: Times, long: bool, log: Log
@@ -84,7 +86,12 @@ def target_values(name: str, numbers: Numbers | None, frame: pd.DataFrame, log: 
 def other_values(column: pd.Series, numbers: Numbers | None, is_covariate: bool) -> np.ndarray:
     """Floats, or text for categories."""
     if numbers is None:
-        return _labels(column, str.strip)
+        labels = _labels(column, str.strip)
+        distinct = [one for one in pd.unique(labels) if isinstance(one, str)]
+        if is_covariate and all(one.casefold() in ANSWERS for one in distinct):
+            answers = {one: ANSWERS[one.casefold()] for one in distinct}
+            return pd.Series(labels).map(answers).to_numpy(float)
+        return labels
     if is_covariate and np.isnan(numbers.values).all():
         # Among numbers an x stands for a missing one. By itself it ticks a box.
         return _labels(column, lambda cell: "x" if cell.strip().lower() == "x" else "")
