@@ -14,6 +14,7 @@ from metarec.io.dataset import OtherColumns
 from metarec.io.grid.assemble import Columns
 from metarec.io.grid.holding import NOWHERE, holding_steps, weeks_end
 from metarec.io.layout.columns import assign_roles
+from metarec.io.layout.targets import ANSWERS
 from metarec.io.options import Column, ReadOptions
 from metarec.io.table import Log, Table, plain
 from metarec.notices import Notice, as_notice
@@ -187,8 +188,11 @@ def _like(
 ) -> np.ndarray:
     """A column's future in the terms of its past, where two tables write it differently."""
     if past.dtype.kind != "f":
-        spelled = {one.casefold(): one for one in set(past) if isinstance(one, str)}
-        texts, seen = map(as_text, ahead), set(past)
+        seen = {one for one in pd.unique(past) if isinstance(one, str)}
+        spelled = {one.casefold(): one for one in sorted(seen)}
+        # A future of nothing but "no" has been read as zeros.
+        spelled |= {str(ANSWERS[key]): one for key, one in spelled.items() if key in ANSWERS}
+        texts = map(as_text, ahead)
         cells = [x if x in seen else spelled.get(x.casefold(), x) or np.nan for x in texts]
         return np.array(cells, object)
     if ahead.dtype.kind != "f":

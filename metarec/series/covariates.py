@@ -135,7 +135,7 @@ def covariate_notices(series: Series, end: int, horizon: int) -> list[Notice]:
             notices.append(Notice("new_category", _NEW, unseen=unseen, **fields))
         elif far := _far_outside(past[both], later):
             notices.append(Notice("covariate_out_of_range", _FAR, **far, **fields))
-        elif missing := int(np.isnan(later).sum()):
+        if (missing := int(np.isnan(later).sum())) and is_known(series, one, end, horizon):
             notices.append(_about_gaps(one, resting_value(past), missing=missing, **fields))
     return notices
 

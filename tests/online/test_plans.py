@@ -118,6 +118,13 @@ def test_a_plan_may_spell_its_values_otherwise(before, ahead):
     assert forecast(past, future=plan) == near(TRUTH)
 
 
+def test_a_plan_of_nothing_but_no_is_still_one_of_the_categories():
+    past, plan = tables()
+    past["promo"] = np.where(past.promo, np.resize(["TV", "web"], len(past)), "no")
+    frame = metarec.forecast(past, future=plan.assign(promo="no"))
+    assert frame.forecast.to_list() == near([100] * 14) and codes(frame) == []
+
+
 def test_a_value_far_outside_the_past_is_named():
     past, plan = tables()
     frame = metarec.forecast(past, future=plan.assign(promo=100 * plan.promo))
