@@ -110,7 +110,7 @@ def draw_batch(pools: Pools, far: bool, count: int, reach: int, rng: Generator) 
     width = min(int(rng.choice(diet.widths)), reach)
     table, lengths, periods = np.empty((ROWS, width)), np.empty(ROWS, int), np.empty((ROWS, 3))
     steps, truth = np.empty((ROWS, count), int), np.empty((ROWS, count))
-    dates = np.full((ROWS, 1 + count), np.datetime64("NaT"), "datetime64[s]")
+    dates = np.full((ROWS, 1 + count), np.datetime64("NaT", "s"))
     for row in range(ROWS):
         horizon = min(diet.horizons[rng.integers(len(diet.horizons))], width)
         piece, end = _piece(pools, kind, int(width * rng.uniform(0.5, 1)), horizon, far, rng)

@@ -205,7 +205,7 @@ class Origins(Sharing):
 
     def dates_of(self, steps: Integers) -> NDArray[np.datetime64]:
         """(rows, steps), where step 0 is the last value. NaT for a window without dates."""
-        dates = np.full((*self.ends.shape, len(steps)), np.datetime64("NaT"), "datetime64[s]")
+        dates = np.full((*self.ends.shape, len(steps)), np.datetime64("NaT", "s"))
         for own, window, ends in zip(dates, self.windows, self.ends, strict=True):
             if window.dates is not None:
                 own[:] = window.dates[ends[:, None] - 1 + steps]

@@ -150,7 +150,7 @@ def _by_days(days: Dates, skip_holidays: bool) -> Calendar:
     if step % 7:
         return Calendar(f"{step if step > 1 else ''}D", start)
     weekday = int(np.bincount(weekday_of(days)).argmax())
-    start += pd.Timedelta(days=(weekday - start.weekday() + 3) % 7 - 3).as_unit("s")
+    start += np.timedelta64((weekday - start.weekday() + 3) % 7 - 3, "D")
     return Calendar(f"{step // 7 if step > 7 else ''}W-{DAY_NAMES[weekday]}", start)
 
 
