@@ -18,6 +18,7 @@ from metarec.io.layout.targets import ANSWERS
 from metarec.io.options import Column, ReadOptions
 from metarec.io.table import Log, Table, plain
 from metarec.notices import Notice, as_notice
+from metarec.series.calendar import as_index
 from metarec.series.series import Integers, Series
 
 ROW = "row of the future"
@@ -167,13 +168,11 @@ def _positions(series: Series, given: Columns, rows: Integers, asked: str | None
 
 def _about_weeks(series: Series, given: Columns, asked: str | None) -> list[Notice]:
     """Nothing in the data says which end of a week its date is."""
-    calendar = series.calendar
-    if asked or calendar.start is None or not given.axis.dated or calendar.frequency is None:
+    calendar, weekly = series.calendar, (series.calendar.frequency or "").startswith("W")
+    if asked or not weekly or calendar.start is None or not given.axis.dated:
         return []
-    weekdays = {
-        pd.Timestamp(at, unit="us", tz=given.axis.zone).day_name() for at in given.times[:99]
-    }
-    if not calendar.frequency.startswith("W") or weekdays == {calendar.start.day_name()}:
+    days = as_index(given.times[:99].view("datetime64[us]"), given.axis.zone)
+    if (days.day_of_week == calendar.start.day_of_week).all():
         return []
     template = (
         "The weeks were taken to {side} on their {day}, to place the other days of {--future}. "

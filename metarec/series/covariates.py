@@ -122,20 +122,20 @@ def covariate_notices(series: Series, end: int, horizon: int) -> list[Notice]:
     for one in series.covariates:
         past, ahead = one.values[:end], steps_ahead(series, one)
         both = np.isfinite(past) & np.isfinite(target)
-        later = _given_future(series, one, end, horizon)
+        later, known = _given_future(series, one, end, horizon), is_known(series, one, end, horizon)
         fields = {"name": one.name, "ahead": ahead, "horizon": horizon}
         if not both.any() or np.ptp(past[both]) == 0:
             notices.append(Notice("constant_covariate", _CONSTANT, **fields))
         elif not one.categories and _is_copy(past[both], target[both]):
             notices.append(Notice("covariate_copies_target", _COPY, **fields))
-        elif not is_known(series, one, end, horizon):
+        elif not known:
             notices.append(Notice("past_covariate", _PAST, **fields))
         elif one.categories and len(new := np.setdiff1d(later[np.isfinite(later)], past)):
             unseen = [one.categories[int(at)] for at in new]
             notices.append(Notice("new_category", _NEW, unseen=unseen, **fields))
         elif far := _far_outside(past[both], later):
             notices.append(Notice("covariate_out_of_range", _FAR, **far, **fields))
-        if (missing := int(np.isnan(later).sum())) and is_known(series, one, end, horizon):
+        if known and (missing := int(np.isnan(later).sum())):
             notices.append(_about_gaps(one, resting_value(past), missing=missing, **fields))
     return notices
 

@@ -28,7 +28,9 @@ def holding_steps(
         kind, length, at_end = "D", 7 * offset.n, weeks_end(calendar, asked)
     else:
         kind, length, at_end = "D", offset.n * (16 if unit.startswith("SM") else 1), unit == "SME"
-    walls = as_index(times.view("datetime64[us]"), axis.zone).tz_localize(None).to_numpy()
+    walls = times.view("datetime64[us]")
+    if axis.zone is not None:
+        walls = as_index(walls, axis.zone).tz_localize(None).to_numpy()
     points, own = (
         np.asarray(dates, f"datetime64[{kind}]").view(np.int64)
         for dates in (calendar.wall_clock(0, stop), walls)

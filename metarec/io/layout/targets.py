@@ -87,15 +87,17 @@ def other_values(column: pd.Series, numbers: Numbers | None, is_covariate: bool)
     """Floats, or text for categories."""
     if numbers is None:
         labels = _labels(column, str.strip)
-        distinct = [one for one in pd.unique(labels) if isinstance(one, str)]
-        if is_covariate and all(one.casefold() in ANSWERS for one in distinct):
-            answers = {one: ANSWERS[one.casefold()] for one in distinct}
-            return pd.Series(labels).map(answers).to_numpy(float)
-        return labels
+        return _answers_as_flags(labels) if is_covariate else labels
     if is_covariate and np.isnan(numbers.values).all():
         # Among numbers an x stands for a missing one. By itself it ticks a box.
         return _labels(column, lambda cell: "x" if cell.strip().lower() == "x" else "")
     return numbers.values
+
+
+def _answers_as_flags(labels: np.ndarray) -> np.ndarray:
+    """1 and 0, if there is nothing but yes and no."""
+    flags = {one: ANSWERS.get(one.casefold()) for one in pd.unique(labels) if isinstance(one, str)}
+    return labels if None in flags.values() else pd.Series(labels).map(flags).to_numpy(float)
 
 
 def _labels(column: pd.Series, label: Callable[[str], str]) -> np.ndarray:
