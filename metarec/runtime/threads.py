@@ -9,24 +9,20 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
-_lock, _limit, _holders = threading.Lock(), ExitStack(), 0
+_holder = threading.Lock()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The limit is the whole process's, so the last of the threads that hold it lifts it."""
-    global _holders
-    with _lock:
-        if not _holders:
-            _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
-        _holders += 1
-    try:
+    """The limit is the whole process's, and threadpoolctl lets only the thread that set it lift it.
+
+    So one thread holds it at a time, and any others go along.
+    """
+    with ExitStack() as stack:
+        if _holder.acquire(blocking=False):
+            stack.callback(_holder.release)
+            stack.enter_context(_libraries().limit(limits=1))
         yield
-    finally:
-        with _lock:
-            _holders -= 1
-            if not _holders:
-                _limit.close()
 
 
 @cache
@@ -34,4 +30,4 @@ def _libraries() -> Any:
     """Finding them takes milliseconds, which is too long to spend on every series."""
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
