@@ -62,7 +62,7 @@ def regressors(series: Series, first: int, end: int, horizon: int) -> Regressors
     names, past_names, labels = list[str](), list[str](), list[str]()
     for one in series.covariates:
         if is_known(series, one, end, horizon):
-            columns, own = _encoded(one, _with_future(series, one, end, horizon)[first:])
+            columns, own = _encoded(one, with_future(series, one, end, horizon)[first:])
             known.append(columns)
             names, labels = names + [one.name] * len(own), labels + own
         else:
@@ -106,13 +106,13 @@ def _given_future(series: Series, covariate: Covariate, end: int, horizon: int) 
     return np.append(given, np.full(horizon - len(given), np.nan))
 
 
-def _with_future(series: Series, covariate: Covariate, end: int, horizon: int) -> Array:
+def with_future(series: Series, covariate: Covariate, end: int, horizon: int) -> Array:
     """(end + horizon,). A plan often lists only its events, so a gap ahead is a step at rest."""
     past, later = covariate.values[:end], _given_future(series, covariate, end, horizon)
     values = np.append(past, later)
     if np.isnan(later).any():
         rest = resting_value(past)
-        values[end:] = _carried_on(values)[end:] if rest is None else np.nan_to_num(later, nan=rest)
+        values[end:] = carried_on(values)[end:] if rest is None else np.nan_to_num(later, nan=rest)
     return values
 
 
@@ -193,13 +193,13 @@ def _counts(days: Dates, holidays: Dates, shift: int) -> Array:
 def _encoded(covariate: Covariate, values: Array) -> tuple[Array, list[str]]:
     """Some of its values as columns (time, k), and the category of each."""
     if not covariate.categories:
-        return np.nan_to_num(_carried_on(values))[:, None], [""]
+        return np.nan_to_num(carried_on(values))[:, None], [""]
     counts = np.bincount(values[np.isfinite(values)].astype(int), minlength=1)
     commonest = np.argsort(-counts, kind="stable")[: min(MOST_CATEGORIES, (counts > 0).sum())]
     return (values[:, None] == commonest) * 1.0, [covariate.categories[at] for at in commonest]
 
 
-def _carried_on(values: Array) -> Array:
+def carried_on(values: Array) -> Array:
     """A gap repeats the value before it."""
     known = np.isfinite(values)
     return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]

@@ -12,7 +12,7 @@ import numpy as np
 
 from metarec.models.lagged import Lagged, same_phase
 from metarec.series.calendar import DAY, weekday_of
-from metarec.series.covariates import NEIGHBOURS, holiday_columns, steps_ahead
+from metarec.series.covariates import NEIGHBOURS, carried_on, holiday_columns, is_known, with_future
 from metarec.series.metrics import naive_scales
 from metarec.series.repair import fill_gaps
 from metarec.series.seasons import periods_of, seasons_of
@@ -185,16 +185,15 @@ class _Rows:
         """The same number for every series. What is not known ahead is missing."""
         series, now, columns = self._series, self._now, []
         for covariate in series.covariates:
+            span = series, covariate, len(series), self._horizon
+            known = len(series) + self._horizon * is_known(*span)
             values = np.full(len(series) + self._horizon + 1, np.nan)
-            known = len(series) + self._horizon * (steps_ahead(series, covariate) >= self._horizon)
-            values[:known] = covariate.values[:known]
+            values[:known] = with_future(*span)[:known]
             then = now + self._steps if known > len(series) else np.full(len(now), known)
             if covariate.categories:
                 columns += [values[then], values[now]]
                 continue
-            seen = np.isfinite(values)
-            latest = np.maximum.accumulate(np.where(seen, np.arange(len(values)), 0))
-            own = Lagged(np.nan_to_num(values[latest]))
+            own = Lagged(np.nan_to_num(carried_on(values)))
             usual, size = own.mean(now, 4 * self._cycle), Lagged(np.abs(own.values))
             size_now = size.mean(now, len(values)) + 1e-12
             ahead = values[then] - usual

@@ -13,7 +13,7 @@ def counts():
 
 @pytest.fixture
 def two_blas_threads():
-    """Set by a thread that has ended, as threadpoolctl lets no other change a living one's limit."""
+    """Set by a thread that has ended, as threadpoolctl lets none change a living one's limit."""
     (before,) = counts()
 
     def set_to(count):

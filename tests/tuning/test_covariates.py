@@ -13,6 +13,7 @@ from metarec.online.calls import options_of, read
 from metarec.series.covariates import covariate_notices, holiday_columns, regressors, steps_ahead
 from metarec.series.holidays import public_holidays
 from metarec.series.series import Series
+from metarec.tuning.boosting import Boosting
 from metarec.tuning.effects import effect_on
 from metarec.tuning.ensemble import Ensemble
 from metarec.tuning.model import last_value
@@ -91,6 +92,18 @@ def test_a_covariate_without_a_future_works_through_its_lags(rng):
     series = series_of(clean + noise(rng), 3, visits=np.append(visits[:-3], [np.nan] * 3))
     assert forecast(series, horizon=3) == pytest.approx(clean[-3:], abs=1)
     assert "through its lags" in covariate_notices(series, len(series), 3)[0]
+
+
+@pytest.mark.parametrize("listed", [slice(None), [1, 4], [1, 2, 3]])
+def test_boosting_reads_a_plan_with_gaps_as_the_forecast_does(rng, listed):
+    offer = np.append(rng.random(len(DAYS) - 7) < 0.2, [0, 1, 0, 0, 0, 0, 0]) * 1.0
+    clean, plan = 100 + 50 * offer, np.full(7, np.nan)
+    plan[listed] = offer[-7:][listed]
+    whole = series_of(clean + noise(rng), offer=offer)
+    given = np.append(offer[:-7], plan[: np.flatnonzero(np.isfinite(plan))[-1] + 1])
+    series = replace(whole, covariates=(replace(whole.covariates[0], values=given),))
+    found = Boosting(pairs=3000, trees=60).fit([series], 7, "mase").forecast([series])[0]
+    assert found == pytest.approx(clean[-7:], abs=5)
 
 
 def test_a_backtest_sees_neither_later_values_nor_later_lagged_covariates(rng):
