@@ -57,6 +57,43 @@ def test_a_daily_plan_adds_up_to_weeks_like_its_past(words):
     assert found == pytest.approx([900, 800], rel=0.03)
 
 
+def by_period(step, period, count):
+    """Sales of 100 or 200, as a price that is set for each period is 2 or 1. Three lie ahead."""
+    periods = pd.period_range("2021-01-01", periods=count + 3, freq=period)
+    dates = pd.date_range(periods[0].start_time, periods[-1].end_time, freq=step)
+    prices = pd.Series([*np.random.default_rng(0).integers(1, 3, count), 1, 2, 1], periods)
+    table = pd.DataFrame({"date": dates, "price": prices[dates.to_period(period)].to_numpy()})
+    table["sales"] = np.random.default_rng(1).normal(300 - 100 * table.price, 2)
+    ahead = table.date >= periods[count].start_time
+    return table[~ahead], prices[count:], 300 - 100 * table.price[ahead]
+
+
+@pytest.mark.parametrize("end", ["start_time", "end_time"])
+@pytest.mark.parametrize(
+    ("step", "period", "count"),
+    [("D", "M", 30), ("D", "W-TUE", 60), ("h", "D", 60), ("MS", "Q", 40)],
+)
+def test_a_plan_with_longer_steps_holds_through_each_of_them(step, period, count, end):
+    past, prices, truth = by_period(step, period, count)
+    plan = pd.DataFrame({"date": getattr(prices.index, end).normalize(), "price": prices.array})
+    frame = metarec.forecast(past, future=plan)
+    assert frame.forecast.to_list() == near(truth) and codes(frame) == ["coarse_plan"]
+
+
+def test_a_list_of_the_weeks_with_a_promotion_marks_all_their_days():
+    past, prices, truth = by_period("D", "W", 60)
+    past = past.assign(price=np.where(past.price == 1, "yes", None))
+    plan = pd.DataFrame({"date": prices.index[prices == 1].start_time, "price": "yes"})
+    assert forecast(past, future=plan) == near(truth)
+
+
+def test_a_promotion_on_every_saturday_is_not_one_of_every_week():
+    past, plan = tables()
+    saturdays = plan.date.dt.day_of_week == 5
+    found = forecast(past, 14, future=plan[saturdays].assign(promo=1))
+    assert found == near(100 + 100 * saturdays)
+
+
 def test_a_promotion_on_a_closed_day_moves_no_other():
     past, plan = tables()
     plan["promo"] = 1 * (plan.date.dt.day_of_week == 6)
