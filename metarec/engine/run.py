@@ -100,6 +100,9 @@ def _answers(
 ) -> list[Answer]:
     """`tables` is (windows, horizon, columns), in each window's unit."""
     answers, largest = [], np.finfo(float).max
+    units, lows, highs = np.array([(w.unit, *w.bounds) for w in batch.windows]).T[:, :, None, None]
+    with np.errstate(over="ignore"):
+        tables = (tables * units).clip(-largest, largest).clip(lows, highs) + 0.0
     for row, (window, one, table) in enumerate(zip(batch.windows, blends, tables, strict=True)):
         ranking = rankings[row] if rankings and ranked else None
         notices = (*(rankings.notices[row] if rankings else window.notices), *one.notices)
@@ -108,9 +111,7 @@ def _answers(
             continue
         if Trait.POSITIVE in window.traits and one.forecast.min() == 0:
             notices += (STOPS_AT_ZERO,)
-        with np.errstate(over="ignore"):
-            values = (table * window.unit).clip(-largest, largest).clip(*window.bounds) + 0.0
         first, count = next(iter(one.weights)), len(one.weights)
         model = first if count == 1 else f"blend of {count} led by {first}"
-        answers.append(Answer(notices, ranking, Forecast(values, one.weights, model)))
+        answers.append(Answer(notices, ranking, Forecast(table, one.weights, model)))
     return answers

@@ -31,7 +31,7 @@ def layer(weights: Weights, name: str, inputs: Any) -> Any:
 
 
 def relu(values: Any) -> Any:
-    return np.maximum(values, 0) if isinstance(values, np.ndarray) else values * (values > 0)
+    return values.clip(0, np.inf) if isinstance(values, np.ndarray) else values * (values > 0)
 
 
 def per_window(values: Any) -> Any:

@@ -33,10 +33,10 @@ def flatten(trees: Sequence[Any], values: Sequence[Array]) -> Arrays:
 
 def walk(arrays: Arrays, inputs: Array, trees: Integers) -> Array:
     """(rows, trees, outputs). `trees` is (rows, trees), the trees that each row goes down."""
-    at = arrays["roots"][trees]
+    at = arrays["roots"][trees].astype(np.intp)  # or else each `take` would convert it
     starts = np.arange(len(inputs))[:, None] * inputs.shape[1]
     flat, children = inputs.astype(np.float32).ravel(), arrays["children"].ravel()
     for _ in range(int(arrays["depth"])):
         right = flat.take(starts + arrays["feature"].take(at)) > arrays["threshold"].take(at)
-        at = children.take(2 * at + right)
-    return arrays["values"][arrays["leaf"][at]]
+        at[:] = children.take(2 * at + right)
+    return arrays["values"].take(arrays["leaf"].take(at), axis=0)

@@ -1,6 +1,7 @@
 """Effects that follow the calendar and not a fixed number of steps, by ridge regression."""
 
 import numpy as np
+import pandas as pd
 
 from metarec.models.histories import Histories
 from metarec.series.calendar import DAY, MONTH
@@ -19,8 +20,9 @@ def calendar_effects(past: Histories) -> Array:
     assert past.dates is not None
     days = past.dates.astype("datetime64[D]")
     monthly = days[0, -1] - days[0, -2] > np.timedelta64(20, "D")
-    distinct, index = np.unique(days, return_inverse=True)
-    terms = (_month_terms if monthly else _day_terms)(distinct)[index.reshape(days.shape)]
+    index, distinct = pd.factorize(days.ravel().view(np.int64))
+    terms = (_month_terms if monthly else _day_terms)(distinct.view(days.dtype))
+    terms = terms.take(index.reshape(days.shape), axis=0)
     # Measuring each value against its neighbours keeps the trend out of the effects.
     reach = 1 if monthly else 7
     usable = (past.observed[:, : -2 * reach])[:, :, None]

@@ -6,14 +6,14 @@ Offline and online, every window comes from `cut`, which reads no value after th
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from metarec.errors import MetarecError
 from metarec.notices import Notice
-from metarec.series.calendar import Dates
+from metarec.series.calendar import Calendar, Dates
 from metarec.series.covariates import Regressors, covariate_notices, regressors
 from metarec.series.detection import DETECTION_SPAN
 from metarec.series.metrics import naive_scales
@@ -33,6 +33,10 @@ DIGITS = 12
 GAPS_FILLED = Notice("gaps_filled", "Gaps were filled from the values around them.")
 THIRD_SEASON = Notice(
     "third_season", "A model takes at most two seasonal periods, so the longer ones were not used."
+)
+SEASON_LOST = Notice(
+    "season_lost",
+    "Another column is too short to show this one's seasons, so {--joint} cannot use them.",
 )
 OUTLIERS = "outliers"
 """The code of the notice that names them."""
@@ -211,7 +215,7 @@ def cut(series: Series, horizon: int, end: int | None = None) -> Window:
     values = series.values[start:end].astype(float)
     values[np.isinf(values)] = np.nan
     distant, values = values[: first - start], values[first - start :]
-    dates = series.calendar.wall_clock(start, end + horizon)
+    dates = _shared_dates(series.calendar, start, end + horizon)
     covariates = regressors(series, start, end, horizon) if series.has_covariates else None
 
     seasons = _visible(expected, len(values))
@@ -252,6 +256,14 @@ def cut(series: Series, horizon: int, end: int | None = None) -> Window:
     )
 
 
+@lru_cache(maxsize=16)
+def _shared_dates(calendar: Calendar, first: int, stop: int) -> Dates | None:
+    """The series of a panel often have the same."""
+    if (dates := calendar.wall_clock(first, stop)) is not None:
+        dates.flags.writeable = False
+    return dates
+
+
 def _first_value(series: Series, first: int, end: int) -> int:
     known = np.isfinite(series.values[max(first, 0) : end])
     if not known.any():
@@ -263,12 +275,8 @@ def sharing_seasons(windows: Sequence[Window]) -> list[Window]:
     """Columns that start late can show fewer seasons, and one model needs the same for all."""
     least = min(windows, key=lambda window: len(window.seasons))
     lost = {Trait.SEASON, Trait.TWO_SEASONS} - least.traits
-    notice = Notice(
-        "season_lost",
-        "Another column is too short to show this one's seasons, so {--joint} cannot use them.",
-    )
     return [
-        replace(w, seasons=least.seasons, traits=w.traits - lost, notices=(*w.notices, notice))
+        replace(w, seasons=least.seasons, traits=w.traits - lost, notices=(*w.notices, SEASON_LOST))
         if w.seasons != least.seasons
         else w
         for w in windows

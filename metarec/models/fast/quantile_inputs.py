@@ -11,7 +11,7 @@ import numpy as np
 
 from metarec.models.histories import Histories
 from metarec.models.seasonal_patterns import seasonal_pattern
-from metarec.series.arrays import arcsinh
+from metarec.series.arrays import arcsinh, short_median
 from metarec.series.calendar import Dates
 from metarec.series.series import Array, Integers
 
@@ -377,13 +377,7 @@ def _calendar(dates: Dates | None, steps: Integers) -> _Part:
 
 
 def _median(values: Array) -> Array:
-    """Along the first axis, which is short."""
-    if len(values) == 4:  # many times quicker than sorting
-        a, b, c, d = values.astype(np.float32)
-        low = np.maximum(np.minimum(a, b), np.minimum(c, d))
-        return (low + np.minimum(np.maximum(a, b), np.maximum(c, d))) / 2
-    ordered = np.sort(values.astype(np.float32), axis=0)
-    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+    return short_median(values.astype(np.float32))
 
 
 def _dot(first: Array, second: Array) -> Array:

@@ -17,6 +17,7 @@ from metarec.models.histories import Histories, Origins, origins_of
 from metarec.models.representations import COVARIATES, LOG, RAW
 from metarec.models.run import floors
 from metarec.models.tags import Tag, declared
+from metarec.series.arrays import positive_part
 from metarec.series.calendar import Dates
 from metarec.series.seasons import Periods
 from metarec.series.series import Array, Integers
@@ -125,14 +126,14 @@ def forward(weights: Mapping[str, Any], inputs: Any, xp: Any) -> Any:
         return outputs
 
     def relu(values: Any) -> Any:
-        return np.maximum(values, 0, out=values) if xp is np else values.relu()
+        return positive_part(values) if xp is np else values.relu()
 
     summary = relu(layer("context", inputs.context))
     summary = summary + relu(layer("context_deep", summary))
     summary = summary + relu(layer("context_deeper", summary))
-    hidden = layer("steps", inputs.steps.reshape(rows * count, -1)).reshape(rows, count, -1)
-    hidden = relu(hidden + layer("shift", summary)[:, None])
-    hidden = (hidden * (1 + layer("gain", summary))[:, None]).reshape(rows * count, -1)
+    hidden = (inputs.steps.reshape(rows * count, -1) @ weights["steps"]).reshape(rows, count, -1)
+    hidden += (layer("shift", summary) + weights["steps_bias"])[:, None]
+    hidden = (relu(hidden) * (1 + layer("gain", summary))[:, None]).reshape(rows * count, -1)
     hidden = hidden + relu(layer("deep", hidden))
     hidden = hidden + relu(layer("deeper", hidden))
     flat, shaped, outputs = (

@@ -11,7 +11,7 @@ from metarec.models.candidate import Family, grid, since
 from metarec.models.histories import Histories, origins_of
 from metarec.models.lagged import Lagged
 from metarec.models.tags import Tag, declared
-from metarec.series.arrays import arcsinh
+from metarec.series.arrays import arcsinh, short_median
 from metarec.series.series import Array, Integers
 from metarec.series.window import Trait, Window
 
@@ -143,11 +143,11 @@ class _Lags:
                 back = (
                     np.minimum(np.arange(5)[:, None], self._same_phase(period) // period) * period
                 )
-                middle = _median_of_five(values.take(self._same_phase(period) - back, mode="clip"))
+                middle = short_median(values.take(self._same_phase(period) - back, mode="clip"))
                 lasting.append(middle - level)
                 if period == max(self._short, self._long):
                     usual = values.take(now - np.minimum(back + period, now // period * period))
-                    fading.append(_median_of_five(usual) - level)
+                    fading.append(short_median(usual) - level)
                 near = max(self._short // 16, 1)
                 around = np.minimum(self._same_phase(period) + near, now)
                 lasting.append(series.mean(around, 2 * near + 1) - series.mean(now, period))
@@ -188,14 +188,6 @@ class _Lags:
     def _same_phase(self, period: int) -> Integers:
         """The latest position at or before each origin with the phase of its step."""
         return self._origins + self._steps + -self._steps // period * period
-
-
-def _median_of_five(rows: Array) -> Array:
-    """Many times quicker than sorting."""
-    a, b, c, d, e = rows
-    low = np.maximum(np.minimum(a, b), np.minimum(c, d))
-    high = np.minimum(np.maximum(a, b), np.maximum(c, d))
-    return np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), e))
 
 
 def _strongest(columns: Array, values: Array, period: int) -> Array:
