@@ -10,10 +10,11 @@ from metarec.engine.ranking import Rankings, best_first, nothing_applies
 from metarec.engine.rules import plausible
 from metarec.learners.blend import FALL_OFF, MEMBERS, Shortlist, blend_weights, lateness
 from metarec.models.candidate import Candidate
+from metarec.models.tags import Tag
 from metarec.notices import Notice
 from metarec.series.metrics import METRICS
 from metarec.series.series import Array
-from metarec.series.window import Batch
+from metarec.series.window import Batch, Trait
 
 LOADING_SECONDS = 0.03
 """Added to each fit's expected time, as its part in importing the library."""
@@ -21,6 +22,8 @@ FRESH_VIEW = 0.05
 """A library model errs unlike the fast ones, so it is worth having even if this much worse."""
 MOST_SLOW, SLOW_SHARE = 3, 0.15
 """One as good as the best fast candidate gets this weight, beside 1 for all the fast ones."""
+LARGE_MOVE, MOST_EXCESS = 2.0, 8.0
+"""In backtest errors. Each by which an effect exceeds the first multiplies the odds on it by e."""
 MOST_TRIES = 10
 """Of the best-ranked candidates, when one after another fails."""
 
@@ -57,7 +60,33 @@ def panel_weights(
     listed = Shortlist.among(predicted, features.backtested)
     late, metric = lateness(np.arange(1, horizon + 1)[None], horizon), METRICS.index(options.metric)
     weights = blend_weights(options.recommender.blend, features, listed, metric, late, members)
-    return listed, weights * listed.filled[:, :, None]
+    weights *= listed.filled[:, :, None]
+    return listed, _following_effects(weights, listed, rankings, options)
+
+
+def _following_effects(
+    weights: Array, listed: Shortlist, rankings: Rankings, options: Options
+) -> Array:
+    """On a holiday or a promotion that dwarfs the usual error, members that lack it give way.
+
+    The network's weights change only smoothly along the horizon, and would water such a day down.
+    """
+    moves, windows = rankings.fast.moves, rankings.batch.windows
+    if moves is None or not moves.any():
+        return weights
+    errors = listed.gather(rankings.features.backtest_mase[:, :, None])[:, :, 0]
+    usual = (weights.mean(axis=2) * errors).sum(axis=1) * [window.scales[0] for window in windows]
+    excess = (moves / (usual[:, None] + 1e-9) - LARGE_MOVE).clip(0, MOST_EXCESS)
+    # Those that repeat the value of 365 days ago can have it a day early or late.
+    excess[:, 1:] = np.maximum(excess[:, 1:], excess[:, :-1])
+    excess[:, :-1] = np.maximum(excess[:, 1:], excess[:, :-1])
+    has = options.recommender.index.tagged
+    calendar_alone = np.array([[Trait.COVARIATES not in window.traits] for window in windows])
+    aware = has(Tag.EFFECTS)[listed.columns] & (
+        has(Tag.COVARIATES)[listed.columns] | calendar_alone
+    )
+    weights = weights * np.exp(aware[:, :, None] * excess[:, None])
+    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
 
 
 def named_model(batch: Batch, model: Candidate) -> list[Blend]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from metarec.features.feature_sets import SHORT_KINDS, AnchoredSet, FeatureSet
 from metarec.models.candidate import Candidate
+from metarec.models.effects import moves_ahead
 from metarec.models.fast.quantile_network import QUANTILES, present_quantiles
 from metarec.models.histories import Histories, Origins
 from metarec.models.run import floors, run_batch
@@ -66,6 +67,8 @@ class FastResults:
     features: RawFeatures
     quantiles: Array | None = None
     """(windows, horizon, quantiles), the anchor's, where they came with its forecasts."""
+    moves: Array | None = None
+    """(windows, horizon), how far the calendar and the covariates move each step."""
 
 
 def run_fast_tier(
@@ -86,6 +89,7 @@ def run_fast_tier(
     steps = np.full((count, features.backtests, len(features.steps)), np.nan, np.float32)
     own = np.full((*shape, len(features.landmarkers)), np.nan, np.float32)
     quantiles = np.empty((count, horizon, len(QUANTILES))) if horizon <= LONGEST_BACKTEST else None
+    moves = np.zeros((count, horizon))
     for rows in alike_rows(windows):
         alike = [windows[row] for row in rows]
         panel = (
@@ -99,12 +103,13 @@ def run_fast_tier(
             found = replace(found, forecasts=np.maximum(whole, floors(alike)[:, :, None]))
         if quantiles is not None and found.quantiles is not None:
             quantiles[rows] = found.quantiles
+        moves[rows, :LONGEST_BACKTEST] = found.moves
         forecasts[cells], seconds[cells], ran[cells] = found.forecasts, found.seconds, True
         context[rows] = np.column_stack([values for _, values in found.context.values()])
         earlier = np.dstack([values[:, 1:] for _, values in found.steps.values()])
         steps[rows, : earlier.shape[1]], own[cells] = earlier, found.landmarkers
     raw = RawFeatures(context, steps, own, np.empty((count, 0), np.float32))
-    return FastResults(forecasts, ran, seconds, raw, quantiles)
+    return FastResults(forecasts, ran, seconds, raw, quantiles, moves)
 
 
 def shortened(windows: Sequence[Window]) -> Sequence[Window]:
@@ -127,6 +132,15 @@ def alike_rows(windows: Sequence[Window]) -> Iterator[list[int]]:
                 batch = []
             batch.append(row)
         yield batch
+
+
+def stored_moves(windows: Sequence[Window]) -> Array:
+    """`FastResults.moves` of a database's windows, which it does not keep."""
+    moves = np.zeros((len(windows), windows[0].horizon))
+    for rows in alike_rows(windows):
+        origins = Origins(shortened([windows[row] for row in rows]), np.zeros((len(rows), 1), int))
+        moves[rows, :LONGEST_BACKTEST] = moves_ahead(origins)
+    return moves
 
 
 def anchor_quantiles(

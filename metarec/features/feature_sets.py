@@ -22,6 +22,7 @@ from metarec.features.landmarkers import (
 from metarec.features.shape import cycle_overlap, local_features, odd_cycles, shape_features
 from metarec.models.candidate import Candidate
 from metarec.models.catalogue import fast_tier
+from metarec.models.effects import moves_ahead
 from metarec.models.fast.quantile_network import present_quantiles
 from metarec.models.histories import Histories, Origins
 from metarec.models.run import floors, run_batch
@@ -59,6 +60,8 @@ class Measured:
     """Each (windows, cut-offs), from the present one."""
     quantiles: Array | None = None
     """(windows, horizon, quantiles), the anchor's."""
+    moves: Array | float = 0.0
+    """(windows, horizon), by the effects of the calendar and the covariates."""
 
 
 @dataclass(frozen=True)
@@ -166,7 +169,8 @@ class AnchoredSet(FeatureSet):
         context |= odd_cycles(now) | shape_features(now, first.horizon) | _present(steps)
         with np.errstate(all="ignore"):
             quantiles = present_quantiles(origins, far=first.kind not in SHORT_KINDS)
-        return Measured(forecasts, seconds, found.own, context, steps, quantiles)
+            moves = moves_ahead(origins)
+        return Measured(forecasts, seconds, found.own, context, steps, quantiles, moves)
 
 
 FEATURE_SETS = {one.version: one for one in (FeatureSet(1), AnchoredSet(2))}

@@ -39,6 +39,10 @@ class CandidateIndex:
         """(candidates,), those that run a pretrained network."""
         return np.array([bool(c and c.declared.network) for c in catalogue.known(self.names)])
 
+    def tagged(self, tag: Tag) -> Mask:
+        """(panel,)"""
+        return np.array([bool(one and tag in one.tags) for one in catalogue.known(self.panel)])
+
     @cached_property
     def defaults(self) -> Integers:
         """(candidates,): for a library candidate the column of its family's default, or its own."""

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from metarec.models.lagged import Lagged
+from metarec.models.recurring_dates import recurring_terms
 from metarec.series.calendar import DAY, MONTH, weekday_of
 from metarec.series.covariates import HOLIDAYS, NEIGHBOURS, Regressors
 from metarec.series.holidays import (
@@ -54,12 +55,16 @@ class Terms:
     """Whether it comes from a covariate."""
 
 
-def terms_of(window: Window, length: int) -> list[Terms]:
-    """For the latest `length` values of the window's whole past, and its horizon."""
+def terms_of(window: Window, values: Array) -> list[Terms]:
+    """For the latest `values` of the window's whole past, and its horizon."""
+    length = len(values)
     first, found = len(window.whole) - length, list[Terms]()
     if Trait.DATED in window.traits and window.dates is not None:
         days = window.dates[first:].astype("datetime64[D]")
         found += _of_calendar(days.tobytes(), length, window.kind == "daily")
+        if window.kind == "daily" and days[length] - days[0] > YEARS_FOR_WAVES * 365 * DAY:
+            flags, edges = recurring_terms(days, values, window.whole_observed[first:])
+            found += [Terms(HOLIDAY, flags, 2), Terms(YEAR, edges, 2)]
     if window.covariates is not None:
         found += [
             replace(one, given=True) for one in _of_covariates(window.covariates, first, window)

@@ -15,7 +15,7 @@ import numpy as np
 from metarec.models.effect_terms import YEAR, terms_of
 from metarec.models.histories import Origins
 from metarec.series.series import Array, Integers, Mask
-from metarec.series.window import Window
+from metarec.series.window import Trait, Window
 
 SPANS = {"daily": 2200, "weekly": 600}
 SPAN = 4400
@@ -30,6 +30,8 @@ DOUBT = 1.0
 """Shrinks the prior of a small group further, since chance alone can support it."""
 TAILS = 4.0
 """The degrees of freedom of the Student distribution by which outlying rows are weighed down."""
+LATELY = 28
+"""The latest steps, beside which an effect ahead is a move."""
 YEAR_STEPS = {"daily": 365, "weekly": 52}
 HALF_KEPT, MOST_KEPT = 150.0, 1.3
 """The squared t statistic, in years left out, at which half of a yearly pattern is kept. More than
@@ -54,12 +56,13 @@ class EffectRegression:
     def __init__(self, window: Window) -> None:
         self._window = window
         length = self._length = min(len(window.whole), SPANS.get(window.kind, SPAN))
-        self._groups = groups = terms_of(window, length)
+        values = self._values(window.whole.min() >= 0)[0]
+        self._groups = groups = terms_of(window, values)
         self._group = np.repeat(np.arange(len(groups)), [len(one.columns) for one in groups])
         blank = np.empty((0, length + window.horizon))
         self._columns = np.vstack([blank, *(one.columns for one in groups)], dtype=np.float32)
         observed = window.whole_observed[-length:]
-        self._filter = _Filter(window, self._values(window.whole.min() >= 0)[0], observed)
+        self._filter = _Filter(window, values, observed)
         # A filled value shows no effect, so its terms are filled alike.
         latest = np.maximum.accumulate(np.arange(length) * observed)
         self._filtered = self._filter(self._columns, latest)
@@ -112,6 +115,19 @@ def effects_by_row(origins: Origins, in_logs: bool, covariates: bool, width: int
             known = total[: max(len(total) - offset, 0)][-len(row) :]
             row[len(row) - len(known) :] = known
     return table.reshape(-1, table.shape[2])
+
+
+def moves_ahead(origins: Origins) -> Array:
+    """(windows, horizon), at the first cut-off of each and in its unit: how far the effects move
+    each step from where they have lately held the series."""
+    first = origins.windows[0]
+    if not first.traits & {Trait.DATED, Trait.COVARIATES}:
+        return np.zeros((len(origins.windows), first.horizon))
+    in_logs = Trait.NONNEGATIVE in first.traits
+    table = effects_by_row(origins, in_logs, Trait.COVARIATES in first.traits, LATELY)
+    before, ahead = np.hsplit(table[:: origins.offsets.shape[1]], [LATELY])
+    levels = [[window.history[-LATELY:].mean() if in_logs else 1] for window in origins.windows]
+    return np.abs(ahead - np.median(before, axis=1, keepdims=True)) * levels
 
 
 def _fits(origins: Origins, in_logs: bool, covariates: bool) -> list[Effects]:

@@ -169,7 +169,7 @@ def calendar(past: Histories, horizon: int) -> Changed:
     return _less(past, calendar_effects(past))
 
 
-@declared("dates", "with calendar effects", Tag.CALENDAR)
+@declared("dates", "with calendar effects", Tag.CALENDAR, Tag.EFFECTS)
 def dates(past: Histories, horizon: int) -> Changed:
     """Less the effects of the time of year, the day of the month and holidays.
 
@@ -178,7 +178,7 @@ def dates(past: Histories, horizon: int) -> Changed:
     return _less(past, effects_by_row(origins_of(past), past.in_logs, False, past.width))
 
 
-@declared("covariates", "with covariates", Tag.COVARIATES)
+@declared("covariates", "with covariates", Tag.COVARIATES, Tag.EFFECTS)
 def covariates(past: Histories, horizon: int) -> Changed:
     """Less the effects of the covariates that are known in advance, and of the calendar."""
     return _less(past, effects_by_row(origins_of(past), past.in_logs, True, past.width))

@@ -26,6 +26,8 @@ class Tag(Enum):
     """It repeats a cycle of its own choosing."""
     CALENDAR = auto()
     """It has effects that follow the calendar."""
+    EFFECTS = auto()
+    """It forecasts the values less the effects of `models/effects.py`, which are put back."""
     BENCHMARK = auto()
     """It is the last value or an average, and estimates nothing else."""
     TREND = auto()

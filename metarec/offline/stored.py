@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from metadb.shards import read_shard, shards_in
 from metarec.engine.options import Options
 from metarec.engine.run import Answer, Want, run
 from metarec.errors import MetarecError
-from metarec.features.fast_tier import FastResults, RawFeatures
+from metarec.features.fast_tier import FastResults, RawFeatures, stored_moves
 from metarec.features.feature_sets import CURRENT, FeatureSet, feature_set
 from metarec.learners.candidate_index import CandidateIndex
 from metarec.models import networks
@@ -44,7 +45,11 @@ class StoredBatch:
         """What a user would have got."""
         known = slice(len(options.candidates))  # an adapted recommender knows more than its base
         own = {name: getattr(self.results, name)[:, known] for name in ("forecasts", "ran")}
-        return run(self.batch, options, want, replace(self.results, **own))
+        return run(self.batch, options, want, replace(self.results, moves=self._moves, **own))
+
+    @cached_property
+    def _moves(self) -> Array:
+        return stored_moves(self.batch.windows)
 
 
 def feature_set_of(manifest: Manifest, path: Path) -> FeatureSet:

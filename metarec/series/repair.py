@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from metarec.series.calendar import DAY, MONTH, Dates
+from metarec.series.arrays import short_median
+from metarec.series.calendar import DAY, MONTH, Dates, places_in_year
 from metarec.series.holidays import EASTER_SUNDAY, days_since
 from metarec.series.series import Array
 
@@ -87,19 +88,18 @@ def find_outliers(
         return []
     rest = _without_season(values, seasons[0]) if seasons else values
     padded = np.concatenate([rest[2:0:-1], rest, rest[-2:-4:-1]])
-    around = np.sort([padded[shift : shift + len(rest)] for shift in range(5)], axis=0)
-    distance = np.abs(rest - around[2])
-    steps = np.abs(np.diff(rest))
+    usual = short_median([padded[shift : shift + len(rest)] for shift in range(5)])
+    spikes, steps = rest - usual, np.abs(rest[1:] - rest[:-1])
+    distance = np.abs(spikes)
     sparse = np.count_nonzero(values) < 0.75 * len(values)
     ordinary = np.sort(steps[steps > 0] if sparse else steps)[:-2]  # an outlier makes two steps
     if len(ordinary) < FEWEST_TO_JUDGE - 3:
         return []
-    large_step = max(ordinary[int(0.9 * (len(ordinary) - 1))], 1e-6 * np.abs(around[2]).max())
-    if distance[-1] < max(FAR_AT_THE_END * large_step, 2 * np.ptp(values[:-1])):
+    large_step = max(ordinary[int(0.9 * (len(ordinary) - 1))], 1e-6 * np.abs(usual).max())
+    if distance[-1] < FAR_AT_THE_END * large_step or distance[-1] < 2 * np.ptp(values[:-1]):
         distance[-1] = 0
     suspects = np.flatnonzero(distance > FAR * large_step).tolist()
     suspects = [at for at in suspects if _stands_alone(at, values, distance, seasons)]
-    spikes = rest - around[2]
     if suspects and dates is not None:
         suspects = [at for at in suspects if not _recurs(at, spikes, dates)]
     if suspects and covariates is not None and covariates.size:
@@ -115,12 +115,11 @@ def _recurs(at: int, spikes: Array, dates: Dates) -> bool:
     if days[-1] - days[0] > 8 * DAY * len(days):  # longer steps are their own calendar
         return False
     from_start, to_end = days - months, months + MONTH - days
-    places = [from_start, to_end, from_start + months.astype(int) % 12 * 31 * DAY]
-    places.append(days_since([EASTER_SUNDAY], days)[0] * DAY)
+    places = [from_start, to_end, *places_in_year(days), days_since([EASTER_SUNDAY], days)[0]]
     # Pay days and closing days move off weekends, so working days are counted too.
     starts, stops = months.astype("datetime64[D]"), (months + MONTH).astype("datetime64[D]")
     for count in (np.busday_count(starts, days), np.busday_count(days, stops)):
-        places.append(np.where(np.is_busday(days), count, -1 - np.arange(len(days))) * DAY)
+        places.append(np.where(np.is_busday(days), count, -1 - np.arange(len(days))))
     for place in places:
         alike = np.flatnonzero((place == place[at]) & (dates - days == dates[at] - days[at]))
         nearest = alike[np.argsort(np.abs(alike - at), kind="stable")[1:5]]

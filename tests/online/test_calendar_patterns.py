@@ -25,12 +25,41 @@ def assert_near(frame, within):
     assert frame.forecast.to_numpy() == pytest.approx(frame.expected.to_numpy(), rel=within)
 
 
-@pytest.mark.xfail(strict=True, reason="The peak is forecast, but about a sixth too low.")
 def test_a_december_peak_is_forecast_from_the_end_of_november():
     days = pd.date_range("2017-03-01", "2021-12-31")
     peak = (days.month == 12) & (days.day <= 23)
     frame = outcome(days, 80 * WEEK[days.day_of_week] * (1 + 1.2 * peak), 31)
     assert_near(frame.loc[:"2021-12-23", ["forecast", "expected"]].mean().to_frame().T, 0.12)
+
+
+YEARLY_EVENTS = {
+    "a date": lambda days: (days.month == 6) & (days.day == 12),
+    "a second Sunday": lambda days: (
+        (days.month == 6) & (days.day_of_week == 6) & ((days.day - 1) // 7 == 1)
+    ),
+    "a week of dates": lambda days: (days.month == 6) & (days.day >= 10) & (days.day <= 16),
+}
+
+
+@pytest.mark.parametrize("event", YEARLY_EVENTS)
+@pytest.mark.parametrize("factor", [2.5, 0.3])
+@pytest.mark.parametrize("year", [2023, 2024])
+def test_an_event_of_its_own_comes_back_on_its_days_leap_year_or_not(event, factor, year):
+    days = pd.date_range(f"{year - 4}-02-01", f"{year}-06-28")
+    during = YEARLY_EVENTS[event](days)
+    frame = outcome(days, 80 * WEEK[days.day_of_week] * np.where(during, factor, 1), 28)
+    assert_near(frame[~during[-28:]], 0.15)
+    usual = frame.expected[during[-28:]].sum() / factor
+    assert frame.forecast[during[-28:]].sum() - usual == pytest.approx(
+        (factor - 1) * usual, rel=0.25
+    )
+    assert not frame.attrs["notices"]
+
+
+def test_spikes_on_other_days_in_each_year_do_not_come_back():
+    days = pd.date_range("2020-02-01", "2024-06-28")
+    spikes = days.isin(pd.to_datetime(["2020-06-03", "2021-06-20", "2022-06-08", "2023-06-24"]))
+    assert_near(outcome(days, 80 * WEEK[days.day_of_week] * (1 + 0.4 * spikes), 28), 0.08)
 
 
 def a_year_after_a_shock(first):
