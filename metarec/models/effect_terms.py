@@ -132,6 +132,9 @@ def _of_covariates(given: Regressors, first: int, window: Window) -> Iterator[Te
     period, steps = window.periods.short, np.arange(-length, window.horizon)
     fine = window.kind in ("daily", "hourly", "subhourly") and period > 4
     phases = _waves(steps / max(period, 1) % 1, 1, 3 * fine)
+    weekend = phases[:0]  # a holiday changes little on a day that is quiet anyway
+    if window.kind in ("hourly", "subhourly") and window.dates is not None:
+        weekend = _flags(weekday_of(window.dates[first:].astype("datetime64[D]")), (5, 6))
     for name in dict.fromkeys(names.tolist()):
         columns = given.known[first:, names == name].T
         if name == HOLIDAYS:
@@ -139,14 +142,17 @@ def _of_covariates(given: Regressors, first: int, window: Window) -> Iterator[Te
             yield Terms(name, columns[1 : len(NEIGHBOURS)], 0.5)
             yield Terms(name, columns[len(NEIGHBOURS) :], 0.5)
             yield Terms(name, columns[0] * phases, 0.1)
+            yield Terms(name, columns[0] * weekend, 1)
         elif len(columns) > 1:
             yield Terms(name, columns, 1)
         elif np.ptp(columns[0, :length]) > 0:
             cycle = round(period) if window.kind in ("hourly", "subhourly") else 0
-            yield from _of_number(name, columns[0], length, cycle, phases)
+            yield from _of_number(name, columns[0], length, cycle, phases, weekend)
 
 
-def _of_number(name: str, values: Array, length: int, day: int, phases: Array) -> Iterator[Terms]:
+def _of_number(
+    name: str, values: Array, length: int, day: int, phases: Array, weekend: Array
+) -> Iterator[Terms]:
     """`day` is the steps in one, where they are shorter."""
     values = values / np.abs(values[:length]).max()
     ordered = np.sort(values[:length])
@@ -165,4 +171,6 @@ def _of_number(name: str, values: Array, length: int, day: int, phases: Array) -
             :, None
         ]
         yield Terms(name, np.maximum((values - knots) * np.where(knots < 0, -1, 1), 0), 0.2)
+    else:
+        yield Terms(name, values * weekend, 1)
     yield Terms(name, values * phases, 0.1)

@@ -202,6 +202,20 @@ def test_a_countrys_own_holidays_are_forecast():
     )
 
 
+@pytest.mark.parametrize("days_before_monday", [1, 2], ids=["Sunday", "Saturday"])
+def test_a_holiday_is_as_quiet_as_a_sunday_and_no_quieter_on_one(days_before_monday):
+    rng, hours = np.random.default_rng(0), pd.date_range("2023-01-02", periods=24 * 168, freq="h")
+    days = hours.normalize()
+    ahead = days == days.unique()[-days_before_monday]
+    holiday = ahead | days.isin(rng.choice(days.unique()[:-7], 20))
+    expected = 100 - 60 * np.cos(2 * np.pi * hours.hour.to_numpy() / 24)
+    expected *= np.where(holiday | (hours.day_of_week == 6), 0.3, 1)
+    table = pd.DataFrame({"time": hours, "visits": rng.normal(expected, 0.05 * expected)})
+    table = table.assign(holiday=1 * holiday, visits=table.visits[:-48])
+    found = metarec.forecast(table, exog="holiday").forecast[ahead[-48:]]
+    assert found.sum() == pytest.approx(expected[ahead].sum(), rel=0.2)
+
+
 def test_an_explanation_gives_an_effect_in_the_series_units():
     table, _ = shop()
     table["sales"] = np.random.default_rng(0).normal(200, 2, len(table)) + 50 * table.promo
