@@ -176,12 +176,13 @@ def _not_here(family: str) -> Notice:
 
 def _notices(window: Window, options: Options, unusual: bool) -> tuple[Notice, ...]:
     notices, history = list(window.notices), window.history
+    since_launch = history[(history != 0).argmax() :]
     if len(history) <= rules.FEW_VALUES:
         template = "With only {values:count value}, just the simplest models were considered."
         notices.append(Notice(FEW_VALUES, template, values=len(history)))
     elif window.is_constant:
         notices.append(CONSTANT)
-    elif options.metric != "rmsse" and (history[-100:] == 0).mean() >= MOSTLY_ZEROS:
+    elif options.metric != "rmsse" and (since_launch[-100:] == 0).mean() >= MOSTLY_ZEROS:
         template = (
             "Most values are zero. {metric} rewards the median, so the forecast may be zero too. "
             "For the mean rate, as stock planning needs, use {--metric:rmsse}."

@@ -121,11 +121,15 @@ def _usual_and_extremes(values: Array) -> Occasions:
 
 def _extreme_dates(cause: str, effect: _Effect) -> Occasions:
     assert effect.window.dates is not None
-    dates, steps = effect.window.dates[-len(effect.values) :], np.arange(len(effect.values))
-    found = {}
-    for at in (effect.values.argmin(), effect.values.argmax()):
-        day = pd.Timestamp(dates[at])
-        name = f"day {day.day}" if cause == MONTH_DAY else f"{day.day} {day.month_name()}"
+    dates, values = pd.DatetimeIndex(effect.window.dates[-len(effect.values) :]), effect.values
+    found, steps = {}, np.arange(len(values))
+    for at in (values.argmin(), values.argmax()):
+        name = f"{(day := dates[at]).day} {day.month_name()}"
+        if cause == MONTH_DAY:
+            by_number = 2 * abs(np.median(values[dates.day == day.day])) >= abs(values[at])
+            name = (
+                f"day {day.day}" if by_number else f"days like {day.day_name()} {name} {day.year}"
+            )
         found[f"{'on' if effect.window.kind == 'daily' else 'near'} {name}"] = steps == at
     return found
 

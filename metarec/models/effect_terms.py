@@ -62,9 +62,13 @@ def terms_of(window: Window, values: Array) -> list[Terms]:
     if Trait.DATED in window.traits and window.dates is not None:
         days = window.dates[first:].astype("datetime64[D]")
         found += _of_calendar(days.tobytes(), length, window.kind == "daily")
-        if window.kind == "daily" and days[length] - days[0] > YEARS_FOR_WAVES * 365 * DAY:
-            flags, edges = recurring_terms(days, values, window.whole_observed[first:])
-            found += [Terms(HOLIDAY, flags, 2), Terms(YEAR, edges, 2)]
+        if window.kind == "daily":
+            yearly, frequent, edges = recurring_terms(days, values, window.whole_observed[first:])
+            found += [
+                Terms(HOLIDAY, yearly, 2),
+                Terms(MONTH_DAY, frequent, 2),
+                Terms(YEAR, edges, 2),
+            ]
     if window.covariates is not None:
         found += [
             replace(one, given=True) for one in _of_covariates(window.covariates, first, window)

@@ -1,7 +1,7 @@
-"""The days on which a daily series jumps in year after year: a local holiday, a sale, a closure.
+"""The days on which a daily series jumps again and again: a pay day, a local holiday, a sale.
 
-A term for every day of the year would cost too much, and waves or weekly tents blur a sharp edge.
-So the few days that stand out in most years are found first, and only those get terms.
+A term for every occasion would cost too much, and waves or weekly tents blur a sharp edge. So the
+few occasions that stand out most times are found first, and only those get terms.
 """
 
 from math import comb
@@ -10,45 +10,44 @@ import numpy as np
 
 from metarec.models.lagged import Lagged
 from metarec.series.arrays import short_median
-from metarec.series.calendar import DATES, PLACES_IN_YEAR, places_in_year, weekday_of
+from metarec.series.calendar import weekday_of
 from metarec.series.holidays import Days
+from metarec.series.recurrences import DATES, IN_A_WAY, NEVER, YEARLY_WAYS, occasions_of
 from metarec.series.series import Array, Integers, Mask
 
-STANDS_OUT = 5.0
-"""The z score of a day's median year, times the root of the number of years."""
-FALSE_DISCOVERIES = 0.2
-BY_WEEKDAY = 1.2
-"""An event of several days fits both ways at first, and most of those follow the weekdays."""
+NOTICEABLE, STANDS_OUT = 2.0, 5.0
+"""z scores of an occasion's median time: by itself, and times the root of the number of times."""
+FALSE_DATES, FALSE_YEARLY, FALSE_FREQUENT = 0.15, 0.04, 0.002
+"""The false discovery rate of each way of recurring. The frequent ones have evidence to spare."""
+BY_DATE = 0.8
+"""An event of several days at first fits its dates and its weekdays. Most follow the latter."""
 MOST_DAYS, MOST_EDGES, EDGES_APART = 12, 6, 5
 REACH = 3
 """A day is compared with this many on each side."""
 
 
-def recurring_terms(days: Days, values: Array, observed: Mask) -> tuple[Array, Array]:
-    """Flags of single days, and sawteeth that step up on a date, each (terms, time + horizon).
+def recurring_terms(days: Days, values: Array, observed: Mask) -> tuple[Array, Array, Array]:
+    """Flags of yearly occasions, flags of more frequent ones, and sawteeth that step up on a date.
 
-    `days` is (time + horizon,), and the others are (time,).
+    Each is (terms, time + horizon). `days` is (time + horizon,), and the others are (time,).
     """
-    length, every = len(values), places_in_year(days)
-    steps, places, dates = np.arange(length), every[:, :length], every[0]
-    years = days[:length].astype("datetime64[Y]").astype(int)
-    years -= years[0]
+    length, every = len(values), occasions_of(days)
+    steps, occasions = np.arange(length), every[:, :length]
     values, week = _without_weekdays(values, days[:length])
 
-    nearby = values.take(steps + np.arange(-REACH, REACH + 1)[:, None], mode="clip")
-    usual = short_median(nearby)
-    spikes = _standardised(values - usual, observed)
-    scores = _scores(spikes, years, places)
-    if scores.any():  # a spike counts only for the way of recurring that fits it better
-        better = (scores[places] * [[1], [BY_WEEKDAY]]).argmax(axis=0)
-        scores = _scores(spikes * (better == [[0], [1]]), years, places)
-    flags = (every == _peaks(scores, MOST_DAYS)[:, None, None]).any(axis=1)
+    usual = short_median(values.take(steps + np.arange(-REACH, REACH + 1)[:, None], mode="clip"))
+    spikes = _standardised(values - usual)
+    found = _recurring(spikes[observed], occasions[:, observed])
+    flags = (every == found[:, None, None]).any(axis=1)
+    best = _best_apart(flags[:, :length] & observed, spikes, found < DATES)
+    flags, yearly = flags[best] * 1.0, found[best] // IN_A_WAY < YEARLY_WAYS
 
     level = np.where(flags[:, :length].any(axis=0), usual, values)
-    rises = _mean_from(level, steps, week) - _mean_from(level, steps - week, week)
-    jumps = _standardised(rises, observed & (steps >= week) & (steps < length - 2))
-    edges = _peaks(_scores(jumps, years, places[0])[:DATES], MOST_EDGES, EDGES_APART)
-    return flags * 1.0, 1 - (dates - edges[:, None]) % DATES / DATES
+    rises = _standardised(_mean_from(level, steps, week) - _mean_from(level, steps - week, week))
+    usable = observed & (steps >= week) & (steps < length - 2)
+    edges = _recurring(rises[usable], occasions[:1, usable])
+    edges = _peaks(edges, np.abs(np.bincount(occasions[0], rises * usable)[edges]))
+    return flags[yearly], flags[~yearly], 1 - (every[0] - edges[:, None]) % DATES / DATES
 
 
 def _without_weekdays(values: Array, days: Days) -> tuple[Array, int]:
@@ -63,42 +62,58 @@ def _mean_from(values: Array, first: Integers, count: int) -> Array:
     return Lagged(values).mean(np.minimum(first + count, len(values)) - 1, count)
 
 
-def _standardised(changes: Array, usable: Mask) -> Array:
-    """By the size that a fifth exceed, which for normal noise is 1.28. NaN where not usable."""
+def _standardised(changes: Array) -> Array:
+    """By the size that a fifth of them exceed, which for normal noise is 1.28."""
     at = 4 * len(changes) // 5
-    return np.where(usable, changes, np.nan) / (np.partition(np.abs(changes), at)[at] / 1.28 + 1e-3)
+    return changes / (np.partition(np.abs(changes), at)[at] / 1.28 + 1e-3)
 
 
-def _scores(changes: Array, years: Integers, places: Integers) -> Array:
-    """By place in the year, the z score of its mean change, or 0 unless most years show it."""
-    table = np.full((PLACES_IN_YEAR, years[-1] + 1), np.nan)
-    table[places, years] = changes
-    table.sort(axis=1)
-    counts, every = np.isfinite(table).sum(axis=1), np.arange(len(table))
-    low, high = table[every, (counts - 1) // 2], table[every, counts // 2]
-    recurs = (counts > 1) & (np.maximum(low, -high) * np.sqrt(counts) > STANDS_OUT)
-    if recurs.any():
-        known = changes[np.isfinite(changes)][:, None]
-        shares = np.where(low[recurs] > 0, known >= low[recurs], known <= high[recurs]).mean(axis=0)
-        recurs[recurs] = _beyond_chance(shares, counts[recurs], 2 * (counts > 1).sum())
-    return recurs * np.abs(np.nansum(table, axis=1)) / np.sqrt(np.maximum(counts, 1))
-
-
-def _beyond_chance(shares: Array, years: Integers, tests: int) -> Mask:
-    """Promotions on random days also meet on some dates. Benjamini and Hochberg's rule bars those.
-
-    `shares` of all days change as much as each of these did in over half of its `years`.
-    """
-    chances = shares ** (years // 2 + 1) * [comb(count, count // 2 + 1) for count in years.tolist()]
-    ordered = np.sort(chances)
-    passed = ordered * tests <= FALSE_DISCOVERIES * np.arange(1, len(ordered) + 1)
-    return chances <= ordered[passed].max(initial=-1)
-
-
-def _peaks(scores: Array, most: int, apart: int = 0) -> Integers:
-    """The places of the highest scores above 0, each further than `apart` from the others."""
-    scores, found = scores.copy(), list[int]()
-    while len(found) < most and scores.any():
-        found.append(best := int(scores.argmax()))
-        scores[np.arange(best - apart, best + apart + 1) % len(scores)] = 0
+def _recurring(changes: Array, occasions: Integers) -> Integers:
+    """Those with a large change of one sign on over half of their days, and not by chance."""
+    times, found = np.bincount(occasions[occasions != NEVER]), []
+    for sizes in (changes, -changes):
+        large = np.flatnonzero(sizes > NOTICEABLE)
+        large = large[np.argsort(-sizes[large])]
+        met, chances = occasions[:, large].T.ravel(), {}
+        often = 2 * np.bincount(met[met != NEVER], minlength=len(times)) > np.maximum(times, 2)
+        for occasion in np.flatnonzero(often).tolist():
+            count, most = int(times[occasion]), int(times[occasion]) // 2 + 1
+            rank = np.flatnonzero(met == occasion)[most - 1] // len(occasions)
+            if sizes[large[rank]] * count**0.5 > STANDS_OUT:
+                chances[occasion] = comb(count, most) * ((rank + 1) / len(sizes)) ** most
+        found += _beyond_chance(chances, times)
     return np.array(found, int)
+
+
+def _beyond_chance(chances: dict[int, float], times: Integers) -> list[int]:
+    """Promotions on random days also meet on some dates. The Benjamini-Hochberg rule bars those."""
+    found = []
+    for way in sorted({occasion // IN_A_WAY for occasion in chances}):
+        own = sorted((one for one in chances if one // IN_A_WAY == way), key=chances.__getitem__)
+        tests = np.count_nonzero(times[way * IN_A_WAY :][:IN_A_WAY] > 1)
+        rate = FALSE_DATES if way == 0 else FALSE_YEARLY if way < YEARLY_WAYS else FALSE_FREQUENT
+        passed = (k for k, one in enumerate(own, 1) if chances[one] * tests <= rate * k)
+        found += own[: max(passed, default=0)]
+    return found
+
+
+def _best_apart(flags: Mask, spikes: Array, are_dates: Mask) -> list[int]:
+    """Rows of `flags` (occasions, time), by how much of the spikes each explains that is left."""
+    chosen, times, left = list[int](), flags.sum(axis=1), spikes.copy()
+    while len(chosen) < min(MOST_DAYS, len(flags)):
+        still = 2 * (flags @ (1.0 * (np.abs(left) > NOTICEABLE))) > times
+        scores = still * np.abs(flags @ left) / np.sqrt(times) * np.where(are_dates, BY_DATE, 1)
+        if not scores.any():
+            break
+        chosen.append(best := int(scores.argmax()))
+        left[flags[best]] = 0
+    return chosen
+
+
+def _peaks(dates: Integers, sizes: Array) -> Integers:
+    """The largest, each further than EDGES_APART from the others."""
+    peaks: list[int] = []
+    for date in dates[np.argsort(-sizes)].tolist():
+        if all(EDGES_APART < (date - other) % DATES < DATES - EDGES_APART for other in peaks):
+            peaks.append(date)
+    return np.array(peaks[:MOST_EDGES], int)

@@ -25,7 +25,6 @@ MONTHS = {
     offsets.YearEnd: (12, True),
 }
 """The months in a step, and whether it is dated at a month's end."""
-DATES, PLACES_IN_YEAR = 12 * 31, 12 * (31 + 5 * 7)
 NANOSECOND_RANGE = np.datetime64("1678", "us"), np.datetime64("2262", "us")
 
 
@@ -205,11 +204,3 @@ def _zone_to_json(stamp: pd.Timestamp) -> str | float:
     """The zone's name, or its seconds ahead of UTC if it has none."""
     name = getattr(stamp.tz, "key", None) or getattr(stamp.tz, "zone", None)
     return name or stamp.utcoffset().total_seconds()
-
-
-def places_in_year(days: Dates) -> NDArray[np.int_]:
-    """(2, days): numbers for their dates, such as 12 June, and for their weekdays, such as the
-    second Sunday of May. Those of dates are below DATES, and the others below PLACES_IN_YEAR."""
-    months = days.astype("datetime64[M]")
-    month, day = months.astype(int) % 12, (days - months).astype(int)
-    return np.array([31 * month + day, DATES + 7 * (5 * month + day // 7) + weekday_of(days)])

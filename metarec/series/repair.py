@@ -4,15 +4,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metarec.series.arrays import short_median
-from metarec.series.calendar import DAY, MONTH, Dates, places_in_year
-from metarec.series.holidays import EASTER_SUNDAY, days_since
+from metarec.series.calendar import DAY, Dates
+from metarec.series.recurrences import NEVER, occasions_of
 from metarec.series.series import Array
 
 FAR = 4.0
 """How many large steps (the 90th percentile) an outlier lies from its neighbours. For Gaussian
 noise that is nine standard deviations."""
-FAR_AT_THE_END = 10.0
-"""The latest value may be the start of a new level, so it gets the benefit of more doubt."""
+FAR_IN_DOUBT = 10.0
+"""The same for the latest value, which may begin a new level, and for one that may be a seasonal
+peak that was seen only once."""
 FEWEST_TO_JUDGE = 8
 UNEXPLAINED = 0.6
 """A spike is no outlier if covariates leave less than this share of it."""
@@ -82,7 +83,8 @@ def find_outliers(
 ) -> list[int]:
     """Positions of lone values far from their neighbours, which nothing known accounts for.
 
-    That is the season, the calendar of `dates` (time,), and the `covariates` (time, k).
+    That is the season, the calendar of `dates` (time,), and the `covariates` (time, k). A season
+    may have been seen less than twice.
     """
     if len(values) < FEWEST_TO_JUDGE:
         return []
@@ -96,9 +98,12 @@ def find_outliers(
     if len(ordinary) < FEWEST_TO_JUDGE - 3:
         return []
     large_step = max(ordinary[int(0.9 * (len(ordinary) - 1))], 1e-6 * np.abs(usual).max())
-    if distance[-1] < FAR_AT_THE_END * large_step or distance[-1] < 2 * np.ptp(values[:-1]):
+    if distance[-1] < FAR_IN_DOUBT * large_step or distance[-1] < 2 * np.ptp(values[:-1]):
         distance[-1] = 0
-    suspects = np.flatnonzero(distance > FAR * large_step).tolist()
+    limits = np.full(len(values), FAR * large_step)
+    if seasons:
+        limits[len(values) - seasons[0] : seasons[0]] = FAR_IN_DOUBT * large_step
+    suspects = np.flatnonzero(distance > limits).tolist()
     suspects = [at for at in suspects if _stands_alone(at, values, distance, seasons)]
     if suspects and dates is not None:
         suspects = [at for at in suspects if not _recurs(at, spikes, dates)]
@@ -109,19 +114,14 @@ def find_outliers(
 
 
 def _recurs(at: int, spikes: Array, dates: Dates) -> bool:
-    """Whether most of the nearest like days of other months, or of other years, spike alike."""
+    """Whether most of the nearest like days, such as other first Mondays, spike alike."""
     days = dates.astype("datetime64[D]")
-    months = days.astype("datetime64[M]")
     if days[-1] - days[0] > 8 * DAY * len(days):  # longer steps are their own calendar
         return False
-    from_start, to_end = days - months, months + MONTH - days
-    places = [from_start, to_end, *places_in_year(days), days_since([EASTER_SUNDAY], days)[0]]
-    # Pay days and closing days move off weekends, so working days are counted too.
-    starts, stops = months.astype("datetime64[D]"), (months + MONTH).astype("datetime64[D]")
-    for count in (np.busday_count(starts, days), np.busday_count(days, stops)):
-        places.append(np.where(np.is_busday(days), count, -1 - np.arange(len(days))))
-    for place in places:
-        alike = np.flatnonzero((place == place[at]) & (dates - days == dates[at] - days[at]))
+    steps = np.flatnonzero(dates - days == dates[at] - days[at])
+    occasions = occasions_of(days[steps])
+    for occasion in set(occasions[:, steps.searchsorted(at)].tolist()) - {NEVER}:
+        alike = steps[(occasions == occasion).any(axis=0)]
         nearest = alike[np.argsort(np.abs(alike - at), kind="stable")[1:5]]
         if len(nearest) and np.median(spikes[nearest] / spikes[at]) > 1 / 3:
             return True

@@ -228,7 +228,7 @@ def cut(series: Series, horizon: int, end: int | None = None) -> Window:
     own = slice(first - start, end - start)
     causes = None if covariates is None else covariates.known[own]
     history, unit, outliers = _repaired(
-        values, seasons, None if dates is None else dates[own], causes
+        values, seasons, expected, None if dates is None else dates[own], causes
     )
     if outliers:
         notices.append(_name_outliers(series, [first + at for at in outliers]))
@@ -291,7 +291,11 @@ def _visible(seasons: tuple[int, ...], length: int) -> tuple[int, ...]:
 
 
 def _repaired(
-    values: Array, seasons: tuple[int, ...], dates: Dates | None, covariates: Array | None
+    values: Array,
+    seasons: tuple[int, ...],
+    expected: tuple[int, ...],
+    dates: Dates | None,
+    covariates: Array | None,
 ) -> tuple[Array, float, list[int]]:
     """The values in their own unit with no gaps or outliers, that unit, and the outliers."""
     season = seasons[0] if seasons else 1
@@ -301,7 +305,8 @@ def _repaired(
         largest = -largest
     values = values / largest
     history = fill_gaps(values, season)
-    suspects = find_outliers(history, seasons, dates, covariates)
+    begun = seasons or tuple(period for period in expected[:1] if period < len(values))
+    suspects = find_outliers(history, begun, dates, covariates)
     outliers = [at for at in suspects if np.isfinite(values[at])]
     if outliers:
         values[outliers] = np.nan

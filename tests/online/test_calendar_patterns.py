@@ -1,5 +1,7 @@
 """Patterns and events that a series shows by itself. Each is built to have a known future."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,6 +95,38 @@ def test_a_spike_on_a_day_of_the_month_is_no_outlier_and_comes_on_its_day(day):
     assert not frame.attrs["notices"]
 
 
+def on(rule):
+    return lambda days: pd.date_range(days[0], days[-1], freq=rule)
+
+
+OCCASIONS = {
+    "first Monday": on("WOM-1MON"),
+    "last Friday": on(pd.offsets.LastWeekOfMonth(weekday=4)),
+    "every other Thursday": on("2W-THU"),
+    "last working day of a quarter": on("BQE"),
+    "25th, or the Friday before": lambda days: days[days.day == 25].map(pd.offsets.BDay().rollback),
+    "10th, or the Monday after": lambda days: days[days.day == 10].map(
+        pd.offsets.BDay().rollforward
+    ),
+}
+
+
+@pytest.mark.parametrize("occasion", OCCASIONS)
+def test_so_does_one_that_follows_the_weekdays(occasion):
+    days = pd.date_range("2022-09-01", "2024-04-15")
+    spikes = days.isin(OCCASIONS[occasion](days))
+    frame = outcome(days, 60 * WEEK[days.day_of_week] * (1 + 2 * spikes), 70)
+    assert spikes[-70:].any() and not frame.attrs["notices"]
+    assert_near(frame, 0.25)
+
+
+def test_an_explanation_does_not_take_first_mondays_for_a_day_of_the_month():
+    days = pd.date_range("2022-09-01", "2024-04-15")
+    expected = 100 + 200 * days.isin(OCCASIONS["first Monday"](days))
+    series = pd.Series(np.random.default_rng(0).normal(expected, 4), days)
+    assert re.search(r"\+(19|20)\d .* on days like Monday", metarec.recommend(series).explain())
+
+
 def test_a_lone_spike_in_daily_data_is_still_an_outlier():
     values = np.random.default_rng(0).normal(100, 3, 400)
     values[200] = 600
@@ -133,6 +167,18 @@ def test_a_strong_season_is_followed_after_under_two_years():
     assert_near(frame[frame.index.month.isin([2, 12])], 0.25)
 
 
+@pytest.mark.parametrize(
+    ("last", "peak", "is_outlier"),
+    [("2021-10", 190, False), ("2021-10", 900, True), ("2022-01", 900, False)],
+    ids=["high once", "far out once", "far out twice"],
+)
+def test_in_under_two_years_a_december_peak_gets_the_benefit_of_the_doubt(last, peak, is_outlier):
+    months = pd.date_range("2020-03", last, freq="MS")
+    values = np.where(months.month == 12, peak, 100 + 6.0 * (-1) ** np.arange(len(months)))
+    window = cut(Series("y", values, Calendar("MS", months[0])), 6)
+    assert ("outliers" in [notice.code for notice in window.notices]) == is_outlier
+
+
 def test_a_dip_that_happened_once_is_not_repeated():
     months = pd.date_range("2015-01-01", "2021-12-01", freq="MS")
     usual = 400 + 40 * np.sin(2 * np.pi * months.month / 12)
@@ -150,7 +196,9 @@ def test_a_quiet_saturday_is_forecast_in_minute_data():
 @pytest.mark.parametrize(("frequency", "before"), [("W", 120), ("D", 300), ("MS", 30)])
 def test_a_launch_keeps_its_new_level(frequency, before):
     dates = pd.date_range("2019-01-06", periods=before + 5 + 6, freq=frequency)
-    assert_near(outcome(dates, 350.0 * (np.arange(len(dates)) >= before), 6), 0.15)
+    frame = outcome(dates, 350.0 * (np.arange(len(dates)) >= before), 6)
+    assert_near(frame, 0.15)
+    assert "mostly_zeros" not in [notice.code for notice in frame.attrs["notices"]]
 
 
 @pytest.mark.parametrize("metric", ["mase", "rmsse"])
