@@ -82,9 +82,8 @@ def _following_effects(
     excess[:, :-1] = np.maximum(excess[:, 1:], excess[:, :-1])
     has = options.recommender.index.tagged
     calendar_alone = np.array([[Trait.COVARIATES not in window.traits] for window in windows])
-    aware = has(Tag.EFFECTS)[listed.columns] & (
-        has(Tag.COVARIATES)[listed.columns] | calendar_alone
-    )
+    aware = has(Tag.EFFECTS) & (has(Tag.COVARIATES) | calendar_alone)
+    aware = np.take_along_axis(aware, listed.columns, axis=1)
     weights = weights * np.exp(aware[:, :, None] * excess[:, None])
     return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
 
