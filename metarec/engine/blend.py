@@ -23,7 +23,7 @@ FRESH_VIEW = 0.05
 MOST_SLOW, SLOW_SHARE = 3, 0.15
 """One as good as the best fast candidate gets this weight, beside 1 for all the fast ones."""
 LARGE_MOVE, MOST_EXCESS = 2.0, 8.0
-"""In backtest errors. Each by which an effect exceeds the first multiplies the odds on it by e."""
+"""Where an effect is z backtest errors, its members' weights grow by exp(z - 2), up to exp(8)."""
 MOST_TRIES = 10
 """Of the best-ranked candidates, when one after another fails."""
 

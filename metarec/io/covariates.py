@@ -16,11 +16,6 @@ from metarec.notices import Notice
 from metarec.series.covariates import resting_value
 from metarec.series.series import Array, Covariate, Integers, Series
 
-HELD = (
-    "The covariate {name:names} has only ever changed from one {period} to the next, so each of "
-    "its values ahead holds for a whole {period}."
-)
-
 
 def with_covariates(dataset: Dataset, columns: Sequence[Column], holidays: str | None) -> Dataset:
     """Rows at the end of a series that have no target hold its covariates' future."""
@@ -46,16 +41,18 @@ def with_covariates(dataset: Dataset, columns: Sequence[Column], holidays: str |
             taken=taken,
         )
     whole = [as_covariate(name, dataset.others.columns[name]) for name in dict.fromkeys(names)]
-    planned = [_has_future(one, dataset) for one in whole]
+    planned = [any(len(_given_ahead(c, one, dataset)) for one in dataset.series) for c in whole]
 
     def own(series: Series) -> Series:
         found, notices = [], list(series.notices)
         for column, is_planned in zip(whole, planned, strict=True):
-            one, period = _on_grid(column, series, *dataset.others.places[series.id])
-            one, notice = _with_blanks_read(one, series.values, is_planned)
+            one = _on_grid(column, len(series), *dataset.others.places[series.id])
+            one, about_blanks = _with_blanks_read(one, series.values, is_planned)
+            one, about_plan = held_through_periods(
+                one, _given_ahead(column, series, dataset), series
+            )
             found.append(_as_far_as_known(one, len(series), is_planned))
-            notices += [notice] if notice else []
-            notices += [Notice("coarse_plan", HELD, name=one.name, period=period)] if period else []
+            notices += filter(None, (about_blanks, about_plan))
         return replace(series, covariates=tuple(found), holidays=holidays, notices=tuple(notices))
 
     return replace(dataset, series=tuple(map(own, dataset.series)))
@@ -69,32 +66,26 @@ def as_covariate(name: str, column: np.ndarray) -> Covariate:
     return Covariate(name, np.where(codes < 0, np.nan, codes), tuple(map(str, categories)))
 
 
-def _has_future(column: Covariate, dataset: Dataset) -> bool:
-    """For any series."""
-    places = ((len(one), *dataset.others.places[one.id]) for one in dataset.series)
-    return any(np.isfinite(column.values[rows[at >= length]]).any() for length, rows, at in places)
+def _given_ahead(column: Covariate, series: Series, dataset: Dataset) -> Integers:
+    """The steps after the series for which the column has a value, in order."""
+    rows, positions = dataset.others.places[series.id]
+    ahead = positions >= len(series)
+    return np.unique(positions[ahead][np.isfinite(column.values[rows[ahead]])])
 
 
-def _on_grid(
-    column: Covariate, series: Series, rows: Integers, positions: Integers
-) -> tuple[Covariate, str]:
-    """As far as the rows go, and the period that each row ahead holds for, if not just its step.
-
-    Rows in one step give their mean, or their last category.
-    """
+def _on_grid(column: Covariate, length: int, rows: Integers, positions: Integers) -> Covariate:
+    """As far as the rows go. Those in one step give their mean, or their last category."""
     given = column.values[rows]
     known = (positions >= 0) & ~np.isnan(given)
-    given, at, size = given[known], positions[known], max(len(series), int(positions.max()) + 1)
+    given, at, size = given[known], positions[known], max(length, int(positions.max()) + 1)
     counts = np.bincount(at, minlength=size)
+    if not len(given) or given.min() == given.max():
+        # Blank but for one value, like a "yes" on the days of a promotion: blank means no.
+        return Covariate(column.name, (counts > 0) * 1.0)
     values: Array = np.bincount(at, given, size) / np.where(counts > 0, counts, np.nan)
     if column.categories:
         values[at] = given
-    # Blank but for one value, like a "yes" on the days of a promotion: blank means no.
-    is_flag = not len(given) or given.min() == given.max()
-    past = ((counts > 0) * 1.0 if is_flag else values)[: len(series)]
-    values, period = held_through_periods(values, past, series.calendar)
-    flags = Covariate(column.name, np.isfinite(values) * 1.0)
-    return flags if is_flag else replace(column, values=values), period
+    return replace(column, values=values)
 
 
 def _with_blanks_read(

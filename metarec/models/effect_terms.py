@@ -26,7 +26,7 @@ from metarec.series.holidays import (
 from metarec.series.series import Array, Integers
 from metarec.series.window import Trait, Window
 
-YEAR, MONTH_DAY, HOLIDAY = "the time of year", "the day of the month", "holidays"
+YEAR, MONTH_DAY, HOLIDAY = "the time of year", "the day of the month", "holidays and yearly events"
 CONTINUOUS = 8
 """A covariate with more distinct values than this may have a curved effect, as temperature does."""
 KNOTS = (0.15, 0.5, 0.85)

@@ -12,16 +12,20 @@ from metarec.models.lagged import Lagged
 from metarec.series.arrays import short_median
 from metarec.series.calendar import weekday_of
 from metarec.series.holidays import Days
-from metarec.series.recurrences import DATES, IN_A_WAY, NEVER, YEARLY_WAYS, occasions_of
+from metarec.series.recurrences import DATE_WAY, DATES, IN_A_WAY, NEVER, YEARLY_WAYS, occasions_of
 from metarec.series.series import Array, Integers, Mask
 
 NOTICEABLE, STANDS_OUT = 2.0, 5.0
 """z scores of an occasion's median time: by itself, and times the root of the number of times."""
-FALSE_DATES, FALSE_YEARLY, FALSE_FREQUENT = 0.15, 0.04, 0.002
-"""The false discovery rate of each way of recurring. The frequent ones have evidence to spare."""
+FALSE_DISCOVERY_RATES = dict.fromkeys(range(YEARLY_WAYS), 0.04) | {DATE_WAY: 0.15}
+"""Of each yearly way of recurring. Most events go by their date."""
+FALSE_IF_FREQUENT = 0.002
+"""That of the other ways, which have evidence to spare."""
 BY_DATE = 0.8
 """An event of several days at first fits its dates and its weekdays. Most follow the latter."""
 MOST_DAYS, MOST_EDGES, EDGES_APART = 12, 6, 5
+MISSED = 3
+"""Times in a row, after which an occasion is over. A date can fall on a weekend for two years."""
 REACH = 3
 """A day is compared with this many on each side."""
 
@@ -41,6 +45,8 @@ def recurring_terms(days: Days, values: Array, observed: Mask) -> tuple[Array, A
     flags = (every == found[:, None, None]).any(axis=1)
     best = _best_apart(flags[:, :length] & observed, spikes, found < DATES)
     flags, yearly = flags[best] * 1.0, found[best] // IN_A_WAY < YEARLY_WAYS
+    for row in flags:
+        _end_if_over(row, spikes, observed)
 
     level = np.where(flags[:, :length].any(axis=0), usual, values)
     rises = _standardised(_mean_from(level, steps, week) - _mean_from(level, steps - week, week))
@@ -91,7 +97,7 @@ def _beyond_chance(chances: dict[int, float], times: Integers) -> list[int]:
     for way in sorted({occasion // IN_A_WAY for occasion in chances}):
         own = sorted((one for one in chances if one // IN_A_WAY == way), key=chances.__getitem__)
         tests = np.count_nonzero(times[way * IN_A_WAY :][:IN_A_WAY] > 1)
-        rate = FALSE_DATES if way == 0 else FALSE_YEARLY if way < YEARLY_WAYS else FALSE_FREQUENT
+        rate = FALSE_DISCOVERY_RATES.get(way, FALSE_IF_FREQUENT)
         passed = (k for k, one in enumerate(own, 1) if chances[one] * tests <= rate * k)
         found += own[: max(passed, default=0)]
     return found
@@ -108,6 +114,14 @@ def _best_apart(flags: Mask, spikes: Array, are_dates: Mask) -> list[int]:
         chosen.append(best := int(scores.argmax()))
         left[flags[best]] = 0
     return chosen
+
+
+def _end_if_over(flags: Array, spikes: Array, observed: Mask) -> None:
+    """In place: an occasion that has lately come and gone without its spike is flagged no more."""
+    times = np.flatnonzero(flags[: len(spikes)] * observed)
+    shown = times[spikes[times] / np.median(spikes[times]) > 1 / 3]
+    if (times > shown[-1]).sum() >= MISSED:
+        flags[shown[-1] + 1 :] = 0
 
 
 def _peaks(dates: Integers, sizes: Array) -> Integers:

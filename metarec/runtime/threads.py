@@ -16,7 +16,7 @@ _holder = threading.Lock()
 def one_blas_thread() -> Iterator[None]:
     """The limit is the whole process's, and threadpoolctl lets only the thread that set it lift it.
 
-    So one thread holds it at a time, and any others go along.
+    So one thread holds it at a time, and others have it only for as long as that one does.
     """
     with ExitStack() as stack:
         if _holder.acquire(blocking=False):

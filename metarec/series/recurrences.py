@@ -15,10 +15,10 @@ NEVER = -1
 """In place of an occasion, where a way of recurring passes a day over."""
 IN_A_WAY = 12 * 5 * 7
 """The most occasions of one way. An occasion's number divided by this is its way's."""
-YEARLY_WAYS = 4
-"""Those come first."""
+DATE_WAY, YEARLY_WAYS = 0, 4
+"""The way that goes by the date comes first, and then the rest of the yearly ones."""
 DATES = 12 * 31
-"""The occasions of the first way, as if all months had 31 days."""
+"""The occasions of that first way, as if all months had 31 days."""
 NEAR_AN_END = 7
 """Days are counted from the end of a month, or as working days, only this far."""
 
@@ -39,11 +39,13 @@ def _occasions(dates: bytes) -> Integers:
     worked, to_work = np.busday_count(starts, days), np.busday_count(days, stops) - 1
     from_easter, working = days_since([EASTER_SUNDAY], days)[0], weekday < SATURDAY
     friday, monday = weekday == SATURDAY - 1, weekday == MONDAY
-    ways = [
+    yearly = [
         [31 * month + into],
         [7 * (5 * month + into // 7) + weekday],  # the second Sunday of May
         [_where(left < 7, 7 * month + weekday)],  # the last Monday of May
         [_where(np.abs(from_easter) <= 60, 60 + from_easter)],
+    ]
+    frequent = [
         [into],
         [_near(left)],
         [7 * (into // 7) + weekday],  # the first Monday of any month
@@ -59,7 +61,7 @@ def _occasions(dates: bytes) -> Integers:
         [days.astype(int) % 14],
         [days.astype(int) % 28],
     ]
-    rows = [(at * IN_A_WAY, row) for at, way in enumerate(ways) for row in way]
+    rows = [(at * IN_A_WAY, row) for at, way in enumerate(yearly + frequent) for row in way]
     return np.array([_where(row != NEVER, first + row) for first, row in rows])
 
 

@@ -120,6 +120,14 @@ def test_so_does_one_that_follows_the_weekdays(occasion):
     assert_near(frame, 0.25)
 
 
+@pytest.mark.parametrize("stopped", ["2023-05", "2023-11"])
+@pytest.mark.parametrize("occasion", [OCCASIONS["first Monday"], lambda days: days[days.day == 15]])
+def test_a_spike_that_has_stopped_coming_is_not_forecast(occasion, stopped):
+    days = pd.date_range("2021-01-01", "2024-06-30")
+    spikes = days.isin(occasion(days)) & (days < stopped)
+    assert_near(outcome(days, 100 + 80 * spikes, 60), 0.12)
+
+
 def test_an_explanation_does_not_take_first_mondays_for_a_day_of_the_month():
     days = pd.date_range("2022-09-01", "2024-04-15")
     expected = 100 + 200 * days.isin(OCCASIONS["first Monday"](days))

@@ -71,13 +71,41 @@ def by_period(step, period, count):
 @pytest.mark.parametrize("end", ["start_time", "end_time"])
 @pytest.mark.parametrize(
     ("step", "period", "count"),
-    [("D", "M", 30), ("D", "W-TUE", 60), ("h", "D", 60), ("MS", "Q", 40)],
+    [("D", "M", 30), ("D", "W-TUE", 60), ("h", "D", 60), ("MS", "Q", 40), ("30min", "M", 30)],
 )
 def test_a_plan_with_longer_steps_holds_through_each_of_them(step, period, count, end):
     past, prices, truth = by_period(step, period, count)
     plan = pd.DataFrame({"date": getattr(prices.index, end).normalize(), "price": prices.array})
     frame = metarec.forecast(past, future=plan)
     assert frame.forecast.to_list() == near(truth) and codes(frame) == ["coarse_plan"]
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_one_row_holds_for_the_next_month_even_if_the_shop_shuts_on_each_first(closed):
+    past, prices, _ = by_period("D", "M", 29)
+    past = past[past.date.dt.day > closed]
+    plan = pd.DataFrame({"date": [prices.index[0].start_time], "price": 1})
+    assert forecast(past, future=plan) == near([200] * 30)
+
+
+def test_a_row_within_a_period_does_not_reach_back_to_its_start():
+    past, prices, _ = by_period("D", "W", 60)
+    past = past.assign(price=np.where(past.price == 1, "yes", None))
+    friday = prices.index[0].start_time + pd.Timedelta(days=4)
+    found = forecast(past, 7, future=pd.DataFrame({"date": [friday], "price": "yes"}))
+    assert found[:4] == near([100] * 4)
+
+
+@pytest.mark.parametrize("kinds", [["fair", "match"], [10.0, 20.0]])
+def test_events_of_several_kinds_on_some_saturdays_last_a_day_each(kinds):
+    past, plan = tables(length=700)
+    rng, saturdays = np.random.default_rng(0), plan.date.dt.day_of_week == 5
+    happened = (past.date.dt.day_of_week == 5) & (rng.random(700) < 0.4)
+    past["promo"] = pd.Series(rng.choice(kinds, 700)).where(happened)
+    past["sales"] = rng.normal(100 + 100 * happened, 3)
+    frame = metarec.forecast(past, 14, future=plan[saturdays].assign(promo=kinds[1]))
+    assert frame.forecast[~saturdays].to_list() == near([100] * 12)
+    assert "coarse_plan" not in codes(frame)
 
 
 def test_a_list_of_the_weeks_with_a_promotion_marks_all_their_days():
