@@ -9,7 +9,7 @@ import numpy as np
 
 from metarec.models.candidate import Family, grid, since
 from metarec.models.histories import Histories, origins_of
-from metarec.models.lagged import Lagged
+from metarec.models.lagged import Lagged, same_phase
 from metarec.models.tags import Tag, declared
 from metarec.series.arrays import arcsinh, short_median
 from metarec.series.series import Array, Integers
@@ -186,8 +186,7 @@ class _Lags:
         return [part.T.astype(np.float32) for part in inputs]
 
     def _same_phase(self, period: int) -> Integers:
-        """The latest position at or before each origin with the phase of its step."""
-        return self._origins + self._steps + -self._steps // period * period
+        return same_phase(self._origins, self._steps, period)
 
 
 def _strongest(columns: Array, values: Array, period: int) -> Array:
