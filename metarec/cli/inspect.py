@@ -1,18 +1,20 @@
 """metarec inspect: how a file was read."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import click
 import numpy as np
 
-from metarec.cli.options import reading_options, subcommand
+from metarec.cli.options import exog_option, reading_options, subcommand
 from metarec.cli.terminal import print_json, print_notices, print_table, print_text
+from metarec.io.covariates import with_covariates
 from metarec.io.dataset import align
 from metarec.io.grid.axis import show_stamp
 from metarec.io.options import ReadOptions
 from metarec.io.read import load
 from metarec.io.text import safe_text
-from metarec.notices import for_command, group_notices
+from metarec.notices import counted, for_command, group_notices
 from metarec.series.seasons import seasons_of
 from metarec.series.series import Series
 
@@ -23,19 +25,26 @@ SHOWN = 40
 @subcommand("inspect", example='metarec inspect sales.xlsx --sheet 2024 --target "Units sold"')
 @click.argument("file")
 @reading_options
+@exog_option
 @click.option("--json", "as_json", is_flag=True, help="One object for each series.")
-def command(file: str, reading: dict[str, Any], season: Any, joint: bool, as_json: bool) -> None:
+def command(
+    file: str, reading: dict[str, Any], season: Any, joint: bool, exog: Any, as_json: bool
+) -> None:
     """Show how FILE was read: its series, and what was skipped, guessed and repaired."""
-    dataset = load(file, ReadOptions(**reading, season=season))
-    series = (align(dataset) if joint else dataset).series
+    dataset = load(file, ReadOptions(**reading, season=season, exog=exog))
+    series = with_covariates(align(dataset) if joint else dataset, exog, holidays=None).series
     if as_json:
         print_json([_facts(one) | {"notices": [*dataset.notices, *one.notices]} for one in series])
         return
 
     for line in dataset.reading:
         print_text(safe_text(for_command(line)))
-    if dataset.other_columns:
-        print_text(safe_text(f"Other columns: {', '.join(dataset.other_columns)}"))
+    ahead = _steps_ahead(series)
+    for name, steps in ahead.items():
+        known = f"known for up to {counted(steps, 'step')} ahead" if steps else "with no future"
+        print_text(safe_text(f'Covariate: "{name}", {known}'))
+    if others := [name for name in dataset.other_columns if name not in ahead]:
+        print_text(safe_text(f"Other columns: {', '.join(others)}"))
     print_text()
     header = ["series", "values", "gaps", "first", "value", "last", "value", "frequency", "seasons"]
     rows = []
@@ -47,6 +56,15 @@ def command(file: str, reading: dict[str, Any], season: Any, joint: bool, as_jso
     if len(series) > SHOWN:
         print_text(f"... and {len(series) - SHOWN:,} more. Pass --series NAME, or --json for all.")
     print_notices([*dataset.notices, *group_notices((one.id, one.notices) for one in series)])
+
+
+def _steps_ahead(everyone: Sequence[Series]) -> dict[str, int]:
+    """How far each covariate runs past the series, at the most."""
+    ahead = dict[str, int]()
+    for series in everyone:
+        for one in series.covariates:
+            ahead[one.name] = max(ahead.get(one.name, 0), len(one.values) - len(series))
+    return ahead
 
 
 def _facts(series: Series) -> dict[str, Any]:

@@ -187,10 +187,12 @@ spreading_options = _stacked(
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
 )
 
+exog_option = click.option(
+    "--exog", cls=Several, metavar="COLUMN...", help="Covariates: numbers, flags or categories."
+)
+
 covariate_options = _stacked(
-    click.option(
-        "--exog", cls=Several, metavar="COLUMN...", help="Covariates: numbers, flags or categories."
-    ),
+    exog_option,
     click.option("--holidays", metavar="COUNTRY", help="Add public holidays: US, GB, DE-BY..."),
 )
 

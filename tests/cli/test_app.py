@@ -37,6 +37,18 @@ def test_inspect_gives_the_facts_as_json(metarec_cli, sales):
     ]
 
 
+def test_inspect_says_how_far_each_covariate_is_known(metarec_cli, sales):
+    rows = ["2024-01,3,9,1,a", "2024-02,4,8,2,b", "2024-03,5,9,4,c", "2024-04,,7,,", "2024-05,,8,,"]
+    sales.write_text("\n".join(["month,sold,price,visits,note", *rows]))
+    lines = metarec_cli("inspect", sales, "--exog", "price", "visits")[1].splitlines()
+    assert [line for line in lines if line.startswith(("Values", "Covariate", "Other"))] == [
+        'Values: "sold"',
+        'Covariate: "price", known for up to 2 steps ahead',
+        'Covariate: "visits", with no future',
+        "Other columns: note",
+    ]
+
+
 def test_inspect_shows_what_was_skipped(metarec_cli, sales):
     skipped = [line for line in metarec_cli("inspect", sales)[1].splitlines() if "Skipped" in line]
     assert "Report" in skipped[0]

@@ -61,7 +61,8 @@ def find_targets(
         log.notices.append(
             Notice(
                 "several_targets",
-                "Each of {columns:names} makes a series for each id. Pass {--target} for just one.",
+                "Each of {columns:names} makes a series for each id. Pass {--target} for just one, "
+                "and {--exog} for covariates.",
                 columns=list(names),
             )
         )
