@@ -225,9 +225,10 @@ def _results(
     ways = {"before adapting, blended": own(recommender=base)} if base else {}
     ways |= {name: own(models=1, learner=name) for name in [*recommender.learners, AUTO]}
     errors |= errors_of(ways | {BLEND: own()}, database, testing)
+    losses = [testing.outcomes.relative(error)[:, 0] for error in errors.values()]
     rows = [
-        (name, np.nanmean(error[:, 0]), np.nanmean(testing.outcomes.relative(error)[:, 0]))
-        for name, error in errors.items()
+        (name, np.nanmean(error[:, 0]), np.nanmean(loss))
+        for (name, error), loss in zip(errors.items(), losses, strict=True)
     ]
     results = pd.DataFrame(rows, columns=columns)
     rival, what = (1, "before adapting") if base else (0, "the best single candidate's")
@@ -238,13 +239,18 @@ def _results(
         f"{abs(change):.1%} {'lower' if change < 0 else 'higher'} than {what}."
     )
     if base is not None:
-        verdict = "helped" if change < 0 else "did not help"
-        summary += (
-            f" Adapting {verdict if abs(change) >= NOTICEABLE else 'made little difference'}."
-        )
+        summary += f" Adapting {verdict(losses[rival], losses[-1])}."
     elif change >= 0:
         summary += " The database may be too small: build a larger one, or adapt the shipped one."
     return results, summary
+
+
+def verdict(before: Array, after: Array) -> str:
+    """On losses of the same windows. A change counts from 1% and two standard errors."""
+    changes = pd.Series(after - before) / np.nanmean(before)
+    if not abs(changes.mean()) >= np.maximum(NOTICEABLE, 2 * changes.sem()):
+        return "made no clear difference"
+    return "helped" if changes.mean() < 0 else "did not help"
 
 
 def _best_single(examples: Examples) -> int:

@@ -19,7 +19,7 @@ from metarec.learners.quantiles import reaches
 from metarec.offline.examples import load_examples
 from metarec.offline.folds import hold_out, split_in_time
 from metarec.offline.stored import view_of
-from metarec.offline.train import errors_of, train_on
+from metarec.offline.train import errors_of, train_on, verdict
 
 TREND = 30 + 1.5 * np.arange(36) + np.random.default_rng(0).normal(size=36)
 
@@ -241,3 +241,17 @@ def test_related_and_simulated_series_are_held_out_together():
 def test_bad_settings_are_refused_before_any_work(option):
     with pytest.raises(metarec.MetarecError, match=r"Give a whole number|Use one of"):
         metarec.train("no such database", **option)
+
+
+@pytest.mark.parametrize(
+    ("change", "spread", "expected"),
+    [
+        (-0.03, 0.05, "helped"),
+        (0.03, 0.05, "did not help"),
+        (-0.03, 0.5, "made no clear difference"),
+        (-0.005, 0, "made no clear difference"),
+    ],
+)
+def test_adapting_is_credited_only_with_a_gain_beyond_chance(change, spread, expected):
+    after = 1 + change + spread * np.tile([-1, 1], 50)
+    assert verdict(np.ones(100), after) == expected
