@@ -67,7 +67,7 @@ def command(
             [(*row, f"{loss / best - 1:+.1%}", one.title) for loss, one, row in notes],
         )
         if by_family and choice.ranks[-1] > len(choice.ranks):
-            print_text("\nOnly the best of each family is shown. --top N lists all.")
+            print_text("\nOnly the best of each family is shown. --top N lists the best N models.")
     else:
         header = ["id", "end", "horizon", "rank", "model", "family", "predicted_loss"]
         rows = (

@@ -17,6 +17,7 @@ from metarec.features.groups import Group
 from metarec.learners import pca_map
 from metarec.learners.recommender import AUTO
 from metarec.notices import counted
+from metarec.series.window import Trait
 
 GROUP_NAMES = {group: group.value for group in Group} | {
     Group.FREQUENCY: "its record on the training data"
@@ -116,7 +117,8 @@ def _the_series(ranking: Ranking) -> str:
         return f"The series is constant over its latest {values}."
     seen = describe(window)
     parts = [seen.trend, seen.season, seen.noise]
-    return f"Over its latest {values}, the series has {in_words(parts)}."
+    unadjusted = " and before allowing for covariates" * (Trait.COVARIATES in window.traits)
+    return f"Over its latest {values}{unadjusted}, the series has {in_words(parts)}."
 
 
 def _group_names(ranking: Ranking) -> dict[Group, str]:

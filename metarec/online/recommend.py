@@ -155,7 +155,7 @@ def recommend(
         learner: "auto", or one of "forest", "degradation", "general" and "lstm".
         recommender: The folder that `train` wrote. By default, the shipped recommender.
         joint: Treat the series as one multivariate data set, which gets one choice.
-        reading: The options of `read`, such as `time`, `target` and `id`.
+        reading: The options of `read`, such as `time`, `target` and `id`, but not its `series`.
 
     Returns:
         The ranking, the best model, and the reasons for it.
@@ -169,7 +169,8 @@ def recommend(
     dataset = read(series, options)
     if not joint:
         way_out = (
-            "Use {$recommend_many}, {--joint} for one model for all, or {--target} to pick one."
+            "Use {$recommend_many}, or {--joint} for one model for all. To pick one, name its "
+            "column with {--target}, or pass only its rows."
         )
         only_series(dataset.series, way_out)
     return recommendation_for(dataset.series, options, dataset.notices)

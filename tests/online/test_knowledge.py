@@ -41,6 +41,12 @@ def codes(frame):
     return [notice.code for notice in frame.attrs["notices"]]
 
 
+def test_a_description_says_that_it_leaves_the_covariates_effects_in():
+    table, _ = shop()
+    assert "before allowing for covariates" in metarec.recommend(table, exog=COVARIATES).explain()
+    assert "before allowing" not in metarec.recommend(table, target="sales").explain()
+
+
 def test_covariates_of_every_sort_bring_the_forecast_near_and_narrow_its_intervals():
     table, expected = shop()
     known = metarec.forecast(table, exog=COVARIATES)
