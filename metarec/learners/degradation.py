@@ -62,7 +62,7 @@ def fit(examples: Examples, settings: Training) -> Arrays:
         for kind in range(len(KINDS)):
             own = examples.features.kind == kind
             offsets[kind, metric] = shrunk_mean(apart[own], weights[own], overall, alone)
-    del apart
+        del apart  # or two would be held while the next is made
     arrays |= {"offsets": offsets, "biases": 0 * offsets}
     arrays["biases"] = _biases(arrays, examples)
     arrays["reading"] = landmarker_regression.fit(arrays, predict, examples)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,15 @@ CHUNK = 256
 """Windows at a time, so that temporary arrays stay small."""
 SAMPLE = 24_000
 """Windows that are enough to fit a few coefficients."""
+
+
+class _Arrays(Protocol):
+    """A dataclass of arrays, each with a row for each window."""
+
+    def take(self, rows: Any) -> Any: ...
+
+
+Table = TypeVar("Table", bound=_Arrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +105,14 @@ class Examples:
 
 def chunks(count: int) -> list[slice]:
     return [slice(start, start + CHUNK) for start in range(0, count, CHUNK)]
+
+
+def filled(whole: Table | None, part: Table, places: slice, count: int, kept: Any = ...) -> Table:
+    """The arrays of all windows are made once and filled in place, so that none is held twice."""
+    table: Table = part.take(np.zeros(count, int)) if whole is None else whole
+    for name, array in vars(part).items():
+        getattr(table, name)[places] = array[kept]
+    return table
 
 
 def of_choice(values: Array, choice: Integers) -> Array:

@@ -15,7 +15,7 @@ from metarec.learners.calibration import (
     growth,
     learn_calibration,
 )
-from metarec.learners.examples import Examples, chunks, of_choice
+from metarec.learners.examples import Examples, chunks, filled, of_choice
 from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNERS, Recommender
 from metarec.learners.simplicity import learn_tolerance
@@ -146,7 +146,7 @@ def fit_forecasting(
 
 
 def interval_inputs(examples: Examples, listed: blend.Shortlist) -> quantiles.IntervalInputs:
-    scales, parts = examples.windows.mase_scale.to_numpy(np.float32), []
+    scales, whole = examples.windows.mase_scale.to_numpy(np.float32), None
     for rows in chunks(len(examples)):
         features, own = examples.features.take(rows), examples.outcomes.take(rows)
         found = quantiles.IntervalInputs.of(
@@ -158,8 +158,9 @@ def interval_inputs(examples: Examples, listed: blend.Shortlist) -> quantiles.In
             scales[rows],
             own.quantiles,
         )
-        parts.append(vars(found).values())
-    return quantiles.IntervalInputs(*map(np.concatenate, zip(*parts, strict=True)))
+        whole = filled(whole, found, rows, len(examples))
+    assert whole is not None
+    return whole
 
 
 def fit_library(recommender: Recommender, examples: Examples, settings: Training) -> Recommender:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from metarec.errors import MetarecError
 from metarec.features.fast_tier import RawFeatures, anchor_quantiles
 from metarec.features.feature_sets import FeatureSet
 from metarec.learners.candidate_index import CandidateIndex
-from metarec.learners.examples import NEGLIGIBLE, WORST_LOSS, Examples, Outcomes
+from metarec.learners.examples import NEGLIGIBLE, WORST_LOSS, Examples, Outcomes, Table, filled
 from metarec.learners.meta_features import MetaFeatures, Scaler
 from metarec.learners.pruning import FEWEST_WINDOWS, choose_panels
 from metarec.learners.recommender import Recommender
@@ -29,8 +28,6 @@ from metarec.series.metrics import METRICS
 from metarec.series.seasons import KINDS
 from metarec.series.series import Array, Integers, Mask
 from metarec.series.window import Trait
-
-Table = TypeVar("Table", MetaFeatures, Outcomes)
 
 HIGHEST_WEIGHT = 4.0
 """A hard window counts for more, up to this, as it does in a mean error. Counting all alike would
@@ -147,8 +144,8 @@ def examples_of(
             kept += column[~np.isnan(column)][:TIMES_KEPT].tolist()
         usable = np.isfinite(measured.typical.sum(axis=1))
         places = slice(len(rows), len(rows) + usable.sum())
-        features = _filled(features, own, usable, places, count)
-        outcomes = _filled(outcomes, measured, usable, places, count)
+        features = filled(features, own, places, count, usable)
+        outcomes = filled(outcomes, measured, places, count, usable)
         rows += stored.rows[usable].tolist()
         progress(stage, len(rows), count)
     progress(stage, count, count)
@@ -158,15 +155,6 @@ def examples_of(
     outcomes = replace(outcomes, sample_weight=_sample_weights(outcomes, features.kind))
     windows = database.windows().iloc[np.sort(rows)].reset_index(drop=True)
     return Examples(scaler, index, _typical_seconds(times, index), windows, features, outcomes)
-
-
-def _filled(whole: Table | None, part: Table, kept: Mask, places: slice, count: int) -> Table:
-    """The arrays of all windows are made once and filled in place, so that none is held twice."""
-    if whole is None:
-        whole = part.take(np.zeros(count, int))
-    for name, array in vars(part).items():
-        getattr(whole, name)[places] = array[kept]
-    return whole
 
 
 def _reordered(table: Table, order: Integers) -> Table:

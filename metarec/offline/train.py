@@ -151,17 +151,18 @@ def train_on(
     names, lacking = affordable(learner, len(learning))
     if base is None:
         tunes = hold_out(testing.windows, 0.5, settings.seed) & (tuned is None)
-        recommender = fitting.fit_recommender(
-            learning, tuned or testing.take(tunes), names, settings
-        )
     else:
         # The results are of the held-out series' latest windows, or else of the very latest.
         last = windows.window[split_in_time(windows, LATER_SHARE / (1 if held.any() else 2.5))[0]]
         tested = testing.windows.window.isin(windows.window[held] if held.any() else last)
         newest = tested & testing.windows.window.isin(last)
         tunes = ~(newest if newest.sum() >= FEWEST_TESTED else tested).to_numpy()
-        recommender = adapt(base, learning, testing.take(tunes), names, settings)
-    results, summary = _results(recommender, base, learning, testing.take(~tunes), database)
+    tuning, testing = testing.take(tunes), testing.take(~tunes)
+    if base is None:
+        recommender = fitting.fit_recommender(learning, tuned or tuning, names, settings)
+    else:
+        recommender = adapt(base, learning, tuning, names, settings)
+    results, summary = _results(recommender, base, learning, testing, database)
     about = {
         "windows": len(learning),
         "simulated_windows": int(learning.windows.simulated.sum()),
