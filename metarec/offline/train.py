@@ -205,7 +205,7 @@ def affordable(learner: str, windows: int) -> tuple[list[str], list[Notice]]:
             names.append(one.name)
     if not names:
         raise lacks[0]
-    return names, [lack.notice.within("{notice} It was left out.") for lack in lacks]
+    return names, [lack.notice.within("{notice} It was not trained.") for lack in lacks]
 
 
 def _results(

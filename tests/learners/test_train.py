@@ -149,6 +149,7 @@ def test_a_database_too_small_for_a_learner_is_told_the_numbers(database, tmp_pa
         train_on(few, tmp_path / "none", Training(), "lstm")
     notices = train_on(few, tmp_path / "some", Training()).notices
     assert [notice.split()[2] for notice in notices] == ["degradation", "general", "lstm"]
+    assert all(notice.endswith("It was not trained.") for notice in notices)
     with pytest.raises(metarec.MetarecError, match="has no learner 'lstm'"):
         metarec.recommend(TREND, learner="lstm", recommender=tmp_path / "some")
 
