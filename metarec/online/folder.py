@@ -204,7 +204,6 @@ def _forecast(
         earlier, made_from = _record_in(file.target), _fingerprint(file, options)
         if earlier.get("made_from") == made_from:
             return file.name, earlier
-        file.target.unlink(missing_ok=True)  # or a failure would leave an outdated forecast
         dataset = _read(file, options)
         frame = forecast_all(dataset, options)[0]
         notices = [(notice.code, word(notice)) for notice in frame.attrs.pop("notices")]

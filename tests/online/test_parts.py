@@ -188,3 +188,11 @@ def test_a_partition_folder_can_be_a_key(tmp_path):
         "north": 2,
         "south": 2,
     }
+
+
+def test_a_failed_run_keeps_the_earlier_forecasts(tmp_path, metarec_cli):
+    folder, output = written(parts_of(panel(4), 2), tmp_path / "in"), tmp_path / "out"
+    before = pd.read_parquet(metarec.forecast_folder(folder, output, jobs=1))
+    words = ["--output", output, "--target", "typo", "--jobs", 1]
+    assert metarec_cli("forecast", folder, *words)[0] == 2
+    pd.testing.assert_frame_equal(pd.read_parquet(output), before)
