@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from metarec.notices import Notice
-from metarec.series.calendar import DAY, Dates
-from metarec.series.holidays import public_holidays
+from metarec.series.calendar import DAY, MONTH, Dates, offset_of, weekday_of
+from metarec.series.holidays import MONDAY, public_holidays, thinly_listed
 from metarec.series.series import Array, Covariate, Series
 
 MOST_CATEGORIES = 20
@@ -15,7 +15,7 @@ LATELY = 48
 """The fewest steps that show where a covariate rests."""
 HOLIDAYS = "public holidays"
 NEIGHBOURS = (0, -1, 1)
-"""Trade moves to the step before a holiday or after it, and a week may be dated by either end."""
+"""Trade moves to the step before a holiday or after it, or a week is dated by its other end."""
 _CONSTANT = "The covariate {name:names} has never changed, so its effect cannot be learned."
 _COPY = (
     "The covariate {name:names} is a copy of the target, which flatters every backtest. Leave it "
@@ -33,6 +33,10 @@ _FAR = (
     "{high:g}, so its effect is a guess. Check its unit."
 )
 _NEW = "The covariate {name:names} has new categories ahead ({unseen:names}), which get no effect."
+_UNLISTED = (
+    "The calendar of {country} lists few or none of its holidays for {years}. Mark any that matter "
+    "in a column for {--exog}."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +73,7 @@ def regressors(series: Series, first: int, end: int, horizon: int) -> Regressors
             past.append(_encoded(one, one.values[first:end])[0])
             past_names += [one.name] * past[-1].shape[1]
     if series.holidays and (dates := series.calendar.wall_clock(first, end + horizon)) is not None:
-        known.append(holiday_columns(series.holidays, dates))
+        known.append(holiday_columns(series.holidays, dates, series.calendar.frequency))
         days = _holidays_around(series.holidays, dates)
         names += [HOLIDAYS] * known[-1].shape[1]
         labels += [name * (shift == 0) for name in days for shift in NEIGHBOURS]
@@ -137,7 +141,18 @@ def covariate_notices(series: Series, end: int, horizon: int) -> list[Notice]:
             notices.append(Notice("covariate_out_of_range", _FAR, **far, **fields))
         if known and (missing := int(np.isnan(later).sum())):
             notices.append(_about_gaps(one, resting_value(past), missing=missing, **fields))
-    return notices
+    return notices + _about_holidays(series, end + horizon)
+
+
+def _about_holidays(series: Series, stop: int) -> list[Notice]:
+    if not series.holidays or series.calendar.start is None:
+        return []
+    first, last = (series.calendar.stamps(at, at + 1)[0].year for at in (0, stop - 1))
+    if not (years := np.array(thinly_listed(series.holidays, range(first, last + 1)))).size:
+        return []
+    runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
+    spans = ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+    return [Notice("holidays_unlisted", _UNLISTED, country=series.holidays, years=spans)]
 
 
 def _far_outside(past: Array, later: Array) -> dict[str, float]:
@@ -163,31 +178,42 @@ def _is_copy(first: Array, second: Array) -> bool:
     return bool(abs(first @ second) > 0.9999 * np.sqrt((first @ first) * (second @ second)))
 
 
-def holiday_columns(country: str, dates: Dates) -> Array:
-    """(dates, k): all holidays together and each by itself, with the steps around them."""
-    days = dates.astype("datetime64[D]")
-    daily = len(days) < 2 or np.diff(days).min() <= DAY
-    columns = [
-        np.isin(days, group + shift * DAY) if daily else _counts(days, group, shift)
-        for group in _holidays_around(country, dates).values()
-        for shift in NEIGHBOURS
-    ]
+def holiday_columns(country: str, dates: Dates, frequency: str | None) -> Array:
+    """(dates, k): all holidays together and each by itself, with the steps around them.
+
+    A step that is longer than a day has the number of holidays in it.
+    """
+    days, groups = dates.astype("datetime64[D]"), _holidays_around(country, dates).values()
+    if len(days) < 2 or np.diff(days).min() <= DAY:
+        columns = [np.isin(days, own + shift * DAY) for own in groups for shift in NEIGHBOURS]
+    else:
+        edges = _edges(days, frequency)
+        counts = [np.pad(np.diff(own.searchsorted(edges)), 1) for own in groups]
+        columns = [np.roll(own, shift)[1:-1] for own in counts for shift in NEIGHBOURS]
     return np.array(columns, float).reshape(-1, len(days)).T
 
 
 def _holidays_around(country: str, dates: Dates) -> dict[str, Dates]:
-    """The days of each by name, after those of all together under ""."""
+    """The days of each by name and in order, after those of all together under ""."""
     first, last = dates[[0, -1]].astype("datetime64[Y]").astype(int) + 1970
     named = public_holidays(country, int(first) - 1, int(last) + 1)
-    return {"": np.concatenate(list(named.values()))} | named if named else {}
+    return {"": np.unique(np.concatenate(list(named.values())))} | named if named else {}
 
 
-def _counts(days: Dates, holidays: Dates, shift: int) -> Array:
-    """For steps longer than a day, how many holidays fall in each."""
-    edges = np.append(days, days[-1] + (days[-1] - days[-2]))
-    inside = holidays[(holidays >= edges[0]) & (holidays < edges[-1])]
-    steps = np.searchsorted(edges, inside, side="right") - 1 + shift
-    return np.bincount(steps[(steps >= 0) & (steps < len(days))], minlength=len(days)) * 1.0
+def _edges(days: Dates, frequency: str | None) -> Dates:
+    """(days + 1,): the first day of each step that these date, and of the step after them.
+
+    A week is dated by its last day unless that is a Monday, as for the rows of a plan.
+    """
+    unit = offset_of(frequency).rule_code.partition("-")[0].lstrip("CB")
+    at_end = weekday_of(days[0]) != MONDAY if unit == "W" else unit.endswith("E")
+    in_months = unit.startswith(("M", "Q", "Y"))
+    points, one = (days.astype("datetime64[M]"), MONTH) if in_months else (days, DAY)
+    if at_end:
+        edges = np.append(points[0] - (points[1] - points[0]), points) + one
+    else:
+        edges = np.append(points, points[-1] + (points[-1] - points[-2]))
+    return edges.astype("datetime64[D]")
 
 
 def _encoded(covariate: Covariate, values: Array) -> tuple[Array, list[str]]:

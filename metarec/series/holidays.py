@@ -3,9 +3,12 @@
 Rules need no country or exchange to be named, and also describe a firm's own closing days.
 """
 
-from collections.abc import Iterator, Sequence
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from functools import lru_cache
+from statistics import mode
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +29,18 @@ RECENT_YEARS = 12
 """Long enough for a fixed date to have fallen on every day of the week."""
 EXPLAINED_SHARE = 0.5
 """If rules explain fewer of the recently skipped days, those are gaps and the rules are chance."""
+MOST_REGIONS = 0.6
+"""A day that this share of the regions keep is the country's, like Easter Monday in Britain. A bare
+majority is often the small regions, as with Reformation Day in Germany."""
+WELL_LISTED_YEAR = 2024
+"""Every calendar is complete for it, so others are compared with it."""
+LISTED_SHARE = 0.6
+"""A year with a smaller share of its holidays is incomplete, as where lunar dates have run out."""
+RULE_YEARS, RULE_FITS = 7, 5
+"""The years that show a holiday's rule, and in how many it must hold: some skip a Sunday."""
+REMARKS = re.compile(r" \(estimated\)|, estimated(?=\))| \(substituted from [^)]*\)")
+"""What the library adds to a name in some years only."""
+OBSERVED = " (observed)"
 
 
 class Holiday(NamedTuple):
@@ -137,11 +152,88 @@ def _rules(day: date) -> Iterator[Holiday]:
 @lru_cache(maxsize=64)
 def public_holidays(country: str, first_year: int, last_year: int) -> dict[str, Days]:
     """The days of each holiday, by name. `country` is a code such as DE, or DE-BY for a region."""
+    days: dict[str, list[date]] = {}
+    for year in range(max(first_year, 1), min(last_year, 9998) + 1):
+        for day, name in _listed(country, year) or _by_rule(country, year):
+            days.setdefault(name, []).append(day)
+    return {name: np.array(own, "datetime64[D]") for name, own in days.items()}
+
+
+def thinly_listed(country: str, years: Iterable[int]) -> list[int]:
+    """The years for which a country's calendar lacks many of its holidays, or all."""
+
+    def count(year: int) -> int:
+        return len({name.removesuffix(OBSERVED) for _, name in _listed(country, year)})
+
+    return [year for year in years if count(year) < LISTED_SHARE * count(WELL_LISTED_YEAR)]
+
+
+@lru_cache(maxsize=4096)
+def _listed(country: str, year: int) -> tuple[tuple[date, str], ...]:
+    """A year's days and names, in order. A whole country has those of most of its regions too."""
+    code, region, regions = _place(country)
+    own = _from_library(code, region, year)
+    # Asking every region is slow, and in most countries adds nothing.
+    if region is None and (year == WELL_LISTED_YEAR or _has_regional_days(country)):
+        kept = [dict(_from_library(code, one, year)) for one in regions]
+        for day in set().union(*kept) - dict(own).keys():
+            names = [one[day] for one in kept if day in one]
+            if len(names) >= MOST_REGIONS * len(regions):
+                own.append((day, mode(names)))
+    return tuple(sorted(own))
+
+
+@lru_cache(maxsize=64)
+def _has_regional_days(country: str) -> bool:
+    national = _from_library(_place(country)[0], None, WELL_LISTED_YEAR)
+    return len(_listed(country, WELL_LISTED_YEAR)) > len(national)
+
+
+def _from_library(code: str, region: str | None, year: int) -> list[tuple[date, str]]:
+    """Under names that are the same in every year, so that a holiday's effect carries over."""
     import holidays
 
-    code, _, region = country.partition("-")
-    years = range(max(first_year, 1), min(last_year, 9998) + 1)
-    regions = holidays.list_supported_countries().get(code.upper())
+    with quiet():  # some calendars warn of years that they do not cover
+        found = holidays.country_holidays(code, region, year, language="en_US")
+    days = [(day, REMARKS.sub("", name)) for day in list(found) for name in found.get_list(day)]
+    # A holiday that was moved is still that holiday. A day off on top of it is another.
+    names = {name for _, name in days}
+    plain = {name: name.removesuffix(OBSERVED) for name in names}
+    return [(day, name if plain[name] in names else plain[name]) for day, name in days]
+
+
+def _by_rule(country: str, year: int) -> Iterator[tuple[date, str]]:
+    """For a year outside the calendar, the holidays that follow a rule in its nearest years."""
+    covered = _covered(_place(country)[0])
+    if year in covered:
+        return
+    fits: dict[str, Counter[Holiday]] = defaultdict(Counter)
+    for near in covered[:RULE_YEARS] if year < covered[0] else covered[-RULE_YEARS:]:
+        for day, name in _listed(country, near):
+            rules = [*_rules(day), Holiday(EASTER, (day - easter(near)).days)]
+            fits[name].update(rule for rule in rules if rule.in_year(near) == day)
+    for name, own in fits.items():
+        ((rule, count),) = own.most_common(1)
+        if count >= RULE_FITS:
+            yield rule.in_year(year), name
+
+
+@lru_cache(maxsize=64)
+def _covered(code: str) -> range:
+    import holidays
+
+    with quiet():
+        calendar = holidays.country_holidays(code)
+    return range(calendar.start_year, calendar.end_year + 1)
+
+
+@lru_cache(maxsize=64)
+def _place(country: str) -> tuple[str, str | None, list[str]]:
+    """The country's code, any region as the library spells it, and all the country's regions."""
+    import holidays
+
+    code, _, region = country.upper().partition("-")
+    regions = holidays.list_supported_countries().get(code)
     if regions is None:
         raise MetarecError(
             "unknown_country",
@@ -149,18 +241,14 @@ def public_holidays(country: str, first_year: int, last_year: int) -> dict[str, 
             "DE, or one with a region, such as DE-BY.",
             country=country,
         )
-    with quiet():  # some calendars warn of years that they do not cover
-        names = [*regions, *holidays.country_holidays(code.upper()).subdivisions_aliases]
-        spelled = next((name for name in names if name.casefold() == region.casefold()), None)
-        if region and spelled is None:
-            raise MetarecError(
-                "unknown_region",
-                "There are no holidays for {country!r}. Use one of {choices:join}.",
-                country=country,
-                choices=[code.upper(), *(f"{code.upper()}-{name}" for name in regions)],
-            )
-        found = holidays.country_holidays(code.upper(), spelled, years, language="en_US")
-    days: dict[str, list[object]] = {}
-    for day, name in sorted(found.items()):
-        days.setdefault(name, []).append(day)
-    return {name: np.array(own, "datetime64[D]") for name, own in days.items()}
+    with quiet():
+        names = [*regions, *holidays.country_holidays(code).subdivisions_aliases]
+    spelled = next((name for name in names if name.upper() == region), None)
+    if region and spelled is None:
+        raise MetarecError(
+            "unknown_region",
+            "There are no holidays for {country!r}. Use one of {choices:join}.",
+            country=country,
+            choices=[code, *(f"{code}-{name}" for name in regions)],
+        )
+    return code, spelled, regions

@@ -177,7 +177,7 @@ class _Rows:
         parts = [dates[then] - days, *(days - days.astype(f"datetime64[{unit}]") for unit in "MY")]
         columns: list[Array] = [weekday_of(days) * 1.0, *(part / DAY for part in parts)]
         if series.holidays:
-            each = holiday_columns(series.holidays, dates)[then]
+            each = holiday_columns(series.holidays, dates, series.calendar.frequency)[then]
             columns += [each[:, at : at + 1].sum(axis=1) for at in range(len(NEIGHBOURS))]
         return columns
 

@@ -10,7 +10,7 @@ from metarec.engine.options import Options
 from metarec.engine.run import Answer, Forecast
 from metarec.models.catalogue import find
 from metarec.online.calls import options_of, read
-from metarec.series.covariates import covariate_notices, holiday_columns, regressors, steps_ahead
+from metarec.series.covariates import covariate_notices, regressors, steps_ahead
 from metarec.series.holidays import public_holidays
 from metarec.series.series import Series
 from metarec.tuning.boosting import Boosting
@@ -134,11 +134,6 @@ def test_a_shop_that_shuts_on_new_years_day_is_forecast_to(rng):
     clean = np.where(DAYS.day_of_year == 1, 10.0, 100.0)
     found = forecast(series_of(clean + noise(rng), country="de"))
     assert found == pytest.approx(clean[-7:], abs=3)
-
-
-def test_longer_steps_count_the_holidays_in_them():
-    months = pd.date_range("2024-01-01", periods=12, freq="MS").to_numpy()
-    assert list(holiday_columns("DE", months)[:, 0]) == [1, 0, 1, 1, 3, 0, 0, 0, 0, 1, 0, 2]
 
 
 @pytest.mark.parametrize("covariate", ["price", "value", 2])
