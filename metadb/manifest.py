@@ -15,6 +15,11 @@ from metadb.errors import DatabaseError
 from metadb.schema import FORMAT_VERSION
 
 FILE_NAME = "manifest.json"
+SYSTEM_NAMES = {
+    "thumbs.db", "ehthumbs.db", "desktop.ini", "$recycle.bin", "system volume information",
+    "icon\r", "__macosx", "lost+found", "@eadir",
+}  # fmt: skip
+"""What Windows, macOS, Linux and network drives put in a folder unasked, in lower case."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,12 @@ def is_database(folder: Path) -> bool:
 def folder_of(path: str | os.PathLike[str]) -> Path:
     """A leading `~` is the user's home."""
     return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's fails on an unknown user)
+
+
+def visible_names(folder: Path) -> list[str]:
+    """What a user sees in a folder. With none of these, it is empty to them."""
+    names = (entry.name for entry in folder.iterdir())
+    return [name for name in names if not name.startswith(".") and name.lower() not in SYSTEM_NAMES]
 
 
 def read_manifest(folder: Path) -> Manifest:

@@ -10,7 +10,15 @@ from typing import IO, Any, Self
 import pyarrow as pa
 
 from metadb.errors import DatabaseError
-from metadb.manifest import FILE_NAME, CandidateEntry, Manifest, folder_of, layout_of, read_manifest
+from metadb.manifest import (
+    FILE_NAME,
+    CandidateEntry,
+    Manifest,
+    folder_of,
+    layout_of,
+    read_manifest,
+    visible_names,
+)
 
 LOCK_NAME = ".lock"
 PARTIAL_NAME = ".partial"
@@ -97,9 +105,8 @@ class Writer:
     def _refuse_other_content(self) -> None:
         if self.path.is_file():
             raise DatabaseError(f"{self.path} is a file. Give a folder for the database.")
-        ours = {LOCK_NAME, PARTIAL_NAME}
-        present = {entry.name for entry in self.path.iterdir()} if self.path.is_dir() else set()
-        if FILE_NAME not in present and present - ours:
+        present = visible_names(self.path) if self.path.is_dir() else []
+        if present and FILE_NAME not in present:
             raise DatabaseError(
                 f"{self.path} holds other files and no {FILE_NAME}, so it is not a meta-database. "
                 "Give a new or empty folder."

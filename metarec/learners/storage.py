@@ -20,7 +20,7 @@ from metarec.learners.learner import Arrays
 from metarec.learners.meta_features import Scaler
 from metarec.learners.recommender import LEARNERS, Companion, Recommender
 from metarec.models import catalogue, networks
-from metarec.runtime.paths import atomic_folder, check_folder, check_free, user_path
+from metarec.runtime.paths import atomic_folder, check_free, current, prepare_folder, user_path
 from metarec.runtime.storage import check_version, stored_file
 from metarec.series.seasons import KINDS
 
@@ -36,7 +36,7 @@ RecommenderSource = Recommender | str | PathLike[str] | None
 
 def check_output(folder: str | PathLike[str]) -> None:
     """Refuse, before training, a folder that `save` would refuse after it."""
-    check_folder(folder, MANIFEST)
+    prepare_folder(folder, MANIFEST)
     check_free(folder, {MANIFEST, *(f"{part}.npz" for part in ALWAYS_STORED)} - _own_names(folder))
 
 
@@ -112,7 +112,7 @@ def _shipped() -> Recommender:
 
 def _from_folder(folder: Path) -> Recommender:
     try:
-        manifest = (folder / MANIFEST).read_bytes()
+        manifest = current(folder / MANIFEST).read_bytes()
     except OSError as error:
         raise MetarecError(
             "no_recommender",
@@ -167,7 +167,7 @@ def _read(folder: Path, text: bytes, stamps: tuple[int, ...]) -> Recommender:
 
 
 def _part(folder: Path, name: str, checksum: int) -> Arrays:
-    content = (folder / f"{name}.npz").read_bytes()
+    content = current(folder / f"{name}.npz").read_bytes()
     if zlib.crc32(content) != checksum:
         raise ValueError(f"{name}.npz does not match its checksum")
     with np.load(io.BytesIO(content), allow_pickle=False) as stored:

@@ -1,23 +1,27 @@
 """Users' paths, and output that appears whole or not at all and replaces only what is ours."""
 
 import os
-import re
 import shutil
 import sys
 import tempfile
 import uuid
 import zlib
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from metadb.manifest import visible_names
 from metarec.errors import MetarecError
 from metarec.runtime.signals import clean_termination
 
 PathLike = str | os.PathLike[str]
 STANDARD_INPUT = "-"
-DRAFT = re.compile(r"\.[0-9a-f]{32}\.part")
-"""The start of a draft's name. One is left behind only if the process is killed outright."""
+DRAFTS = f".{32 * '[0-9a-f]'}.part*"
+"""The names of drafts. One is left behind only if the process is killed outright."""
+ARRIVING = ".metarec-arriving"
+"""Within an output folder, the finished files that have yet to be moved to their places."""
+LEAVING = ".leaving"
+"""Among those, a list of the earlier files that no new one replaces."""
 
 _piped: dict[int, int] = {}
 """The checksum of what standard input held, under its length."""
@@ -67,16 +71,19 @@ def check_writable(folder: PathLike, shown: PathLike | None = None) -> None:
         tempfile.TemporaryFile(dir=nearest).close()
 
 
-def check_folder(path: PathLike, marker: str) -> None:
-    """Refuse, before the work is done, a folder that `atomic_folder` would not write to."""
+def prepare_folder(path: PathLike, marker: str) -> None:
+    """Refuse, before the work is done, a folder that `atomic_folder` would not write to.
+
+    What a killed writer left there is finished, or else removed.
+    """
     with _writing(path):
         target = _real(path)
-        usable = target.is_dir() and (
-            (target / marker).exists() or all(DRAFT.match(one.name) for one in target.iterdir())
-        )
+        _move_in(target, marker)
+        usable = target.is_dir() and ((target / marker).exists() or not visible_names(target))
         if target.exists() and not usable:
             cause = "exists and holds something else. Choose a new folder."
             raise _refusal("folder_in_use", cause, path)
+        remove_drafts(target)
     check_writable(path)
 
 
@@ -109,46 +116,66 @@ def atomic_folder(path: PathLike, marker: str, earlier: Collection[str] = ()) ->
 
     A folder that exists must be empty or hold the file `marker`, which tells an earlier output.
     That file and those named in `earlier` give way, and all others stay as they are.
+
+    One rename makes the new files count, so a reader who opens each through `current` finds all of
+    the old or all of the new, whenever the writer is killed.
     """
-    check_folder(path, marker)
+    prepare_folder(path, marker)
     target = _real(path)
-    exists = target.exists()
-    draft = _draft_in(target if exists else target.parent)
+    draft, is_new = _draft_in(target), not target.exists()
     with clean_termination(), _writing(path):
         try:
             draft.mkdir(parents=True)
             yield draft
+            new, old = {file.name for file in draft.iterdir()}, {marker, *earlier}
+            old = {file.name for file in _plain_files(target) if file.name in old}
+            check_free(target, new - old)
+            (draft / LEAVING).write_text("\n".join(old - new), encoding="utf-8")
             for file in draft.iterdir():
                 _sync(file)
-            if exists:
-                _exchange(target, draft, marker, {marker, *earlier})
-            else:
-                draft.rename(target)
+            draft.rename(target / ARRIVING)
+            _move_in(target, marker)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
+            _move_in(target, marker)  # Ctrl-C may have cut it short
+            if is_new:
+                with suppress(OSError):  # unless it is empty, it stays
+                    target.rmdir()
 
 
-def _exchange(target: Path, draft: Path, marker: str, earlier: set[str]) -> None:
-    """Move the earlier files out and the new ones in. After a failure, move all of them back."""
-    new = sorted((file.name for file in draft.iterdir()), key=lambda name: name == marker)
-    leaving = [file for file in target.iterdir() if file.name in earlier and not file.is_dir()]
-    check_free(target, set(new) - {file.name for file in leaving})
-    old = _draft_in(target)
-    # The marker leaves first and arrives last, so that no reader finds it beside a mixture.
-    leaving.sort(key=lambda file: file.name != marker)
-    moves = [(file, old / file.name) for file in leaving]
-    moves += [(draft / name, target / name) for name in new]
-    try:
-        old.mkdir()
-        for source, destination in moves:
-            source.rename(destination)
-    except BaseException:
-        for source, destination in reversed(moves):
-            if not os.path.lexists(source):
-                destination.rename(source)
-        shutil.rmtree(old, ignore_errors=True)  # not reached while it holds the only copy
-        raise
-    shutil.rmtree(old, ignore_errors=True)
+def current(file: Path) -> Path:
+    """Where to read a file that `atomic_folder` wrote, which may not have been moved in yet."""
+    waiting = file.parent / ARRIVING / file.name
+    return waiting if waiting.exists() else file
+
+
+def remove_drafts(folder: Path) -> None:
+    """Clear away what killed processes were writing."""
+    for draft in folder.glob(DRAFTS):
+        with suppress(OSError):
+            # Under another name, a writer that is alive after all cannot deliver half of it.
+            doomed = draft.rename(_draft_in(folder))
+            (shutil.rmtree if doomed.is_dir() else os.unlink)(doomed)
+
+
+def _move_in(target: Path, marker: str) -> None:
+    """Put any waiting files in their places. It can be cut short at any point, and begun again."""
+    arriving = target / ARRIVING
+    if not arriving.is_dir():
+        return
+    if (listed := arriving / LEAVING).exists():
+        leaving = listed.read_text(encoding="utf-8").splitlines()
+        for file in _plain_files(target):
+            if file.name in leaving:
+                file.unlink()
+        listed.unlink()
+    for file in sorted(arriving.iterdir(), key=lambda file: file.name == marker):
+        file.replace(target / file.name)
+    arriving.rmdir()
+
+
+def _plain_files(folder: Path) -> list[Path]:
+    return [file for file in folder.iterdir() if not file.is_dir()]
 
 
 def _replace(target: Path, draft: Path) -> None:
