@@ -16,8 +16,8 @@ from pathlib import Path
 import pandas as pd
 
 from metarec.errors import MetarecError
-from metarec.io.options import ReadOptions
 from metarec.io.read import load
+from metarec.io.read_options import ReadOptions
 from metarec.io.results import future_frame
 
 PIECES = [

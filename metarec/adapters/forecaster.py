@@ -15,9 +15,9 @@ from sklearn.exceptions import NotFittedError
 from metarec.engine.options import LEVELS, PATIENCE, Bounds, Families, Level, Options, Season, Spans
 from metarec.errors import MetarecError
 from metarec.io.dataset import OtherColumns
-from metarec.io.formats.frames import is_polars
-from metarec.io.options import Data
+from metarec.io.formats.in_memory import is_polars
 from metarec.io.read import load
+from metarec.io.read_options import Data
 from metarec.io.results import hand_back
 from metarec.learners.recommender import AUTO
 from metarec.online.calls import Model, options_of, read

@@ -11,8 +11,8 @@ from metarec.cli.terminal import print_json, print_notices, print_table, print_t
 from metarec.io.covariates import with_covariates
 from metarec.io.dataset import align
 from metarec.io.grid.axis import show_stamp
-from metarec.io.options import ReadOptions
 from metarec.io.read import load
+from metarec.io.read_options import ReadOptions
 from metarec.io.text import safe_text
 from metarec.notices import counted, for_command, group_notices
 from metarec.series.seasons import seasons_of

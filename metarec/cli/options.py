@@ -10,7 +10,7 @@ import click
 
 from metarec.engine.options import LEVELS, PATIENCE
 from metarec.io.limits import check_horizon
-from metarec.io.options import ABSENT, REPEATS, ReadOptions
+from metarec.io.read_options import ABSENT, REPEATS, ReadOptions
 from metarec.learners.blend import MEMBERS
 from metarec.learners.recommender import LEARNER_NAMES
 from metarec.runtime.paths import user_path

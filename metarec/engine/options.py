@@ -12,7 +12,7 @@ import numpy as np
 from metarec.checks import check, check_choice, check_count, check_seconds, check_type, several
 from metarec.errors import MetarecError
 from metarec.io.limits import check_horizon
-from metarec.io.options import Column, ReadOptions
+from metarec.io.read_options import Column, ReadOptions
 from metarec.io.spans import Span, checked_spans
 from metarec.learners import storage
 from metarec.learners.blend import MEMBERS

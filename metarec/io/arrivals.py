@@ -9,11 +9,11 @@ import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import as_text
-from metarec.io.formats.frames import as_table, is_polars
+from metarec.io.formats.in_memory import as_table, is_polars
 from metarec.io.layout.numeric_times import UNIX
 from metarec.io.layout.times import Times, find_times
 from metarec.io.limits import MAX_LENGTH
-from metarec.io.options import ReadOptions
+from metarec.io.read_options import ReadOptions
 from metarec.io.table import Log
 from metarec.notices import Notice
 from metarec.series.calendar import as_index

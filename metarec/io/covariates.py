@@ -10,7 +10,7 @@ from metarec.errors import MetarecError
 from metarec.io.coarse_plans import held_through_periods
 from metarec.io.dataset import Dataset
 from metarec.io.layout.ids import BLANK
-from metarec.io.options import Column
+from metarec.io.read_options import Column
 from metarec.io.table import find_column
 from metarec.notices import Notice
 from metarec.series.covariates import resting_value

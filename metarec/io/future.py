@@ -15,7 +15,7 @@ from metarec.io.grid.assemble import Columns
 from metarec.io.grid.holding import NOWHERE, holding_steps, weeks_end
 from metarec.io.layout.columns import assign_roles
 from metarec.io.layout.targets import ANSWERS
-from metarec.io.options import Column, ReadOptions
+from metarec.io.read_options import Column, ReadOptions
 from metarec.io.table import Log, Table, plain
 from metarec.notices import Notice, as_notice
 from metarec.series.calendar import as_index

@@ -14,13 +14,13 @@ from metarec.checks import several
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset, Origin, OtherColumns
 from metarec.io.formats.files import read_file
-from metarec.io.formats.frames import as_table, is_polars
+from metarec.io.formats.in_memory import as_table, is_polars
 from metarec.io.future import covariates_in, with_future
 from metarec.io.grid.assemble import assemble
 from metarec.io.layout.columns import assign_roles
 from metarec.io.layout.shapes import reshape
 from metarec.io.limits import out_of_memory
-from metarec.io.options import Column, Data, ReadOptions
+from metarec.io.read_options import Column, Data, ReadOptions
 from metarec.io.results import hand_back, index_frame, with_keys
 from metarec.io.table import Log, Table
 from metarec.notices import PlainList, group_notices

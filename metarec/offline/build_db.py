@@ -12,7 +12,7 @@ from typing import Any
 from metarec.checks import check_choice, check_count, check_seconds, check_type, several
 from metarec.errors import MetarecError
 from metarec.io.limits import check_horizon
-from metarec.io.options import Column, Data, ReadOptions
+from metarec.io.read_options import Column, Data, ReadOptions
 from metarec.notices import Notice
 from metarec.offline.build import Built, build
 from metarec.offline.builtin import builtin_collections

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from metarec.errors import MetarecError
-from metarec.io.options import frequency_alias
+from metarec.io.read_options import frequency_alias
 from metarec.offline.collection import Entry
 from metarec.series.series import Series
 

@@ -13,8 +13,8 @@ from metadb.manifest import is_database
 from metarec.errors import MetarecError
 from metarec.io.covariates import with_covariates
 from metarec.io.dataset import align
-from metarec.io.options import ReadOptions
 from metarec.io.read import load
+from metarec.io.read_options import ReadOptions
 from metarec.notices import Notice, as_notice
 from metarec.offline.catalog import CatalogEntry, descriptions
 from metarec.offline.collection import Collection, Entry

@@ -26,7 +26,7 @@ from metarec.engine.run import Forecast
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.limits import MAX_VALUES, RowCheck, any_rows, check_size
-from metarec.io.options import Data
+from metarec.io.read_options import Data
 from metarec.io.results import hand_back, index_frame
 from metarec.learners.recommender import AUTO
 from metarec.learners.storage import RecommenderSource

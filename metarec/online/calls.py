@@ -16,8 +16,8 @@ from metarec.io.covariates import with_covariates
 from metarec.io.dataset import Dataset, align
 from metarec.io.future import DOES_NOT_FOLLOW
 from metarec.io.limits import check_horizon
-from metarec.io.options import Data, ReadOptions
 from metarec.io.read import load
+from metarec.io.read_options import Data, ReadOptions
 from metarec.io.spans import without_spans
 from metarec.models.candidate import Candidate
 from metarec.models.tags import Tag

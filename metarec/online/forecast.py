@@ -14,7 +14,7 @@ from metarec.engine.options import (
     Season,
     Spans,
 )
-from metarec.io.options import Data
+from metarec.io.read_options import Data
 from metarec.learners.recommender import AUTO
 from metarec.learners.storage import RecommenderSource
 from metarec.online.calls import Model, options_of, read

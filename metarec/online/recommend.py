@@ -19,7 +19,7 @@ from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.grid.axis import show_stamp
 from metarec.io.limits import MAX_LENGTH
-from metarec.io.options import Data
+from metarec.io.read_options import Data
 from metarec.io.results import hand_back
 from metarec.learners.recommender import AUTO
 from metarec.learners.storage import RecommenderSource

@@ -17,8 +17,8 @@ from metarec.io.arrivals import Arrivals, is_table
 from metarec.io.covariates import with_covariates
 from metarec.io.dataset import Dataset
 from metarec.io.limits import check_forecast
-from metarec.io.options import Data, ReadOptions
 from metarec.io.read import load
+from metarec.io.read_options import Data, ReadOptions
 from metarec.learners.recommender import AUTO
 from metarec.online.calls import only_series, options_of
 from metarec.online.memory import Memory

@@ -15,7 +15,7 @@ from metarec.errors import MetarecError
 from metarec.explain.reasons import GROUP_NAMES
 from metarec.io.dataset import Dataset
 from metarec.io.grid.axis import show_stamp
-from metarec.io.options import Data
+from metarec.io.read_options import Data
 from metarec.io.text import safe_text
 from metarec.learners.recommender import AUTO
 from metarec.learners.storage import RecommenderSource

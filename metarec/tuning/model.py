@@ -19,7 +19,7 @@ from metarec.engine.run import Answer, Forecast
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.limits import RowCheck, any_rows, check_forecast
-from metarec.io.options import Data
+from metarec.io.read_options import Data
 from metarec.learners.blend import MEMBERS
 from metarec.notices import Notice
 from metarec.online.calls import options_of, read

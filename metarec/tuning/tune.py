@@ -17,7 +17,7 @@ from metarec.engine.options import LEVELS, Bounds, Exog, Families, Level, Option
 from metarec.engine.run import Answer
 from metarec.io.dataset import Dataset
 from metarec.io.limits import RowCheck, any_rows, check_forecast
-from metarec.io.options import Data
+from metarec.io.read_options import Data
 from metarec.learners.recommender import AUTO
 from metarec.notices import Notice, counted
 from metarec.online.calls import Model, options_of, read

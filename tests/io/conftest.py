@@ -1,7 +1,7 @@
 import pytest
 
-from metarec.io.options import ReadOptions
 from metarec.io.read import load
+from metarec.io.read_options import ReadOptions
 
 
 @pytest.fixture

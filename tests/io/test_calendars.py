@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from metarec.errors import MetarecError
-from metarec.io.options import ReadOptions
 from metarec.io.read import load
+from metarec.io.read_options import ReadOptions
 from metarec.io.results import future_frame
 from metarec.series.calendar import Calendar
 from metarec.series.seasons import seasons_of

@@ -12,8 +12,8 @@ from metarec.errors import MetarecError
 from metarec.io.covariates import with_covariates
 from metarec.io.dataset import align
 from metarec.io.limits import check_horizon
-from metarec.io.options import ReadOptions
 from metarec.io.read import load, read
+from metarec.io.read_options import ReadOptions
 from metarec.io.results import future_frame, hand_back
 
 VALUES = [1.0, 2.0, np.nan, 4.0]

@@ -6,8 +6,8 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from metarec.io.options import ReadOptions
 from metarec.io.read import load, read
+from metarec.io.read_options import ReadOptions
 from metarec.io.results import future_frame, hand_back, with_keys
 
 DAYS = pd.date_range("2024-01-01", periods=3)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from metarec.io.options import ReadOptions
 from metarec.io.read import load
+from metarec.io.read_options import ReadOptions
 
 
 @pytest.mark.parametrize(("freq", "steps"), [(None, 91), ("W", 13), ("MS", 3)])

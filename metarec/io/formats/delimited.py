@@ -24,7 +24,7 @@ from metarec.io.formats.separators import (
 from metarec.io.layout.header import SAMPLE_ROWS, find_layout
 from metarec.io.layout.rows import finish_table, rows_to_table
 from metarec.io.limits import MAX_SHEET_CELLS, check_shape, check_size
-from metarec.io.options import ReadOptions
+from metarec.io.read_options import ReadOptions
 from metarec.io.table import Log, Table
 
 LARGE = 2**19

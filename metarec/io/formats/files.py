@@ -13,7 +13,7 @@ from metarec.io.formats.tsf import TSF, read_tsf
 from metarec.io.formats.workbook import OLD_EXCEL, read_workbook
 from metarec.io.layout.shapes import reshape
 from metarec.io.limits import check_shape
-from metarec.io.options import ReadOptions
+from metarec.io.read_options import ReadOptions
 from metarec.io.table import Log, Table
 
 JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*([\[\]{"\d-]|null|NaN))')

@@ -12,7 +12,7 @@ from metarec.io.cells.kinds import as_text, is_value
 from metarec.io.layout.rows import rows_to_table, text_frame
 from metarec.io.layout.shapes import reshape
 from metarec.io.limits import check_size
-from metarec.io.options import ReadOptions
+from metarec.io.read_options import ReadOptions
 from metarec.io.table import Log, Table, distinct_names, find_column
 from metarec.notices import Notice
 

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from metarec.io.formats.frames import as_table
+from metarec.io.formats.in_memory import as_table
 from metarec.io.formats.source import damaged
 from metarec.io.limits import MAX_VALUES, check_shape, check_size
 from metarec.io.table import Table

@@ -8,7 +8,7 @@ import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.limits import check_shape
-from metarec.io.options import ReadOptions, frequency_alias
+from metarec.io.read_options import ReadOptions, frequency_alias
 from metarec.io.table import Table
 from metarec.series.calendar import Calendar
 

@@ -17,7 +17,7 @@ from metarec.io.formats.source import DAMAGE, ZIP, damaged
 from metarec.io.layout.header import Rows
 from metarec.io.layout.rows import rows_to_table
 from metarec.io.limits import MAX_PACKING, MAX_SHEET_CELLS, check_shape, check_size, out_of_memory
-from metarec.io.options import ReadOptions
+from metarec.io.read_options import ReadOptions
 from metarec.io.table import Log, Table, find_column
 from metarec.notices import Notice, listing
 from metarec.runtime.guard import Guard

@@ -16,7 +16,7 @@ from metarec.io.grid.opening import without_closed_times
 from metarec.io.grid.spacing import Integers
 from metarec.io.grid.steps import check_gaps, fill, zeros_to_the_end
 from metarec.io.limits import MAX_SERIES, check_size
-from metarec.io.options import ReadOptions
+from metarec.io.read_options import ReadOptions
 from metarec.io.table import Log, plain
 from metarec.notices import Notice, listing
 from metarec.series.calendar import Calendar

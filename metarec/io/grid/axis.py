@@ -20,7 +20,7 @@ from metarec.io.grid.spacing import (
     steadiness,
 )
 from metarec.io.limits import MAX_LENGTH, MAX_STEPS_PER_ROW
-from metarec.io.options import frequency_alias
+from metarec.io.read_options import frequency_alias
 from metarec.series.calendar import Calendar, offset_of
 from metarec.series.series import Array
 

@@ -10,7 +10,7 @@ from metarec.io.grid.axis import Grid, show_stamp
 from metarec.io.grid.ends import about_low_end
 from metarec.io.grid.spacing import NEARLY_ALL, Integers
 from metarec.io.limits import MAX_GAPS, check_size
-from metarec.io.options import ReadOptions
+from metarec.io.read_options import ReadOptions
 from metarec.notices import Notice
 from metarec.series.calendar import Calendar
 from metarec.series.series import Array, Series

@@ -21,7 +21,7 @@ from metarec.io.layout.names import UNITS
 from metarec.io.layout.numeric_times import UNIX
 from metarec.io.layout.targets import find_targets, other_values, target_values
 from metarec.io.layout.times import Times, find_times
-from metarec.io.options import ReadOptions
+from metarec.io.read_options import ReadOptions
 from metarec.io.table import Log, Table, find_column, in_column, plain
 from metarec.notices import Notice, listing
 from metarec.series.series import Array

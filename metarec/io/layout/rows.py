@@ -14,7 +14,7 @@ from metarec.io.layout.names import is_time_name
 from metarec.io.layout.pivots import fill_down, join_header, with_years_above, without_subtotals
 from metarec.io.layout.shapes import period_columns, reshape
 from metarec.io.limits import MAX_SHEET_CELLS, check_size
-from metarec.io.options import ReadOptions
+from metarec.io.read_options import ReadOptions
 from metarec.io.table import Log, Table, distinct_names, find_column
 from metarec.notices import Notice, counted, listing
 

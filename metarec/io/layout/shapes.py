@@ -15,7 +15,7 @@ from metarec.io.layout.names import is_time_name
 from metarec.io.layout.numeric_times import numeric_dates
 from metarec.io.layout.pivots import with_groups_above
 from metarec.io.layout.years import QUARTER, grid_periods, year_in
-from metarec.io.options import ReadOptions
+from metarec.io.read_options import ReadOptions
 from metarec.io.table import Log, Table, distinct_names
 from metarec.notices import Notice, listing
 

@@ -25,7 +25,7 @@ from metarec.io.layout.parts import (
     times_of_periods,
 )
 from metarec.io.layout.years import month_in
-from metarec.io.options import ReadOptions
+from metarec.io.read_options import ReadOptions
 from metarec.io.table import Log, Table, find_column, plain
 from metarec.notices import Notice
 from metarec.series.calendar import offset_of
