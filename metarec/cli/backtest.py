@@ -76,7 +76,7 @@ def command(
         return
     table = result.summary
     if len(table) == 1:
-        table = result.cutoffs.drop(columns="unique_id")
+        table = result.cutoffs.drop(columns=["unique_id", "baseline_period"])
         table["cutoff"] = table["cutoff"].map(show_stamp)
     table = table.rename(columns={"error": result.metric, "baseline_error": "seasonal_naive"})
     print_table(list(table.columns), table.round(3).itertuples(index=False))

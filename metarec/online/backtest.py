@@ -34,7 +34,8 @@ from metarec.notices import Notice, counted, group_notices
 from metarec.online.calls import Model, options_of, read
 from metarec.online.display import as_html, as_text
 from metarec.runtime.progress import Progress, silent
-from metarec.series.series import Series
+from metarec.series.seasons import seasons_of
+from metarec.series.series import Array, Series
 from metarec.series.splitter import Folds, backtest_origins
 
 if TYPE_CHECKING:
@@ -49,7 +50,10 @@ CUTOFFS = 5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """Errors in `metric`. The baseline is seasonal naive, and a `ratio` below 1 beats it."""
+    """Errors in `metric`. A `ratio` below 1 beats the baseline.
+
+    That is seasonal naive, with whichever of a series' seasonal periods does best on it.
+    """
 
     metric: str
     notices: tuple[str, ...]
@@ -65,7 +69,7 @@ class Backtest:
 
     @property
     def cutoffs(self) -> pd.DataFrame:
-        """`unique_id`, `cutoff`, `error`, `baseline_error`, `ratio`, coverages and `model`."""
+        """`unique_id`, `cutoff`, the errors, `ratio`, coverages, `model` and `baseline_period`."""
         return hand_back(self._cutoffs, self._dataset)
 
     @property
@@ -198,18 +202,20 @@ def run_backtest(
     found = forecasts(cutoffs, options, "Backtesting")
     for (series, cutoff), answer in zip(columns, found, strict=True):
         heard[series.id] = answer.notices
-        fold = Folds.of([series], np.array([[cutoff.end]]), cutoff.horizon, options.metric)
-        if answer.forecast is not None and np.isfinite(fold.truth).any():
-            tests[series.id].append(_Test(series, answer.forecast, fold))
+        truth = series.values[cutoff.end : cutoff.end + cutoff.horizon]
+        if answer.forecast is not None and np.isfinite(truth).any():
+            tests[series.id].append(_Test.of(series, answer.forecast, cutoff.end, options.metric))
     notices = group_notices(
         (one.id, (*one.notices, *heard.get(one.id, ()), *_shortfall(len(tests[one.id]), count)))
         for one in dataset.series
     )
-    if not (everything := [test for own in tests.values() for test in own]):
+    if not (everything := [test for own in tests.values() for test in _with_best_baseline(own)]):
         template = "{before} {notice}" if len(notices) > 1 else "{notice}"
         raise MetarecError(notices[-1].within(template, before=notices[-2:][0]))
     steps, by_cutoff = _tables(everything, options.columns)
-    by_series = by_cutoff.drop(columns=["cutoff", "model"]).groupby("unique_id", sort=False)
+    by_series = by_cutoff.drop(columns=["cutoff", "model", "baseline_period"]).groupby(
+        "unique_id", sort=False
+    )
     summary = with_ratio(by_series.mean())
     summary.insert(0, "cutoffs", by_series.size())
     everything_heard = (*dataset.notices, *notices)
@@ -225,8 +231,8 @@ def verdict(result: Backtest) -> str:
     amount = f": {abs(change):.0%} {'lower' if change < 0 else 'higher'}" if change < 100 else ""
     text = (
         f"Over {counted(len(result._cutoffs), 'forecast')}, the {result.metric.upper()} was "
-        f"{overall['error']:.3f} against {overall['baseline_error']:.3f} for seasonal naive"
-        f"{amount if change else ''}."
+        f"{overall['error']:.3f} against {overall['baseline_error']:.3f} for "
+        f"{_baseline_name(result)}{amount if change else ''}."
     )
     if len(ratios) > 1:
         text += f" It was lower on {(ratios < 1).sum():,} of {len(ratios):,} series."
@@ -234,6 +240,13 @@ def verdict(result: Backtest) -> str:
         if name.startswith("coverage-"):
             text += f" The {name.partition('-')[2]}% intervals held {share:.0%} of the values."
     return text
+
+
+def _baseline_name(result: Backtest) -> str:
+    periods = sorted(set(result._cutoffs["baseline_period"]))
+    if len(periods) > 1:
+        return "the best seasonal naive of each series"
+    return "naive" if periods == [1] else f"seasonal naive with a period of {periods[0]}"
 
 
 def part_of(result: Backtest, name: str) -> Backtest | None:
@@ -253,12 +266,49 @@ def with_ratio(table: pd.DataFrame) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, slots=True)
+class _Baseline:
+    period: int
+    values: Array
+    """(horizon,)"""
+
+
+@dataclass(frozen=True, slots=True)
 class _Test:
     """One series at one cut-off."""
 
     series: Series
     forecast: Forecast
     fold: Folds
+    baselines: list[_Baseline]
+    """One for each seasonal period that the past is long enough for, shortest first."""
+
+    @classmethod
+    def of(cls, series: Series, forecast: Forecast, end: int, metric: str) -> _Test:
+        def fold_with(period: int) -> Folds:
+            one = replace(series, seasons=(period,))
+            return Folds.of([one], np.array([[end]]), len(forecast.values), metric)
+
+        length = end - int(np.isfinite(series.values).argmax())
+        periods = [one for one in sorted(seasons_of(series, end)) if one <= length] or [1]
+        folds = {period: fold_with(period) for period in periods}
+        baselines = [_Baseline(period, fold.baseline[0, 0]) for period, fold in folds.items()]
+        return cls(series, forecast, folds[periods[0]], baselines)
+
+    def error(self, values: Array) -> float:
+        return float(self.fold.errors(values).item())
+
+
+def _with_best_baseline(tests: Sequence[_Test]) -> list[_Test]:
+    """Of one series. One period holds for all its cut-offs: the best at each would be luck.
+
+    Where a past is too short for that period, its longest stands in.
+    """
+    count = max((len(one.baselines) for one in tests), default=1)
+    choices = [
+        [replace(one, baselines=one.baselines[: at + 1][-1:]) for one in tests]
+        for at in range(count)
+    ]
+    return min(choices, key=lambda own: sum(one.error(one.baselines[0].values) for one in own))
 
 
 def _shortfall(done: int, wanted: int) -> list[Notice]:
@@ -275,8 +325,7 @@ def _tables(tests: Sequence[_Test], names: list[str]) -> tuple[pd.DataFrame, pd.
     ends = [int(one.fold.ends[0, 0]) for one in tests]
     cutoffs = index_frame(series, [(end - 1, end) for end in ends]).rename(columns={"ds": "cutoff"})
     cutoffs[ERRORS] = [
-        [one.fold.errors(each).item() for each in (one.forecast.values[:, 0], one.fold.baseline)]
-        for one in tests
+        [one.error(one.forecast.values[:, 0]), one.error(one.baselines[0].values)] for one in tests
     ]
     cutoffs, owner = with_ratio(cutoffs), np.arange(len(tests)).repeat(sizes)
 
@@ -284,7 +333,7 @@ def _tables(tests: Sequence[_Test], names: list[str]) -> tuple[pd.DataFrame, pd.
     steps["cutoff"] = cutoffs["cutoff"].array.take(owner)
     steps["y"] = truth = np.concatenate([one.fold.truth[0, 0] for one in tests])
     steps[names] = np.concatenate([one.forecast.values for one in tests])
-    steps["baseline"] = np.concatenate([one.fold.baseline[0, 0] for one in tests])
+    steps["baseline"] = np.concatenate([one.baselines[0].values for one in tests])
     slack = NEGLIGIBLE * np.abs(truth)  # or rounding would put an exact forecast outside
     for low, high in zip(names[1::2], names[2::2], strict=True):
         inside = (steps[low] - slack <= truth) & (truth <= steps[high] + slack)
@@ -292,4 +341,5 @@ def _tables(tests: Sequence[_Test], names: list[str]) -> tuple[pd.DataFrame, pd.
         cutoffs[low.replace("lo", "coverage")] = share
     cutoffs["model"] = [one.forecast.model for one in tests]
     steps["model"] = cutoffs["model"].to_numpy()[owner]
+    cutoffs["baseline_period"] = [one.baselines[0].period for one in tests]
     return steps, cutoffs
