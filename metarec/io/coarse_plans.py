@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from metarec.notices import Notice
+from metarec.series.blanks import with_blanks_read
 from metarec.series.calendar import Dates, weekday_of
 from metarec.series.covariates import carried_on
 from metarec.series.series import Array, Covariate, Integers, Series
@@ -32,7 +33,7 @@ def held_through_periods(
         return one, None
     if 1 < len(rows) == rows[-1] + 1 - length:  # it has a row for every step
         return one, None
-    before, after = _changes(one.values[:length], series.values)
+    before, after = _changes(with_blanks_read(series, one, length).values[:length], series.values)
     if len(after) < FEWEST_CHANGES:
         return one, None
 

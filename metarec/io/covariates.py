@@ -9,18 +9,33 @@ import pandas as pd
 from metarec.errors import MetarecError
 from metarec.io.coarse_plans import held_through_periods
 from metarec.io.dataset import Dataset
-from metarec.io.layout.ids import BLANK
+from metarec.io.limits import check_size
 from metarec.io.read_options import Column
 from metarec.io.table import find_column
 from metarec.notices import Notice
+from metarec.series.blanks import Blanks, meaning_of_blanks
 from metarec.series.covariates import resting_value
 from metarec.series.series import Array, Covariate, Integers, Series
+
+MAX_COVARIATES = 300
+"""Above the 250 or so of a wide macroeconomic table. The time grows faster than their number."""
+_MOSTLY_BLANK = "The covariate {name:names} is mostly blank, which was read as "
+_ABOUT_BLANKS = {
+    Blanks.NONE: ("blanks_none", "none. If it means no change, fill in the blanks."),
+    Blanks.UNCHANGED: ("blanks_unchanged", "no change. If it means none, fill in the blanks."),
+}
+
+
+def check_covariates(count: int) -> None:
+    way_out = "Keep those that matter most, or combine them into fewer."
+    check_size(count, MAX_COVARIATES, "covariates", way_out)
 
 
 def with_covariates(dataset: Dataset, columns: Sequence[Column], holidays: str | None) -> Dataset:
     """Rows at the end of a series that have no target hold its covariates' future."""
     if not columns and not holidays:
         return dataset
+    check_covariates(len(columns))
     if columns and not dataset.others.numbering:
         raise MetarecError(
             "no_columns", "Covariates are columns of a table. Pass a file or a data frame."
@@ -47,12 +62,13 @@ def with_covariates(dataset: Dataset, columns: Sequence[Column], holidays: str |
         found, notices = [], list(series.notices)
         for column, is_planned in zip(whole, planned, strict=True):
             one = _on_grid(column, len(series), *dataset.others.places[series.id])
-            one, about_blanks = _with_blanks_read(one, series.values, is_planned)
+            if about := _ABOUT_BLANKS.get(meaning_of_blanks(series, one, len(series))):
+                notices.append(Notice(about[0], _MOSTLY_BLANK + about[1], name=one.name))
             one, about_plan = held_through_periods(
                 one, _given_ahead(column, series, dataset), series
             )
-            found.append(_as_far_as_known(one, len(series), is_planned))
-            notices += filter(None, (about_blanks, about_plan))
+            found.append(as_far_as_known(one, series, is_planned))
+            notices += filter(None, [about_plan])
         return replace(series, covariates=tuple(found), holidays=holidays, notices=tuple(notices))
 
     return replace(dataset, series=tuple(map(own, dataset.series)))
@@ -79,43 +95,22 @@ def _on_grid(column: Covariate, length: int, rows: Integers, positions: Integers
     known = (positions >= 0) & ~np.isnan(given)
     given, at, size = given[known], positions[known], max(length, int(positions.max()) + 1)
     counts = np.bincount(at, minlength=size)
-    if not len(given) or given.min() == given.max():
-        # Blank but for one value, like a "yes" on the days of a promotion: blank means no.
-        return Covariate(column.name, (counts > 0) * 1.0)
     values: Array = np.bincount(at, given, size) / np.where(counts > 0, counts, np.nan)
     if column.categories:
         values[at] = given
     return replace(column, values=values)
 
 
-def _with_blanks_read(
-    one: Covariate, target: Array, planned: bool
-) -> tuple[Covariate, Notice | None]:
-    """A column that is mostly blank lists either events, or now and then a level that lasts.
+def as_far_as_known(one: Covariate, series: Series, planned: bool) -> Covariate:
+    """Blanks at the end are cut off, unless they say that there is no event.
 
-    A level is read at even steps, or entered when it changes, or is a price where something sold.
+    `planned` is whether any series has a value of it ahead.
     """
-    entries = np.flatnonzero(np.isfinite(one.values[: len(target)]))
-    blank = np.isnan(one.values[: len(target)]) & np.isfinite(target)
-    if len(entries) < 3 or blank[entries[0] :].sum() <= len(entries):
-        return one, None
-    template = "The covariate {name:names} is mostly blank, which was read as "
-    repeats = one.categories or not np.diff(one.values[entries]).all()
-    even = np.ptp(np.diff(entries)) <= np.diff(entries).min() / 5
-    if even or not repeats or np.mean(target[blank] == 0) > 0.9:
-        template += "no change. If it means none, fill in the blanks."
-        return one, Notice("blanks_unchanged", template, name=one.name)
-    values = np.nan_to_num(one.values, nan=len(one.categories))
-    if not planned:
-        values = values[: len(target)]
-    template += "none. If it means no change, fill in the blanks."
-    read = Covariate(one.name, values, one.categories and (*one.categories, BLANK))
-    return read, Notice("blanks_none", template, name=one.name)
-
-
-def _as_far_as_known(one: Covariate, length: int, planned: bool) -> Covariate:
-    """Blanks at the end are cut off, unless they are those of a plan that lists only events."""
-    if not np.isnan(one.values[-1]) or (planned and resting_value(one.values[:length]) is not None):
+    length = len(series)
+    meaning = meaning_of_blanks(series, one, length)
+    if meaning is Blanks.NO or not np.isnan(one.values[-1]):
+        return one
+    if planned and (meaning is Blanks.NONE or resting_value(one.values[:length]) is not None):
         return one
     last = int(np.flatnonzero(~np.isnan(one.values))[-1])
     return replace(one, values=one.values[: max(length, last + 1)])

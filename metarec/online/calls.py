@@ -12,7 +12,7 @@ from metarec.engine.cutoffs import Cutoff, answers
 from metarec.engine.options import Options
 from metarec.engine.run import Want
 from metarec.errors import MetarecError
-from metarec.io.covariates import with_covariates
+from metarec.io.covariates import check_covariates, with_covariates
 from metarec.io.dataset import Dataset, align
 from metarec.io.future import DOES_NOT_FOLLOW
 from metarec.io.limits import check_horizon
@@ -34,6 +34,7 @@ def options_of(arguments: Mapping[str, Any]) -> Options:
     if unknown := reading.keys() - {field.name for field in fields(ReadOptions)}:
         raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
     model, reading["exog"] = arguments.get("model"), several(arguments.get("exog"))
+    check_covariates(len(reading["exog"]))
     reading.setdefault("future", arguments.get("future"))
     if reading["season"] is None and isinstance(model, Model) and model._seasons is not None:
         reading["season"] = model._seasons or 1

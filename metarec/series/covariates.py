@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metarec.notices import Notice
+from metarec.series.blanks import with_blanks_read
 from metarec.series.calendar import DAY, MONTH, Dates, offset_of, weekday_of
 from metarec.series.holidays import MONDAY, public_holidays, thinly_listed
 from metarec.series.series import Array, Covariate, Series
@@ -64,7 +65,7 @@ def regressors(series: Series, first: int, end: int, horizon: int) -> Regressors
     known: list[Array] = [np.empty((end + horizon - first, 0))]
     past: list[Array] = [np.empty((end - first, 0))]
     names, past_names, labels = list[str](), list[str](), list[str]()
-    for one in series.covariates:
+    for one in covariates_at(series, end):
         if is_known(series, one, end, horizon):
             columns, own = _encoded(one, with_future(series, one, end, horizon)[first:])
             known.append(columns)
@@ -78,6 +79,11 @@ def regressors(series: Series, first: int, end: int, horizon: int) -> Regressors
         names += [HOLIDAYS] * known[-1].shape[1]
         labels += [name * (shift == 0) for name in days for shift in NEIGHBOURS]
     return Regressors(np.hstack(known), np.hstack(past), (*names, *past_names), tuple(labels))
+
+
+def covariates_at(series: Series, end: int) -> list[Covariate]:
+    """As they would have been read at the cut-off before `end`."""
+    return [with_blanks_read(series, one, end) for one in series.covariates]
 
 
 def steps_ahead(series: Series, covariate: Covariate) -> int:
@@ -123,7 +129,7 @@ def with_future(series: Series, covariate: Covariate, end: int, horizon: int) ->
 def covariate_notices(series: Series, end: int, horizon: int) -> list[Notice]:
     """What keeps a covariate from helping the forecast from before `end`."""
     notices, target = [], series.values[:end]
-    for one in series.covariates:
+    for one in covariates_at(series, end):
         past, ahead = one.values[:end], steps_ahead(series, one)
         both = np.isfinite(past) & np.isfinite(target)
         later, known = _given_future(series, one, end, horizon), is_known(series, one, end, horizon)

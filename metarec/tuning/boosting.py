@@ -11,6 +11,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from metarec.models.lagged import Lagged, same_phase
+from metarec.series.blanks import with_blanks_read
 from metarec.series.calendar import DAY, weekday_of
 from metarec.series.covariates import NEIGHBOURS, carried_on, holiday_columns, is_known, with_future
 from metarec.series.metrics import naive_scales
@@ -185,7 +186,8 @@ class _Rows:
         """The same number for every series. What is not known ahead is missing."""
         series, now, columns = self._series, self._now, []
         for covariate in series.covariates:
-            span = series, covariate, len(series), self._horizon
+            read = with_blanks_read(series, covariate, len(series))
+            span = series, read, len(series), self._horizon
             known = len(series) + self._horizon * is_known(*span)
             values = np.full(len(series) + self._horizon + 1, np.nan)
             values[:known] = with_future(*span)[:known]

@@ -108,3 +108,50 @@ def test_the_command_prints_writes_and_draws_the_same_result(metarec_cli, tmp_pa
     assert list(pd.read_csv(tmp_path / "steps.csv")["y"]) == pytest.approx(list(SALES[-18:]))
     assert (tmp_path / "steps.png").read_bytes().startswith(b"\x89PNG")
     assert f"the MASE was {result.overall['error']:.3f} against" in metarec_cli(*words)[1]
+
+
+def hourly(weekend):
+    hours = pd.date_range("2024-01-01", periods=24 * 45, freq="h")
+    level = 100 + np.random.default_rng(0).normal(size=len(hours)).cumsum()
+    return pd.Series(level + 30 * np.sin(hours.hour / 4) + weekend * (hours.day_of_week > 4), hours)
+
+
+@pytest.mark.parametrize(("weekend", "period"), [(200, 168), (0, 24)])
+def test_the_baseline_has_the_better_of_the_series_periods(weekend, period):
+    visits = hourly(weekend)
+    found = metarec.backtest(visits, 24, cutoffs=7, model="naive")
+    steps = found.forecasts
+    assert steps["baseline"].to_list() == pytest.approx(visits.shift(period)[steps["ds"]].to_list())
+    assert f"seasonal naive with a period of {period}" in repr(found)
+    past, last = visits[:-24], found.cutoffs.iloc[-1]
+    expected = visits.diff(period)[-24:].abs().mean() / past.diff(24).abs().mean()
+    assert (last["baseline_error"], last["baseline_period"]) == pytest.approx((expected, period))
+
+
+def test_each_series_has_its_own_baseline():
+    both = pd.DataFrame({"shop": hourly(200), "plant": hourly(0), "new": hourly(200)[-150:]})
+    found = metarec.backtest(both, 24, cutoffs=7, model="naive").cutoffs
+    periods = found.groupby("unique_id")["baseline_period"].agg(set).to_dict()
+    assert periods == {"shop": {168}, "plant": {24}, "new": {24}}
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ([10.0, 20.0], np.arange(100.0)),  # mostly blank, until it is filled in on every day
+        (["TV", "web"], ["a flyer"] * 100),
+        (["TV"], ["web", np.nan] * 50),  # a mark, until it takes a second value
+        (np.arange(1.0, 500), [5.0, 5.0, *[np.nan] * 98]),  # a level, until an entry repeats
+    ],
+)
+def test_nothing_after_a_cutoff_changes_how_blanks_are_read_at_it(before, after):
+    rng = np.random.default_rng(0)
+    offer = pd.Series(np.resize(before, 300)).where(rng.random(300) < 0.3)
+    sales = rng.normal(100 + 50 * offer.notna().shift(fill_value=False), 2)
+    table = pd.DataFrame({"ds": pd.date_range("2023", periods=300), "y": sales, "offer": offer})
+    changed = table.assign(offer=[*offer[:200], *after], y=[*sales[:200], *sales[200:] * 0])
+    options = {"horizon": 2, "exog": "offer", "patience": 0}
+    then = metarec.forecast(table[:200], **options)
+    for one in (table, changed):
+        first = metarec.backtest(one, cutoffs=2, step=98, **options).forecasts[:2]
+        pd.testing.assert_frame_equal(first[then.columns], then, rtol=1e-4)

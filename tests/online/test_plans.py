@@ -242,3 +242,15 @@ def test_a_folder_forecasts_a_file_that_the_plan_leaves_out_and_says_where_files
     done = metarec.forecast_folder(tmp_path / "in", tmp_path / "out", jobs=1, **options)
     assert done.series == 2 and pd.read_parquet(done).forecast[:14].to_list() == near(TRUTH)
     assert {"future_does_not_follow", "uneven_ends"} <= {one.code for one in done.notices}
+
+
+def test_too_many_covariates_are_refused_before_any_work():
+    names = [f"driver {number}" for number in range(301)]
+    with pytest.raises(MetarecError, match="301 covariates are over the limit of 300"):
+        metarec.forecast("not even read.csv", exog=names)
+    past, plan = (
+        one[["date"]].join(pd.DataFrame(np.arange(301.0) + one[["promo"]].values, columns=names))
+        for one in tables(length=20)
+    )
+    with pytest.raises(MetarecError, match="301 covariates"):
+        metarec.forecast(past.assign(sales=np.arange(20)), future=plan)

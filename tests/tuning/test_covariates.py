@@ -163,7 +163,7 @@ def test_a_shop_that_never_has_a_mark_is_known_to_have_none():
     table = pd.concat([shop.assign(unique_id="a", offer=offer), shop.assign(unique_id="b")])
     without = read(table, options_of({"exog": "offer"})).series[1]
     assert steps_ahead(without, without.covariates[0]) == 3
-    assert not without.covariates[0].values.any()
+    assert not regressors(without, 0, len(without), 3).known.any()
 
 
 @pytest.mark.parametrize("region", ["BE-Flemish", "be-flemish", "DE-BY", "de-by", "GB-Scotland"])
