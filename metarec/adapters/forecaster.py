@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 from os import PathLike
@@ -13,8 +14,9 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from metarec.engine.options import LEVELS, PATIENCE, Bounds, Families, Level, Options, Season, Spans
+from metarec.engine.run import Answer
 from metarec.errors import MetarecError
-from metarec.io.dataset import OtherColumns
+from metarec.io.dataset import Dataset, OtherColumns
 from metarec.io.formats.in_memory import is_polars
 from metarec.io.read import load
 from metarec.io.read_options import Data
@@ -33,6 +35,25 @@ def _frame(table: Any) -> pd.DataFrame:
     """A copy, with names that cannot be taken for column numbers."""
     frame = pd.DataFrame(table.to_dict(as_series=False) if is_polars(table) else table, copy=True)
     return frame.rename(columns=lambda name: name if isinstance(name, str) else f"x{name}")
+
+
+def _has_times(table: pd.DataFrame, names: Sequence[str]) -> bool:
+    dated = any(dtype.kind == "M" for dtype in table.dtypes)
+    return dated or table.index.dtype.kind not in "iu" or any(name in table for name in names)
+
+
+def _beside(X: Data, y: Any) -> pd.DataFrame:
+    """Covariates that have no times take the times and ids of the same rows of `y`."""
+    table = _frame(X)
+    if not (isinstance(y, pd.Series | pd.DataFrame) or is_polars(y)) or len(y) != len(table):
+        return table
+    rows = _frame(y.to_frame() if hasattr(y, "to_frame") else y)
+    if rows.index.dtype.kind not in "iu":
+        return table if _has_times(table, rows.index.names) else table.set_axis(rows.index)
+    ids, times, _ = load(y).origin.roles
+    if _has_times(table, times):
+        return table
+    return table.assign(**{name: rows[name].array for name in (*ids, *times) if name in rows})
 
 
 class Forecaster(BaseEstimator):
@@ -109,7 +130,7 @@ class Forecaster(BaseEstimator):
         Returns:
             This forecaster.
         """
-        self._given = None if X is None else (deepcopy(y), _frame(X))
+        self._given = None if X is None else (deepcopy(y), _beside(X, y))
         options = self._options(self.horizon, self._given and self._given[1])
         dataset = read(y, options)
         frame, self._answers = forecast_all(dataset, options)
@@ -132,22 +153,17 @@ class Forecaster(BaseEstimator):
         """
         self._check_fitted()
         if X is not None:
-            if self._given is None:
-                raise MetarecError("no_covariates", "X was not fitted. Give its past to fit too.")
-            y, past = self._given
-            whole = pd.concat([past, _frame(X)], ignore_index=isinstance(past.index, pd.RangeIndex))
-            options = self._options(horizon or self.horizon, whole)
-            dataset = read(y, options)
-            return finished(*forecast_all(dataset, options), dataset)
+            return finished(*self._with_future(self._following(X), horizon or self.horizon))
         if horizon is None:
             return finished(self._frame.copy(), self._answers, self._dataset)
         return finished(*forecast_all(self._dataset, self._options(horizon)), self._dataset)
 
-    def score(self, y: Data) -> float:
+    def score(self, y: Data, X: Data | None = None) -> float:
         """Evaluate the forecast.
 
         Args:
             y: The values that follow those fitted.
+            X: Their covariates, which the forecast is given as its future.
 
         Returns:
             Minus the mean error in `metric`, so that higher is better.
@@ -156,7 +172,8 @@ class Forecaster(BaseEstimator):
         known, later = {one.id: one for one in self._dataset.series}, load(y).series
         if len(known) == len(later) == 1:
             later = (replace(later[0], id=next(iter(known))),)
-        forecasts, errors = dict(list(self._frame.groupby("unique_id"))), []
+        frame = self._frame if X is None else self._with_future(_beside(X, y), self.horizon)[0]
+        forecasts, errors = dict(list(frame.groupby("unique_id"))), []
         if unknown := [one.id for one in later if one.id not in forecasts]:
             raise MetarecError(
                 "unknown_series",
@@ -173,9 +190,36 @@ class Forecaster(BaseEstimator):
             errors.append(fold.loss(rows["forecast"].to_numpy()))
         if np.isnan(errors).all():
             raise MetarecError(
-                "nothing_to_score", "No value lies within the horizon. Score those that come next."
+                "nothing_to_score",
+                "No value lies within the horizon. Score those that come next, as a search does "
+                "with cv=TimeSeriesSplit().",
             )
         return -float(np.nanmean(errors))
+
+    def _following(self, X: Data) -> pd.DataFrame:
+        """Covariates that have no times are those of the steps after a lone dated series."""
+        table, (series, *others) = _frame(X), self._dataset.series
+        times = self._dataset.origin.roles[1]
+        if not self._given or others or series.calendar.start is None or _has_times(table, times):
+            return table
+        past, dates = self._given[1], series.calendar.stamps(len(series), len(series) + len(table))
+        if isinstance(past.index, pd.PeriodIndex):
+            return table.set_axis(dates.to_period(past.index.freq).rename(past.index.name))
+        if isinstance(past.index, pd.DatetimeIndex):
+            return table.set_axis(dates.rename(past.index.name))
+        ids = {name: past[name].iloc[0] for name in self._dataset.origin.roles[0] if name in past}
+        return table.assign(**ids, **{times[0]: dates})
+
+    def _with_future(
+        self, future: pd.DataFrame, horizon: int | None
+    ) -> tuple[pd.DataFrame, list[Answer], Dataset]:
+        if self._given is None:
+            raise MetarecError("no_covariates", "X was not fitted. Give its past to fit too.")
+        y, past = self._given
+        whole = pd.concat([past, future], ignore_index=isinstance(past.index, pd.RangeIndex))
+        options = self._options(horizon, whole)
+        dataset = read(y, options)
+        return *forecast_all(dataset, options), dataset
 
     def _options(self, horizon: int | None, future: Any = None) -> Options:
         own = {"horizon": horizon, "jobs": self.n_jobs, "future": future}

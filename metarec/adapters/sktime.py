@@ -9,7 +9,7 @@ import pandas as pd
 
 from metarec.engine.options import PATIENCE, Families, Season, forecast_columns
 from metarec.errors import missing_extra
-from metarec.io.covariates import as_covariate
+from metarec.io.covariates import as_covariate, check_covariates
 from metarec.io.read import load
 from metarec.learners.recommender import AUTO
 from metarec.online.forecast import forecast
@@ -94,40 +94,54 @@ class MetarecForecaster(BaseForecaster):
         return frame[[name for pair in pairs for name in pair]].set_axis(columns, axis=1)
 
     def _forecast(self, fh: Any, X: Any, levels: Sequence[float]) -> pd.DataFrame:
-        steps = fh.to_relative(self.cutoff).to_numpy().astype(int)
+        """A time at which the series is closed has no forecast."""
+        y = self._cur_y.loc[self._cur_y.first_valid_index() : self.cutoff[0]]
+        if y.index.dtype.kind in "iu":
+            y = y.reindex(range(y.index[0], y.index[-1] + 1))
+            series = Series("y", y.loc[: y.last_valid_index()].to_numpy(float))
+        else:
+            series = load(y.rename("y").rename_axis("ds")).series[0]
+        times = self._times(series, y, int(fh.to_relative(self.cutoff).to_numpy().max()))
+        length = int((times <= self.cutoff[0]).sum())
+        missing = np.full(length - len(series), np.nan)  # at the end, where the reader drops them
+        series = replace(series, values=np.append(series.values, missing))
+        series = replace(series, covariates=self._covariates(series, times, X))
         options = self.get_params()
-        series = _as_series(self._cur_y.loc[: self.cutoff[0]])
-        if self._cur_X is not None:
-            series = replace(series, covariates=self._covariates(len(series), int(steps.max()), X))
-        frame = forecast(series, int(steps.max()), levels, season=options.pop("sp"), **options)
-        return frame.iloc[steps - 1].set_axis(fh.to_absolute_index(self.cutoff))
+        frame = forecast(series, len(times) - length, levels, season=options.pop("sp"), **options)
+        return frame.set_axis(times[length:]).reindex(fh.to_absolute_index(self.cutoff))
 
-    def _covariates(self, length: int, horizon: int, future: Any) -> tuple[Covariate, ...]:
+    def _times(self, series: Series, y: pd.Series, ahead: int) -> pd.Index:
+        """The series' steps as sktime writes them, to at least `ahead` of sktime's own steps.
+
+        Those differ where the series skips closed days or hours, which sktime counts.
+        """
+        steps = ForecastingHorizon(np.arange(1 - len(y), ahead + 1), freq=self.cutoff)
+        theirs = steps.to_absolute_index(self.cutoff)
+        if theirs[: len(y)].equals(y.index) and theirs[len(series) - 1] == y.last_valid_index():
+            return theirs
+        stop = len(series)
+        while True:
+            stop += max(stop, ahead)
+            ours = series.calendar.stamps(0, stop)
+            ours = ours.to_period(theirs.freq) if isinstance(theirs, pd.PeriodIndex) else ours
+            if ours[-1] >= theirs[-1]:
+                return ours[: ours.searchsorted(theirs[-1]) + 1]
+
+    def _covariates(self, series: Series, times: pd.Index, future: Any) -> tuple[Covariate, ...]:
         """A covariate with no value after the cut-off is used through its past."""
-        assert self._cur_X is not None
+        if self._cur_X is None:
+            return ()
+        check_covariates(self._cur_X.shape[1])
         table = self._cur_X if future is None else future.combine_first(self._cur_X)
-        steps = ForecastingHorizon(np.arange(1 - length, horizon + 1), freq=self.cutoff)
         found = []
-        for name, column in table.reindex(steps.to_absolute_index(self.cutoff)).items():
+        for name, column in table.reindex(times).items():
             numeric = pd.api.types.is_numeric_dtype(column)
             values = column.to_numpy(float if numeric else object, na_value=np.nan)
-            found.append(
-                as_covariate(
-                    str(name), values[: length if pd.isna(values[length:]).all() else None]
-                )
-            )
+            planned = pd.notna(values[len(series) :]).any()
+            found.append(as_covariate(str(name), values if planned else values[: len(series)]))
         return tuple(found)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """The settings that sktime's checks try. Neither waits for a slow model."""
         return [{"patience": 0}, {"sp": 2, "models": 1, "only": "theta", "metric": "rmsse"}]
-
-
-def _as_series(y: pd.Series) -> Series:
-    """Up to sktime's cut-off, even if the last values are missing: the reader would drop those."""
-    if y.index.dtype.kind in "iu":
-        return Series("y", y.reindex(range(y.index[0], y.index[-1] + 1)).to_numpy(float))
-    series = load(y.rename("y").rename_axis("ds")).series[0]
-    missing = np.full(y.notna().to_numpy()[::-1].argmax(), np.nan)
-    return replace(series, values=np.append(series.values, missing))

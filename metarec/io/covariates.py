@@ -67,7 +67,7 @@ def with_covariates(dataset: Dataset, columns: Sequence[Column], holidays: str |
             one, about_plan = held_through_periods(
                 one, _given_ahead(column, series, dataset), series
             )
-            found.append(as_far_as_known(one, series, is_planned))
+            found.append(_as_far_as_known(one, series, is_planned))
             notices += filter(None, [about_plan])
         return replace(series, covariates=tuple(found), holidays=holidays, notices=tuple(notices))
 
@@ -101,7 +101,7 @@ def _on_grid(column: Covariate, length: int, rows: Integers, positions: Integers
     return replace(column, values=values)
 
 
-def as_far_as_known(one: Covariate, series: Series, planned: bool) -> Covariate:
+def _as_far_as_known(one: Covariate, series: Series, planned: bool) -> Covariate:
     """Blanks at the end are cut off, unless they say that there is no event.
 
     `planned` is whether any series has a value of it ahead.

@@ -88,3 +88,35 @@ def test_statsforecasts_long_format_in_polars_comes_back_in_polars():
         assert result.select("unique_id", "ds").schema == long.select("unique_id", "ds").schema
     assert steps.schema["cutoff"] == long.schema["ds"]
     assert len(steps.join(long, on=["unique_id", "ds", "y"])) == 6
+
+
+DAYS = pd.date_range("2023", periods=100)
+OFFER = 1.0 * (np.random.default_rng(1).random(100) < 0.3)
+UNITS = 100 + 100 * OFFER + np.random.default_rng(0).normal(size=100)
+TWO_SHOPS = pd.DataFrame(
+    {"unique_id": ["a", "b"] * 100, "ds": DAYS.repeat(2), "y": UNITS.repeat(2)}
+)
+WITH_COVARIATES = {
+    "arrays": (UNITS, OFFER[:, None]),
+    "indexed": (pd.Series(UNITS, DAYS), pd.DataFrame({"offer": OFFER}, DAYS)),
+    "in order": (pd.Series(UNITS, DAYS), OFFER[:, None]),
+    "periods": (pd.Series(UNITS, DAYS.to_period()), OFFER[:, None]),
+    "a column of dates": (pd.DataFrame({"ds": DAYS, "y": UNITS}), pd.DataFrame({"offer": OFFER})),
+    "long": (TWO_SHOPS, pd.DataFrame({"offer": OFFER.repeat(2)})),
+}
+
+
+@pytest.mark.parametrize(("y", "X"), WITH_COVARIATES.values(), ids=WITH_COVARIATES)
+def test_a_search_scores_each_fold_with_its_covariates(y, X):
+    folds, options = TimeSeriesSplit(2, test_size=12), {"only": [["naive"], None]}
+    search = GridSearchCV(metarec.Forecaster(patience=0), options, cv=folds, refit=False)
+    without, with_offers = search.fit(y, X).cv_results_["mean_test_score"]
+    # The noise is a fortieth of a typical change, and a missed offer over twice such a change.
+    assert without < -0.3 and with_offers > -0.1
+
+
+@pytest.mark.parametrize("kind", list(WITH_COVARIATES)[:-1])
+def test_covariates_without_times_are_those_of_the_next_steps(kind):
+    y, X = WITH_COVARIATES[kind]
+    found = metarec.Forecaster(patience=0).fit(y[:-12], X[:-12]).predict(X=X[-12:])
+    assert found["forecast"].to_list() == pytest.approx(100 + 100 * OFFER[-12:], abs=5)

@@ -33,3 +33,41 @@ def test_missing_last_values_do_not_shift_the_forecast(index):
     y.iloc[-1] = np.nan
     forecast = MetarecForecaster(sp=4, model="seasonal_naive").fit(y).predict([1, 2])
     assert list(forecast) == pytest.approx([1, 2])
+
+
+def weekday_sales(index):
+    return pd.Series(10.0 * (index.day_of_week + 1), index)
+
+
+@pytest.mark.parametrize("closed", [[6], [5, 6], [0]])
+@pytest.mark.parametrize("rows", ["absent", "blank"])
+def test_closed_days_do_not_shift_the_forecast(closed, rows):
+    every_day = weekday_sales(pd.period_range("2024-01-01", "2024-04-17"))
+    y = every_day.mask(every_day.index.day_of_week.isin(closed))
+    past, expected = y[:-14], y[-14:]
+    fitted = MetarecForecaster(model="seasonal_naive").fit(
+        past.dropna() if rows == "absent" else past
+    )
+    found = fitted.predict(range(1, 15))
+    assert found[expected.notna()].to_dict() == pytest.approx(expected.dropna().to_dict())
+    assert rows == "blank" or found[expected.isna()].isna().all()
+    assert fitted.predict_interval([6]).iloc[0].to_list() == pytest.approx(
+        [expected.iloc[5]] * 2, abs=1
+    )
+
+
+def test_covariates_stay_on_their_days_where_sundays_are_absent():
+    days, rng = pd.period_range("2024-01-01", "2024-06-05"), np.random.default_rng(0)
+    X = pd.DataFrame({"offer": rng.integers(2, size=len(days))}, days)[days.day_of_week < 6]
+    y = 100 + 100 * X["offer"] + rng.normal(size=len(X))
+    found = MetarecForecaster(patience=0).fit(y[:-9], X[:-9]).predict(X.index[-9:], X[-9:])
+    assert found.to_dict() == pytest.approx(y[-9:].to_dict(), abs=6)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [pd.bdate_range("2024-03-04", periods=4), pd.period_range("1600", periods=4, freq="Y")],
+)
+def test_a_short_series_keeps_the_steps_of_its_index(index):
+    found = MetarecForecaster(model="drift").fit(pd.Series([1.0, 2, 3, 4], index)).predict([1, 3])
+    assert list(found) == pytest.approx([5, 7])
