@@ -12,12 +12,12 @@ from metarec.engine.rules import Rule
 from metarec.explain.attribution import Attribution, attribute
 from metarec.explain.describe import describe, in_words
 from metarec.explain.effects import effect_sentences
-from metarec.features.backtests import RECENT
+from metarec.features.backtests import RECENT, recent_offsets
 from metarec.features.groups import Group
 from metarec.learners import pca_map
 from metarec.learners.recommender import AUTO
 from metarec.notices import counted
-from metarec.series.window import Trait
+from metarec.series.window import Trait, Window
 
 GROUP_NAMES = {group: group.value for group in Group} | {
     Group.FREQUENCY: "its record on the training data"
@@ -169,9 +169,7 @@ def _cost_of_only(ranking: Ranking, options: Options) -> list[str]:
 def _backtests(ranking: Ranking, options: Options) -> str:
     errors, column = ranking.features.backtest_mase[0], ranking.order[0]
     names = options.recommender.index.panel
-    baseline = "seasonal_naive" if ranking.window.seasons else "naive"
-    error = errors[names.index(baseline)] if baseline in names else np.nan
-    against = f", against {error:.2f} for {baseline.replace('_', ' ')}" if error >= 0 else ""
+    against = _against_baseline(ranking.window)
     if column >= len(errors) or np.isnan(errors[column]):
         return (
             "It was not backtested on this series. The lowest MASE in the backtests was "
@@ -182,6 +180,24 @@ def _backtests(ranking: Ranking, options: Options) -> str:
         f"In {RECENT} recent backtests its MASE was {errors[column]:.2f}{against}, "
         f"and {better or 'none'} of {count} fast models did better."
     )
+
+
+def _against_baseline(window: Window) -> str:
+    """Naive, or the better seasonal naive of the window's periods, in the recent backtests."""
+    history, ends = window.history, len(window.history) - recent_offsets([window])[0]
+
+    def mase(period: int) -> float:
+        errors = []
+        for end in ends:
+            steps = np.arange(end, min(end + window.horizon, len(history)))
+            if len(steps := steps[window.observed[steps]]):
+                repeated = history[end - period + (steps - end) % period]
+                errors.append(np.abs(history[steps] - repeated).mean())
+        return float(np.mean(errors)) / window.scales[0] if errors else np.nan
+
+    period = min([one for one in window.seasons if one <= ends.min()] or [1], key=mase)
+    name = f"seasonal naive with a period of {period}" if period > 1 else "naive"
+    return f", against {mase(period):.2f} for {name}" if mase(period) >= 0 else ""
 
 
 def _runner_up(ranking: Ranking, options: Options) -> list[str]:

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -155,3 +156,12 @@ def test_nothing_after_a_cutoff_changes_how_blanks_are_read_at_it(before, after)
     for one in (table, changed):
         first = metarec.backtest(one, cutoffs=2, step=98, **options).forecasts[:2]
         pd.testing.assert_frame_equal(first[then.columns], then, rtol=1e-4)
+
+
+def test_an_explanation_compares_with_the_better_period_too():
+    visits = hourly(200)[:-48]
+    text = metarec.recommend(visits, 1, patience=0).explain()
+    said = re.search(r"against ([\d.]+) for seasonal naive with a period of (\d+)", text)
+    # One step ahead, the backtests hold back 1, 2, 4 and 6 values. Yesterday was a Sunday.
+    expected = visits.diff(168).abs().iloc[[-1, -2, -4, -6]].mean() / visits.diff(24).abs().mean()
+    assert (float(said[1]), said[2]) == (pytest.approx(expected, abs=0.006), "168")
