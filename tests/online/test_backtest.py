@@ -160,7 +160,7 @@ def test_nothing_after_a_cutoff_changes_how_blanks_are_read_at_it(before, after)
 
 def test_an_explanation_compares_with_the_better_period_too():
     visits = hourly(200)[:-48]
-    text = metarec.recommend(visits, 1, patience=0).explain()
+    text = metarec.recommend(visits, 1).explain()
     said = re.search(r"against ([\d.]+) for seasonal naive with a period of (\d+)", text)
     # One step ahead, the backtests hold back 1, 2, 4 and 6 values. Yesterday was a Sunday.
     expected = visits.diff(168).abs().iloc[[-1, -2, -4, -6]].mean() / visits.diff(24).abs().mean()
