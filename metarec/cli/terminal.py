@@ -14,6 +14,7 @@ from typing import Any
 
 import click
 
+from metarec.errors import MetarecError
 from metarec.io.text import safe_text
 from metarec.notices import for_command
 
@@ -50,7 +51,8 @@ class _Outlet:
         return iter(self._stream)
 
     def write(self, text: str) -> int:
-        self._attempt(self._stream.write, text)
+        if text != "":  # click tries a stream out with nothing, and would swallow the error
+            self._attempt(self._stream.write, text)
         return len(text)
 
     def flush(self) -> None:
@@ -65,7 +67,12 @@ class _Outlet:
             os.dup2(nowhere, self._stream.fileno())
             os.close(nowhere)
             if error.errno not in CLOSED_PIPE:
-                raise
+                raise MetarecError(
+                    "unwritable",
+                    "The output could not be written: {cause}. "
+                    "Check the free space where it is sent, or send it elsewhere.",
+                    cause=error.strerror or str(error),
+                ) from error
 
 
 def print_text(text: str = "") -> None:

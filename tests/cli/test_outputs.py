@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -225,3 +226,21 @@ def test_a_workbook_keeps_every_digit_of_a_long_id(tmp_path):
     write(pd.DataFrame({"id": [10**18 + 1, 7]}), tmp_path / "out.xlsx")
     cells = list(openpyxl.load_workbook(tmp_path / "out.xlsx").active.values)
     assert cells == [("id",), ("1000000000000000001",), (7,)]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a device that is always full")
+@pytest.mark.parametrize(
+    ("words", "unbuffered"), [("forecast ~/in.csv", ""), ("models", ""), ("--help", "1")]
+)
+def test_a_full_disk_under_redirected_output_is_one_error(sales, words, unbuffered):
+    with Path("/dev/full").open("w") as full:
+        run = subprocess.run(
+            [*COMMAND, *words.split()],
+            stdout=full,
+            stderr=subprocess.PIPE,
+            env=os.environ | {"PYTHONUNBUFFERED": unbuffered},
+            text=True,
+        )
+    errors = [line for line in run.stderr.splitlines() if not line.startswith("Note:")]
+    assert (run.returncode, len(errors)) == (2, 1)
+    assert "could not be written: No space left" in errors[0]
