@@ -3,6 +3,7 @@
 import atexit
 import gc
 import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
@@ -66,11 +67,34 @@ class Commands(click.Group):
         ctx.meta["debug"] = "--debug" in args  # before the command's name or after it
         return super().parse_args(ctx, args)
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, words = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            _refuse_repeats(command, words)
+        return name, command, words
+
     def invoke(self, ctx: click.Context) -> None:
         # Here, as click would take an EOFError for an interrupt and keep a broken pipe silent.
         with _reported(ctx.meta["debug"]):
             super().invoke(ctx)
             sys.stdout.flush()
+
+
+def _refuse_repeats(command: click.Command, words: list[str]) -> None:
+    """Of an option that takes one value, click would keep the last and drop the others."""
+    parser = command.make_parser(click.Context(command, resilient_parsing=True))
+    _, _, given = parser.parse_args(list(words))
+    for option, count in Counter(given).items():
+        is_switch = getattr(option, "is_flag", False) and not option.secondary_opts
+        if count > 1 and not option.multiple and not is_switch:
+            raise MetarecError(
+                "repeated_option",
+                "{flag} is given {count} times, and only one can count. Give it once.",
+                flag=" or ".join([*option.opts, *option.secondary_opts]),
+                count=count,
+            )
 
 
 @click.group(

@@ -39,7 +39,7 @@ class Workers:
     """Workers that several maps share. Use it in a `with` block, which stops them.
 
     `jobs` is a number of processes, or None or -1 for one a core. `scheduler` is the address of a
-    Dask scheduler, and overrides `jobs`.
+    Dask scheduler, beside which this machine runs one process.
     """
 
     def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
@@ -49,6 +49,9 @@ class Workers:
                 "The number of jobs is {jobs}. Give 1 or more, or -1 for all cores.",
                 jobs=jobs,
             )
+        if scheduler is not None and jobs not in (None, 1):
+            template = "With {--scheduler}, the cluster's workers do the work. Leave out {--jobs}."
+            raise MetarecError("jobs_on_cluster", template)
         self._jobs = None if jobs == -1 else jobs
         self._pool: Pool | None = None
         if scheduler is not None:
