@@ -12,6 +12,8 @@ from metarec.errors import MetarecError
 from metarec.notices import Notice, as_notice
 
 Hashes = NDArray[np.uint64]
+DASK_INDEX = "__null_dask_index__"
+"""The name under which Dask stores an index that has none."""
 
 
 def options_for_a_part(options: Options) -> Options:
@@ -33,6 +35,23 @@ def split_series(parts: Sequence[Hashes]) -> tuple[int, list[int]] | None:
     if not len(repeated := everyone[1:][everyone[1:] == everyone[:-1]]):
         return None
     return int(repeated[0]), [at for at, part in enumerate(parts) if repeated[0] in part]
+
+
+def check_order(keys: pd.DataFrame) -> None:
+    """Without times, only the rows' order makes a series, and Dask's shuffle does not keep that.
+
+    Its trace is an index that numbers the rows in another order. `keys` has a part's id columns.
+    """
+    if keys.index.dtype.kind not in "iu" or not keys.index.is_unique:
+        return
+    series = pd.util.hash_pandas_object(keys.assign(**{"": 0}), index=False).to_numpy()
+    if (pd.Series(keys.index, dtype="int64").groupby(series).diff() < 0).any():
+        raise MetarecError(
+            "rows_out_of_order",
+            "There is no time column, and the rows are not in the order of their index, as after "
+            "a shuffle. If the index is right, call .map_partitions(pandas.DataFrame.sort_index) "
+            "on the Dask frame. If the rows are, call .reset_index(drop=True).",
+        )
 
 
 def gathered(parts: Iterable[tuple[str, Sequence[str]]], noun: str) -> list[Notice]:
