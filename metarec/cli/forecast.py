@@ -59,13 +59,7 @@ def command(
 
     FILE may be a folder of Parquet files, each holding whole series. --output is then a folder too.
     """
-    if (
-        user_path(file).is_dir()
-        and output
-        and (
-            output.endswith(("/", os.sep)) or not Path(output).suffix or user_path(output).is_dir()
-        )
-    ):
+    if user_path(file).is_dir():
         if weights or plot:
             template = "{--weights} and {--plot} take a single file. Leave them out for a folder."
             raise MetarecError("not_for_folders", template)
@@ -93,9 +87,12 @@ def command(
         print_frame(with_keys(frame, dataset))
 
 
-def _forecast_folder(folder: str, output: str, given: dict[str, Any]) -> None:
+def _forecast_folder(folder: str, output: str | None, given: dict[str, Any]) -> None:
     from metarec.online.folder import run_folder
 
+    if not output or _names_a_file(output):
+        template = "{folder} is a folder, so its forecasts are too. Give {--output:forecasts/}."
+        raise MetarecError("bad_output_folder", template, folder=folder)
     with show_progress() as progress:
         result = run_folder(folder, output, options_of(given | {"progress": progress}), for_command)
     print_notices(result.notices)
@@ -108,3 +105,8 @@ def _forecast_folder(folder: str, output: str, given: dict[str, Any]) -> None:
             "No forecast was made of {failed:names}. Mend that, and the same command adds it.",
             failed=result.failed,
         )
+
+
+def _names_a_file(path: str) -> bool:
+    is_folder = path.endswith(("/", os.sep)) or user_path(path).is_dir()
+    return bool(Path(path).suffix) and not is_folder

@@ -10,6 +10,7 @@ import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from distributed import Client, LocalCluster
 
@@ -196,3 +197,213 @@ def test_a_failed_run_keeps_the_earlier_forecasts(tmp_path, metarec_cli):
     words = ["--output", output, "--target", "typo", "--jobs", 1]
     assert metarec_cli("forecast", folder, *words)[0] == 2
     pd.testing.assert_frame_equal(pd.read_parquet(output), before)
+
+
+def naive(folder, output, **options):
+    """The result, and its forecasts by id. A naive forecast is the series' last value."""
+    result = metarec.forecast_folder(folder, output, horizon=1, model="naive", jobs=1, **options)
+    assert len({pq.read_schema(path).remove_metadata() for path in output.glob("[!._]*")}) == 1
+    return result, pd.read_parquet(result).set_index("unique_id").sort_index()
+
+
+def last_values(frame):
+    return pytest.approx(frame.groupby("unique_id", observed=True).y.last().to_dict())
+
+
+def by_id(found):
+    assert found.index.is_unique
+    return found.forecast.to_dict()
+
+
+def codes(result):
+    return {notice.code for notice in result.notices}
+
+
+def test_a_renamed_file_is_in_the_output_once(tmp_path):
+    folder = written(parts_of(panel(4), 2), tmp_path / "in")
+    naive(folder, tmp_path / "out")
+    (folder / "part-00.parquet").rename(folder / "renamed.parquet")
+    result, found = naive(folder, tmp_path / "out")
+    assert by_id(found) == last_values(panel(4))
+    assert "replaced_outputs" in codes(result)
+
+
+def test_a_renamed_file_without_ids_is_in_the_output_once(tmp_path):
+    folder = written([panel(1).drop(columns="unique_id")], tmp_path / "in")
+    naive(folder, tmp_path / "out")
+    (folder / "part-00.parquet").rename(folder / "tea.parquet")
+    assert list(naive(folder, tmp_path / "out")[1].index) == ["tea"]
+
+
+def test_an_older_forecast_stays_and_is_named_unless_a_newer_replaces_it(tmp_path):
+    old = panel(6)
+    folder, output = written(parts_of(old, 3), tmp_path / "in"), tmp_path / "out"
+    naive(folder, output)
+    new = old[old.unique_id.isin(["item 0001", "item 0003", "item 0004"])].assign(y=7.0)
+    written([new], folder)
+    (folder / "part-01.parquet").write_bytes(b"PAR1 and no more")
+    (folder / "part-02.parquet").rename(tmp_path / "gone.parquet")
+    result, found = naive(folder, output)
+    assert by_id(found) == last_values(pd.concat([old[old.unique_id != "item 0000"], new]))
+    assert result.failed == ("part-01.parquet",)
+    [notice] = [one for one in result.notices if one.code == "earlier_outputs"]
+    assert notice.fields["names"] == ["part-01.parquet", "part-02.parquet"]
+
+    (tmp_path / "gone.parquet").rename(folder / "part-02.parquet")
+    (folder / "part-00.parquet").unlink()
+    assert naive(folder, output)[1].forecast["item 0004"] == pytest.approx(old.y[199])
+
+
+def test_an_older_forecast_with_other_columns_is_set_aside_whole(tmp_path):
+    folder, output = written(parts_of(panel(4), 2), tmp_path / "in"), tmp_path / "out"
+    naive(folder, output, level=50)
+    before = (output / "part-00.parquet").read_bytes()
+    (folder / "part-00.parquet").unlink()
+    result, found = naive(folder, output, level=90)
+    assert by_id(found) == last_values(panel(4)[80:])
+    assert "set_aside" in codes(result)
+    assert (output / "_part-00.parquet").read_bytes() == before
+
+
+def test_a_killed_runs_drafts_are_cleared_away(tmp_path):
+    folder, output = written([panel(2)], tmp_path / "in"), tmp_path / "out"
+    output.mkdir()
+    for name in (f".{32 * 'a'}.part.parquet", ".mine.part.parquet"):
+        (output / name).write_text("half")
+    naive(folder, output)
+    assert {path.name for path in output.iterdir()} == {"part-00.parquet", ".mine.part.parquet"}
+
+
+def test_linked_folders_and_files_without_an_extension_are_read_once(tmp_path):
+    first, second = parts_of(panel(4), 2)
+    folder = written([first], tmp_path / "in")
+    (folder / "part-00.parquet").rename(folder / "000000_0")
+    for name in ("linked", "linked again"):
+        (folder / name).symlink_to(written([second], tmp_path / "elsewhere"))
+    for name in ("_SUCCESS", "README", "more.csv"):
+        (folder / name).write_text("y\n1\n")
+    result, found = naive(folder, tmp_path / "out")
+    assert (by_id(found), result.failed) == (last_values(panel(4)), ())
+    assert result.notices[0].fields["others"] == ["README", "more.csv"]
+    assert (tmp_path / "out" / "000000_0.parquet").exists()
+
+    (folder / "unmounted").symlink_to(tmp_path / "nowhere")
+    assert naive(folder, tmp_path / "out")[0].failed == ("unmounted",)
+    (folder / "loop").symlink_to(folder)
+    with pytest.raises(MetarecError, match="loop leads back"):
+        naive(folder, tmp_path / "out")
+
+
+@pytest.mark.parametrize("stores", [[1, 20], ["007", "7"], ["a/b", "c d"]])
+def test_the_keys_of_partition_folders_come_back_as_they_were_written(tmp_path, stores):
+    frame = pd.concat(panel(1).assign(store=store) for store in stores)
+    frame = frame.rename(columns={"unique_id": "item"})
+    frame.to_parquet(tmp_path / "both", partition_cols=["store"], index=False)
+    assert list(naive(tmp_path / "both", tmp_path / "a", id=["store", "item"])[1].store) == stores
+    frame.drop(columns="item").to_parquet(tmp_path / "one", partition_cols=["store"], index=False)
+    for options in ({"id": "store"}, {}):
+        assert list(naive(tmp_path / "one", tmp_path / "b", **options)[1].index) == stores
+
+
+def test_files_of_differing_types_give_one_schema(tmp_path):
+    one = panel(1).rename(columns={"unique_id": "item"})
+    stores = [np.int8(1), np.int64(2**40), "north"]
+    zones = ["Europe/Paris", "Asia/Tokyo", "UTC"]
+    parts = [
+        one.assign(store=store, ds=one.ds.dt.tz_localize(zone))
+        for store, zone in zip(stores, zones, strict=True)
+    ]
+    parts[0] = parts[0].astype({"item": "category"})
+    for count, expected in ((1, [1]), (2, [1, 2**40]), (3, ["1", str(2**40), "north"])):
+        written(parts[:count], tmp_path / "all")
+        name = f"part-{count - 1:02}.parquet"
+        (tmp_path / "all" / name).rename(written([], tmp_path / "in") / name)
+        found = naive(tmp_path / "in", tmp_path / "out", id=["store", "item"])[1]
+        assert (list(found.store), set(found.item)) == (expected, {"item 0000"})
+        assert list(found.ds) == [pd.Timestamp("2023-05-01", tz=zone) for zone in zones[:count]]
+
+
+def test_files_with_dates_and_files_without_are_refused_before_the_work(tmp_path):
+    first, second = parts_of(panel(2), 2)
+    folder = written([first, second.drop(columns="ds")], tmp_path / "in")
+    with pytest.raises(MetarecError, match=r"00\.parquet has dates.*01\.parquet has steps"):
+        naive(folder, tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("names", [{}, {"unique_id": "item", "ds": "month", "y": "units"}])
+def test_a_folder_that_dask_wrote_has_neither_more_series_nor_failures(tmp_path, names):
+    data = dd.from_pandas(panel(5).rename(columns=names), npartitions=6)
+    whole = data.shuffle(on=data.columns[0], shuffle_method="tasks")
+    whole.to_parquet(tmp_path / "in", compute_kwargs={"scheduler": "sync"})
+    result, found = naive(tmp_path / "in", tmp_path / "out")
+    assert {0, 40, 80} <= {len(pq.read_table(path)) for path in (tmp_path / "in").iterdir()}
+    assert (by_id(found), result.failed) == (last_values(panel(5)), ())
+
+
+def test_a_file_that_dask_wrote_out_of_order_without_times_is_refused(tmp_path):
+    rows = panel(2).drop(columns="ds")
+    dd.from_pandas(rows, npartitions=1).to_parquet(tmp_path / "in")
+    assert by_id(naive(tmp_path / "in", tmp_path / "out")[1]) == last_values(rows)
+    dd.from_pandas(rows[::-1], npartitions=1, sort=False).to_parquet(tmp_path / "in")
+    with pytest.raises(MetarecError, match="not in the order of their index"):
+        naive(tmp_path / "in", tmp_path / "out")
+
+
+def lazy_naive(data, **options):
+    lazy = metarec.forecast(data, 1, model="naive", **options)
+    return lazy.compute(scheduler="sync").set_index("unique_id")
+
+
+def test_categories_that_differ_by_partition_are_all_kept():
+    frame = panel(4).assign(store=np.repeat(list("abcd"), 40))
+    data = dd.from_pandas(frame, npartitions=2).astype(
+        dict.fromkeys(frame.columns[::3], "category")
+    )
+    assert by_id(lazy_naive(data, id="unique_id")) == last_values(frame)
+    assert list(lazy_naive(data, id=["store", "unique_id"]).store) == list("abcd")
+
+
+@pytest.mark.parametrize("method", [None, "tasks", "disk"])
+@pytest.mark.parametrize("index", ["runs on", "starts again"])
+def test_series_without_times_keep_their_order_across_partitions(method, index):
+    frame = panel(3).drop(columns="ds")
+    data = dd.from_pandas(frame, npartitions=8)
+    data = data if index == "runs on" else data.reset_index(drop=True)
+    data = data.shuffle(on="unique_id", shuffle_method=method) if method else data
+    found = lazy_naive(data, id="unique_id", target="y")
+    assert (by_id(found), set(found.ds)) == (last_values(frame), {41})
+
+
+def test_series_without_times_whose_order_is_lost_are_refused():
+    frame = panel(3).drop(columns="ds")
+    data = dd.from_pandas(frame, npartitions=4)
+    with pytest.raises(MetarecError, match="lost the order"):
+        lazy_naive(data.set_index("unique_id"))
+    scrambled = dd.from_map(pd.DataFrame, [frame.sample(frac=1, random_state=0)])
+    with pytest.raises(MetarecError, match="sort_index"):
+        lazy_naive(scrambled)
+    mended = scrambled.map_partitions(pd.DataFrame.sort_index)
+    assert by_id(lazy_naive(mended)) == last_values(frame)
+
+
+@pytest.mark.parametrize("option", [{"jobs": 4}, {"progress": print}])
+def test_an_option_that_a_dask_frame_cannot_follow_is_refused(option):
+    with pytest.raises(MetarecError, match=f"{next(iter(option))}="):
+        metarec.forecast(dd.from_pandas(panel(1), npartitions=1), **option)
+
+
+@pytest.mark.parametrize(
+    ("words", "way_out"),
+    [
+        ("", "--output forecasts/"),
+        ("--output out.csv", "--output forecasts/"),
+        ("--output out --sheet 1", "--sheet"),
+    ],
+)
+def test_an_option_that_a_folder_cannot_follow_is_refused(
+    tmp_path, monkeypatch, metarec_cli, words, way_out
+):
+    monkeypatch.chdir(written([panel(1)], tmp_path / "in").parent)
+    status, _, error = metarec_cli("forecast", "in", *words.split())
+    assert (status, way_out in error) == (2, True)
