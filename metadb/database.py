@@ -234,8 +234,10 @@ class Database:
     def _blocks(self, candidates: Sequence[str] | None) -> Iterator[Block]:
         """Whole forecasts, a shard at a time. Columns count along `candidates`, or all."""
         names, truths = self._names(candidates), self._truths
-        for path, rows, table in self._own_rows("dense", schema.DENSE.names):
-            yield from dense_blocks(path, table, rows, self.manifest, names, truths)
+        earlier = (f"dense_{number + 1}" for number in range(self.manifest.superseded))
+        for name in (*earlier, "dense"):  # a cell that was measured again has its latest value
+            for path, rows, table in self._own_rows(name, schema.DENSE.names):
+                yield from dense_blocks(path, table, rows, self.manifest, names, truths)
         for _, rows, table in self._own_rows("cells", schema.CELLS.names):
             yield from sparse_blocks(table, rows, names, truths)
 

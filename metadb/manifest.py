@@ -15,6 +15,7 @@ from metadb.errors import DatabaseError
 from metadb.schema import FORMAT_VERSION
 
 FILE_NAME = "manifest.json"
+MOST_SUPERSEDED = 1000
 SYSTEM_NAMES = {
     "thumbs.db", "ehthumbs.db", "desktop.ini", "$recycle.bin", "system volume information",
     "icon\r", "__macosx", "lost+found", "@eadir",
@@ -42,11 +43,10 @@ class Manifest:
     """The current layout of each group of features."""
     builds: tuple[dict[str, Any], ...] = ()
     """What each build recorded: seed, amounts, data fingerprints and library versions."""
-    feature_set: int | None = None
-    """Which definition its fast features follow. None until the first build."""
-    networks: dict[str, str] | None = None
-    """A hash of each pretrained network behind its cells. Format version 1 did not record them."""
-
+    measured_with: str | None = None
+    """A key for the methods behind `dense/` and `features/fast/`. None before the first build."""
+    superseded: int = 0
+    """How often those changed. Earlier values are in `dense_1/`, `features/fast_1/` and so on."""
     format_version: int = FORMAT_VERSION
     """That of the file as it was read. Whatever is written has the newest."""
 
@@ -105,8 +105,8 @@ def read_manifest(folder: Path) -> Manifest:
             layouts=layouts,
             features=stored["features"],
             builds=tuple(stored["builds"]),
-            feature_set=1 if stored["format_version"] == 1 else stored["feature_set"],
-            networks=None if stored["format_version"] == 1 else stored["networks"],
+            measured_with=stored.get("measured_with", "an earlier release"),
+            superseded=range(MOST_SUPERSEDED).index(stored.get("superseded", 0)),
             format_version=stored["format_version"],
         )
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:

@@ -5,7 +5,7 @@ Values are normalised: multiply by the window's `unit` for the series' own.
 
 import pyarrow as pa
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 NOT_RUN, OK, FAILED = 0, 1, 2
 """The states of a cell."""

@@ -68,9 +68,24 @@ class Writer:
         known = {entry.name: entry for entry in (*self.manifest.candidates, *entries)}
         self._update(candidates=tuple(known.values()))
 
-    def set_definitions(self, feature_set: int, networks: Mapping[str, str]) -> None:
-        """Record what the names of its features and candidates stand for."""
-        self._update(feature_set=feature_set, networks=dict(networks))
+    def measure_with(self, key: str) -> None:
+        """Set aside what other methods measured, so that no column ever has two meanings.
+
+        The key is None while tables are moved, and a build that was killed then finishes the move.
+        """
+        if self.manifest.measured_with == key:
+            return
+        if self.manifest.measured_with is not None:
+            number, features = self.manifest.superseded + 1, dict(self.manifest.features)
+            if "fast" in features:
+                features[f"fast_{number}"] = features.pop("fast")
+            self._update(measured_with=None, superseded=number, features=features)
+        try:
+            for table in filter(Path.exists, (self.path / "dense", self.path / "features/fast")):
+                table.rename(f"{table}_{self.manifest.superseded}")
+        except OSError as error:
+            raise self._unwritable(error) from error
+        self._update(measured_with=key)
 
     def add_layout(self, names: Sequence[str]) -> str:
         """Record the names behind a list column, and return the key for its `layout` column."""

@@ -8,7 +8,9 @@ if TYPE_CHECKING:
     from metarec.errors import MetarecError as MetarecError
     from metarec.io.read import read as read
     from metarec.models.candidate import Family as Family
+    from metarec.models.candidate import Prediction as Prediction
     from metarec.models.candidate import each_series as each_series
+    from metarec.models.candidate import fitted_on_panel as fitted_on_panel
     from metarec.models.candidate import grid as grid
     from metarec.models.catalogue import register as register
     from metarec.models.checks import check_family as check_family
@@ -31,7 +33,9 @@ _HOMES = {
     "train": "offline.train",
     "evaluate": "offline.evaluation.evaluate",
     "Family": "models.candidate",
+    "Prediction": "models.candidate",
     "each_series": "models.candidate",
+    "fitted_on_panel": "models.candidate",
     "grid": "models.candidate",
     "register": "models.catalogue",
     "check_family": "models.checks",

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from sources import source_of, trains_networks
 
-from metarec.models.fast.quantile_inputs import NetworkInputs, network_inputs
+from metarec.models.fast.network_inputs import NetworkInputs, network_inputs
 from metarec.models.histories import Histories
 from metarec.offline import scenarios
 from metarec.offline.aggregate import aggregate, coarser_lengths

@@ -18,7 +18,7 @@ import torch
 from network_examples import ROWS, Pools, draw_batch
 
 from metarec.models import networks
-from metarec.models.fast.quantile_network import QUANTILES, SHORT_REACH, forward
+from metarec.models.fast.network import QUANTILES, SHORT_REACH, forward
 from metarec.series.window import LONGEST_PAST
 
 

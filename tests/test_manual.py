@@ -14,7 +14,7 @@ import metarec
 
 DOCS = Path(__file__).parents[1] / "docs"
 CALLS = [name for name in metarec.__all__ if name not in ("MetarecError", "TunedModel")]
-OURS_ALONE = {"tier", "extra", "to_code"}
+OURS_ALONE = {"extra", "to_code"}
 
 
 @pytest.fixture

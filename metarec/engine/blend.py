@@ -6,9 +6,9 @@ import numpy as np
 
 from metarec.engine.fits import Fits
 from metarec.engine.options import Options
-from metarec.engine.ranking import Rankings, best_first, nothing_applies
+from metarec.engine.ranking import Rankings, best_first, left_out, nothing_applies
 from metarec.engine.rules import plausible
-from metarec.learners.blend import FALL_OFF, MEMBERS, Shortlist, blend_weights, lateness
+from metarec.learners.blend import FALL_OFF, MEMBERS, Finalists, blend_weights, lateness
 from metarec.models.candidate import Candidate
 from metarec.models.tags import Tag
 from metarec.notices import Notice
@@ -43,21 +43,24 @@ def blend(rankings: Rankings, fits: Fits, options: Options) -> list[Blend]:
     members, rows = _Members(rankings, fits, options), range(len(rankings.batch))
     if options.models == 1:
         return [members.first_that_works(row) for row in rows]
-    listed, weights = panel_weights(rankings, rankings.predicted, options, options.models)
-    blends = []
+    listed, weights = finalists_weights(rankings, rankings.predicted, options, options.models)
+    waited_for, blends = [members.worth_waiting_for(row, listed) for row in rows], []
+    for column in {column for own in waited_for for column in own}:
+        needed = (row for row in rows if column in waited_for[row])
+        fits.prepare(needed, options.candidate(column), column)
     for row in rows:
         used = np.flatnonzero(weights[row, :, 0])
         shares = dict(zip(listed.columns[row, used].tolist(), weights[row, used], strict=True))
-        blends.append(members.weighed(row, shares | members.worth_waiting_for(row, listed)))
+        blends.append(members.weighed(row, shares | waited_for[row]))
     return blends
 
 
-def panel_weights(
+def finalists_weights(
     rankings: Rankings, predicted: Array, options: Options, members: int = MEMBERS
-) -> tuple[Shortlist, Array]:
+) -> tuple[Finalists, Array]:
     """The best backtested candidates, and their weights (windows, places, horizon)."""
     horizon, features = rankings.batch.horizon, rankings.features
-    listed = Shortlist.among(predicted, features.backtested)
+    listed = Finalists.among(predicted, features.backtested)
     late, metric = lateness(np.arange(1, horizon + 1)[None], horizon), METRICS.index(options.metric)
     weights = blend_weights(options.recommender.blend, features, listed, metric, late, members)
     weights *= listed.filled[:, :, None]
@@ -65,7 +68,7 @@ def panel_weights(
 
 
 def _following_effects(
-    weights: Array, listed: Shortlist, rankings: Rankings, options: Options
+    weights: Array, listed: Finalists, rankings: Rankings, options: Options
 ) -> Array:
     """On a holiday or a promotion that dwarfs the usual error, members that lack it give way.
 
@@ -88,9 +91,10 @@ def _following_effects(
     return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
 
 
-def named_model(batch: Batch, model: Candidate) -> list[Blend]:
+def named_model(batch: Batch, model: Candidate, fits: Fits) -> list[Blend]:
     """With no choice to make."""
-    fits, blends = Fits(batch), []
+    fits.prepare(range(len(batch)), model)
+    blends = []
     for row in range(len(batch)):
         if isinstance(found := fits.forecast(row, model), str):
             template = "{model} cannot forecast this series: {cause}. Choose another model."
@@ -137,17 +141,18 @@ class _Members:
         by_weight = dict(sorted(means, key=lambda pair: -pair[1]))
         return Blend((weights * list(forecasts.values())).sum(axis=0), by_weight, notices)
 
-    def worth_waiting_for(self, row: int, listed: Shortlist) -> dict[int, Array]:
+    def worth_waiting_for(self, row: int, listed: Finalists) -> dict[int, Array]:
         """Members that have yet to be fitted. If there are no others, time is no bar."""
         predicted, rival = self._rankings.predicted[row], listed.predicted[row, 0]
         worth = np.isfinite(predicted)
         if np.isfinite(rival):
-            worth &= self._recommender.index.in_library  # the panel speaks for the rest
+            worth &= self._recommender.index.untested  # the shortlist speaks for the rest
             gain = 100 * (rival + FRESH_VIEW - np.where(worth, predicted, rival + 1))
             seconds = self._recommender.seconds + LOADING_SECONDS
             if self._options.fit:
-                own = self._options.candidates
-                seconds *= [not (one and self._fits.is_done(row, one)) for one in own]
+                seconds *= [
+                    not self._fits.done(row, name) for name in self._recommender.index.names
+                ]
             worth &= gain * self._options.patience >= seconds
         else:
             rival = predicted.min()
@@ -163,5 +168,4 @@ class _Members:
             if plausible([self._rankings.batch.windows[row]], found[None, None]).all():
                 return found
             found = "its forecast runs away"
-        template = "{model} failed ({cause}), so it was left out."
-        return Notice("member_failed", template, model=self._name(column), cause=found)
+        return left_out(self._name(column), found)

@@ -14,6 +14,7 @@ from metarec.runtime.memory import reuse_freed_memory
 from metarec.runtime.parallel import parallel_map
 from metarec.runtime.threads import one_blas_thread
 from metarec.series.covariates import steps_ahead
+from metarec.series.panel import Panel
 from metarec.series.seasons import kind_of, seasons_of, usual_horizon
 from metarec.series.series import Series
 from metarec.series.window import Batch, Window, cut, sharing_seasons
@@ -74,7 +75,7 @@ def each_answer(
     way_out = "Leave out {--joint}, or lower the horizon."
     check_size(largest, MOST_GROUP_STEPS, "steps of one multivariate data set", way_out)
     jobs = 1 if options.jobs is None and total < WORTH_PROCESSES else options.jobs
-    work = partial(_kept, keep, options.here, want)
+    work = partial(_kept, keep, _with_panel(options, cutoffs).here, want)
     for kept in parallel_map(work, _chunks(cutoffs), jobs=jobs, scheduler=options.scheduler):
         done += len(kept)
         options.progress(stage, done, total)
@@ -83,7 +84,7 @@ def each_answer(
 
 def answers(cutoffs: Sequence[Cutoff], options: Options, want: Want = Want.BOTH) -> list[Answer]:
     """In this process, and all at once: cut the windows, and run those of each horizon together."""
-    found: list[Answer] = []
+    options, found = _with_panel(options, cutoffs), list[Answer]()
     groups: dict[int, list[dict[int, Window]]] = defaultdict(list)
     horizons: list[int] = []
     for cutoff in cutoffs:
@@ -108,6 +109,14 @@ def answers(cutoffs: Sequence[Cutoff], options: Options, want: Want = Want.BOTH)
             for place, answer in zip(places, run(batch, options, want), strict=True):
                 found[place] = _last_steps(answer, horizons[place])
     return found
+
+
+def _with_panel(options: Options, cutoffs: Sequence[Cutoff]) -> Options:
+    """Before the series are parted into chunks, so that each learns from the same others."""
+    learns = any(one and one.panel_step for one in (options.model, *options.newcomers))
+    if options.panel is not None or not learns:
+        return options
+    return replace(options, panel=Panel.of(one for cutoff in cutoffs for one in cutoff.columns))
 
 
 def _from_last_value(group: list[Window]) -> list[Window]:

@@ -5,13 +5,14 @@ from statistics import NormalDist
 
 import numpy as np
 
+from metarec.engine.blend import Blend, centres
+from metarec.engine.fits import Fits
 from metarec.engine.options import Options
 from metarec.engine.ranking import Rankings
 from metarec.engine.rules import FEW_VALUES
-from metarec.features.fast_tier import anchor_quantiles
-from metarec.learners.blend import Shortlist
+from metarec.learners.blend import Finalists
 from metarec.learners.quantiles import IntervalInputs, reaches
-from metarec.models.run import floors
+from metarec.models.run import Fit, floors
 from metarec.series.series import Array
 
 TOO_FEW_TO_BACKTEST = 3
@@ -19,22 +20,39 @@ NEAR_ZERO = 0.03
 """Of the upper bound. A lower one under this goes to zero, or it would leave out all the zeros."""
 
 
-def with_intervals(rankings: Rankings, forecasts: Array, options: Options) -> Array:
-    """`forecasts` (windows, horizon) and their bounds, as (windows, horizon, `options.columns`).
+def with_intervals(rankings: Rankings, blends: list[Blend], fits: Fits, options: Options) -> Array:
+    """The forecasts and their bounds, as (windows, horizon, `options.columns`).
 
     All are in each window's unit. Where that is negative, the lower bounds are the higher.
     """
+    windows, forecasts = rankings.batch.windows, centres(rankings.batch, blends)
     if not options.levels:
         return forecasts[:, :, None]
-    windows = rankings.batch.windows
-    below, above = reaches_around(rankings, forecasts, options, options.levels)
+    below, above = reach = np.array(reaches_around(rankings, forecasts, options, options.levels))
+    for row, one in enumerate(blends):
+        # A member that has quantiles of its own counts for as much here as in the forecast.
+        own = ((share, fits.done(row, name)) for name, share in one.weights.items())
+        learned = reach[:, :, row].copy()
+        for share, fit in ((share, fit) for share, fit in own if fit and fit.quantiles):
+            reach[:, :, row] += share * (_own_reaches(fit, options.levels) - learned)
     low = np.maximum(forecasts - below, np.minimum(floors(windows), forecasts))
     high, upright = forecasts + above, np.array([[window.unit > 0] for window in windows])
-    if options.recommender.scaler.is_anchored:
-        has_zeros = np.array([[window.history.min() == 0] for window in windows])
-        low = np.where(has_zeros & (low < NEAR_ZERO * high), np.minimum(low, 0), low)
+    has_zeros = np.array([[window.history.min() == 0] for window in windows])
+    low = np.where(has_zeros & (low < NEAR_ZERO * high), np.minimum(low, 0), low)
     pairs = zip(np.where(upright, low, high), np.where(upright, high, low), strict=True)
     return np.stack([forecasts, *(bound for pair in pairs for bound in pair)], axis=2)
+
+
+def _own_reaches(fit: Fit, levels: Sequence[float]) -> Array:
+    """(2, levels, horizon): below and above, interpolated on the scale of normal quantiles."""
+    assert fit.forecasts is not None
+    score, values = NormalDist().inv_cdf, np.concatenate(list(fit.quantiles.values()))
+    given = np.array([score(chance) for chance in fit.quantiles])
+    wanted = np.outer([-1, 1], [score(min(0.5 + level / 200, 1 - 1e-16)) for level in levels])
+    upper = given.searchsorted(wanted).clip(1, len(given) - 1)
+    share = ((wanted - given[upper - 1]) / (given[upper] - given[upper - 1]))[:, :, None]
+    bounds = values[upper - 1] + share * (values[upper] - values[upper - 1])
+    return np.maximum(np.sign(wanted)[:, :, None] * (bounds - fit.forecasts), 0)
 
 
 def reaches_around(
@@ -42,13 +60,12 @@ def reaches_around(
 ) -> tuple[Array, Array]:
     """How far each level reaches below and above, as (levels, windows, horizon)."""
     windows, features = rankings.batch.windows, rankings.features
-    listed = Shortlist.among(rankings.usable, features.backtested)
+    listed = Finalists.among(rankings.usable, features.backtested)
     gaps = np.array([[window.trailing_gap] for window in windows], int)
     steps = np.arange(1, rankings.batch.horizon + 1) + gaps
     last, scales = np.array([(window.history[-1], window.scales[0]) for window in windows]).T
-    anchors = anchor_quantiles(
-        windows, options.recommender.scaler.feature_set, rankings.fast.quantiles
-    )
+    fast_tier = options.recommender.scaler.fast_tier
+    anchors = fast_tier.anchor_quantiles(windows, rankings.fast.quantiles)
     inputs = IntervalInputs.of(
         features, listed, rankings.fast.forecasts, steps, last, scales, anchors
     )

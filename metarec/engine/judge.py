@@ -1,13 +1,13 @@
 """The final ranking: every forecast that exists is judged by its distance from the blend.
 
-Those are the panel's, and with `fit` those of a few library models. Ties then go to the simplest.
+Those are the pool's, and with `fit` those of a few library models. Ties then go to the simplest.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from metarec.engine.blend import panel_weights
+from metarec.engine.blend import finalists_weights
 from metarec.engine.fits import Fits
 from metarec.engine.intervals import reaches_around
 from metarec.engine.options import Options
@@ -23,12 +23,12 @@ from metarec.series.series import Array, Integers
 
 
 def judge(rankings: Rankings, fits: Fits, options: Options) -> Rankings:
-    """One learner that is asked for by name has the last word on the panel."""
+    """One learner that is asked for by name has the last word on the pool."""
     recommender, batch = options.recommender, rankings.batch
     calibration = recommender.calibration if options.learner == AUTO else None
     if calibration is None and not options.fit:
         return rankings
-    listed, weights = panel_weights(rankings, rankings.usable, options)
+    listed, weights = finalists_weights(rankings, rankings.usable, options)
     blend = (weights * listed.gather(rankings.fast.forecasts)).sum(axis=1)
     width = np.add(*reaches_around(rankings, blend, options, [80]))[0]
     if options.fit:
@@ -37,7 +37,8 @@ def judge(rankings: Rankings, fits: Fits, options: Options) -> Rankings:
         return rankings
 
     backtested, wanted = rankings.features.backtested, np.isfinite(rankings.predicted)
-    forecasts = rankings.fast.forecasts[:, : backtested.shape[1]]
+    forecasts, new = rankings.fast.forecasts[:, : backtested.shape[1]], slice(recommender.newcomers)
+    backtested[:, new] = rankings.fast.ran[:, new]  # some cannot be, but each has its forecast
     growths = batch.mean(growth(forecasts, blend, width))
     # Where the rules gave way to `only`, a wanted candidate is not among the usable ones.
     predicted = np.minimum(rankings.usable, rankings.predicted)
@@ -82,12 +83,12 @@ def _with_fits(
 
     defaults = [_best_defaults(own, index)[: options.fit] for own in rankings.predicted]
     rankings, columns = moved(rankings, defaults, index.defaults), np.arange(len(index))
-    variants = np.where(index.in_library & (index.defaults != columns), rankings.predicted, np.inf)
+    variants = np.where(index.untested & (index.defaults != columns), rankings.predicted, np.inf)
     pairs = zip(variants, defaults, strict=True)
     return moved(rankings, [best_first(own)[: options.fit - len(n)] for own, n in pairs], columns)
 
 
 def _best_defaults(predicted: Array, index: CandidateIndex) -> list[int]:
     """Of the library families, in the order of their best candidates."""
-    columns = (index.defaults[at] for at in best_first(predicted) if index.in_library[at])
+    columns = (index.defaults[at] for at in best_first(predicted) if index.untested[at])
     return [at for at in dict.fromkeys(columns) if np.isfinite(predicted[at])]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any
@@ -19,9 +19,11 @@ from metarec.learners.blend import MEMBERS
 from metarec.learners.recommender import AUTO, LEARNER_NAMES, Recommender
 from metarec.models import catalogue
 from metarec.models.candidate import Candidate
+from metarec.models.tags import Tag
 from metarec.runtime.progress import Progress, silent
 from metarec.series.holidays import public_holidays
 from metarec.series.metrics import METRICS
+from metarec.series.panel import Panel
 from metarec.series.series import UNBOUNDED, Array, Mask
 from metarec.series.window import Trait
 
@@ -35,6 +37,11 @@ Spans = Span | Sequence[Span] | None
 LEVELS = (80, 95)
 PATIENCE = 0.002
 """By default a library model must promise 1% of accuracy for every 2 ms that it takes."""
+FOR_COVARIATES = (
+    *("short_network/covariates", "long_network/log/covariates"),
+    "direct_covariates:scale=asinh",
+)
+"""They join a recommender that would otherwise backtest nothing that uses covariates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +59,12 @@ class Options:
     learner: str
     own_recommender: Recommender | None
     """None for the shipped one, which other processes load for themselves."""
-    candidates: tuple[Candidate | None, ...]
-    """The recommender's, in its order. None cannot run here."""
+    measured: tuple[Candidate | None, ...]
+    """The recommender's candidates, in its order. None cannot run here."""
+    newcomers: tuple[Candidate, ...] = ()
+    """Candidates in play that it has never measured."""
+    panel: Panel | None = None
+    """The related series, where a candidate in play learns from them."""
     fit: int = 0
     """How many library families get their default candidate fitted before the ranking is final."""
     bounds: tuple[float, float] | None = None
@@ -99,17 +110,19 @@ class Options:
             )
         loaded = storage.load(recommender)
         _check_learner(learner, loaded)
+        families = None if only is None else _families(only)
         return cls(
             horizon=None if horizon is None else int(horizon),
             levels=checked_levels(level),
             metric=metric,
-            only=None if only is None else _families(only, loaded),
+            only=families,
             models=int(models or MEMBERS),
             model=None if model is None else catalogue.find(str(model)),
             patience=float(patience),
             learner=learner,
             own_recommender=None if recommender in (None, "shipped") else loaded,
-            candidates=_candidates(loaded),
+            measured=_measured(loaded),
+            newcomers=_newcomers(loaded, families) if model is None else (),
             fit=int(fit or 0),
             bounds=None if bounds is None else _checked_bounds(bounds),
             ignore=checked_spans(ignore),
@@ -125,7 +138,12 @@ class Options:
 
     @property
     def recommender(self) -> Recommender:
-        return storage.load(self.own_recommender)
+        return _with_newcomers(storage.load(self.own_recommender), self.newcomers)
+
+    @property
+    def candidates(self) -> tuple[Candidate | None, ...]:
+        """In the order of the recommender's index."""
+        return self.newcomers + self.measured
 
     @property
     def here(self) -> "Options":
@@ -138,10 +156,10 @@ class Options:
         """Of a forecast and its bounds."""
         return forecast_columns(self.levels)
 
-    @cached_property
-    def panel(self) -> list[Candidate]:
+    @property
+    def pool(self) -> list[Candidate]:
         """The candidates that the recommender backtests, at some kind of frequency."""
-        return [self.candidate(at) for at in range(self.recommender.index.panel_size)]
+        return [self.candidate(at) for at in range(self.recommender.index.pool_size)]
 
     @cached_property
     def wanted(self) -> Mask:
@@ -152,7 +170,14 @@ class Options:
     def candidate(self, column: int) -> Candidate:
         candidate = self.candidates[column]
         assert candidate is not None
-        return candidate
+        return self.bound(candidate)
+
+    def bound(self, candidate: Candidate) -> Candidate:
+        """With the recommender's own weights, if it runs a network."""
+        if not candidate.declared.network:
+            return candidate
+        fast_tier = self.recommender.scaler.fast_tier
+        return fast_tier.candidates.get(candidate.name) or fast_tier.bound(candidate)
 
     def applicable(self, traits: frozenset[Trait]) -> Mask:
         """(candidates,)"""
@@ -194,23 +219,38 @@ def _check_learner(learner: str, recommender: Recommender) -> None:
         )
 
 
-def _families(only: Families, recommender: Recommender) -> frozenset[str]:
+def _families(only: Families) -> frozenset[str]:
     families = frozenset(one.family for one in catalogue.select(map(str, several(only))))
-    if not families & set(recommender.index.families):
-        raise MetarecError(
-            "unmeasured_family",
-            "The recommender knows no family among {families}. Name others, or "
-            "measure them with {$build-db} and train a recommender on that.",
-            families=sorted(families),
-        )
+    check("only", only, bool(families), "the name of at least one family")
     return families
 
 
-def _candidates(recommender: Recommender) -> tuple[Candidate | None, ...]:
+def _newcomers(recommender: Recommender, only: frozenset[str] | None) -> tuple[Candidate, ...]:
+    """The user's own families take part unasked. Of a library's large grid, just the default."""
+    own, index = catalogue.users_families(), recommender.index
+    families = own if only is None else [f for f in catalogue.families() if f.name in only]
+    wanted = [
+        one
+        for family in families
+        for one in family.candidates
+        if family in own or one.is_fast or one.name == family.usual
+    ]
+    if not index.tagged(Tag.COVARIATES).any():
+        wanted += map(catalogue.find, FOR_COVARIATES)
+    known = set(index.names) if wanted else ()
+    return tuple(dict.fromkeys(one for one in wanted if one.name not in known))
+
+
+@lru_cache(maxsize=4)
+def _with_newcomers(recommender: Recommender, newcomers: tuple[Candidate, ...]) -> Recommender:
+    return recommender.with_newcomers(newcomers)
+
+
+def _measured(recommender: Recommender) -> tuple[Candidate | None, ...]:
     index = recommender.index
     candidates = catalogue.runnable(index.names)
-    for name, candidate in zip(index.panel, candidates, strict=False):
-        if candidate is None or candidate.tier != "fast":
+    for name, candidate in zip(index.pool, candidates, strict=False):
+        if candidate is None or not candidate.is_fast:
             raise MetarecError(
                 "unknown_fast_model",
                 "The recommender uses the fast model {name}, which this metarec lacks. "

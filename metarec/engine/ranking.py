@@ -29,11 +29,6 @@ UNUSUAL = Notice(
 LONG_HORIZON = Notice(
     "long_horizon", "The horizon is longer than the history, so the later steps are a guess."
 )
-NO_COVARIATES = Notice(
-    "covariates_unused",
-    "This recommender is too old to have learned when covariates help, so only library models "
-    "use them. Leave out {--recommender}, or train one on a new database.",
-)
 FEW_VALUES = "few_values"
 """The code of the notice."""
 
@@ -131,6 +126,9 @@ def rank(batch: Batch, fast: FastResults, options: Options) -> Rankings:
     notices = [_notices(w, options, odd) for w, odd in zip(windows, unusual, strict=True)]
     for row, family in _missed_families(losses, usable, options).items():
         notices[row] += (_not_here(family),)
+    for (row, name), fit in fast.fits.items():
+        if fit.failure and fast.ran[row, recommender.index.names.index(name)]:
+            notices[row] += (left_out(name, fit.failure),)
     for row in np.flatnonzero(~np.isfinite(wanted).any(axis=1)).tolist():
         notices[row] += (nothing_applies(options),)
     unjudged = wanted, usable.min(axis=1), np.zeros(len(batch), bool)
@@ -139,6 +137,11 @@ def rank(batch: Batch, fast: FastResults, options: Options) -> Rankings:
 
 def best_first(predicted: Array) -> list[int]:
     return np.argsort(predicted, kind="stable")[: np.isfinite(predicted).sum()].tolist()
+
+
+def left_out(model: str, cause: str) -> Notice:
+    template = "{model} failed ({cause}), so it was left out."
+    return Notice("member_failed", template, model=model, cause=cause)
 
 
 def nothing_applies(options: Options) -> Notice:
@@ -190,8 +193,6 @@ def _notices(window: Window, options: Options, unusual: bool) -> tuple[Notice, .
         notices.append(Notice("mostly_zeros", template, metric=options.metric.upper()))
     elif unusual:
         notices.append(UNUSUAL)
-    if window.covariates is not None and not options.recommender.scaler.is_anchored:
-        notices.append(NO_COVARIATES)
     if window.horizon > len(history) > rules.FEW_VALUES:
         notices.append(LONG_HORIZON)
     return tuple(notices)

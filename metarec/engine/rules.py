@@ -66,8 +66,7 @@ def rule_out(
     if (rows := batch.all([len(window.history) <= FEW_VALUES for window in windows])).any():
         narrow(Rule.FEW_VALUES, rows, [str(one) in FOR_FEW_VALUES for one in candidates])
     if metric == "rmsse" and (rows := batch.all([Trait.SPARSE in w.traits for w in windows])).any():
-        # A trend through mostly zeros sinks to zero too. Feature set 1 keeps its answers.
-        barred = {Tag.MEDIAN, Tag.TREND} if features.ages.size else {Tag.MEDIAN}
+        barred = {Tag.MEDIAN, Tag.TREND}  # a trend through mostly zeros sinks to zero too
         narrow(Rule.MEAN_RATE, rows, [not c or c.tags.isdisjoint(barred) for c in candidates])
     clean, proven = _proven(windows, features)
     if (rows := batch.all(clean)).any():
@@ -82,7 +81,7 @@ def rule_out(
         )
         narrow(Rule.COVARIATES, rows & batch.all(best < DECISIVE * blind), aware)
         # Those that were backtested aim at the median, so a mean rate needs others to be fitted.
-        aware &= [one is not None and one.tier == "fast" for one in candidates]
+        aware &= [one is not None and one.is_fast for one in candidates]
         rows &= batch.all(np.isfinite(best)) & (rules == Rule.MEAN_RATE).any(axis=1)
         rules[(rows & (allowed & aware).any(axis=1))[:, None] & allowed & ~aware] = Rule.COVARIATES
     return rules

@@ -11,14 +11,19 @@ from metarec.engine.intervals import with_intervals
 from metarec.engine.judge import judge
 from metarec.engine.options import Options
 from metarec.engine.ranking import Ranking, Rankings, rank
-from metarec.features.fast_tier import FastResults, run_fast_tier, shortened
+from metarec.features.backtests import shortened
+from metarec.features.fast_tier import FastResults
 from metarec.notices import Notice
 from metarec.series.series import Array
-from metarec.series.window import Batch, Trait
+from metarec.series.window import Batch, Trait, Window
 
 STOPS_AT_ZERO = Notice(
-    "stops_at_zero", "The series has never crossed zero, so the forecast stops there."
+    "stops_at_zero",
+    "The series has never been negative, so the forecast is held above zero. "
+    "If it can go below, give its {--bounds}, of which either may be none.",
 )
+HELD_SHARE = 0.05
+"""The floor binds if members with this much of the weight would have crossed it."""
 
 
 class Want(Flag):
@@ -58,36 +63,33 @@ def run(
     fitted: only the candidates with a stored forecast can be chosen.
     """
     forecast = Want.FORECAST in want
-    if forecast and options.model is not None and not options.levels:  # nothing to rank or bound
-        blends = named_model(batch, options.model)
-        return _answers(batch, None, blends, centres(batch, blends)[:, :, None])
+    model = options.model and options.bound(options.model)
+    if forecast and model and not options.levels:  # nothing to rank or bound
+        blends = named_model(batch, model, Fits(batch, options.panel))
+        return _answers(batch, None, blends, centres(batch, blends)[:, :, None], options)
 
     fast = stored or _measured(batch, options)  # the fast tier at each cut-off, and the features
     rankings = rank(batch, fast, options)  # the learners, then the rules
-    fits = Fits(batch, fast)
+    fits = Fits(batch, options.panel, fast)
     if Want.RANKING in want or options.fit or options.models == 1:
         rankings = judge(rankings, fits, options)  # by distance from the blend, then simplicity
     if not forecast:
         return [Answer(one.notices, one if one.order else None) for one in rankings]
-    blends = (
-        blend(rankings, fits, options)
-        if options.model is None
-        else named_model(batch, options.model)
-    )
+    blends = named_model(batch, model, fits) if model else blend(rankings, fits, options)
     # The columns of a multivariate data set share a model, but each errs by its own measure.
     alone = rank(batch.apart(), fast, options) if batch.is_multivariate else rankings
-    tables = with_intervals(alone, centres(batch, blends), options)
-    return _answers(batch, rankings, blends, tables, Want.RANKING in want)
+    tables = with_intervals(alone, blends, fits, options)
+    return _answers(batch, rankings, blends, tables, options, Want.RANKING in want)
 
 
 def _measured(batch: Batch, options: Options) -> FastResults:
     scaler = options.recommender.scaler
-    fast = run_fast_tier(batch.windows, options.panel, scaler.feature_set, scaler.panels)
-    if not scaler.slow:
+    fast = scaler.fast_tier.run(batch, options.pool, scaler.shortlists, options.panel)
+    if not scaler.inputs.slow:
         return fast
     from metarec.features.slow import named_features
 
-    slow = named_features(shortened(batch.windows), scaler.slow)
+    slow = named_features(shortened(batch.windows), scaler.inputs.slow)
     return replace(fast, features=replace(fast.features, slow=slow))
 
 
@@ -96,6 +98,7 @@ def _answers(
     rankings: Rankings | None,
     blends: list[Blend],
     tables: Array,
+    options: Options,
     ranked: bool = False,
 ) -> list[Answer]:
     """`tables` is (windows, horizon, columns), in each window's unit."""
@@ -109,9 +112,23 @@ def _answers(
         if one.forecast is None:
             answers.append(Answer(tuple(dict.fromkeys(notices)), ranking))
             continue
-        if Trait.POSITIVE in window.traits and one.forecast.min() == 0:
+        if options.bounds is None and _is_held(window, one, row, rankings, options):
             notices += (STOPS_AT_ZERO,)
         first, count = next(iter(one.weights)), len(one.weights)
         model = first if count == 1 else f"blend of {count} led by {first}"
         answers.append(Answer(notices, ranking, Forecast(table, one.weights, model)))
     return answers
+
+
+def _is_held(
+    window: Window, one: Blend, row: int, rankings: Rankings | None, options: Options
+) -> bool:
+    """Whether the floor changed the forecast. Where zeros are common, it is no assumption."""
+    if window.floor < 0 or Trait.SPARSE in window.traits or one.forecast is None:
+        return False
+    if Trait.POSITIVE in window.traits and one.forecast.min() == 0:
+        return True
+    if rankings is None or rankings.fast.floored is None:
+        return False
+    floored = np.flatnonzero(rankings.fast.floored[row]).tolist()
+    return sum(one.weights.get(options.candidate(at).name, 0) for at in floored) >= HELD_SHARE

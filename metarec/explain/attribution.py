@@ -52,14 +52,16 @@ def _showing(
         Group.FREQUENCY: np.ones(len(shown), bool),
         **dict(zip(groups, shown.T, strict=True)),
     }
-    own, copies = scaler.feature_set, features.take(np.zeros(len(shown), int))
+    own, inputs = scaler.fast_tier.names, scaler.inputs
+    copies, named = features.take(np.zeros(len(shown), int)), own.context | own.landmarkers
     context, shape, steps, landmarkers = (
-        np.column_stack([by_group[group] for group in each])
+        np.array([by_group[group] for group in each], bool).reshape(-1, len(shown)).T
         for each in (
             scaler.groups,
-            [own.context[name] for name in own.shape],
-            own.steps.values(),
-            own.landmarkers.values(),
+            *(
+                [named.get(name, Group.FREQUENCY) for name in names]
+                for names in (inputs.shape, inputs.steps, inputs.landmarkers)
+            ),
         )
     )
     return replace(

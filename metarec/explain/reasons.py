@@ -12,7 +12,7 @@ from metarec.engine.rules import Rule
 from metarec.explain.attribution import Attribution, attribute
 from metarec.explain.describe import describe, in_words
 from metarec.explain.effects import effect_sentences
-from metarec.features.backtests import RECENT, recent_offsets
+from metarec.features.backtests import recent_offsets
 from metarec.features.groups import Group
 from metarec.learners import pca_map
 from metarec.learners.recommender import AUTO
@@ -46,6 +46,11 @@ FITTED = (
     "The leading library models were fitted once, and one whose forecast lies closer to the blend "
     "of the fast models moved up."
 )
+UNMEASURED = "The recommender has never measured this model, so it was judged by its backtests."
+UNMEASURED_AND_UNTESTED = (
+    "The recommender has never measured this model, so it was judged by how close its forecast "
+    "lies to the blend of the others."
+)
 WORTH_SAYING, MOST_REASONS = 0.005, 3
 NEAR_TIE = 0.01
 UNUSUAL = (
@@ -58,7 +63,7 @@ UNUSUAL = (
 class Explanation:
     sentences: tuple[str, ...]
     attribution: Attribution | None
-    """None where a rule decided, and not the learner."""
+    """None where a rule or the backtests decided, and not the learner."""
 
     def __str__(self) -> str:
         return "\n".join(self.sentences)
@@ -75,6 +80,10 @@ def explain(ranking: Ranking, options: Options) -> Explanation:
     if decided := next((rule for rule in DECIDED if obeyed and rule in ruled_out), None):
         backtests = [_backtests(ranking, options)] if decided is Rule.CLEAN_SIGNAL else []
         return Explanation((*sentences, DECIDED[decided], *backtests, *runner_up), None)
+
+    if column < recommender.newcomers:
+        how = UNMEASURED if model.backtested else UNMEASURED_AND_UNTESTED
+        return Explanation((*sentences, how, _backtests(ranking, options), *runner_up), None)
 
     predict = partial(recommender.predict, metric=options.metric, learner=options.learner)
     rivals = np.isfinite(ranking.usable)
@@ -168,8 +177,8 @@ def _cost_of_only(ranking: Ranking, options: Options) -> list[str]:
 
 def _backtests(ranking: Ranking, options: Options) -> str:
     errors, column = ranking.features.backtest_mase[0], ranking.order[0]
-    names = options.recommender.index.panel
-    against = _against_baseline(ranking.window)
+    names, layout = options.recommender.index.pool, options.recommender.scaler.fast_tier.layout
+    against = _against_baseline(ranking.window, layout.recent)
     if column >= len(errors) or np.isnan(errors[column]):
         return (
             "It was not backtested on this series. The lowest MASE in the backtests was "
@@ -177,14 +186,14 @@ def _backtests(ranking: Ranking, options: Options) -> str:
         )
     better, count = (errors < errors[column] - rules.EXACT).sum(), np.isfinite(errors).sum()
     return (
-        f"In {RECENT} recent backtests its MASE was {errors[column]:.2f}{against}, "
-        f"and {better or 'none'} of {count} fast models did better."
+        f"In {len(layout.recent)} recent backtests its MASE was {errors[column]:.2f}{against}, "
+        f"and {better or 'none'} of {count} backtested models did better."
     )
 
 
-def _against_baseline(window: Window) -> str:
+def _against_baseline(window: Window, shares: tuple[float, ...]) -> str:
     """Naive, or the better seasonal naive of the window's periods, in the recent backtests."""
-    history, ends = window.history, len(window.history) - recent_offsets([window])[0]
+    history, ends = window.history, len(window.history) - recent_offsets([window], shares)[0]
 
     def mase(period: int) -> float:
         errors = []

@@ -1,59 +1,37 @@
-"""One pass of the fast tier over windows, giving their forecasts and all their fast features."""
+"""One pass of backtests over windows, giving the candidates' forecasts and all fast features."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
-from metarec.features.feature_sets import SHORT_KINDS, AnchoredSet, FeatureSet
+from metarec.features.backtests import LONGEST_BACKTEST, Backtester, Layout, shortened, truths
+from metarec.features.context import context_features
+from metarec.features.groups import Features
+from metarec.features.landmarkers import Backtests, Landmarkers, landmarkers
+from metarec.features.tables import FeatureNames, RawFeatures
+from metarec.models import catalogue, networks
 from metarec.models.candidate import Candidate
 from metarec.models.effects import moves_ahead
-from metarec.models.fast.quantile_network import QUANTILES, present_quantiles
+from metarec.models.fast.network import QUANTILES, present_quantiles
 from metarec.models.histories import Histories, Origins
-from metarec.models.run import floors, run_batch
+from metarec.models.networks import Network
+from metarec.models.run import Fit, floors
+from metarec.series.panel import Panel
 from metarec.series.seasons import KINDS
-from metarec.series.series import Array, Mask
-from metarec.series.window import Batch, Window
+from metarec.series.series import Array, Mask, Series
+from metarec.series.window import Batch, Window, alike_rows, cut
 
-BATCH_VALUES = 6000
-"""Windows times their length in one batch. Larger arrays fall out of the processor's cache."""
-LONGEST_BACKTEST = 1000
-"""A longer horizon is judged by its first steps, since backtests of it would fill the memory."""
-
-
-@dataclass(frozen=True)
-class RawFeatures:
-    """Features as they are measured, before any scaling. NaN is missing."""
-
-    context: Array
-    """(windows, features), named by `FeatureSet.context`."""
-    steps: Array
-    """(windows, backtests, features), named by `FeatureSet.steps`, in the backtests' order."""
-    landmarkers: Array
-    """(windows, candidates, landmarkers)"""
-    slow: Array
-    """(windows, features), those of the slow features that were asked for: usually none."""
-
-    @classmethod
-    def from_table(cls, table: Array, slow: Array, features: FeatureSet) -> "RawFeatures":
-        """`table` is (windows, columns), named by `FeatureSet.columns`."""
-        ends = np.cumsum([len(features.context), features.backtests * len(features.steps)])
-        context, steps, own = np.hsplit(table, ends)
-        steps = steps.reshape(len(table), features.backtests, -1)
-        return cls(context, steps, own.reshape(len(table), -1, len(features.landmarkers)), slow)
-
-    def to_table(self) -> Array:
-        return np.hstack([part.reshape(len(part), -1) for part in vars(self).values()])
-
-    def pooled(self, batch: Batch) -> "RawFeatures":
-        """The columns of a multivariate data set share their mean features."""
-        if not batch.is_multivariate:
-            return self
-        pooled = RawFeatures(*map(batch.mean, vars(self).values()))
-        pooled.context[:, 0] = np.log(batch.group_sizes)  # log_columns
-        return pooled
+REVISION = 2
+"""Raise it once in a release that changes a fast method or a feature. Databases that were measured
+before are then stale, and `train` measures them again."""
+FAR_OFF = 1e6
+"""A failed forecast must not spoil the medians, so it stands in as this far off."""
+SUNK = 0.1
+"""In MASE's unit, how far below its floor a forecast must reach for the floor to count."""
 
 
 @dataclass(frozen=True)
@@ -69,69 +47,157 @@ class FastResults:
     """(windows, horizon, quantiles), the anchor's, where they came with its forecasts."""
     moves: Array | None = None
     """(windows, horizon), how far the calendar and the covariates move each step."""
+    floored: Mask | None = None
+    """(windows, candidates), those that would have crossed zero."""
+    fits: Mapping[tuple[int, str], Fit] = field(default_factory=dict)
+    """By row and name, those of the candidates that are not fast."""
 
 
-def run_fast_tier(
-    windows: Sequence[Window],
-    candidates: Sequence[Candidate],
-    features: FeatureSet,
-    panels: Mask | None = None,
-) -> FastResults:
-    """The windows share a horizon. Each candidate runs on those that it applies to.
+@dataclass(frozen=True, eq=False)
+class FastTier:
+    """How windows are measured: by which backtests, and with which networks' weights."""
 
-    `panels` (kinds, candidates) limits that to some for each kind of frequency.
-    """
-    count, horizon = len(windows), windows[0].horizon
-    shape = (count, len(candidates))
-    forecasts, ran = np.full((*shape, horizon), np.nan), np.zeros(shape, bool)
-    seconds = np.full(shape, np.nan, np.float32)
-    context = np.empty((count, len(features.context)), np.float32)
-    steps = np.full((count, features.backtests, len(features.steps)), np.nan, np.float32)
-    own = np.full((*shape, len(features.landmarkers)), np.nan, np.float32)
-    quantiles = np.empty((count, horizon, len(QUANTILES))) if horizon <= LONGEST_BACKTEST else None
-    moves = np.zeros((count, horizon))
-    for rows in alike_rows(windows):
-        alike = [windows[row] for row in rows]
-        panel = (
-            np.ones(len(candidates), bool) if panels is None else panels[KINDS.index(alike[0].kind)]
+    layout: Layout
+    networks: Mapping[str, Network]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal ones give the same values."""
+        digests = sorted((name, network.digest) for name, network in self.networks.items())
+        return hashlib.sha256(repr((REVISION, self.layout, digests)).encode()).hexdigest()[:16]
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether its layout, which may have been edited, can be run."""
+        layout, known = self.layout, self.candidates
+        always = {name for name, one in known.items() if not one.all_needs}
+        return (
+            len(layout.recent) > 1
+            and all(0 < share <= 1 for share in layout.recent)
+            and type(layout.far) is int
+            and 0 <= layout.far < 100
+            and known.keys() >= set(layout.probes)
+            and not always.isdisjoint(layout.probes)
+            and len(layout.anchors) == len(KINDS)
+            and all(name in always and known[name].declared.network for name in layout.anchors)
         )
-        columns = [at for at in np.flatnonzero(panel).tolist() if candidates[at].applies(alike[0])]
-        cells, applying = np.ix_(rows, columns), [candidates[at] for at in columns]
-        found = features.measure(shortened(alike), applying)
-        if horizon > LONGEST_BACKTEST:
-            whole = run_batch(applying, Histories.of(alike), horizon)[0]
-            found = replace(found, forecasts=np.maximum(whole, floors(alike)[:, :, None]))
-        if quantiles is not None and found.quantiles is not None:
-            quantiles[rows] = found.quantiles
-        moves[rows, :LONGEST_BACKTEST] = found.moves
-        forecasts[cells], seconds[cells], ran[cells] = found.forecasts, found.seconds, True
-        context[rows] = np.column_stack([values for _, values in found.context.values()])
-        earlier = np.dstack([values[:, 1:] for _, values in found.steps.values()])
-        steps[rows, : earlier.shape[1]], own[cells] = earlier, found.landmarkers
-    raw = RawFeatures(context, steps, own, np.empty((count, 0), np.float32))
-    return FastResults(forecasts, ran, seconds, raw, quantiles, moves)
+
+    def bound(self, candidate: Candidate) -> Candidate:
+        """With this tier's weights, if it runs a network."""
+        network = self.networks.get(candidate.declared.network or "")
+        return candidate if network is None else replace(candidate, fitted=network)
+
+    @cached_property
+    def candidates(self) -> dict[str, Candidate]:
+        """All fast ones, as a database measures them."""
+        return {one.name: self.bound(one) for one in catalogue.fast_tier()}
+
+    @cached_property
+    def names(self) -> FeatureNames:
+        origins = self.layout.origins([cut(Series("", np.ones(2), seasons=()), 1)])
+        misses, weights = np.ones((1, len(self.layout), 2, 1)), np.ones((1, len(self.layout), 1))
+        tests = Backtests(misses, weights, len(self.layout.recent), self.layout.far)
+        found = landmarkers(misses[:, 0], tests, np.ones((1, 1)), np.arange(2), 0)
+        context, steps = context_features(origins, found, tests.recent)
+        return FeatureNames.of(context, steps, found.own, len(self.layout))
+
+    def run(
+        self,
+        batch: Batch,
+        candidates: Sequence[Candidate],
+        shortlists: Mask | None = None,
+        panel: Panel | None = None,
+    ) -> FastResults:
+        """Each candidate runs on the windows that it applies to.
+
+        `shortlists` (kinds, candidates) limits that to some for each kind of frequency.
+        """
+        windows, horizon, names = batch.windows, batch.horizon, self.names
+        parts = [
+            (rows, self.layout.origins(shortened([windows[row] for row in rows])))
+            for rows in alike_rows(windows)
+        ]
+        runner = Backtester(batch, candidates, parts, panel)
+        shape = (len(batch), len(candidates))
+        forecasts, ran = np.full((*shape, horizon), np.nan), np.zeros(shape, bool)
+        seconds, raw = np.full(shape, np.nan, np.float32), RawFeatures.blank(*shape, names)
+        quantiles = np.empty((len(batch), min(horizon, LONGEST_BACKTEST), len(QUANTILES)))
+        moves = np.zeros((len(batch), horizon))
+        for rows, origins in parts:
+            first = origins.windows[0]
+            listed = (
+                np.ones(shape[1]) if shortlists is None else shortlists[KINDS.index(first.kind)]
+            )
+            columns = [
+                at for at in np.flatnonzero(listed).tolist() if candidates[at].applies(first)
+            ]
+            cells, own = np.ix_(rows, columns), [candidates[at] for at in columns]
+            probes = [self.candidates[name] for name in self._probes(first)]
+            everyone = list({one.name: one for one in (*own, *probes)}.values())
+            table, times = runner.forecasts(everyone, origins.recent, rows)
+            present = table
+            if horizon > LONGEST_BACKTEST:
+                present, _ = runner.forecasts(own, Histories.of([windows[r] for r in rows]), rows)
+            forecasts[cells] = present[:, 0, : len(own)]
+            seconds[cells], ran[cells] = times[: len(own)] / origins.offsets.size, True
+            found = self._landmarkers(origins, table, [one.name for one in everyone])
+            raw.landmarkers[cells] = _stacked(found.own)[:, : len(own)]
+            context, steps = context_features(origins, found, len(self.layout.recent))
+            raw.context[rows] = _stacked(context)
+            raw.steps[rows, : origins.offsets.shape[1] - 1] = _stacked(steps)[:, 1:]
+            with np.errstate(all="ignore"):
+                quantiles[rows] = present_quantiles(probes[0], origins)
+                moves[rows, :LONGEST_BACKTEST] = moves_ahead(origins)
+        raw.landmarkers[:, [not one.backtested for one in candidates]] = np.nan
+        scales = np.array([[window.scales[0]] for window in windows])
+        floored = forecasts.min(axis=2) < floors(windows) - SUNK * scales
+        np.maximum(forecasts, floors(windows)[:, :, None], out=forecasts)
+        known = quantiles if horizon <= LONGEST_BACKTEST else None
+        return FastResults(forecasts, ran, seconds, raw, known, moves, floored, runner.fits)
+
+    def anchor_quantiles(
+        self, windows: Sequence[Window], known: Array | None = None, steps: Any = None
+    ) -> Array:
+        """(windows, steps, quantiles) in each window's unit.
+
+        Those that `run` left `known` are reused, unless the window has gaps: those must be
+        lifelike, as a filled line would promise calm.
+        """
+        shape = len(windows), windows[0].horizon if steps is None else len(steps), len(QUANTILES)
+        found = np.empty(shape) if known is None else known.copy()
+        missing = np.flatnonzero([known is None or not one.observed.all() for one in windows])
+        for rows in alike_rows([windows[row] for row in missing.tolist()]):
+            alike = [windows[row].lifelike() for row in missing[rows]]
+            anchor = self.candidates[self.layout.anchor(alike[0].kind)]
+            origins = Origins(alike, np.zeros((len(rows), 1), int))
+            found[missing[rows]] = present_quantiles(anchor, origins, steps)
+        return found
+
+    def _probes(self, window: Window) -> list[str]:
+        """The anchor comes first."""
+        others = (name for name in self.layout.probes if self.candidates[name].applies(window))
+        return [self.layout.anchor(window.kind), *others]
+
+    def _landmarkers(self, origins: Origins, table: Array, names: list[str]) -> Landmarkers:
+        """`table` (windows, cut-offs, candidates, horizon) is used up."""
+        windows = origins.windows
+        last, scale = np.array([(one.history[-1], one.scales[0]) for one in windows]).T[:, :, None]
+        np.maximum(table, floors(windows)[:, :, None, None], out=table)
+        table -= last[:, :, None, None]
+        if not np.isfinite(table).all():
+            table[~np.isfinite(table)] = FAR_OFF
+        np.clip(table, -FAR_OFF, FAR_OFF, out=table)
+        truth, weights = truths(origins)
+        misses = table[:, 1:] - (truth - last[:, :, None])[:, :, None]
+        tests = Backtests(misses, weights, len(self.layout.recent), self.layout.far)
+        probes = np.array([names.index(name) for name in self._probes(windows[0])])
+        return landmarkers(table[:, 0], tests, scale, probes, probes[0])
 
 
-def shortened(windows: Sequence[Window]) -> Sequence[Window]:
-    """The windows whose features stand for those of these."""
-    too_long = windows[0].horizon > LONGEST_BACKTEST
-    return [window.with_horizon(LONGEST_BACKTEST) for window in windows] if too_long else windows
-
-
-def alike_rows(windows: Sequence[Window]) -> Iterator[list[int]]:
-    """Rows of windows that are alike in all but their values, and near in length."""
-    alike = defaultdict(list)
-    for row, window in enumerate(windows):
-        alike[window.seasons, window.periods, window.traits, window.kind].append(row)
-    for rows in alike.values():
-        batch: list[int] = []
-        for row in sorted(rows, key=lambda row: len(windows[row].history)):
-            size = len(windows[row].history) + windows[row].horizon
-            if len(batch) > 3 and (len(batch) + 1) * size > BATCH_VALUES:
-                yield batch
-                batch = []
-            batch.append(row)
-        yield batch
+@cache
+def installed() -> FastTier:
+    """What new databases are measured with."""
+    return FastTier(Layout(), {name: networks.installed(name) for name in networks.NAMES})
 
 
 def stored_moves(windows: Sequence[Window]) -> Array:
@@ -143,21 +209,5 @@ def stored_moves(windows: Sequence[Window]) -> Array:
     return moves
 
 
-def anchor_quantiles(
-    windows: Sequence[Window], features: FeatureSet, known: Array | None = None, steps: Any = None
-) -> Array:
-    """(windows, steps, quantiles) in each window's unit. Without an anchor, no quantiles.
-
-    Those that the fast tier left `known` are reused, unless the window has gaps: those must be
-    lifelike, as a filled line would promise calm.
-    """
-    shape = len(windows), windows[0].horizon if steps is None else len(steps)
-    if not isinstance(features, AnchoredSet):
-        return np.empty((*shape, 0), np.float32)
-    found = np.empty((*shape, len(QUANTILES))) if known is None else known.copy()
-    missing = np.flatnonzero([known is None or not window.observed.all() for window in windows])
-    for rows in alike_rows([windows[row] for row in missing.tolist()]):
-        alike = [windows[row].lifelike() for row in missing[rows]]
-        origins = Origins(alike, np.zeros((len(rows), 1), int))
-        found[missing[rows]] = present_quantiles(origins, alike[0].kind not in SHORT_KINDS, steps)
-    return found
+def _stacked(features: Features) -> Array:
+    return np.stack([values for _, values in features.values()], axis=-1)

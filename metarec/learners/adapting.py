@@ -12,7 +12,7 @@ import numpy as np
 
 from metarec.learners import blend, general
 from metarec.learners.examples import Examples
-from metarec.learners.fitting import blended, predictions, shortlists, shrinkage_of
+from metarec.learners.fitting import blended, finalists_of, predictions, shrinkage_of
 from metarec.learners.learner import Arrays, Training
 from metarec.learners.recommender import LEARNERS, Companion, Recommender
 from metarec.series.metrics import METRICS, error
@@ -42,7 +42,9 @@ def adapt(
     correction = general.fit(examples, settings, offsets)
     own = {name: LEARNERS[name].fit(examples, settings) for name in names}
     widened = replace(widened, shrinkage=shrinkage)
-    tuned = blend.fit(examples, shortlists(widened, examples, settings), settings, start=base.blend)
+    tuned = blend.fit(
+        examples, finalists_of(widened, examples, settings), settings, start=base.blend
+    )
 
     def weighed(corrected: float, share: float, blending: float) -> Recommender:
         earlier = [replace(one, weight=one.weight * (1 - share)) for one in base.companions]
@@ -81,7 +83,7 @@ def _losses(recommender: Recommender, examples: Examples) -> Array:
     if not len(examples):
         return np.zeros(0)
     outcomes = examples.outcomes
-    listed = blend.Shortlist.among(predictions(recommender, examples), outcomes.allowed[:, 0])
+    listed = blend.Finalists.among(predictions(recommender, examples), outcomes.allowed[:, 0])
     scales = tuple(examples.windows[["mase_scale", "rmsse_scale"]].to_numpy().T)
     both = (blended(recommender, examples, listed), listed.gather(outcomes.forecasts)[:, 0])
     errors = (

@@ -27,7 +27,7 @@ from metarec.learners.meta_features import MetaFeatures
 from metarec.series.metrics import METRICS, error
 from metarec.series.series import Array, Integers, Mask
 
-SHORTLIST, MEMBERS = 48, 12
+FINALISTS, MEMBERS = 48, 12
 """The network looks at this many candidates, and by default this many are blended."""
 WIDE, NARROW = 64, 32
 EPOCHS, RATE, DECAY = 4, 4e-3, 0.5
@@ -39,7 +39,7 @@ SMOOTHING = 1e-3
 
 
 @dataclass(frozen=True)
-class Shortlist:
+class Finalists:
     """Each window's best fast candidates, best first. Both arrays are (windows, places)."""
 
     columns: Integers
@@ -47,10 +47,10 @@ class Shortlist:
     """Logs of relative losses. Infinite in a place that no usable candidate fills."""
 
     @classmethod
-    def among(cls, predicted: Array, allowed: Mask) -> "Shortlist":
-        """`predicted` is (windows, candidates), and `allowed` (windows, panel)."""
+    def among(cls, predicted: Array, allowed: Mask) -> "Finalists":
+        """`predicted` is (windows, candidates), and `allowed` (windows, pool)."""
         predicted = np.where(allowed, predicted[:, : allowed.shape[1]], np.inf)
-        size = min(SHORTLIST, max(int(allowed.sum(axis=1).max(initial=0)), 1))
+        size = min(FINALISTS, max(int(allowed.sum(axis=1).max(initial=0)), 1))
         columns = np.argsort(predicted, axis=1, kind="stable")[:, :size]
         return cls(columns, np.take_along_axis(predicted, columns, 1))
 
@@ -58,8 +58,8 @@ class Shortlist:
     def filled(self) -> Mask:
         return np.isfinite(self.predicted)
 
-    def take(self, rows: Any) -> "Shortlist":
-        return Shortlist(self.columns[rows], self.predicted[rows])
+    def take(self, rows: Any) -> "Finalists":
+        return Finalists(self.columns[rows], self.predicted[rows])
 
     def gather(self, table: Array, rows: Integers | None = None) -> Array:
         """`table` (windows, fast candidates, k) as (windows, places, k), 0 in unfilled places."""
@@ -75,15 +75,15 @@ def lateness(steps: Integers, horizons: Integers | int) -> Array:
 def blend_weights(
     arrays: Arrays,
     features: MetaFeatures,
-    shortlist: Shortlist,
+    finalists: Finalists,
     metric: int,
     late: Array,
     members: int = MEMBERS,
 ) -> Array:
     """(windows, places, steps), summing to 1 over the first and `members` - 1 other places."""
-    landmarkers, keys = shortlist.gather(features.landmarkers), arrays["keys"][shortlist.columns]
+    landmarkers, keys = finalists.gather(features.landmarkers), arrays["keys"][finalists.columns]
     asked = one_hot(metric, len(features))
-    level, tilt = _forward(arrays, features.context, asked, landmarkers, keys, shortlist)
+    level, tilt = _forward(arrays, features.context, asked, landmarkers, keys, finalists)
     logits = level + _bar_all_but(members, level) + tilt * late[:, None]
     powers = np.exp(logits - logits.max(axis=1, keepdims=True), dtype=float)
     return powers / powers.sum(axis=1, keepdims=True)
@@ -91,21 +91,21 @@ def blend_weights(
 
 def fit(
     examples: Examples,
-    shortlists: list[Shortlist],
+    each_metric: list[Finalists],
     settings: Training,
     start: Arrays | None = None,
 ) -> Arrays:
-    """`shortlists` has one for each metric. With `start`, those weights are only adjusted."""
+    """`each_metric` has one for each metric. With `start`, those weights are only adjusted."""
     import autograd.numpy as traced
     from autograd.tracer import getval
 
     rng = np.random.default_rng(settings.seed)
     features = examples.features
     outcomes = examples.outcomes
-    tokens = examples.index.tokens[: examples.index.panel_size]
+    tokens = examples.index.tokens[: examples.index.pool_size]
     tokens = tokens[:, tokens.any(axis=0)]
-    columns = np.stack([shortlist.columns for shortlist in shortlists])
-    predicted = np.stack([shortlist.predicted for shortlist in shortlists])
+    columns = np.stack([finalists.columns for finalists in each_metric])
+    predicted = np.stack([finalists.predicted for finalists in each_metric])
     late = lateness(outcomes.steps, examples.windows.horizon.to_numpy())
     scales = examples.windows[["mase_scale", "rmsse_scale"]].to_numpy(np.float32)
     weights = dict(start or _new_weights(examples, rng))
@@ -116,19 +116,19 @@ def fit(
     )
     # Every place can earn weight at first. Later only those that would be used online do.
     sizes = iter(
-        np.where(np.arange(len(rows)) < len(rows) * (0 if start else 0.6), SHORTLIST, MEMBERS)
+        np.where(np.arange(len(rows)) < len(rows) * (0 if start else 0.6), FINALISTS, MEMBERS)
     )
 
     def loss(weights: Weights, rows: Integers) -> Any:
         metric = draw_metrics(len(rows), rng)
-        shortlist = Shortlist(columns[metric, rows], predicted[metric, rows])
+        finalists = Finalists(columns[metric, rows], predicted[metric, rows])
         asked = one_hot(metric, len(rows))
-        own = tokens[shortlist.columns.ravel()] @ weights["tokens"]
-        keys = own.reshape(*shortlist.columns.shape, -1) + known_keys[shortlist.columns]
-        landmarkers = shortlist.gather(features.landmarkers, rows)
-        level, tilt = _forward(weights, features.context[rows], asked, landmarkers, keys, shortlist)
+        own = tokens[finalists.columns.ravel()] @ weights["tokens"]
+        keys = own.reshape(*finalists.columns.shape, -1) + known_keys[finalists.columns]
+        landmarkers = finalists.gather(features.landmarkers, rows)
+        level, tilt = _forward(weights, features.context[rows], asked, landmarkers, keys, finalists)
         logits = level + _bar_all_but(next(sizes), getval(level)) + tilt * late[rows, None]
-        blended = (_traced_softmax(logits) * shortlist.gather(outcomes.forecasts, rows)).sum(axis=1)
+        blended = (_traced_softmax(logits) * finalists.gather(outcomes.forecasts, rows)).sum(axis=1)
         truth, own_scales = outcomes.truth[rows], tuple(scales[rows].T)
         errors = [error(name, blended, truth, own_scales, SMOOTHING) for name in METRICS]
         losses = outcomes.relative(traced.stack(errors, axis=1), rows)
@@ -153,7 +153,7 @@ def _new_weights(examples: Examples, rng: np.random.Generator) -> Arrays:
         rng, 0.3, shift=(WIDE, NARROW), company=(NARROW, NARROW), steer=(WIDE, NARROW)
     )
     weights |= new_layers(rng, 0.01, level=(NARROW, 1), tilt=(NARROW, 1))
-    return weights | {"keys": np.zeros((examples.index.panel_size, NARROW), np.float32)}
+    return weights | {"keys": np.zeros((examples.index.pool_size, NARROW), np.float32)}
 
 
 def _forward(
@@ -162,11 +162,11 @@ def _forward(
     metric: Array,
     landmarkers: Array,
     keys: Any,
-    shortlist: Shortlist,
+    finalists: Finalists,
 ) -> tuple[Any, Any]:
     """Each place's logit at mid-horizon, and its change along it, both (windows, places, 1)."""
-    filled = shortlist.filled[:, :, None]
-    predicted = np.where(filled, shortlist.predicted[:, :, None], 0).astype(np.float32)
+    filled = finalists.filled[:, :, None]
+    predicted = np.where(filled, finalists.predicted[:, :, None], 0).astype(np.float32)
     behind = (predicted - predicted[:, :1]) * filled
     inputs = np.concatenate(
         [landmarkers, np.arcsinh(20 * behind), np.arcsinh(3 * predicted)], axis=2

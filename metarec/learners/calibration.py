@@ -36,8 +36,8 @@ def growth(forecasts: Array, blend: Array, width: Array, scale: float = 1.0) -> 
 
 def best_backtested(predicted: Array, backtested: Mask) -> Array:
     """(windows, 1)"""
-    panel = predicted[:, : backtested.shape[1]]
-    return panel.min(axis=1, keepdims=True, where=backtested, initial=np.log(WORST_LOSS))
+    pool = predicted[:, : backtested.shape[1]]
+    return pool.min(axis=1, keepdims=True, where=backtested, initial=np.log(WORST_LOSS))
 
 
 @dataclass(frozen=True)
@@ -55,15 +55,15 @@ class Gaps:
     def of(
         cls, predicted: Array, backtested: Mask, growths: Array, index: CandidateIndex
     ) -> "Gaps":
-        """`backtested` and `growths` are (windows, panel). The others keep their learned gaps."""
-        best, panel = best_backtested(predicted, backtested), slice(backtested.shape[1])
+        """`backtested` and `growths` are (windows, pool). The others keep their learned gaps."""
+        best, pool = best_backtested(predicted, backtested), slice(backtested.shape[1])
         behind, tested = predicted - best, np.zeros(predicted.shape, bool)
-        tested[:, panel] = backtested & np.isfinite(behind[:, panel] + growths)
-        own = LEARNED_SHARE * behind[:, panel] + (1 - LEARNED_SHARE) * growths
-        least = own.min(axis=1, keepdims=True, where=tested[:, panel], initial=1)
+        tested[:, pool] = backtested & np.isfinite(behind[:, pool] + growths)
+        own = LEARNED_SHARE * behind[:, pool] + (1 - LEARNED_SHARE) * growths
+        least = own.min(axis=1, keepdims=True, where=tested[:, pool], initial=1)
         unfitted = np.maximum(behind, LEARNED_SHARE * behind + UNTESTED / 2)  # a lead is discounted
-        gaps = least + np.where(index.in_library, unfitted, np.maximum(behind, 0) + UNTESTED)
-        np.copyto(gaps[:, panel], own, where=tested[:, panel])
+        gaps = least + np.where(index.untested, unfitted, np.maximum(behind, 0) + UNTESTED)
+        np.copyto(gaps[:, pool], own, where=tested[:, pool])
         return cls(best, gaps, tested)
 
 

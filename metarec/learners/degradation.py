@@ -63,7 +63,8 @@ def fit(examples: Examples, settings: Training) -> Arrays:
             own = examples.features.kind == kind
             offsets[kind, metric] = shrunk_mean(apart[own], weights[own], overall, alone)
         del apart  # or two would be held while the next is made
-    arrays |= {"offsets": offsets, "biases": 0 * offsets}
+    unread = np.zeros(examples.features.landmarkers.shape[2], np.float32)
+    arrays |= {"offsets": offsets, "biases": np.zeros_like(offsets), "reading": unread}
     arrays["biases"] = _biases(arrays, examples)
     arrays["reading"] = landmarker_regression.fit(arrays, predict, examples)
     arrays["biases"] += _biases(arrays, examples)
@@ -87,8 +88,6 @@ def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
     predicted = degradations(arrays, features, metric)
     relative = predicted[:, arrays["classes"]] / predicted[:, -1:]
     offsets = arrays["offsets"][features.kind, metric]
-    if "biases" not in arrays:  # the first release's
-        return np.log(relative) + offsets
     logs = np.log(relative) + offsets * np.log(predicted[:, -1:]).clip(LEAST_SPREAD)
     return (
         landmarker_regression.add(logs, arrays, features) + arrays["biases"][features.kind, metric]

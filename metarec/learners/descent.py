@@ -121,7 +121,7 @@ class Targets:
     weights: Array
     """(windows, candidates), 0 where not run."""
     backtested: Array
-    """(windows, panel), the weights of the cells that have landmarkers."""
+    """(windows, pool), the weights of the cells that have landmarkers."""
 
 
 def draw_metrics(count: int, rng: np.random.Generator) -> Integers:
@@ -138,7 +138,7 @@ def targets(examples: Examples, rows: Integers, rng: np.random.Generator) -> Tar
     run = ~np.isnan(losses)
     weights = run * np.where(examples.index.in_library, LIBRARY_WEIGHT, UNTESTED_WEIGHT)
     backtested = (
-        ~np.isnan(examples.features.backtest_mase[rows]) & run[:, : examples.index.panel_size]
+        ~np.isnan(examples.features.backtest_mase[rows]) & run[:, : examples.index.pool_size]
     )
     totals = (weights * ~examples.index.in_library).sum(axis=1) + backtested.sum(axis=1)
     shares = (outcomes.sample_weight[rows, metric] / totals / len(rows))[:, None]

@@ -50,9 +50,9 @@ class Outcomes:
     """(windows, metrics), where a ratio r is scored as (r² + 1) / 2: RMSSE on intermittent demand.
     Its short horizons are often all zeros, and then only the squared error is least at the mean."""
     allowed: Mask
-    """(windows, metrics, panel), those that the engine's rules leave to choose from."""
+    """(windows, metrics, pool), those that the engine's rules leave to choose from."""
     forecasts: Array
-    """(windows, panel, points)"""
+    """(windows, pool, points)"""
     truth: Array
     """(windows, points)"""
     steps: Integers
@@ -60,9 +60,9 @@ class Outcomes:
     last: Array
     """(windows,), the last value of the history."""
     quantiles: Array
-    """(windows, points, quantiles), the anchor's. Without one, the last axis is empty."""
+    """(windows, points, quantiles), the anchor's."""
     seconds: Array
-    """(windows, panel)"""
+    """(windows, pool)"""
     library: Array
     """(windows, library defaults, points), their forecasts. NaN where there is none."""
 

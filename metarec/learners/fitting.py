@@ -84,10 +84,10 @@ def gaps_of(recommender: Recommender, examples: Examples) -> Gaps:
 
 def _outlook(
     recommender: Recommender, examples: Examples
-) -> tuple[Array, blend.Shortlist, Array, Array]:
-    """The predictions, the shortlist, the blend's forecast, and the width of its 80% interval."""
+) -> tuple[Array, blend.Finalists, Array, Array]:
+    """The predictions, the finalists, the blend's forecast, and the width of its 80% interval."""
     predicted = predictions(recommender, examples)
-    listed = blend.Shortlist.among(predicted, examples.outcomes.allowed[:, 0])
+    listed = blend.Finalists.among(predicted, examples.outcomes.allowed[:, 0])
     centre, inputs = blended(recommender, examples, listed), interval_inputs(examples, listed)
     below, above = quantiles.reaches(recommender.quantiles, inputs, centre, [80])
     return predicted, listed, centre, (below + above)[0]
@@ -128,10 +128,10 @@ def fit_forecasting(
     recommender: Recommender, examples: Examples, settings: Training
 ) -> Recommender:
     """Add the blend, the intervals and what follows from those to a recommender that can rank."""
-    lists = shortlists(recommender, examples, settings)
+    lists = finalists_of(recommender, examples, settings)
     recommender = replace(recommender, blend=blend.fit(examples, lists, settings))
     rng, outcomes = np.random.default_rng(settings.seed), examples.outcomes
-    usable = np.isfinite(outcomes.errors[:, 0, : examples.index.panel_size])
+    usable = np.isfinite(outcomes.errors[:, 0, : examples.index.pool_size])
     any_model = (rng.random(usable.shape, np.float32) * usable).argmax(axis=1)
     usual = blended(recommender, examples, lists[0])
     surrounded = [
@@ -145,7 +145,7 @@ def fit_forecasting(
     return fit_library(replace(recommender, quantiles=reaches), examples, settings)
 
 
-def interval_inputs(examples: Examples, listed: blend.Shortlist) -> quantiles.IntervalInputs:
+def interval_inputs(examples: Examples, listed: blend.Finalists) -> quantiles.IntervalInputs:
     scales, whole = examples.windows.mase_scale.to_numpy(np.float32), None
     for rows in chunks(len(examples)):
         features, own = examples.features.take(rows), examples.outcomes.take(rows)
@@ -192,7 +192,7 @@ def predictions(
 
 
 def blended(
-    recommender: Recommender, examples: Examples, listed: blend.Shortlist, metric: str = "mase"
+    recommender: Recommender, examples: Examples, listed: blend.Finalists, metric: str = "mase"
 ) -> Array:
     """(windows, points), the blend's forecast at the points of each horizon that are learned."""
     outcomes, parts = examples.outcomes, []
@@ -204,19 +204,19 @@ def blended(
     return np.concatenate(parts).astype(np.float32)
 
 
-def shortlists(
+def finalists_of(
     recommender: Recommender, examples: Examples, settings: Training
-) -> list[blend.Shortlist]:
-    lists: list[blend.Shortlist] = []
+) -> list[blend.Finalists]:
+    lists: list[blend.Finalists] = []
     for metric in METRICS:
         settings.progress("Ranking the examples", len(lists), len(METRICS))
         some = (examples.features.take(rows) for rows in chunks(len(examples)))
-        panel = slice(examples.index.panel_size)
+        pool = slice(examples.index.pool_size)
         predicted = np.concatenate(
-            [recommender.predict(one, metric)[:, panel].copy() for one in some]
+            [recommender.predict(one, metric)[:, pool].copy() for one in some]
         )
         own = np.where(examples.outcomes.allowed[:, len(lists)], predicted, np.inf)
-        lists.append(blend.Shortlist.among(own, examples.features.backtested))
+        lists.append(blend.Finalists.among(own, examples.features.backtested))
     settings.progress("Ranking the examples", len(lists), len(METRICS))
     return lists
 

@@ -64,7 +64,7 @@ def summed(matched: Array, own: Array, features: MetaFeatures) -> Array:
 
 
 def forward(weights: Weights, context: Array, metric: Array, landmarkers: Array) -> tuple[Any, Any]:
-    """The two opinions: (windows, candidates) and (windows, panel)."""
+    """The two opinions: (windows, candidates) and (windows, pool)."""
     summary = relu(layer(weights, "context", np.hstack([context, 2 * metric])))
     summary = summary + relu(layer(weights, "context_deep", summary))
     matched = layer(weights, "query", summary) @ weights["keys"].T + weights["usual"]
@@ -77,13 +77,13 @@ def opinions_objective(matched: Any, own: Any, batch: Targets, exp: Any) -> Any:
     Or else the second takes over part of the backtested candidates' level, and their relatives,
     which share the first but lack the second, seem better than any.
     """
-    panel = slice(own.shape[1])
-    together = objective(matched[:, panel] + own, batch.losses[:, panel], batch.backtested, exp)
+    pool = slice(own.shape[1])
+    together = objective(matched[:, pool] + own, batch.losses[:, pool], batch.backtested, exp)
     return together + objective(matched, batch.losses, batch.weights, exp)
 
 
 def own_opinion(weights: Weights, summary: Any, landmarkers: Any) -> Any:
-    """(windows, panel), what each candidate's own landmarkers say, given the window's summary."""
+    """(windows, pool), what each candidate's own landmarkers say, given the window's summary."""
     hidden = layer(weights, "marks", landmarkers) + weights["fast_keys"]
     hidden = relu(hidden + per_window(layer(weights, "shift", summary)))
     hidden = relu(layer(weights, "marks_deep", hidden))
@@ -101,10 +101,10 @@ def new_opinions(rng: np.random.Generator, summary: int, landmarkers: int, token
     return weights | {"usual": np.zeros(tokens, np.float32)}
 
 
-def per_candidate(weights: Weights, tokens: Any, panel: int) -> dict[str, Any]:
+def per_candidate(weights: Weights, tokens: Any, pool: int) -> dict[str, Any]:
     """A candidate's keys are the sums of its tokens'."""
     summed = {name: tokens @ weights[name] for name in ("keys", "usual")}
-    return {**weights, **summed, "fast_keys": tokens[:panel] @ weights["fast_keys"]}
+    return {**weights, **summed, "fast_keys": tokens[:pool] @ weights["fast_keys"]}
 
 
 def _fit_one(
@@ -116,7 +116,7 @@ def _fit_one(
 ) -> Arrays:
     import autograd.numpy as traced
 
-    tokens, panel = examples.index.tokens, examples.index.panel_size
+    tokens, pool = examples.index.tokens, examples.index.pool_size
     weights = new_layers(
         rng, context=(context.shape[1] + len(METRICS), WIDE), context_deep=(WIDE, WIDE)
     )
@@ -127,7 +127,7 @@ def _fit_one(
         seen = context[rows] * (rng.random((len(rows), context.shape[1])) > DROPOUT) / (1 - DROPOUT)
         landmarkers = examples.features.landmarkers[rows]
         matched, own = forward(
-            per_candidate(weights, tokens, panel), seen, batch.metric, landmarkers
+            per_candidate(weights, tokens, pool), seen, batch.metric, landmarkers
         )
         if offsets is not None:
             matched = matched + offsets[rows, batch.metric.argmax(axis=1)]
@@ -139,7 +139,7 @@ def _fit_one(
     rate = RATE if offsets is None else RATE / 4
     stage, progress = "Training general", settings.progress
     found = descend(weights, loss, rows, rate=rate, decay=DECAY, stage=stage, progress=progress)
-    return per_candidate(found, tokens, panel)
+    return per_candidate(found, tokens, pool)
 
 
 def _embedding(context: Array, components: int) -> Array:

@@ -16,11 +16,12 @@ def fit(
     """(landmarkers,), their weights in the log of a loss over what `predict` expects of it."""
     from sklearn.linear_model import PoissonRegressor
 
-    panel, parts = slice(examples.index.panel_size), []
+    arrays = arrays | {"reading": np.zeros(examples.features.landmarkers.shape[2], np.float32)}
+    pool, parts = slice(examples.index.pool_size), []
     for some in examples.sampled():
-        features, losses = some.features, some.outcomes.losses[:, 0, panel]
+        features, losses = some.features, some.outcomes.losses[:, 0, pool]
         cells = features.backtested & ~np.isnan(losses)
-        tables = features.landmarkers, losses, np.exp(predict(arrays, features, 0)[:, panel])
+        tables = features.landmarkers, losses, np.exp(predict(arrays, features, 0)[:, pool])
         parts.append([table[cells] for table in tables])
     marks, losses, expected = (np.concatenate(one, dtype=float) for one in zip(*parts, strict=True))
     model = PoissonRegressor(alpha=1e-3, fit_intercept=False, solver="newton-cholesky")
@@ -28,7 +29,6 @@ def fit(
 
 
 def add(logs: Array, arrays: Arrays, features: MetaFeatures) -> Array:
-    """To logs of losses (windows, candidates), in place. The first release had no such weights."""
-    if "reading" in arrays:
-        logs[:, : features.landmarkers.shape[1]] += features.landmarkers @ arrays["reading"]
+    """To logs of losses (windows, candidates), in place."""
+    logs[:, : features.landmarkers.shape[1]] += features.landmarkers @ arrays["reading"]
     return logs

@@ -62,7 +62,7 @@ def judged(arrays: Arrays, inputs: Array) -> Array:
 def fit(examples: Examples, inputs: Array, best: Array, settings: Training) -> Arrays:
     """From the windows that have library cells, and the judge's inputs for each default.
 
-    The network learns how far each is behind `best` (windows, 1), the panel's lowest log loss.
+    The network learns how far each is behind `best` (windows, 1), the pool's lowest log loss.
     """
     from sklearn.linear_model import PoissonRegressor
 

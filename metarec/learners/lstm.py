@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from metarec.features.landmarkers import EACH_BACKTEST
 from metarec.learners.descent import (
     Targets,
     Weights,
@@ -33,7 +32,7 @@ from metarec.learners.general import (
 from metarec.learners.learner import Arrays, Learner, Training
 from metarec.learners.meta_features import MetaFeatures
 from metarec.series.metrics import METRICS
-from metarec.series.series import Array
+from metarec.series.series import Array, Integers
 
 HIDDEN, HEADS = 64, 2
 EPOCHS, RATE, DECAY, DROPOUT = 5, 2e-3, 0.3, 0.15
@@ -45,17 +44,15 @@ class Sequences(NamedTuple):
     steps: Any
     """(windows, steps, features), ending with two: the age, and whether there is such a step."""
     errors: Any
-    """(windows, steps, panel), zero at the present."""
+    """(windows, steps, pool), zero at the present."""
     context: Any
     landmarkers: Any
 
 
-def sequences(features: MetaFeatures, metric: Array) -> Sequences:
-    backtests = features.steps.shape[1] - 1
-    errors = features.landmarkers[:, :, EACH_BACKTEST[:backtests]].transpose(0, 2, 1)
-    # Feature set 1 has no ages, and its backtests come latest first.
-    ages = features.ages if features.ages.size else np.ones_like(errors[:, :, 0]).cumsum(axis=1)
-    earlier = np.hstack([np.dstack([ages, features.steps[:, 1:], errors]), features.remembered])
+def sequences(features: MetaFeatures, metric: Array, each_backtest: Integers) -> Sequences:
+    errors = features.landmarkers[:, :, each_backtest].transpose(0, 2, 1)
+    backtests = np.dstack([features.ages, features.steps[:, 1:], errors])
+    earlier = np.hstack([backtests, features.remembered])
     order = np.argsort(-np.nan_to_num(earlier[:, :, 0], nan=np.inf), axis=1, kind="stable")
     present = np.zeros_like(earlier[:, :1])
     present[:, 0, 1 : 1 + features.steps.shape[2]] = features.steps[:, 0]
@@ -70,12 +67,12 @@ def fit(examples: Examples, settings: Training) -> Arrays:
 
     rng = np.random.default_rng(settings.seed)
     features = examples.features
-    panel = examples.index.panel_size
+    pool = examples.index.pool_size
     tokens = torch.from_numpy(examples.index.tokens)
     start = new_layers(
         rng,
         shapes=(features.steps.shape[2] + 2, HIDDEN),
-        errors=(panel, HIDDEN),
+        errors=(pool, HIDDEN),
         context=(features.context.shape[1] + len(METRICS), HIDDEN),
         gates=(HIDDEN, 4 * HIDDEN),
         memory=(HIDDEN, 4 * HIDDEN),
@@ -89,10 +86,10 @@ def fit(examples: Examples, settings: Training) -> Arrays:
     for step, some in enumerate(rows):
         settings.progress("Training lstm", step, len(rows))
         batch = targets(examples, some, rng)
-        given = sequences(features.take(some), batch.metric)
+        given = sequences(features.take(some), batch.metric, examples.scaler.each_backtest)
         kept = (rng.random(given.context.shape) > DROPOUT) / np.float32(1 - DROPOUT)
         given = Sequences(*map(torch.from_numpy, given._replace(context=given.context * kept)))
-        matched, own = torch_forward(per_candidate(weights, tokens, panel), given)
+        matched, own = torch_forward(per_candidate(weights, tokens, pool), given)
         batch = Targets(*map(torch.from_numpy, vars(batch).values()))
         loss = opinions_objective(matched, own, batch, torch.exp)
         optimiser.param_groups[0]["lr"] = RATE * learning_rate_share(step, len(rows))
@@ -100,11 +97,12 @@ def fit(examples: Examples, settings: Training) -> Arrays:
         loss.backward()
         optimiser.step()
     settings.progress("Training lstm", len(rows), len(rows))
-    return {name: w.detach().numpy() for name, w in per_candidate(weights, tokens, panel).items()}
+    found = {name: w.detach().numpy() for name, w in per_candidate(weights, tokens, pool).items()}
+    return found | {"each_backtest": examples.scaler.each_backtest}
 
 
 def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
-    given = sequences(features, one_hot(metric, len(features)))
+    given = sequences(features, one_hot(metric, len(features)), arrays["each_backtest"])
     inputs = _inputs(arrays, given)
     states, cell = np.zeros_like(inputs), np.zeros_like(inputs[:, 0])
     for step, gates in enumerate(layer(arrays, "gates", inputs).transpose(1, 0, 2)):
@@ -131,24 +129,20 @@ def torch_forward(weights: Weights, given: Sequences) -> tuple[Any, Any]:
 
 
 def _inputs(weights: Weights, given: Sequences) -> Any:
-    steps = given.steps[:, :, : len(weights["shapes"])]  # the first release's knew no ages
-    each = layer(weights, "shapes", steps) + layer(weights, "errors", given.errors)
+    each = layer(weights, "shapes", given.steps) + layer(weights, "errors", given.errors)
     return relu(each + layer(weights, "context", given.context)[:, None])
 
 
 def _read_out(
     weights: Weights, given: Sequences, inputs: Any, states: Any, xp: Any
 ) -> tuple[Any, Any]:
-    """For all candidates by their description, and for the panel by their own errors."""
-    summary = states[:, -1] + relu(layer(weights, "summary", states[:, -1]))
-    if "attention" not in weights:  # the first release's
-        own = (given.landmarkers @ layer(weights, "trust", summary)[:, :, None])[:, :, 0]
-    else:
-        summary = summary + inputs[:, -1]
-        queries = layer(weights, "attention", summary).reshape(-1, HIDDEN, HEADS) / HIDDEN**0.5
-        shares = (1 + xp.tanh((states + inputs)[:, :-1] @ queries)) * given.steps[:, :-1, -1:]
-        attended = given.errors[:, :-1].swapaxes(1, 2) @ shares / (0.5 + shares.sum(1))[:, None]
-        own = own_opinion(weights, summary, xp.dstack([given.landmarkers, attended]))
+    """For all candidates by their description, and for the pool by their own errors."""
+    summary = states[:, -1] + relu(layer(weights, "summary", states[:, -1])) + inputs[:, -1]
+    width = summary.shape[1]
+    queries = layer(weights, "attention", summary).reshape(len(summary), width, -1) / width**0.5
+    shares = (1 + xp.tanh((states + inputs)[:, :-1] @ queries)) * given.steps[:, :-1, -1:]
+    attended = given.errors[:, :-1].swapaxes(1, 2) @ shares / (0.5 + shares.sum(1))[:, None]
+    own = own_opinion(weights, summary, xp.dstack([given.landmarkers, attended]))
     return layer(weights, "query", summary) @ weights["keys"].T + weights["usual"], own
 
 

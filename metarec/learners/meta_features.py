@@ -1,15 +1,17 @@
 """What learners see of a window: its features, on a common scale."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from metarec.features.fast_tier import RawFeatures
-from metarec.features.feature_sets import AGE, AnchoredSet, FeatureSet
+from metarec.features.context import AGE
+from metarec.features.fast_tier import FastTier
 from metarec.features.groups import Group
-from metarec.features.landmarkers import DISTANCE, MEAN_BACKTEST
+from metarec.features.landmarkers import DISTANCE, MEAN_BACKTEST, backtest_name
+from metarec.features.tables import RawFeatures
 from metarec.series.arrays import arcsinh
 from metarec.series.seasons import KINDS
 from metarec.series.series import Array, Integers, Mask
@@ -18,6 +20,12 @@ OUTERMOST = 5.0
 """Standardised features are held within this, so that an odd series cannot derail a network."""
 SQUASH = 3
 """Most landmarkers lie within tenths of zero. arcsinh(3x) spreads those and curbs the rest."""
+SUMMARIES = {
+    "best_backtest": Group.BACKTESTS,
+    "mean_backtest": Group.BACKTESTS,
+    "least_distance": Group.AGREEMENT,
+}
+"""Of the landmarkers of each class of candidates."""
 
 
 @dataclass(frozen=True)
@@ -29,14 +37,14 @@ class MetaFeatures:
     steps: Array
     """(windows, 1 + backtests, step features), standardised: now, and at each backtest."""
     ages: Array
-    """(windows, backtests), each one's log(1 + offset / horizon), or NaN. None in set 1."""
+    """(windows, backtests), each one's log(1 + offset / horizon), or NaN."""
     remembered: Array
-    """(windows, earlier windows, 1 + step features + panel): in a stream, their ages, features
+    """(windows, earlier windows, 1 + step features + pool): in a stream, their ages, features
     and errors."""
     landmarkers: Array
-    """(windows, panel, landmarkers), squashed. 0 where there is none."""
+    """(windows, pool, landmarkers), squashed. 0 where there is none."""
     backtest_mase: Array
-    """(windows, panel), NaN for one that was not backtested."""
+    """(windows, pool), NaN for one that was not backtested."""
     typical_error: Array
     """(windows,), the typical MASE in the backtests."""
     kind: Integers
@@ -52,21 +60,42 @@ class MetaFeatures:
     def take(self, rows: Any) -> "MetaFeatures":
         return MetaFeatures(*(part[rows] for part in vars(self).values()))
 
+    def without_first(self, count: int) -> "MetaFeatures":
+        """Of the candidates."""
+        rest = self.landmarkers[:, count:], self.backtest_mase[:, count:]
+        return replace(self, landmarkers=rest[0], backtest_mase=rest[1])
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The features that a recommender reads, by name. One that is no longer measured is missing."""
+
+    context: tuple[str, ...]
+    slow: tuple[str, ...]
+    summaries: tuple[str, ...]
+    """These three make up `MetaFeatures.context`, with each summary once for each class."""
+    shape: tuple[str, ...]
+    steps: tuple[str, ...]
+    """Both are among the context."""
+    landmarkers: tuple[str, ...]
+
+    @classmethod
+    def all_of(cls, fast_tier: FastTier, slow: Sequence[str] = ()) -> "Inputs":
+        names = fast_tier.names
+        parts = names.context, slow, SUMMARIES, names.shape, names.steps, names.landmarkers
+        return cls(*map(tuple, parts))
+
 
 @dataclass(frozen=True, eq=False)
 class Scaler:
-    """The features that a recommender was trained on, and their scale in its training data.
+    """How a recommender measures a window, what it reads of that, and on which scale."""
 
-    Its context is the feature set's, then the slow features, then summaries of the landmarkers of
-    each class of candidates.
-    """
-
-    feature_set: FeatureSet
-    slow: tuple[str, ...]
+    fast_tier: FastTier
+    inputs: Inputs
     classes: tuple[int, ...]
-    """Of each candidate of the panel."""
-    panels: Mask
-    """(kinds, panel), the candidates that run at each kind of frequency."""
+    """Of each candidate of the pool. One of a negative class is left out of the summaries."""
+    shortlists: Mask
+    """(kinds, pool), the candidates that are backtested at each kind of frequency."""
     centre: Array
     spread: Array
 
@@ -77,65 +106,96 @@ class Scaler:
         return replace(self, centre=centre.astype(np.float32), spread=spread.astype(np.float32))
 
     @property
-    def is_anchored(self) -> bool:
-        return isinstance(self.feature_set, AnchoredSet)
-
-    @property
     def groups(self) -> list[Group]:
         """Of each feature of the context."""
-        summaries = [Group.BACKTESTS] * 2 + [Group.AGREEMENT] * self.is_anchored
-        pooled = [group for group in summaries for _ in set(self.classes)]
-        return [*self.feature_set.context.values(), *[Group.SLOW] * len(self.slow), *pooled]
+        own, inputs = self.fast_tier.names.context, self.inputs
+        pooled = [SUMMARIES[name] for name in inputs.summaries for _ in self._by_class[1]]
+        named = (own.get(name, Group.SETTING) for name in inputs.context)
+        return [*named, *[Group.SLOW] * len(inputs.slow), *pooled]
+
+    @cached_property
+    def each_backtest(self) -> Integers:
+        """The places among the landmarkers of each backtest's error."""
+        names = map(backtest_name, range(len(self.fast_tier.layout)))
+        return np.array([self.inputs.landmarkers.index(name) for name in names])
 
     def transform(self, raw: RawFeatures) -> MetaFeatures:
         landmarkers, steps = self._landmarkers(raw), self._places["steps"]
         context = _standard(self._context(raw, landmarkers), self.centre, self.spread)
-        earlier = _standard(raw.steps, self.centre[steps], self.spread[steps])
-        typical = np.exp(raw.context[:, self._places["typical"][0]])
+        earlier = _standard(self._read(raw.steps, "steps"), self.centre[steps], self.spread[steps])
+        typical = np.exp(raw.context[:, self._column("context", "typical_backtest_mean")])
+        errors = np.exp(landmarkers[:, :, self._column("landmarkers", MEAN_BACKTEST)])
+        read, width = self._read(landmarkers, "landmarkers"), sum(at >= 0 for at in self.classes)
         return MetaFeatures(
             context=context,
             shape=context[:, self._places["shape"]],
             steps=np.concatenate([context[:, None, steps], earlier], axis=1),
-            ages=raw.steps[:, : None if AGE in self.feature_set.steps else 0, 0],
-            remembered=np.zeros((len(context), 0, 1 + len(steps) + len(self.classes)), np.float32),
-            landmarkers=arcsinh(SQUASH * np.where(np.isnan(landmarkers), 0, landmarkers)),
-            backtest_mase=np.exp(landmarkers[:, :, MEAN_BACKTEST]) * typical[:, None],
+            ages=raw.steps[:, :, self._column("steps", AGE)],
+            remembered=np.zeros((len(context), 0, 1 + len(steps) + width), np.float32),
+            landmarkers=arcsinh(SQUASH * np.where(np.isnan(read), 0, read)),
+            backtest_mase=errors * typical[:, None],
             typical_error=typical,
             kind=self._kind(raw),
         )
 
     def _kind(self, raw: RawFeatures) -> Integers:
-        return raw.context[:, self._places["kinds"]].argmax(axis=1)
+        return raw.context[:, [self._column("context", f"is_{kind}") for kind in KINDS]].argmax(1)
 
     def _landmarkers(self, raw: RawFeatures) -> Array:
-        """A database has those of all candidates, and a user's window only its panel's."""
-        return np.where(self.panels[self._kind(raw), :, None], raw.landmarkers, np.float32("nan"))
+        """A database has those of all candidates, and a user's window only its shortlist's."""
+        listed = self.shortlists[self._kind(raw), :, None]
+        return np.where(listed, raw.landmarkers, np.float32("nan"))
 
     def _context(self, raw: RawFeatures, landmarkers: Array) -> Array:
         order, starts = self._by_class
-        errors = arcsinh(SQUASH * landmarkers[:, order, MEAN_BACKTEST])
+        errors, distances = (
+            landmarkers[:, order, self._column("landmarkers", name)]
+            for name in (MEAN_BACKTEST, DISTANCE)
+        )
+        errors = arcsinh(SQUASH * errors)
         counts = np.add.reduceat(np.isfinite(errors), starts, axis=1, dtype=np.float32)
         totals = np.add.reduceat(np.nan_to_num(errors), starts, axis=1)
-        summaries = [
-            np.fmin.reduceat(errors, starts, axis=1),
-            totals / np.where(counts > 0, counts, np.nan),
-        ]
-        if self.is_anchored:
-            summaries.append(np.fmin.reduceat(landmarkers[:, order, DISTANCE], starts, axis=1))
-        return np.hstack([raw.context, np.arcsinh(raw.slow), *summaries])  # slow ones lack bounds
+        summaries = {
+            "best_backtest": np.fmin.reduceat(errors, starts, axis=1),
+            "mean_backtest": totals / np.where(counts > 0, counts, np.nan),
+            "least_distance": np.fmin.reduceat(distances, starts, axis=1),
+        }
+        slow = np.arcsinh(raw.slow)  # they lack bounds
+        own = (summaries[name] for name in self.inputs.summaries)
+        return np.hstack([self._read(raw.context, "context"), slow, *own])
+
+    def _read(self, values: Array, part: str) -> Array:
+        """The last axis of this part of the raw features, as the inputs have it."""
+        wanted, measured = getattr(self.inputs, part), self._columns[part]
+        if wanted == tuple(measured):
+            return values
+        places = np.array([measured.get(name, -1) for name in wanted], int)
+        return np.where(places >= 0, values[..., places], np.float32("nan"))
+
+    def _column(self, part: str, name: str) -> int:
+        return self._columns[part][name]
+
+    @cached_property
+    def _columns(self) -> dict[str, dict[str, int]]:
+        """In each part of the raw features."""
+        names = self.fast_tier.names
+        return {p: _numbered(getattr(names, p)) for p in ("context", "steps", "landmarkers")}
 
     @cached_property
     def _places(self) -> dict[str, list[int]]:
         """In the context."""
-        own, place = self.feature_set, list(self.feature_set.context).index
-        names = {"kinds": [f"is_{kind}" for kind in KINDS], "typical": ["typical_backtest_mean"]}
-        names |= {"shape": list(own.shape), "steps": list(own.steps)}
-        return {part: list(map(place, some)) for part, some in names.items()}
+        place = _numbered(self.inputs.context)
+        return {p: [place[name] for name in getattr(self.inputs, p)] for p in ("shape", "steps")}
 
     @cached_property
     def _by_class(self) -> tuple[Integers, Integers]:
-        order = np.argsort(self.classes, kind="stable")
-        return order, np.unique(np.sort(self.classes), return_index=True)[1]
+        classes = np.array(self.classes)
+        order = np.argsort(classes, kind="stable")[(classes < 0).sum() :]
+        return order, np.unique(classes[order], return_index=True)[1]
+
+
+def _numbered(names: Iterable[str]) -> dict[str, int]:
+    return {name: at for at, name in enumerate(names)}
 
 
 def _standard(values: Array, centre: Array, spread: Array) -> Array:

@@ -6,8 +6,8 @@ backtests. Members are added greedily, for as long as they gain more than their 
 
 import numpy as np
 
-from metarec.features.feature_sets import REFERENCE, SHORT_KINDS
-from metarec.features.landmarkers import ANCHORED_LANDMARKERS, MEAN_BACKTEST
+from metarec.features.backtests import SHORT_KINDS
+from metarec.features.landmarkers import MEAN_BACKTEST
 from metarec.learners.examples import NEGLIGIBLE, WORST_LOSS, Examples
 from metarec.series.seasons import KINDS
 from metarec.series.series import Array, Mask
@@ -22,7 +22,7 @@ TIME_PRICE = 0.001
 """The gain in relative loss that is worth as much time as the anchor takes."""
 LEAST_GAIN = 2e-5
 ALWAYS = ("ar:order=1", "ar:order=3", "damped", "single_cycle", "sba:alpha=0.1")
-"""Beside the reference: the rules and the simplest recommendations need these backtested."""
+"""Beside the probes: the rules and the simplest recommendations need these backtested."""
 WHERE_SHORT = ("waves:count=2", "ses/deseason_median", "ar_on_changes:order=2")
 """Likewise, but at the coarser frequencies only."""
 WITH_KNOWLEDGE = (
@@ -32,28 +32,27 @@ WITH_KNOWLEDGE = (
 """Few windows need these, so they gain little on average. But where they do, nothing else will."""
 CAUTION = 0.7
 """A gain counts for this many standard errors less, or one lucky window would earn a place."""
-_FAR = list(ANCHORED_LANDMARKERS).index("backtest_far")
 
 
-def choose_panels(examples: Examples) -> Mask:
-    """(kinds, panel). The examples' panel is the whole fast tier."""
-    panels = np.zeros((len(KINDS), examples.index.panel_size), bool)
-    for kind, panel in enumerate(panels):
+def choose_shortlists(examples: Examples) -> Mask:
+    """(kinds, pool). The examples' pool is the whole fast tier."""
+    shortlists = np.zeros((len(KINDS), examples.index.pool_size), bool)
+    anchors = examples.scaler.fast_tier.layout.anchors
+    for kind, shortlist in enumerate(shortlists):
         rows = np.flatnonzero(examples.features.kind == kind)
-        anchor = examples.scaler.feature_set.anchor(KINDS[kind])
-        if anchor is not None and len(rows) >= FEWEST_WINDOWS:
+        if len(rows) >= FEWEST_WINDOWS:
             some = examples.take(rows[:: -(-len(rows) // MOST_WINDOWS)])
-            panel[:] = _greedy(some, examples.index.names.index(anchor))
-    anchors = [examples.scaler.feature_set.anchor(kind) for kind in KINDS]
-    used = panels.any(axis=0) | np.isin(examples.index.panel, list(map(str, anchors)))
-    panels[~panels.any(axis=1)] = used if panels.any() else True
-    return panels
+            shortlist[:] = _greedy(some, examples.index.names.index(anchors[kind]))
+    used = shortlists.any(axis=0) | np.isin(examples.index.pool, anchors)
+    shortlists[~shortlists.any(axis=1)] = used if shortlists.any() else True
+    return shortlists
 
 
 def _greedy(examples: Examples, anchor: int) -> Mask:
-    outcomes, features, names = examples.outcomes, examples.features, examples.index.panel
-    usable, landmarkers = outcomes.allowed[:, 0], features.landmarkers
-    backtests = 0.7 * landmarkers[:, :, MEAN_BACKTEST] + 0.3 * landmarkers[:, :, _FAR]
+    outcomes, features, names = examples.outcomes, examples.features, examples.index.pool
+    usable, place = outcomes.allowed[:, 0], examples.scaler.inputs.landmarkers.index
+    recent, far = (features.landmarkers[:, :, place(n)] for n in (MEAN_BACKTEST, "backtest_far"))
+    backtests = 0.7 * recent + 0.3 * far
     trust = (np.exp(-TRUST * backtests.clip(-3, 5)) * usable).T[:, :, None]
     scales = examples.windows.mase_scale.to_numpy(np.float32)[:, None, None]
     misses = np.nan_to_num((outcomes.forecasts - outcomes.truth[:, None]) / scales)
@@ -68,7 +67,9 @@ def _greedy(examples: Examples, anchor: int) -> Mask:
 
     needed = [name.format(anchor=names[anchor]) for name in WITH_KNOWLEDGE]
     needed += WHERE_SHORT * (KINDS[features.kind[0]] in (*SHORT_KINDS, "other"))
-    chosen = np.isin(names, [*REFERENCE, *ALWAYS, *needed, names[anchor]])
+    chosen = np.isin(
+        names, [*examples.scaler.fast_tier.layout.probes, *ALWAYS, *needed, names[anchor]]
+    )
     seconds = np.nan_to_num(outcomes.seconds).mean(axis=0)
     prices = TIME_PRICE * seconds / seconds[anchor] + LEAST_GAIN
     totals, shares, size = misses[anchor], trust[anchor] + np.float32(1e-9), chosen.sum()

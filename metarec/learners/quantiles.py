@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from metarec.features.landmarkers import MEAN_BACKTEST
-from metarec.learners.blend import MEMBERS, Shortlist
+from metarec.learners.blend import MEMBERS, Finalists
 from metarec.learners.descent import (
     Weights,
     batches,
@@ -56,33 +55,37 @@ class IntervalInputs:
     steps: Integers
     """(windows, steps), from 1."""
     consensus: Array
-    """(windows, steps), the mean forecast of the shortlist."""
+    """(windows, steps), the mean forecast of the finalists."""
     disagreement: Array
     """(windows, steps)"""
     quantiles: Array
-    """(windows, steps, quantiles), the anchor's. Without one, the last axis is empty."""
+    """(windows, steps, quantiles), the anchor's."""
 
     @classmethod
     def of(
         cls,
         features: MetaFeatures,
-        shortlist: Shortlist,
+        finalists: Finalists,
         forecasts: Array,
         steps: Integers,
         last: Array,
         mase_scales: Array,
         quantiles: Array,
     ) -> "IntervalInputs":
-        """`forecasts` is (windows, panel, steps), and `last` and `mase_scales` are (windows,)."""
-        shares = shortlist.filled / shortlist.filled.sum(axis=1, keepdims=True)
-        shares, listed = shares[:, :, None].astype(forecasts.dtype), shortlist.gather(forecasts)
+        """`forecasts` is (windows, pool, steps), and `last` and `mase_scales` are (windows,)."""
+        shares = finalists.filled / finalists.filled.sum(axis=1, keepdims=True)
+        shares, listed = shares[:, :, None].astype(forecasts.dtype), finalists.gather(forecasts)
         consensus = (shares * listed).sum(axis=1)
         disagreement = (shares * np.abs(listed - consensus[:, None])).sum(axis=1)
-        best = Shortlist(shortlist.columns[:, :MEMBERS], shortlist.predicted[:, :MEMBERS])
+        best = Finalists(finalists.columns[:, :MEMBERS], finalists.predicted[:, :MEMBERS])
         landmarkers = best.gather(features.landmarkers).sum(axis=1) / best.filled.sum(
             axis=1, keepdims=True
         )
-        own = np.exp(np.sinh(landmarkers[:, MEAN_BACKTEST]) / SQUASH)
+        ratios = np.log(features.backtest_mase / features.typical_error[:, None])[:, :, None]
+        squashed = np.arcsinh(SQUASH * best.gather(ratios)).sum(axis=(1, 2)) / best.filled.sum(
+            axis=1
+        )
+        own = np.exp(np.sinh(squashed) / SQUASH)
         # Good backtests can be luck, so the yardstick keeps a little of the wider evidence.
         yardstick = ((own + 0.1) * features.typical_error + 0.05) * mase_scales
         context = np.hstack([features.context, landmarkers, np.tanh(best.predicted[:, :1])])
@@ -136,8 +139,8 @@ def _fit_one(
     )
     weights |= new_layers(rng, 0.3, shift=(WIDE, NARROW))
     weights |= new_layers(rng, 0.01, gaps=(NARROW, 2 * len(KNOTS)), direct=(inputs, 2 * len(KNOTS)))
-    if outlook.quantiles.size:  # it starts from the anchor's 80% interval
-        weights["direct"][-2:] = np.kron(np.eye(2), np.full(len(KNOTS), 0.7))
+    # It starts from the anchor's 80% interval.
+    weights["direct"][-2:] = np.kron(np.eye(2), np.full(len(KNOTS), 0.7))
     weights["gaps_bias"] += np.log(np.tile(np.diff(_SCORES) * [1, 1.2, 1.5, 2, 3], 2))
     tails = np.tile(0.5 - np.array(KNOTS, np.float32) / 200, 2)
     sides = np.repeat(np.array([-1, 1], np.float32), len(KNOTS))
@@ -172,6 +175,9 @@ def _step_inputs(outlook: IntervalInputs, forecast: Array) -> Array:
     yardstick, steps = outlook.yardstick, outlook.steps
     size = np.abs(outlook.consensus) + yardstick
     apart = np.arcsinh((forecast - outlook.consensus) / yardstick)
+    median = outlook.quantiles[:, :, 3]
+    reach = np.abs(outlook.quantiles - median[:, :, None]) / yardstick[:, :, None] + 0.02
+    width = reach[:, :, 1] + reach[:, :, 5]
     inputs = [
         np.log(steps) - 1.5,
         np.log(steps / steps.max(axis=1, keepdims=True)) + 0.7,
@@ -183,13 +189,9 @@ def _step_inputs(outlook: IntervalInputs, forecast: Array) -> Array:
         np.arcsinh((outlook.consensus - outlook.last) / yardstick),
         apart,
         np.abs(apart),
+        np.arcsinh((forecast - median) / yardstick / width * 4),
+        np.log(width / width.mean(axis=1, keepdims=True)),
+        np.log(np.abs(forecast) / yardstick / width + 0.02).clip(max=2),
+        *(np.log(reach[:, :, at]) for at in (0, 6, 2, 4, 1, 5)),
     ]
-    if outlook.quantiles.size:
-        median = outlook.quantiles[:, :, 3]
-        reach = np.abs(outlook.quantiles - median[:, :, None]) / yardstick[:, :, None] + 0.02
-        width = reach[:, :, 1] + reach[:, :, 5]
-        inputs += [np.arcsinh((forecast - median) / yardstick / width * 4)]
-        inputs += [np.log(width / width.mean(axis=1, keepdims=True))]
-        inputs += [np.log(np.abs(forecast) / yardstick / width + 0.02).clip(max=2)]
-        inputs += [np.log(reach[:, :, at]) for at in (0, 6, 2, 4, 1, 5)]
     return np.stack(inputs, axis=2).clip(-8, 8).astype(np.float32)

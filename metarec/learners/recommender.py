@@ -1,18 +1,20 @@
 """The trained learners, and how their predictions combine."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from metarec.learners import degradation, forest, general, library, lstm
+from metarec.learners.blend import FALL_OFF
 from metarec.learners.calibration import Calibration
 from metarec.learners.candidate_index import CandidateIndex
 from metarec.learners.examples import UNTRIED_LOSS
 from metarec.learners.learner import Arrays
 from metarec.learners.meta_features import MetaFeatures, Scaler
+from metarec.models.candidate import Candidate
 from metarec.series.metrics import METRICS
 from metarec.series.series import Array
 
@@ -22,6 +24,12 @@ LEARNERS = {
 }
 AUTO = "auto"
 LEARNER_NAMES = (AUTO, *LEARNERS)
+STRANGER, UNTESTED_STRANGER = 0.03, 0.1
+"""How far behind the best measured candidate a newcomer starts, with backtests and without."""
+LEAST_TRUST, LUCK = 0.3, 0.5
+"""The share of a small lead or lag in backtests that lasts, and the size, in logs, from which most
+of it does."""
+MOST_LEAD = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +67,39 @@ class Recommender:
     """What it learned from, for people."""
     folder: Path | None = None
     """Where it was loaded from."""
+    measured: "Recommender | None" = None
+    """The one that was trained, if this one has newcomers before the candidates of that."""
+
+    @property
+    def newcomers(self) -> int:
+        return len(self.index.newcomers)
+
+    def with_newcomers(self, candidates: Sequence[Candidate]) -> "Recommender":
+        """Also for candidates that it has never measured, which are judged by their backtests."""
+        if not (count := len(candidates)):
+            return self
+        index, scaler, keys = self.index, self.scaler, self.blend["keys"]
+        names, families = zip(*((one.name, one.family) for one in candidates), strict=True)
+        shortlists = np.pad(scaler.shortlists, [(0, 0), (count, 0)], constant_values=True)
+        return replace(
+            self,
+            index=CandidateIndex(
+                names + index.names,
+                families + index.families,
+                count + index.pool_size,
+                tuple(candidates),
+            ),
+            scaler=replace(scaler, classes=(-1,) * count + scaler.classes, shortlists=shortlists),
+            seconds=np.append([one.seconds for one in candidates], self.seconds),
+            blend=self.blend | {"keys": np.vstack([[keys.mean(axis=0)] * count, keys])},
+            measured=self,
+        )
 
     def predict(self, features: MetaFeatures, metric: str = "mase", learner: str = AUTO) -> Array:
         """(windows, candidates), logs of relative losses, whether or not a candidate applies."""
+        if self.measured:
+            known = self.measured.predict(features.without_first(self.newcomers), metric, learner)
+            return np.hstack([_by_backtests(features.backtest_mase, known, self.newcomers), known])
         at = METRICS.index(metric)
         mix = self.mix if learner == AUTO else {learner: 1.0}
         predicted = np.zeros((len(features), len(self.index)), np.float32)
@@ -82,3 +120,18 @@ class Recommender:
         # Only losses below that of an untried candidate are shrunk: few cells can make none win.
         lead = np.maximum(np.float32(np.log(UNTRIED_LOSS)) - predicted, 0)
         return predicted + self.shrinkage[features.kind] * lead
+
+
+def _by_backtests(errors: Array, known: Array, count: int) -> Array:
+    """(windows, newcomers), from the backtests' `errors` (windows, pool), theirs first.
+
+    Each is held against the few backtested candidates whose `known` losses are lowest.
+    """
+    own, others = np.hsplit(np.log(errors), [count])
+    losses = np.where(np.isnan(others), np.inf, known[:, : others.shape[1]])
+    best = losses.min(axis=1, keepdims=True)
+    shares = np.exp(FALL_OFF * (best - losses))
+    behind = own - (np.nansum(shares * others, axis=1) / shares.sum(axis=1))[:, None]
+    lasting = LEAST_TRUST + (1 - LEAST_TRUST) * behind**2 / (behind**2 + LUCK**2)
+    gaps = np.where(np.isnan(own), UNTESTED_STRANGER, STRANGER + lasting * behind)
+    return (best + gaps.clip(-MOST_LEAD, MOST_LEAD)).astype(np.float32)

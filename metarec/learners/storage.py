@@ -13,22 +13,24 @@ from typing import Any
 import numpy as np
 
 from metarec.errors import MetarecError
-from metarec.features.feature_sets import feature_set
+from metarec.features.backtests import Layout
+from metarec.features.fast_tier import FastTier
 from metarec.learners.calibration import Calibration
 from metarec.learners.candidate_index import CandidateIndex
 from metarec.learners.learner import Arrays
-from metarec.learners.meta_features import Scaler
+from metarec.learners.meta_features import Inputs, Scaler
 from metarec.learners.recommender import LEARNERS, Companion, Recommender
-from metarec.models import catalogue, networks
+from metarec.migrations.recommender import upgrade
+from metarec.models import networks
 from metarec.runtime.paths import atomic_folder, check_free, current, prepare_folder, user_path
 from metarec.runtime.storage import check_version, stored_file
 from metarec.series.seasons import KINDS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "recommender.json"
 SHIPPED = Path(__file__).parents[1] / "pretrained" / "recommender"
 DEFAULT_FOLDER = "metarec-recommender"
-ALWAYS_STORED = ("tables", "blend", "quantiles", "atlas")
+ALWAYS_STORED = ("tables", "blend", "quantiles", "atlas", *networks.NAMES)
 
 RecommenderSource = Recommender | str | PathLike[str] | None
 """A recommender or its folder. None and "shipped" mean the one inside the package."""
@@ -66,7 +68,7 @@ def save(recommender: Recommender, folder: str | PathLike[str]) -> None:
     tables = {"centre": scaler.centre, "spread": scaler.spread, "seconds": recommender.seconds}
     parts = {
         "tables": tables
-        | {"trust": 1 - recommender.shrinkage, "panels": scaler.panels.astype(np.int8)},
+        | {"trust": 1 - recommender.shrinkage, "shortlists": scaler.shortlists.astype(np.int8)},
         **recommender.learners,
         **{f"correction_{at}": arrays for at, arrays in enumerate(recommender.corrections)},
         **{f"companion_{at}": one.arrays for at, one in enumerate(recommender.companions)},
@@ -74,6 +76,7 @@ def save(recommender: Recommender, folder: str | PathLike[str]) -> None:
         "blend": recommender.blend,
         "quantiles": recommender.quantiles,
         "atlas": recommender.pca_map,
+        **{name: network.arrays for name, network in scaler.fast_tier.networks.items()},
     }
     with atomic_folder(folder, MANIFEST, earlier=_own_names(folder)) as draft:
         checksums = {}
@@ -89,11 +92,11 @@ def save(recommender: Recommender, folder: str | PathLike[str]) -> None:
             "calibration": recommender.calibration and asdict(recommender.calibration),
             "tolerance": recommender.tolerance,
             "checksums": checksums,
-            "feature_set": scaler.feature_set.version,
-            "networks": networks.hashes(catalogue.known(index.names)),
-            "features": _feature_names(scaler),
+            "networks": list(scaler.fast_tier.networks),
+            "backtests": asdict(scaler.fast_tier.layout),
+            "features": asdict(scaler.inputs),
             "candidates": dict(zip(index.names, index.families, strict=True)),
-            "fast_groups": scaler.classes,
+            "classes": scaler.classes,
         }
         (draft / MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
 
@@ -131,17 +134,19 @@ def _read(folder: Path, text: bytes, stamps: tuple[int, ...]) -> Recommender:
     """`stamps` only keeps a changed folder from being served from the cache."""
     manifest: dict[str, Any] = json.loads(text)
     check_version(folder, manifest["format_version"], FORMAT_VERSION)
-    if manifest["format_version"] == 1:
-        added = {"feature_set": 1, "networks": networks.FIRST_RELEASE, "tolerance": 0}
-        manifest = added | {"companions": [], "calibration": None} | manifest
-    networks.check_hashes(manifest["networks"], folder)
     parts = {name: _part(folder, name, crc) for name, crc in manifest["checksums"].items()}
-    tables, names, classes = parts.pop("tables"), manifest["candidates"], manifest["fast_groups"]
-    features, slow = feature_set(manifest["feature_set"], folder), manifest["features"]["full"]
-    panels = tables.get("panels", np.ones((len(KINDS), len(classes)))) > 0
+    manifest, parts = upgrade(manifest, parts)
+    tables, names, classes = parts.pop("tables"), manifest["candidates"], manifest["classes"]
+    own = {name: networks.Network(parts.pop(name)) for name in manifest["networks"]}
+    weights = {name: own.get(name) or networks.installed(name) for name in networks.NAMES}
     recommender = Recommender(
         scaler=Scaler(
-            features, tuple(slow), tuple(classes), panels, tables["centre"], tables["spread"]
+            fast_tier=FastTier(Layout(**_tuples(manifest["backtests"])), weights),
+            inputs=Inputs(**_tuples(manifest["features"])),
+            classes=tuple(classes),
+            shortlists=tables["shortlists"] > 0,
+            centre=tables["centre"],
+            spread=tables["spread"],
         ),
         index=CandidateIndex(tuple(names), tuple(names.values()), len(classes)),
         learners={name: parts.pop(name) for name in manifest["learners"]},
@@ -162,7 +167,7 @@ def _read(folder: Path, text: bytes, stamps: tuple[int, ...]) -> Recommender:
         about=dict(manifest["about"]),
         folder=folder,
     )
-    _check(recommender, manifest, unused=set(parts))
+    _check(recommender, unused=set(parts))
     return recommender
 
 
@@ -174,13 +179,15 @@ def _part(folder: Path, name: str, checksum: int) -> Arrays:
         return dict(stored)
 
 
-def _check(recommender: Recommender, manifest: dict[str, Any], unused: set[str]) -> None:
+def _check(recommender: Recommender, unused: set[str]) -> None:
     """The manifest can be edited, so all of it is held against the arrays."""
     scaler, index, mix = recommender.scaler, recommender.index, recommender.mix
     *terms, stretches = vars(recommender.calibration or Calibration()).values()
     terms += dict(stretches).values()
     sizes = len(recommender.seconds), len(scaler.centre), len(recommender.blend["keys"])
-    families = (c.family if c else "" for c in catalogue.known(index.names))
+    families = (c.family if c else "" for c in index.known)
+    trained = (*recommender.learners.values(), *(one.arrays for one in recommender.companions))
+    lstms = [arrays for arrays in trained if "shapes" in arrays]
     faults = {
         "its learners are unknown": not mix or mix.keys() - LEARNERS.keys(),
         "its learners' weights are not shares of 1": not all(w >= 0 for w in mix.values())
@@ -191,10 +198,18 @@ def _check(recommender: Recommender, manifest: dict[str, Any], unused: set[str])
         ),
         "its calibration is not one": not all(abs(term) < 10 for term in terms),
         "its manifest does not match its arrays": unused
-        or sizes != (len(index), len(scaler.groups), index.panel_size)
-        or scaler.panels.shape != (len(KINDS), index.panel_size)
-        or not all(isinstance(number, int) for number in scaler.classes),
-        "its features are not its feature set's": manifest["features"] != _feature_names(scaler),
+        or sizes != (len(index), len(scaler.groups), index.pool_size)
+        or scaler.shortlists.shape != (len(KINDS), index.pool_size)
+        or not all(
+            isinstance(number, int) and 0 <= number < len(index) for number in scaler.classes
+        ),
+        "its backtests are not a layout": not scaler.fast_tier.is_sound,
+        "its features do not match its arrays": len(scaler.inputs.landmarkers) + 2
+        != len(recommender.blend["marks"])
+        or not {*scaler.inputs.steps, *scaler.inputs.shape} <= set(scaler.inputs.context)
+        or len(scaler.inputs.shape) != len(recommender.pca_map["axes"])
+        or len(scaler.each_backtest) != len(scaler.fast_tier.layout)
+        or any(len(one["shapes"]) != len(scaler.inputs.steps) + 2 for one in lstms),
         "its candidates are not in their families": any(
             not isinstance(stated, str) or family not in ("", stated)
             for family, stated in zip(families, index.families, strict=True)
@@ -204,6 +219,5 @@ def _check(recommender: Recommender, manifest: dict[str, Any], unused: set[str])
         raise ValueError(fault)
 
 
-def _feature_names(scaler: Scaler) -> dict[str, list[str]]:
-    features, slow = scaler.feature_set, list(scaler.slow)
-    return {"context": [*features.context, *slow], "shape": list(features.shape), "full": slow}
+def _tuples(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(one) if isinstance(one, list) else one for name, one in fields.items()}

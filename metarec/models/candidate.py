@@ -1,25 +1,51 @@
 """The one contract of all models, and the frozen data that describes them.
 
-A method is a function `method(past: Histories, horizon: int, **parameters) -> (rows, horizon)`.
+    method(past: Histories, horizon, **parameters) -> (rows, horizon), or a Prediction
+
+A method that learns from other series has a step before that, whose result it takes first:
+
+    fit(panel: Sequence[History], horizon, **parameters) -> fitted
+    method(fitted, past, horizon, **parameters)
+
+A pretrained network is such a method, fitted long ago.
 """
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Literal
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from metarec.errors import MetarecError
+from metarec.models import networks
 from metarec.models.histories import Histories
 from metarec.models.representations import RAW, Representation
 from metarec.models.tags import Declaration, Tag, declaration_of
-from metarec.series.series import Array
 from metarec.series.window import Trait, Window
 
-Method = Callable[..., Array]
-Tier = Literal["fast", "slow"]
+Method = Callable[..., Any]
+FAST = 0.0
+"""The `seconds` of our own array code, which is cheap enough to run on every window."""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What a method returns if it has quantiles as well as a forecast.
+
+    Args:
+        forecast: An array of (rows, horizon), or of (horizon,) under `each_series`.
+        quantiles: By probability, arrays of the same shape, with at least one on each side of 0.5.
+
+    Examples:
+        >>> metarec.Prediction([[5, 6]], {0.1: [[4, 4]], 0.9: [[6, 8]]}).quantiles[0.9]
+        [[6, 8]]
+    """
+
+    forecast: ArrayLike
+    quantiles: Mapping[float, ArrayLike]
 
 
 @dataclass(frozen=True)
@@ -31,9 +57,34 @@ class Candidate:
     representation: Representation = RAW
     needs: frozenset[Trait] = frozenset()
     family: str = ""
-    tier: Tier = "slow"
-    feature_sets: range = range(1, 1000)
-    """The versions whose databases measure it, if it is in the fast tier."""
+    seconds: float = 0.1
+    joint: bool = False
+    backtested: bool = True
+    """These three are its family's."""
+    fitted: Any = field(default=None, compare=False)
+    """What its panel step gave, or a recommender's own network."""
+
+    def predict(self, past: Histories, horizon: int) -> Any:
+        """On pasts in its representation."""
+        settings = dict(self.parameters)
+        if name := self.declared.network:
+            return self.method(self.fitted or networks.installed(name), past, horizon, **settings)
+        if self.panel_step:
+            return self.method(self.fitted, past, horizon, **settings)
+        return self.method(past, horizon, **settings)
+
+    @property
+    def panel_step(self) -> Method | None:
+        return getattr(self.method, "panel_step", None)
+
+    @property
+    def is_batched(self) -> bool:
+        """Whether many series in one call take less time than a call for each."""
+        return not (self.joint or getattr(self.method, "one_at_a_time", False))
+
+    @property
+    def is_fast(self) -> bool:
+        return self.seconds == FAST
 
     @functools.cached_property
     def name(self) -> str:
@@ -47,7 +98,7 @@ class Candidate:
         settings = ",".join(f"{key}={_spell(value)}" for key, value in self.parameters)
         return f"{self.declared.name}:{settings}" if settings else self.declared.name
 
-    @property
+    @functools.cached_property
     def declared(self) -> Declaration:
         return declaration_of(self.method)
 
@@ -70,6 +121,9 @@ class Candidate:
         changes = [f"/{declaration_of(change).name}" for change in self.representation.changes]
         return {method, self.raw_name, *settings, *changes}
 
+    def __hash__(self) -> int:
+        return hash(self.name)
+
     def __str__(self) -> str:
         return self.name
 
@@ -86,13 +140,13 @@ class Candidate:
         seasonal = Tag.SEASONAL in self.tags or bool(self.needs & {Trait.SEASON, Trait.TWO_SEASONS})
         own = (Tag.BENCHMARK not in self.tags) + (Tag.TREND in self.tags)
         opaque = 6 * (Tag.NEURAL in self.tags) + 3 * (Tag.MACHINE_LEARNING in self.tags)
-        steps = len(self.representation.changes) + seasonal + (self.tier == "slow")
+        steps = len(self.representation.changes) + seasonal + (not self.is_fast)
         return own + 2 * steps + opaque
 
     @property
     def is_plain(self) -> bool:
         """Whether it is a fast method with at most a level and a trend, on the raw values."""
-        bare = self.representation == RAW and not self.needs and self.tier == "fast"
+        bare = self.representation == RAW and not self.needs and self.is_fast
         return bare and self.tags <= {Tag.BENCHMARK, Tag.TREND, Tag.MEDIAN}
 
     def applies(self, window: Window) -> bool:
@@ -108,8 +162,10 @@ class Family:
         summary: One line for `metarec models`.
         candidates: From `grid`.
         usual: The name of its default candidate. By default, the first.
-        seconds: The rough time of one fit, by which a build shares out its work.
+        seconds: The rough time of one series' forecast, by which a build shares out its work.
         joint: Whether its methods learn from all the rows of a multivariate data set at once.
+        backtested: False if a backtest would take too long, or flatter it. Until a recommender has
+            measured it, it is then ranked by how near its forecast lies to the blend.
 
     Examples:
         >>> @metarec.each_series
@@ -122,7 +178,6 @@ class Family:
     summary: str
     candidates: Sequence[Candidate]
     _: KW_ONLY
-    tier: Tier = "slow"
     usual: str = ""
     extra: str | None = None
     """The optional part of the install that it needs."""
@@ -130,9 +185,16 @@ class Family:
     to_code: Callable[..., str] | None = None
     """Writes a candidate as a snippet in its own library."""
     joint: bool = False
+    backtested: bool = True
+
+    @property
+    def tier(self) -> str:
+        """As lists and databases label it."""
+        return "fast" if self.seconds == FAST else "slow"
 
     def __post_init__(self) -> None:
-        members = tuple(replace(c, family=self.name, tier=self.tier) for c in self.candidates)
+        facts: dict[str, Any] = {n: getattr(self, n) for n in ("seconds", "joint", "backtested")}
+        members = tuple(replace(one, family=self.name, **facts) for one in self.candidates)
         if not members:
             raise MetarecError(
                 "bad_family",
@@ -153,7 +215,8 @@ def grid(
     """Make a candidate of every combination of hyperparameters and representations.
 
     Args:
-        method: A function of (past, horizon, **hyperparameters), as `each_series` gives it.
+        method: A function of (past, horizon, **hyperparameters) for a batch of series, or one that
+            `each_series` or `fitted_on_panel` has made.
         representation: Those to fit on, from `metarec.families`.
         needs: The traits that a series must have, from `metarec.families.Trait`.
         choices: For each hyperparameter, its values.
@@ -175,16 +238,6 @@ def grid(
     ]
 
 
-def since(version: int, *candidates: Candidate) -> list[Candidate]:
-    """Fast candidates that earlier feature sets lack."""
-    return [replace(one, feature_sets=range(version, 1000)) for one in candidates]
-
-
-def retired(version: int, *candidates: Candidate) -> list[Candidate]:
-    """Fast candidates that this feature set and later ones leave out. They still run by name."""
-    return [replace(one, feature_sets=range(1, version)) for one in candidates]
-
-
 def each_series(method: Method) -> Method:
     """Turn a method for one series into one for many.
 
@@ -202,11 +255,44 @@ def each_series(method: Method) -> Method:
     """
 
     @functools.wraps(method)
-    def lifted(past: Histories, horizon: int, **parameters: Any) -> Array:
-        rows = [method(past.row(index), horizon, **parameters) for index in range(len(past))]
-        return np.array(rows, dtype=float)
+    def lifted(*arguments: Any, **parameters: Any) -> Any:
+        *fitted, past, horizon = arguments
+        rows = [method(*fitted, past.row(at), horizon, **parameters) for at in range(len(past))]
+        if not isinstance(rows[0], Prediction):
+            return np.array(rows, dtype=float)
+        quantiles = {
+            chance: [row.quantiles[chance] for row in rows] for chance in rows[0].quantiles
+        }
+        return Prediction([row.forecast for row in rows], quantiles)
 
+    vars(lifted)["one_at_a_time"] = True
     return lifted
+
+
+def fitted_on_panel(fit: Method) -> Callable[[Method], Method]:
+    """Give a method a step that first learns from the related series of the file.
+
+    Args:
+        fit: A function of (panel, horizon, **hyperparameters). `panel` is a list of pasts, as
+            `each_series` gives them, of which none goes beyond the forecast's cut-off.
+
+    Returns:
+        A decorator for a method that takes the result of `fit` as its first argument.
+
+    Examples:
+        >>> def usual_change(panel, horizon):
+        ...     return sum(past.values[-1] - past.values[0] for past in panel) / len(panel)
+        >>> @metarec.fitted_on_panel(usual_change)
+        ... @metarec.each_series
+        ... def as_the_others(change, past, horizon):
+        ...     return [past.values[0] + change] * horizon
+    """
+
+    def decorate(method: Method) -> Method:
+        vars(method)["panel_step"] = fit
+        return method
+
+    return decorate
 
 
 def _spell(value: Any) -> str:

@@ -27,8 +27,11 @@ _registered: dict[str, Family] = {}
 
 def families() -> tuple[Family, ...]:
     """All families, including those whose extra is not installed."""
-    found = _discovered(os.environ.get(FAMILIES_VARIABLE, ""))
-    return (*fast.FAMILIES, *slow.FAMILIES, *(found | _registered).values())
+    return (*fast.FAMILIES, *slow.FAMILIES, *users_families())
+
+
+def users_families() -> tuple[Family, ...]:
+    return tuple((_discovered(os.environ.get(FAMILIES_VARIABLE, "")) | _registered).values())
 
 
 def candidates() -> tuple[Candidate, ...]:
@@ -44,7 +47,6 @@ def fast_tier() -> tuple[Candidate, ...]:
 def known(names: Sequence[str]) -> list[Candidate | None]:
     """Each named candidate, or None if there is no such one here."""
     by_name = _built_in()
-    # Looking for users' families takes a while, so it waits until a name calls for it.
     if not all(map(by_name.__contains__, names)):
         by_name = {candidate.name: candidate for candidate in candidates()}
     return list(map(by_name.get, names))
@@ -131,7 +133,6 @@ def _checked(family: Family, others: Iterable[Family]) -> Family:
     names = Counter([*own, *(candidate.name for other in taken for candidate in other.candidates)])
     repeated = next((name for name in own if names[name] > 1), None)
     faults = {
-        "Leave the tier of {name} as 'slow': only ours can be 'fast'.": family.tier != "slow",
         "The default candidate of {name}, {usual}, is not among its candidates. "
         "Give a whole name, such as {first}.": family.usual not in own,
         "There is already a family {name!r}. Choose another name.": any(

@@ -8,7 +8,8 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
 from dataclasses import replace
-from functools import cache
+from functools import cache, wraps
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,6 @@ import pandas as pd
 from metarec.checks import check_type
 from metarec.errors import MetarecError
 from metarec.models.candidate import Candidate, Family
-from metarec.models.histories import Histories
 from metarec.models.run import run
 from metarec.series.calendar import Calendar
 from metarec.series.series import Array, Covariate, Series
@@ -40,7 +40,8 @@ def check_family(family: Family) -> None:
 
     A forecast must have the right shape, be finite, and be the same each time and in any unit. A
     method must be silent, and leave its inputs and the global random state alone. Unless the family
-    is multivariate, a row's forecast must not depend on its padding or on other rows.
+    is multivariate or has a panel step, a row's forecast must not depend on its padding or on other
+    rows.
 
     Args:
         family: Your own.
@@ -58,7 +59,7 @@ def check_family(family: Family) -> None:
         problems.append(f"the default candidate {family.usual} is not among the candidates")
     for candidate in family.candidates:
         try:
-            _check(candidate, family.joint)
+            _check(candidate)
         except _Problem as problem:
             problems.append(f"{candidate} {problem}")
     if problems:
@@ -73,7 +74,7 @@ def check_family(family: Family) -> None:
         )
 
 
-def _check(candidate: Candidate, joint: bool) -> None:
+def _check(candidate: Candidate) -> None:
     suitable = [pair for pair in probes() if all(candidate.applies(_window(s)) for s in pair)]
     if not suitable:
         raise _Problem(f"cannot be checked: no probe has {' and '.join(candidate.all_needs)}")
@@ -87,7 +88,7 @@ def _check(candidate: Candidate, joint: bool) -> None:
         raise _Problem("forecasts differently each time. Seed it, and keep no state")
     if not _close(alone, _forecast(candidate, replace(series, values=series.values * OTHER_UNIT))):
         raise _Problem("forecasts differently in another unit")
-    _check_inputs(candidate, [_window(longer), _window(series)], alone, joint)
+    _check_inputs(candidate, [_window(longer), _window(series)], alone)
 
 
 def _window(series: Series) -> Window:
@@ -116,14 +117,16 @@ def _forecast_discreetly(candidate: Candidate, series: Series) -> Array:
     return forecasts
 
 
-def _check_inputs(candidate: Candidate, windows: list[Window], alone: Array, joint: bool) -> None:
+def _check_inputs(candidate: Candidate, windows: list[Window], alone: Array) -> None:
     """Run two rows together, and watch what the method does to them."""
     spied: list[bool] = []
 
-    def spy(past: Histories, horizon: int, **parameters: object) -> Array:
+    @wraps(candidate.method)
+    def spy(*arguments: Any, **parameters: object) -> Array:
+        past = arguments[-2]
         arrays = [array for array in (past.values, past.lengths, past.dates) if array is not None]
         before = [array.tobytes() for array in arrays]
-        forecasts = candidate.method(past, horizon, **parameters)
+        forecasts = candidate.method(*arguments, **parameters)
         spied.append(before != [array.tobytes() for array in arrays])
         return forecasts
 
@@ -132,7 +135,9 @@ def _check_inputs(candidate: Candidate, windows: list[Window], alone: Array, joi
         raise _Problem(f"fails on two rows: {together.failure}")
     if any(spied):
         raise _Problem("changes its inputs. Work on a copy")
-    if not joint and not _close(alone[0], together.forecasts[1]):
+    if not (candidate.joint or candidate.panel_step) and not _close(
+        alone[0], together.forecasts[1]
+    ):
         raise _Problem("depends on padding or on other rows. Use @each_series, or set joint=True")
 
 

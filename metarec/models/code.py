@@ -75,9 +75,9 @@ def to_code(
         "mirrored = np.sign(values).sum() + 0.5 * np.sign(values[-1]) < 0\n"
         "unit = (-1 if mirrored else 1) * (np.abs(values).mean() or 1.0)\n"
         f"values = np.round(values / unit, {DIGITS})\n"
-        "floor = 0.0 if values.min() >= 0 else -np.inf  # it stays on its side of zero\n"
         f"{before}\n{fit}\n{after}"
-        "forecast = np.maximum(forecast, floor) * unit\n"
+        "floor = -np.inf if np.min(y) < 0 else 0.0  # what was never negative stays so\n"
+        "forecast = np.maximum(forecast * unit, floor)\n"
     )
 
 

@@ -26,6 +26,8 @@ class History:
     """(time + horizon,)"""
     drivers: Array | None = None
     """(time + horizon, k), the covariates that are known in advance."""
+    window: Window | None = None
+    """Where it comes from, for our own methods that need more."""
 
     @property
     def season(self) -> int:
@@ -133,6 +135,7 @@ class Histories(Sharing):
             self.frequency,
             None if self.dates is None else self.dates[index, start:],
             None if self.drivers is None else self.drivers[index, start:],
+            self.origins.windows[index] if self.origins else None,
         )
 
     def tail(self, count: int | None) -> "Histories":

@@ -70,7 +70,7 @@ class Representation:
         return past, restore_all
 
 
-@declared("smoothed", "on smoothed values")
+@declared("smoothed", "on smoothed values", Tag.POINT_ONLY)
 def smoothed(past: Histories, horizon: int) -> Changed:
     """Exponentially smoothed values. Their forecast stands for the series' own."""
     first = past.values[:, :1]
@@ -80,7 +80,7 @@ def smoothed(past: Histories, horizon: int) -> Changed:
     return replace(past, values=values + first), lambda forecasts: forecasts
 
 
-@declared("differenced", "on differences")
+@declared("differenced", "on differences", Tag.POINT_ONLY)
 def differenced(past: Histories, horizon: int) -> Changed:
     changes = np.diff(past.values, axis=1, prepend=past.values[:, :1])
     shorter = replace(past, lengths=np.maximum(past.lengths - 1, 1)).with_values(changes)

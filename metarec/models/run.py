@@ -2,19 +2,27 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
-from metarec.models.candidate import Candidate, Method
+from metarec.models.candidate import Candidate, Method, Prediction
 from metarec.models.histories import Histories, origins_of
-from metarec.models.representations import Changed
+from metarec.models.representations import Changed, Restore
 from metarec.models.tags import Tag
 from metarec.runtime.quiet import quiet
+from metarec.runtime.time_limit import within
+from metarec.series.panel import Panel
 from metarec.series.series import Array
-from metarec.series.window import Trait, Window
+from metarec.series.window import Window, alike_rows
+
+TIMEOUT = 120.0
+"""Seconds for each series of a call, or for a panel step, after which it counts as failed."""
+PANEL_FITS_KEPT = 32
+"""So that the chunks of a large file do not each repeat them."""
 
 
 @dataclass(frozen=True)
@@ -25,28 +33,143 @@ class Fit:
     failure: str | None = None
     import_failed: bool = False
     """Whether it is the installation that failed, and not the candidate."""
+    quantiles: dict[float, Array] = field(default_factory=dict)
+    """The method's own, if it has any, by rising probability and in the forecasts' shape."""
+
+    def row(self, at: int) -> "Fit":
+        if self.forecasts is None:
+            return self
+        quantiles = {chance: values[[at]] for chance, values in self.quantiles.items()}
+        return replace(self, forecasts=self.forecasts[[at]], quantiles=quantiles)
 
 
 def run(candidate: Candidate, windows: Sequence[Window]) -> Fit:
-    """Forecast one window, or the columns of one multivariate data set."""
+    """One call of the method. A panel step that is still to do sees just these windows."""
     horizon, start = windows[0].horizon, time.perf_counter()
     lacking = candidate.all_needs - frozenset.intersection(*(w.traits for w in windows))
     if lacking:
         return Fit(None, 0.0, f"it needs {' and '.join(sorted(lacking))}")
     try:
         with quiet():
+            if candidate.panel_step and candidate.fitted is None:
+                candidate = _fitted_on(windows, candidate)
             past, restore = _given(candidate, Histories.of(windows), horizon)
-            raw = np.asarray(candidate.method(past, horizon, **dict(candidate.parameters)), float)
-            if raw.shape != (len(windows), horizon):
-                raise ValueError(f"expected shape {(len(windows), horizon)}, got {raw.shape}")
-            forecasts = restore(raw)
+            found = _restored(candidate, candidate.predict(past, horizon), restore, windows)
     except Exception as error:
-        reason = " ".join(f"{type(error).__name__}: {error}".split())[:200]
-        return Fit(None, time.perf_counter() - start, reason, isinstance(error, ImportError))
-    seconds = time.perf_counter() - start
-    if not (np.isfinite(raw).all() and np.isfinite(forecasts).all()):
-        return Fit(None, seconds, "the forecast is not finite")
-    return Fit(np.maximum(forecasts, floors(windows)), seconds)
+        return _failed(error, time.perf_counter() - start)
+    return replace(found, seconds=time.perf_counter() - start)
+
+
+def run_groups(
+    candidate: Candidate,
+    groups: Sequence[Sequence[Window]],
+    panel: Panel | None = None,
+    cutoffs: Sequence[Any] | None = None,
+) -> list[Fit]:
+    """A fit of one row for each window of each group, in as few calls as the method allows.
+
+    A group is a lone window, or the columns of a multivariate data set. A panel step sees the
+    `panel` as of each group's cut-off, or as of these earlier `cutoffs`.
+    """
+    windows = [window for group in groups for window in group]
+    places = iter(range(len(windows)))
+    by_moment = defaultdict(list)
+    for at, group in enumerate(groups):
+        learns = panel is not None and candidate.panel_step is not None
+        cutoff = (cutoffs[at] if cutoffs else group[0].stamp()) if learns else None
+        by_moment[cutoff, group[0].frequency].append([next(places) for _ in group])
+    fits: dict[int, Fit] = {}
+    for (cutoff, frequency), rows in by_moment.items():
+        ready: Candidate | Fit = candidate
+        if cutoff is not None:
+            ready = _fitted_as_of(panel, candidate, cutoff, frequency, windows[0].horizon)
+        for call in _calls(candidate, windows, rows):
+            own = [windows[row] for row in call]
+            found = [ready] * len(own) if isinstance(ready, Fit) else _by_row(ready, own)
+            fits.update(zip(call, found, strict=True))
+    return [fits[row] for row in range(len(windows))]
+
+
+def _calls(
+    candidate: Candidate, windows: Sequence[Window], groups: list[list[int]]
+) -> Iterator[list[int]]:
+    if candidate.joint:
+        yield from groups
+        return
+    by_covariates = defaultdict(list)
+    for row in (row for group in groups for row in group):
+        given = windows[row].covariates
+        shape = given and given.known.shape[1], windows[row].dates is None
+        by_covariates[shape if candidate.is_batched else row].append(row)
+    for rows in by_covariates.values():
+        yield from ([rows[at] for at in own] for own in alike_rows([windows[row] for row in rows]))
+
+
+def _by_row(candidate: Candidate, windows: Sequence[Window]) -> list[Fit]:
+    """One series that fails costs the others of its batch nothing."""
+    call = partial(run, candidate, windows)
+    fit = call() if candidate.is_fast else _in_time(call, len(windows))
+    if fit.failure and len(windows) > 1 and not candidate.joint:
+        return [_by_row(candidate, [window])[0] for window in windows]
+    return [fit.row(at) for at in range(len(windows))]
+
+
+def _in_time(work: Callable[[], Any], series: int = 1) -> Any:
+    try:
+        return within(limit := TIMEOUT * series, work)
+    except TimeoutError:
+        return Fit(None, limit, f"it timed out after {limit:g} s")
+
+
+@lru_cache(maxsize=PANEL_FITS_KEPT)
+def _fitted_as_of(
+    panel: Panel, candidate: Candidate, cutoff: Any, frequency: str | None, horizon: int
+) -> Candidate | Fit:
+    def attempt() -> Candidate | Fit:
+        try:
+            with quiet():
+                return _fitted_on(panel.as_of(cutoff, frequency, horizon), candidate)
+        except Exception as error:
+            return _failed(error, 0.0)
+
+    return _in_time(attempt)
+
+
+def _fitted_on(windows: Sequence[Window], candidate: Candidate) -> Candidate:
+    assert candidate.panel_step is not None
+    if not (usable := [window for window in windows if candidate.applies(window)]):
+        raise ValueError("there is no series to learn from")
+    horizon = usable[0].horizon
+    pasts = [_given(candidate, Histories.of([window]), horizon)[0].row(0) for window in usable]
+    fitted = candidate.panel_step(pasts, horizon, **dict(candidate.parameters))
+    if fitted is None:
+        raise ValueError("its panel step returned nothing")
+    return replace(candidate, fitted=fitted)
+
+
+def _restored(
+    candidate: Candidate, answer: Any, restore: Restore, windows: Sequence[Window]
+) -> Fit:
+    """From what a method returned, in its representation."""
+    answer = answer if isinstance(answer, Prediction) else Prediction(answer, {})
+    chances = [] if Tag.POINT_ONLY in candidate.tags else sorted(answer.quantiles)
+    if chances and not 0 < chances[0] < 0.5 < chances[-1] < 1:
+        raise ValueError("its quantiles need probabilities on both sides of 0.5, within 0 and 1")
+    raw = [np.asarray(one, float) for one in (answer.forecast, *map(answer.quantiles.get, chances))]
+    shape = len(windows), windows[0].horizon
+    if others := {one.shape for one in raw} - {shape}:
+        raise ValueError(f"expected shape {shape}, got {others.pop()}")
+    restored = np.array([restore(one) for one in raw])
+    if not (np.isfinite(raw).all() and np.isfinite(restored).all()):
+        return Fit(None, 0.0, "the forecast is not finite")
+    restored = np.maximum(restored, floors(windows))
+    rising = np.sort(restored[1:], axis=0)
+    return Fit(restored[0], 0.0, quantiles=dict(zip(chances, rising, strict=True)))
+
+
+def _failed(error: Exception, seconds: float) -> Fit:
+    reason = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+    return Fit(None, seconds, reason, isinstance(error, ImportError))
 
 
 def _given(candidate: Candidate, past: Histories, horizon: int) -> Changed:
@@ -57,8 +180,8 @@ def _given(candidate: Candidate, past: Histories, horizon: int) -> Changed:
 
 
 def floors(windows: Sequence[Window]) -> Array:
-    """(rows, 1). A series that has never crossed zero is not forecast to cross it."""
-    return np.array([[0.0 if Trait.NONNEGATIVE in w.traits else -np.inf] for w in windows])
+    """(rows, 1)"""
+    return np.array([[window.floor] for window in windows])
 
 
 def run_batch(
@@ -75,12 +198,12 @@ def run_batch(
     seconds = np.empty(len(candidates))
     stacks: dict[tuple[Histories, ...], Histories] = {}
     with np.errstate(all="ignore"):
-        for (method, parameters), indices in calls.items():
+        for indices in calls.values():
             start = time.perf_counter()
             changed = [_given(candidates[index], past, horizon) for index in indices]
             if (pasts := tuple(part for part, _ in changed)) not in stacks:
                 stacks[pasts] = Histories.stack(pasts)
-            stacked = _surviving(partial(method, **dict(parameters)), stacks[pasts], horizon)
+            stacked = _surviving(candidates[indices[0]].predict, stacks[pasts], horizon)
             parts = stacked.reshape(len(indices), len(past), horizon)
             for index, (_, restore), part in zip(indices, changed, parts, strict=True):
                 forecasts[:, index] = restore(part)

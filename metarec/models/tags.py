@@ -32,6 +32,8 @@ class Tag(Enum):
     """It is the last value or an average, and estimates nothing else."""
     TREND = auto()
     """It extrapolates a trend."""
+    POINT_ONLY = auto()
+    """Its way back serves a forecast, but not the quantiles around it."""
     MACHINE_LEARNING = auto()
     NEURAL = auto()
 
@@ -42,7 +44,7 @@ class Declaration:
     title: str
     tags: frozenset[Tag] = frozenset()
     network: str | None = None
-    """The pretrained network that it runs."""
+    """The pretrained network that it runs, which it takes as its first argument."""
 
 
 def declared(

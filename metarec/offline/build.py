@@ -20,15 +20,15 @@ from metadb.manifest import CandidateEntry
 from metadb.shards import shards_in
 from metadb.writer import Writer
 from metarec.errors import MetarecError
-from metarec.features.feature_sets import FeatureSet
-from metarec.models import catalogue, networks
+from metarec.features.fast_tier import FastTier
+from metarec.models import catalogue
 from metarec.models.candidate import Candidate, Family
 from metarec.notices import Notice
 from metarec.offline.cases import Case, sample_of
 from metarec.offline.cells import applies, cell_for, cells_in_order, up_to
 from metarec.offline.collection import Collection
 from metarec.offline.draws import Draw
-from metarec.offline.fast_stage import run_fast
+from metarec.offline.fast_stage import is_current, run_fast
 from metarec.offline.feature_stage import run_features
 from metarec.offline.plan import Plan, make_plan
 from metarec.offline.presets import Preset
@@ -46,7 +46,7 @@ LIBRARIES = (
 """Those whose version can change a cell or a feature."""
 
 KEPT = ("windows", "cells", "features/full")
-"""The tables that do not depend on the feature set."""
+"""The tables that do not depend on the fast tier."""
 
 FAST_UNTIL, FEATURES_UNTIL = 0.55, 0.7
 """The shares of a budget after which the first two stages give way to the next."""
@@ -121,7 +121,7 @@ def measure(
 
     Windows whose history is constant, or whose true values are mostly missing, are left out.
     """
-    slow = [candidate for candidate in candidates if candidate.tier == "slow"]
+    slow = [candidate for candidate in candidates if not candidate.is_fast]
     families = {family.name: family for family in catalogue.families()}
     with _session(output, workers, progress, None) as session:
         session.writer.add_candidates(_entries(slow))
@@ -145,11 +145,17 @@ def measure(
 
 
 @contextmanager
-def remeasured(database: Database, features: FeatureSet, progress: Progress) -> Iterator[Database]:
-    """A temporary copy whose windows have another set of features, and its fast tier."""
+def up_to_date(
+    folder: str | PathLike[str], fast_tier: FastTier, progress: Progress
+) -> Iterator[Database]:
+    """The database or, if it is stale, a temporary copy whose windows are measured again."""
+    with database_errors():
+        database = Database.open(folder)
+    if not len(database) or is_current(database, fast_tier):
+        yield database
+        return
     with TemporaryDirectory() as folder:
         with database_errors(), Writer(folder) as writer:
-            writer.set_definitions(features.version, networks.hashes(features.candidates))
             for table in (path for path in KEPT if (database.path / path).exists()):
                 shutil.copytree(database.path / table, writer.path / table)
             if slow := database.feature_names("full"):
@@ -158,6 +164,7 @@ def remeasured(database: Database, features: FeatureSet, progress: Progress) -> 
             session.writer.add_candidates(
                 c for c in database.manifest.candidates if c.tier != "fast"
             )
+            session.fast_tier = fast_tier
             run_fast(session, (), len(database))
         yield Database.open(folder)
 
@@ -168,9 +175,7 @@ def _session(
 ) -> Iterator[Session]:
     with database_errors(), Writer(output) as writer, Workers() as all_cores:
         session = Session(writer, workers or all_cores, progress, deadline)
-        own = session.feature_set
-        writer.set_definitions(own.version, networks.hashes(own.candidates))
-        writer.add_candidates(_entries(own.candidates))
+        writer.add_candidates(_entries(catalogue.fast_tier()))
         yield session
 
 
@@ -203,7 +208,7 @@ def _sample(session: Session, share: float) -> list[Case]:
 def _slow_families(only: Iterable[str] | None) -> tuple[list[Family], list[Notice]]:
     """The families to run, and a notice for each extra that some others lack."""
     chosen = {candidate.family for candidate in catalogue.select(only)}
-    slow = [family for family in catalogue.families() if family.tier == "slow"]
+    slow = [family for family in catalogue.families() if not family.candidates[0].is_fast]
     lacking = [f for f in slow if only is None and not catalogue.is_installed(f)]
     notices = [
         Notice(
@@ -214,7 +219,15 @@ def _slow_families(only: Iterable[str] | None) -> tuple[list[Family], list[Notic
         )
         for extra in dict.fromkeys(family.extra for family in lacking)
     ]
-    return [family for family in slow if family.name in chosen], notices
+    # A stored window has no panel, and alone on it such a family would seem worse than it is.
+    lone = [f for f in slow if f.name in chosen and not any(c.panel_step for c in f.candidates)]
+    if only is not None and (left := chosen & {f.name for f in slow if f not in lone}):
+        template = (
+            "Left out {families:join}: a model that learns from a panel is judged by its "
+            "backtests, and needs no measuring."
+        )
+        notices.append(Notice("panel_family", template, families=sorted(left)))
+    return lone, notices
 
 
 def _broken(session: Session) -> list[Notice]:
@@ -228,7 +241,10 @@ def _broken(session: Session) -> list[Notice]:
 
 
 def _entries(candidates: Iterable[Candidate]) -> list[CandidateEntry]:
-    return [CandidateEntry(one.name, one.family, one.tier) for one in candidates]
+    return [
+        CandidateEntry(one.name, one.family, "fast" if one.is_fast else "slow")
+        for one in candidates
+    ]
 
 
 def _versions() -> dict[str, dict[str, str]]:

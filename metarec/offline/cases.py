@@ -14,12 +14,12 @@ import pyarrow as pa
 
 from metadb import schema
 from metadb.shards import ragged, read_shard
+from metarec.migrations.database import periods_in
 from metarec.offline.draws import Draw
 from metarec.offline.keys import KEY_LIMIT
 from metarec.series.covariates import Regressors
-from metarec.series.seasons import Periods, calendar_seasons, periods_of
 from metarec.series.series import Series
-from metarec.series.window import Batch, Trait, Window, cut
+from metarec.series.window import Batch, Trait, Window, cut, usual_bounds
 
 REAL_ORIGINS = ("observed", "aggregated")
 
@@ -68,7 +68,8 @@ def cases_of(table: pa.Table) -> list[Case]:
             dates=dates.astype("datetime64[s]") if len(dates) else None,
             covariates=covariates,
             distant=distant.astype(float),
-            periods=Periods(*row["periods"] or _periods_in_version_1(row)),
+            periods=periods_in(row),
+            bounds=usual_bounds(np.append(distant, history) * np.sign(row["unit"])),
         )
         found[_case_key(row["window"], row["joint"])].append((row["window"], window))
     return [
@@ -92,13 +93,6 @@ def sample_of(shards: Sequence[Path], share: float) -> list[Case]:
         keys = map(_case_key, table["window"].to_pylist(), table["joint"].to_pylist())
         found += cases_of(table.filter(pa.array([k < share * KEY_LIMIT for k in keys], pa.bool_())))
     return sorted({case.key: case for case in found}.values(), key=lambda case: case.key)
-
-
-def _periods_in_version_1(row: dict[str, Any]) -> Periods:
-    """It kept only the seasons that a window showed."""
-    frequency, seasons = row["frequency"], tuple(row["seasons"])
-    usual = calendar_seasons(frequency) if frequency else ()
-    return periods_of(frequency, usual if usual[: len(seasons)] == seasons else seasons)
 
 
 def _case_key(window: int, joint: str) -> int:

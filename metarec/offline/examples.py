@@ -11,16 +11,16 @@ import metadb
 from metarec.checks import check_choice
 from metarec.engine.rules import Rule, rule_out
 from metarec.errors import MetarecError
-from metarec.features.fast_tier import RawFeatures, anchor_quantiles
-from metarec.features.feature_sets import FeatureSet
+from metarec.features.fast_tier import FastTier, installed
+from metarec.features.tables import RawFeatures
 from metarec.learners.candidate_index import CandidateIndex
 from metarec.learners.examples import NEGLIGIBLE, WORST_LOSS, Examples, Outcomes, Table, filled
-from metarec.learners.meta_features import MetaFeatures, Scaler
-from metarec.learners.pruning import FEWEST_WINDOWS, choose_panels
+from metarec.learners.meta_features import Inputs, MetaFeatures, Scaler
+from metarec.learners.pruning import FEWEST_WINDOWS, choose_shortlists
 from metarec.learners.recommender import Recommender
 from metarec.models import catalogue
 from metarec.models.candidate import Candidate
-from metarec.offline.stored import StoredBatch, feature_set_of, stored_batches
+from metarec.offline.stored import StoredBatch, stored_batches
 from metarec.runtime.progress import Progress, silent
 from metarec.runtime.storage import database_errors
 from metarec.series.arrays import known_median
@@ -41,7 +41,7 @@ TIMES_KEPT = 2
 FEATURES = ("fast", "all")
 
 
-Layout = tuple[CandidateIndex, Scaler]
+IndexAndScaler = tuple[CandidateIndex, Scaler]
 """The order of the candidates, and the features that learners see."""
 
 
@@ -62,7 +62,7 @@ def usable_windows(
 ) -> metadb.Database:
     """Where slow features are wanted, only the windows that have them."""
     check_choice("set of features", features, FEATURES)
-    if slow := features == "all" or (like and like.scaler.slow):
+    if slow := features == "all" or (like and like.scaler.inputs.slow):
         database = database.subset(database.features("full").computed)
     if not len(database):
         way_out = "all features. Build a larger one, or use {--features:fast}."
@@ -76,19 +76,19 @@ def usable_windows(
 @database_errors()
 def index_and_scaler(
     database: metadb.Database, features: str, like: Recommender | None, progress: Progress = silent
-) -> Layout:
-    """That of `like`, or a new one with the panel that these windows support."""
-    own = feature_set_of(database.manifest, database.path)
+) -> IndexAndScaler:
+    """That of `like`, or a new one with the pool that these windows support."""
     if like:
         return _extended(like.index, database), like.scaler
-    names = [one.name for one in own.candidates if one.name in database.manifest.names]
-    panels = np.ones((len(KINDS), len(names)), bool)
-    if own.anchor(KINDS[0]) and database.windows().kind.value_counts().max() >= FEWEST_WINDOWS:
+    own = installed()
+    names = [name for name in own.candidates if name in database.manifest.names]
+    shortlists = np.ones((len(KINDS), len(names)), bool)
+    if database.windows().kind.value_counts().max() >= FEWEST_WINDOWS:
         sample = _sample(database, PRUNING_SAMPLE)
-        whole = _layout(sample, names, panels, own, ())
-        panels = choose_panels(examples_of(sample, whole, progress, "Choosing the panel"))
+        whole = _fitted(sample, names, shortlists, own, ())
+        shortlists = choose_shortlists(examples_of(sample, whole, progress, "Choosing the pool"))
     slow = database.feature_names("full") if features == "all" else ()
-    index, scaler = _layout(database, names, panels, own, slow)
+    index, scaler = _fitted(database, names, shortlists, own, slow)
     return _extended(index, database), scaler
 
 
@@ -98,48 +98,53 @@ def _sample(database: metadb.Database, count: int) -> metadb.Database:
     return database.subset(ranks <= count)
 
 
-def _layout(
+def _fitted(
     database: metadb.Database,
     names: Sequence[str],
-    panels: Mask,
-    features: FeatureSet,
+    shortlists: Mask,
+    fast_tier: FastTier,
     slow: Sequence[str],
-) -> Layout:
-    """For just the candidates that are in some kind's panel."""
-    used, families = panels.any(axis=0), database.candidates.set_index("name").family
-    panel = tuple(compress(names, np.ravel(used)))
-    index = CandidateIndex(panel, tuple(families[list(panel)]), len(panel))
-    batches = stored_batches(_sample(database, SCALER_SAMPLE), index, slow)
+) -> IndexAndScaler:
+    """For just the candidates that are in some kind's pool."""
+    used, families = shortlists.any(axis=0), database.candidates.set_index("name").family
+    pool = tuple(compress(names, np.ravel(used)))
+    index = CandidateIndex(pool, tuple(families[list(pool)]), len(pool))
+    classes, unknown = tuple(index.class_numbers.tolist()), np.empty(0)
+    inputs = Inputs.all_of(fast_tier, slow)
+    scaler = Scaler(fast_tier, inputs, classes, shortlists[:, used], unknown, unknown)
+    batches = stored_batches(_sample(database, SCALER_SAMPLE), index, scaler)
     parts = [vars(one.results.features).values() for one in batches]
     raw = RawFeatures(*map(np.concatenate, zip(*parts, strict=True)))
-    classes, unknown = tuple(index.class_numbers.tolist()), np.empty(0)
-    return index, Scaler(features, tuple(slow), classes, panels[:, used], unknown, unknown).fitted(
-        raw
-    )
+    return index, scaler.fitted(raw)
 
 
 def _extended(index: CandidateIndex, database: metadb.Database) -> CandidateIndex:
-    new = database.candidates[~database.candidates.name.isin(index.names)]
+    """A fast candidate that has been retired keeps its cells, but cannot be recommended."""
+    new, live = database.candidates, [one.name for one in catalogue.fast_tier()]
+    new = new[~new.name.isin(index.names) & ((new.tier != "fast") | new.name.isin(live))]
     return replace(index, names=(*index.names, *new.name), families=(*index.families, *new.family))
 
 
 @database_errors()
 def examples_of(
-    database: metadb.Database, layout: Layout, progress: Progress = silent, stage: str = "Reading"
+    database: metadb.Database,
+    how: IndexAndScaler,
+    progress: Progress = silent,
+    stage: str = "Reading",
 ) -> Examples:
     """Of an empty view, no examples."""
-    index, scaler = layout
+    index, scaler = how
     if not len(database):
-        return examples_of(_sample(metadb.Database.open(database.path), 30), layout).take(
+        return examples_of(_sample(metadb.Database.open(database.path), 30), how).take(
             np.zeros(0, int)
         )
-    count, candidates = len(database), catalogue.known(index.names)
+    count, candidates = len(database), index.known
     features, outcomes, rows = None, None, list[int]()
     times: list[list[float]] = [[] for _ in index.names]
-    for stored in stored_batches(database, index, scaler.slow):
+    for stored in stored_batches(database, index, scaler):
         own = scaler.transform(stored.results.features)
         errors, seconds = _errors(stored, index)
-        measured = _outcomes(stored, errors, seconds, own, scaler.feature_set, index, candidates)
+        measured = _outcomes(stored, errors, seconds, own, scaler.fast_tier, index, candidates)
         for kept, column in zip(times, seconds.T, strict=True):
             kept += column[~np.isnan(column)][:TIMES_KEPT].tolist()
         usable = np.isfinite(measured.typical.sum(axis=1))
@@ -182,11 +187,11 @@ def _outcomes(
     errors: Array,
     seconds: Array,
     features: MetaFeatures,
-    feature_set: FeatureSet,
+    fast_tier: FastTier,
     index: CandidateIndex,
     candidates: Sequence[Candidate | None],
 ) -> Outcomes:
-    batch, fast = stored.batch, index.panel_size
+    batch, fast = stored.batch, index.pool_size
     typical = known_median(errors[:, :, ~index.in_library])
     losses = np.minimum(
         (errors + NEGLIGIBLE[:, None]) / (typical + NEGLIGIBLE)[:, :, None], WORST_LOSS
@@ -212,7 +217,7 @@ def _outcomes(
         truth=stored.truth[:, at],
         steps=np.tile(at + 1, (len(batch), 1)),
         last=np.array([window.history[-1] for window in batch.windows], np.float32),
-        quantiles=anchor_quantiles(batch.windows, feature_set, steps=at + 1).astype(np.float32),
+        quantiles=fast_tier.anchor_quantiles(batch.windows, steps=at + 1).astype(np.float32),
         seconds=seconds[:, :fast],
         library=stored.results.forecasts[:, index.library_defaults][:, :, at],
     )

@@ -1,22 +1,21 @@
 """The first stage of a build: cut the windows, and run the fast tier on each."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
 
-from metadb import schema
+from metadb import Database, schema
 from metadb.manifest import layout_of
 from metadb.shards import read_shard, shards_in
 from metadb.tables import dense_rows, feature_rows
 from metadb.writer import Writer
 from metarec.errors import MetarecError
-from metarec.features.fast_tier import run_fast_tier
-from metarec.features.feature_sets import FeatureSet
-from metarec.models import networks
+from metarec.features.fast_tier import FastTier, installed
 from metarec.offline.cases import batches_of, cases_of, cut_rows
 from metarec.offline.draws import Draw
 from metarec.offline.keys import key_of
@@ -41,23 +40,29 @@ class _Shard:
     windows: Sequence[Draw] | pa.Table
     candidates: tuple[str, ...]
     """Those whose cells are missing."""
-    feature_set: FeatureSet
-    networks: Mapping[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class _Expected:
+    """How the database is measured, which each worker checks."""
+
+    fast_tier: FastTier | None
+    fingerprint: str
     features: str
-    """The layout that the database expects."""
+    """Their layout."""
 
 
 def run_fast(
     session: Session, plan: Iterable[Planned], expected: int, until: float | None = None
 ) -> None:
     """Add the planned windows that are missing, and bring stored ones up to date."""
-    writer, own = session.writer, session.feature_set
-    candidates = tuple(candidate.name for candidate in own.candidates)
-    features = writer.set_features("fast", own.columns(candidates))
-    stored, hashes = session.stored_ids("windows"), networks.hashes(own.candidates)
+    writer, own = session.writer, session.fast_tier or installed()
+    candidates, stored = tuple(own.candidates), session.stored_ids("windows")
+    writer.measure_with(own.fingerprint)
+    features = writer.set_features("fast", own.names.columns(candidates))
 
     def shards() -> Iterator[_Shard]:
-        yield from _outdated(writer, own, features)
+        yield from _outdated(writer, candidates, features)
         writer.add_layout(candidates)
         # Shards are formed before finished work is taken out, so a resumed build forms the same.
         for draws in _batches(takewhile(lambda _: not session.out_of_time(), plan)):
@@ -67,9 +72,10 @@ def run_fast(
                 new = []
             session.advance(sum(len(draw.window_ids) for draw in draws) - _count(new))
             if new:
-                yield _Shard(name, new, candidates, own, hashes, features)
+                yield _Shard(name, new, candidates)
 
-    session.run("Fast tier", expected, _run_shard, shards(), until)
+    work = partial(_run_shard, _Expected(session.fast_tier, own.fingerprint, features))
+    session.run("Fast tier", expected, work, shards(), until)
 
 
 def _count(draws: Iterable[Draw]) -> int:
@@ -104,7 +110,7 @@ def _batches(plan: Iterable[Planned]) -> Iterator[list[Draw]]:
         yield batch
 
 
-def _outdated(writer: Writer, own: FeatureSet, features: str) -> Iterator[_Shard]:
+def _outdated(writer: Writer, candidates: Sequence[str], features: str) -> Iterator[_Shard]:
     """Stored shards that lack some of today's fast candidates or features."""
     layouts = defaultdict(list)
     for path in shards_in(writer.path / "dense"):
@@ -112,9 +118,7 @@ def _outdated(writer: Writer, own: FeatureSet, features: str) -> Iterator[_Shard
         layouts[name].append(layout)
     for path in shards_in(writer.path / "windows"):
         done = {name for key in layouts[path.stem] for name in writer.manifest.layouts.get(key, ())}
-        missing = tuple(
-            candidate.name for candidate in own.candidates if candidate.name not in done
-        )
+        missing = tuple(name for name in candidates if name not in done)
         stored = writer.shard(FEATURES, path.stem)
         if not missing and stored.exists():
             found = read_shard(stored, ["layout"])["layout"].unique().to_pylist()
@@ -122,20 +126,22 @@ def _outdated(writer: Writer, own: FeatureSet, features: str) -> Iterator[_Shard
                 continue
         if missing:
             writer.add_layout(missing)
-        yield _Shard(
-            path.stem,
-            read_shard(path, schema.WINDOWS.names),
-            missing,
-            own,
-            networks.hashes(own.candidates),
-            features,
-        )
+        yield _Shard(path.stem, read_shard(path, schema.WINDOWS.names), missing)
 
 
-def _run_shard(shard: _Shard) -> UnitResult:
-    own = shard.feature_set
-    place = {candidate.name: column for column, candidate in enumerate(own.candidates)}
-    if layout_of(own.columns(list(place))) != shard.features:
+def is_current(database: Database, fast_tier: FastTier) -> bool:
+    """Whether all of its windows have been measured as this fast tier would measure them."""
+    manifest, columns = database.manifest, fast_tier.names.columns(list(fast_tier.candidates))
+    shards = [{p.name for p in shards_in(database.path / table)} for table in ("windows", FEATURES)]
+    found = manifest.measured_with, manifest.features.get("fast")
+    return found == (fast_tier.fingerprint, layout_of(columns)) and shards[0] <= shards[1]
+
+
+def _run_shard(expected: _Expected, shard: _Shard) -> UnitResult:
+    own = expected.fast_tier or installed()
+    place = {name: column for column, name in enumerate(own.candidates)}
+    here = own.fingerprint, layout_of(own.names.columns(list(place)))
+    if here != (expected.fingerprint, expected.features):
         raise MetarecError(
             "other_worker",
             "A worker has other fast candidates or features than this process. "
@@ -143,18 +149,17 @@ def _run_shard(shard: _Shard) -> UnitResult:
         )
     is_new = not isinstance(shard.windows, pa.Table)
     table = cut_rows(shard.windows) if is_new else shard.windows
-    networks.check_hashes(shard.networks, "This database")
     columns = np.array([place[name] for name in shard.candidates], int)
     ids, features, ran, seconds, forecasts = [], [], [], [], []
     for own_ids, batch in batches_of(cases_of(table)):
-        found = run_fast_tier(batch.windows, own.candidates, own)
+        found = own.run(batch, list(own.candidates.values()))
         ids += own_ids
         features += list(found.features.pooled(batch).to_table())
         ran += list(found.ran[:, columns])
         seconds += list(found.seconds[:, columns])
         forecasts += list(found.forecasts[:, columns])
 
-    pieces = [Piece(FEATURES, shard.name, feature_rows(ids, shard.features, features))]
+    pieces = [Piece(FEATURES, shard.name, feature_rows(ids, expected.features, features))]
     if shard.candidates:
         layout = layout_of(shard.candidates)
         rows = dense_rows(ids, layout, ran, seconds, forecasts)

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from metadb.shards import read_shard, shards_in
 from metadb.writer import Writer
-from metarec.offline.stored import feature_set_of
+from metarec.features.fast_tier import FastTier
 from metarec.runtime.parallel import Workers
 from metarec.runtime.progress import Progress
 
@@ -47,7 +47,8 @@ class Session:
         self.writer, self.workers, self.deadline = writer, workers, deadline
         self._progress = progress
         self._stage, self._done, self._total = "", 0.0, 0.0
-        self.feature_set = feature_set_of(writer.manifest, writer.path)
+        self.fast_tier: FastTier | None = None
+        """None for the installed one, which workers have for themselves."""
         self.broken: dict[str, str] = {}
         self.cut_short = False
         """Whether the clock ended the latest stage."""

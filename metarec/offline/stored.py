@@ -3,22 +3,20 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import metadb
 from metadb.database import parts_of
-from metadb.manifest import Manifest
 from metadb.shards import read_shard, shards_in
 from metarec.engine.options import Options
 from metarec.engine.run import Answer, Want, run
 from metarec.errors import MetarecError
-from metarec.features.fast_tier import FastResults, RawFeatures, stored_moves
-from metarec.features.feature_sets import CURRENT, FeatureSet, feature_set
+from metarec.features.fast_tier import FastResults, stored_moves
+from metarec.features.tables import RawFeatures
 from metarec.learners.candidate_index import CandidateIndex
-from metarec.models import networks
+from metarec.learners.meta_features import Scaler
 from metarec.offline.cases import batches_of, cases_of
 from metarec.series.metrics import METRICS, error
 from metarec.series.series import Array, Integers
@@ -43,6 +41,7 @@ class StoredBatch:
 
     def answers(self, options: Options, want: Want = Want.FORECAST) -> list[Answer]:
         """What a user would have got."""
+        options = replace(options, newcomers=())  # nothing of theirs is stored
         known = slice(len(options.candidates))  # an adapted recommender knows more than its base
         own = {name: getattr(self.results, name)[:, known] for name in ("forecasts", "ran")}
         return run(self.batch, options, want, replace(self.results, moves=self._moves, **own))
@@ -52,20 +51,12 @@ class StoredBatch:
         return stored_moves(self.batch.windows)
 
 
-def feature_set_of(manifest: Manifest, path: Path) -> FeatureSet:
-    """A database keeps the one that it began with, and the networks too."""
-    if manifest.feature_set is None:
-        return CURRENT
-    networks.check_hashes(manifest.networks or networks.FIRST_RELEASE, path)
-    return feature_set(manifest.feature_set, path)
-
-
 def stored_batches(
-    database: metadb.Database, index: CandidateIndex, slow: Sequence[str] = ()
+    database: metadb.Database, index: CandidateIndex, scaler: Scaler
 ) -> Iterator[StoredBatch]:
-    """Those windows that have their fast features, and any `slow` ones that are named."""
-    features = feature_set_of(database.manifest, database.path)
-    wanted = {"fast": features.columns(index.panel), **({"full": slow} if slow else {})}
+    """Those windows that have their fast features, and any slow ones that the scaler reads."""
+    features, slow = scaler.fast_tier.names, scaler.inputs.slow
+    wanted = {"fast": features.columns(index.pool), **({"full": slow} if slow else {})}
     columns = {group: _columns(database, group, names) for group, names in wanted.items()}
     stored = [at for at, name in enumerate(index.names) if name in database.manifest.names]
     names = [index.names[at] for at in stored]

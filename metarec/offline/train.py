@@ -13,6 +13,7 @@ import metadb
 from metarec.checks import check_choice
 from metarec.engine.options import Options
 from metarec.errors import MetarecError, missing_extra
+from metarec.features.fast_tier import installed
 from metarec.learners import fitting, storage
 from metarec.learners.adapting import adapt
 from metarec.learners.examples import Examples
@@ -20,13 +21,13 @@ from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNER_NAMES, LEARNERS, Recommender
 from metarec.models.catalogue import has_extra
 from metarec.notices import Notice
-from metarec.offline.build import remeasured
+from metarec.offline.build import up_to_date
 from metarec.offline.examples import examples_of, index_and_scaler, usable_windows
 from metarec.offline.folds import hold_out, split_in_time
-from metarec.offline.stored import feature_set_of, stored_batches, view_of, windows_with_cells
+from metarec.offline.stored import stored_batches, view_of, windows_with_cells
 from metarec.runtime.paths import user_path
 from metarec.runtime.progress import Progress, silent
-from metarec.runtime.storage import DEFAULT_DATABASE, database_errors
+from metarec.runtime.storage import DEFAULT_DATABASE
 from metarec.series.metrics import METRICS
 from metarec.series.series import Array
 
@@ -68,7 +69,8 @@ def train(
 ) -> Trained:
     """Train a recommender on a meta-database.
 
-    By default it starts from the shipped recommender, and learns beside it.
+    By default it starts from the shipped recommender, and learns beside it. Windows that were
+    measured with other methods or networks are first measured again, in a temporary copy.
 
     Args:
         db: The folder that `build_db` wrote.
@@ -76,8 +78,7 @@ def train(
         learner: Train only this one of "forest", "degradation", "general" and "lstm", or "auto".
         features: "fast", or "all" to add the slow features.
         base: "shipped", or the folder of a recommender to adapt. None starts afresh. So does "auto"
-            if `learner`, `features`, `balance` or `pca` is given, or if the database has other
-            features than the shipped recommender.
+            if `learner`, `features`, `balance` or `pca` is given.
         balance: How the forest balances classes: "none", "priors", "balanced" or "downsample".
         pca: The general learner sees so many principal components in place of the features.
         seed: Seeds the learners and the choice of held-out series.
@@ -104,19 +105,8 @@ def train(
     storage.check_output(output)
     afresh = base is None or (base == AUTO and asked)
     start = None if afresh else storage.load("shipped" if base == AUTO else base)
-    with database_errors():
-        database = metadb.Database.open(db)
-    if not start or start.scaler.feature_set == feature_set_of(database.manifest, database.path):
+    with up_to_date(db, start.scaler.fast_tier if start else installed(), progress) as database:
         return train_on(database, output, settings, learner, start, features)
-    if base != AUTO:
-        with remeasured(database, start.scaler.feature_set, progress) as copy:
-            return train_on(copy, output, settings, learner, start, features)
-    template = (
-        "{db} has older features than the shipped recommender, so training started afresh. "
-        "With {--from:shipped}, its windows are measured again and it starts from that."
-    )
-    trained = train_on(database, output, settings)
-    return replace(trained, notices=(Notice("older_features", template, db=db), *trained.notices))
 
 
 def train_on(
@@ -141,9 +131,9 @@ def train_on(
     held = hold_out(windows, HELD_OUT_SHARE, settings.seed)
     held = held if held_out is None else windows.group.isin(held_out).to_numpy()
     later, earlier = split_in_time(windows, LATER_SHARE) if base else (held, ~held)
-    layout = index_and_scaler(database.subset(earlier & ~held), features, base, settings.progress)
+    how = index_and_scaler(database.subset(earlier & ~held), features, base, settings.progress)
     learning, testing = (
-        examples_of(database.subset(rows), layout, settings.progress)
+        examples_of(database.subset(rows), how, settings.progress)
         for rows in (earlier & ~held, (later | held) & ~windows.simulated)
     )
     if emphasis is not None:
@@ -271,7 +261,7 @@ def errors_of(
     """For each way to ask, the errors (windows, metrics) of what the engine forecasts."""
     errors = {name: np.full((len(examples), len(METRICS)), np.nan) for name in ways}
     view = view_of(database, examples.windows)
-    for stored in stored_batches(view, examples.index, examples.scaler.slow):
+    for stored in stored_batches(view, examples.index, examples.scaler):
         units = np.array([[window.unit] for window in stored.batch.windows])
         blank = np.full(stored.batch.horizon, np.nan)
         for name, options in ways.items():

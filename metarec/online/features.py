@@ -6,8 +6,7 @@ import pandas as pd
 from metarec.engine.cutoffs import latest_cutoffs
 from metarec.engine.options import Options
 from metarec.errors import MetarecError
-from metarec.features.fast_tier import run_fast_tier
-from metarec.features.feature_sets import FEATURE_SETS
+from metarec.features import fast_tier
 from metarec.features.slow import slow_feature_names, slow_features
 from metarec.io.dataset import Dataset
 from metarec.notices import group_notices
@@ -17,21 +16,20 @@ from metarec.series.window import Batch, Window, cut
 
 WINDOWS_PER_PROCESS = 30
 """Fewer are done sooner here than by a new process, which must import the libraries first."""
-FEATURES = FEATURE_SETS[1]
-"""Programs read these columns by name, so they keep their meaning whatever recommenders use."""
 
 
 def feature_table(dataset: Dataset, options: Options) -> tuple[pd.DataFrame, list[str]]:
     """And the notices. A multivariate data set has one row of means, missing where any is."""
     windows, notices = _windows(dataset, options)
-    names = FEATURES.columns([candidate.name for candidate in FEATURES.candidates])
+    tier = fast_tier.installed()
+    names = tier.names.columns(list(tier.candidates))
     table = np.empty((len(windows), len(names) + len(slow_feature_names())), np.float32)
     everyone = list(windows.values())
     for horizon in {window.horizon for window in everyone}:
         rows = [row for row, window in enumerate(everyone) if window.horizon == horizon]
         alike = [everyone[row] for row in rows]
         batch = Batch([alike] if options.joint else [[window] for window in alike])
-        raw = run_fast_tier(alike, FEATURES.candidates, FEATURES).features
+        raw = tier.run(batch, list(tier.candidates.values())).features
         table[rows, : len(names)] = raw.pooled(batch).to_table()
     jobs = 1 if len(windows) < WINDOWS_PER_PROCESS else options.jobs
     for row, values in enumerate(parallel_map(slow_features, everyone, jobs=jobs)):

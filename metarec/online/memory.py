@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from metarec.features.landmarkers import EACH_BACKTEST
 from metarec.learners.meta_features import MetaFeatures
 from metarec.learners.recommender import Recommender
 from metarec.series.series import Array
@@ -34,13 +33,14 @@ class Memory:
         older = [(np.log1p(age / horizon), *row) for age, row in pairs if age > max(3 * horizon, 6)]
         return np.array(older, np.float32) if older else None
 
-    def with_latest(self, features: MetaFeatures, horizon: int) -> "Memory":
-        if not features.ages.size:  # feature set 1, whose LSTM has a fixed number of steps
-            return self
+    def with_latest(
+        self, features: MetaFeatures, horizon: int, recommender: Recommender
+    ) -> "Memory":
         age = round(float(np.expm1(features.ages[0, WHOLE_HORIZON])) * horizon)
         if self.ages and self.ages[-1] - age < horizon:
             return self
-        errors = features.landmarkers[0, :, EACH_BACKTEST[WHOLE_HORIZON]]
+        place = recommender.scaler.each_backtest[WHOLE_HORIZON]
+        errors = features.landmarkers[0, recommender.newcomers :, place]
         row = tuple(
             np.append(features.steps[0, 1 + WHOLE_HORIZON], errors).astype(float).round(3).tolist()
         )
@@ -55,7 +55,8 @@ class Memory:
         if not saved or saved["recommender"] != _fingerprint(recommender) or not saved["ages"]:
             return cls()
         ages, rows = tuple(map(int, saved["ages"])), np.array(saved["rows"], float)
-        width = len(recommender.scaler.feature_set.steps) + recommender.index.panel_size
+        pool = recommender.index.pool_size - recommender.newcomers
+        width = len(recommender.scaler.inputs.steps) + pool
         if rows.shape != (len(ages), width) or not np.isfinite(rows).all() or min(ages) < 0:
             raise ValueError("its earlier windows do not fit its recommender")
         return cls(ages, tuple(map(tuple, rows.tolist())))

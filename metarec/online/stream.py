@@ -92,8 +92,8 @@ class Stream:
         options = replace(self._options, remembered=memory.for_engine(horizon))
         dataset = with_covariates(Dataset((series,)), (), options.holidays)
         choice = recommendation_for(dataset.series, options)
-        # Only now, so that a refused update changes nothing.
-        self._series, self._memory = series, memory.with_latest(choice._ranking.features, horizon)
+        memory = memory.with_latest(choice._ranking.features, horizon, options.recommender)
+        self._series, self._memory = series, memory  # only now: a refused update changes nothing
         return choice
 
     def save(self, path: str | PathLike[str]) -> None:

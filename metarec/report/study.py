@@ -82,7 +82,7 @@ def _study(group: Sequence[Screened], columns: Sequence[Series], options: Option
 
 def _table(ranking: Ranking, options: Options) -> pd.DataFrame:
     table, errors = leaders_frame(ranking, options, RANKED), ranking.features.backtest_mase[0]
-    by_name = dict(zip(options.recommender.index.panel, errors, strict=True))
+    by_name = dict(zip(options.recommender.index.pool, errors, strict=True))
     return table.assign(backtest=table["model"].map(by_name).astype(float))
 
 

@@ -40,8 +40,8 @@ class Series:
     covariates: tuple[Covariate, ...] = ()
     holidays: str | None = None
     """The country whose public holidays are covariates too."""
-    bounds: tuple[float, float] = UNBOUNDED
-    """The lowest and the highest value that it can take."""
+    bounds: tuple[float, float] | None = None
+    """The lowest and the highest value that it can take, where those are known."""
 
     def __len__(self) -> int:
         return len(self.values)

@@ -3,7 +3,8 @@
 Offline and online, every window comes from `cut`, which reads no value after the cut-off.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property, lru_cache
@@ -30,6 +31,10 @@ FURTHEST = 1e9
 """In a window's unit. Distant values of a series that has since collapsed are held within this."""
 DIGITS = 12
 """Normalised values are rounded, so that a change of unit leaves not even a rounding error."""
+BATCH_VALUES = 6000
+"""Windows times their length in one batch. Larger arrays fall out of the processor's cache."""
+NEVER_NEGATIVE = (0.0, np.inf)
+"""The bounds of a series that has had no negative value, unless others are given."""
 GAPS_FILLED = Notice("gaps_filled", "Gaps were filled from the values around them.")
 THIRD_SEASON = Notice(
     "third_season", "A model takes at most two seasonal periods, so the longer ones were not used."
@@ -85,6 +90,18 @@ class Window:
     periods: Periods = Periods()  # noqa: RUF009 (a tuple)
     bounds: tuple[float, float] = UNBOUNDED
     """Of forecasts and intervals, in the series' own unit."""
+    calendar: Calendar = field(default_factory=Calendar)
+    end: int = 0
+    """The position on that calendar of the first step ahead."""
+
+    @property
+    def floor(self) -> float:
+        """In the window's unit: zero if its bounds keep it on its side of zero, or else -inf."""
+        return 0.0 if min(self.unit * bound for bound in self.bounds) >= 0 else -np.inf
+
+    def stamp(self, back: int = 0) -> Any:
+        """The date or position of its last value, or of one so many steps before."""
+        return self.calendar.stamps(self.end - 1 - back, self.end - back)[0]
 
     @property
     def season(self) -> int:
@@ -119,18 +136,25 @@ class Window:
 
     def from_earlier(self, steps: int) -> "Window":
         """The same span of time, with the last steps of the history as part of the horizon."""
-        kept, covariates = slice(len(self.history) - steps), self.covariates
-        if covariates is not None:
-            covariates = replace(covariates, past=covariates.past[: len(covariates.past) - steps])
-        history, observed, horizon = self.history[kept], self.observed[kept], self.horizon + steps
+        whole, covariates = len(self.distant) + len(self.history) - steps, self.covariates
+        start = min(len(self.distant), whole - 1)
         return replace(
-            self, history=history, observed=observed, horizon=horizon, covariates=covariates
+            self,
+            history=self.whole[start:whole],
+            observed=self.whole_observed[start:whole],
+            distant=self.distant[:start],
+            horizon=self.horizon + steps,
+            covariates=covariates and replace(covariates, past=covariates.past[:whole]),
+            end=self.end - steps,
         )
 
-    def without_distant(self) -> "Window":
-        """Just its history, and no covariates."""
-        dates = None if self.dates is None else self.dates[len(self.distant) :]
-        return replace(self, distant=self.distant[:0], dates=dates, covariates=None)
+    def earlier(self, steps: int) -> "Window":
+        """For a backtest: as long a history, if there is one, that ends so many steps before."""
+        moved = self.from_earlier(steps).with_horizon(self.horizon)
+        start = max(len(moved.distant) + len(moved.history) - len(self.history), 0)
+        kept = slice(start, len(moved.distant) + len(moved.history))
+        history, observed = self.whole[kept], self.whole_observed[kept]
+        return replace(moved, history=history, observed=observed, distant=self.distant[:start])
 
     def with_horizon(self, horizon: int) -> "Window":
         """The same history, with only the first steps of the horizon."""
@@ -169,8 +193,8 @@ class Batch:
         """The same windows, each in a group of its own."""
         return Batch([[window] for window in self.windows])
 
-    def place_in_group(self, row: int) -> int:
-        return int(row - self._starts[self.group_of[row]])
+    def rows_of(self, group: int) -> range:
+        return range(self._starts[group], self._starts[group] + len(self.groups[group]))
 
     def all(self, holds: Any) -> Mask:
         """`holds` (windows, ...), true only where it is for a window's whole group."""
@@ -186,6 +210,22 @@ class Batch:
         if not self.is_multivariate:
             return values
         return reduce.reduceat(values, self._starts)[self.group_of]
+
+
+def alike_rows(windows: Sequence[Window]) -> Iterator[list[int]]:
+    """Rows of windows that are alike in all but their values, and near in length."""
+    alike = defaultdict(list)
+    for row, window in enumerate(windows):
+        alike[window.seasons, window.periods, window.traits, window.kind].append(row)
+    for rows in alike.values():
+        batch: list[int] = []
+        for row in sorted(rows, key=lambda row: len(windows[row].history)):
+            size = len(windows[row].history) + windows[row].horizon
+            if len(batch) > 3 and (len(batch) + 1) * size > BATCH_VALUES:
+                yield batch
+                batch = []
+            batch.append(row)
+        yield batch
 
 
 def look_back(seasons: tuple[int, ...], horizon: int) -> int:
@@ -252,8 +292,15 @@ def cut(series: Series, horizon: int, end: int | None = None) -> Window:
         notices=tuple(notices),
         distant=distant,
         periods=periods,
-        bounds=series.bounds,
+        bounds=series.bounds or usual_bounds(series.values[:end]),
+        calendar=series.calendar,
+        end=end,
     )
+
+
+def usual_bounds(past: Array) -> tuple[float, float]:
+    """Sales stay above zero, but losses can turn into profit."""
+    return UNBOUNDED if ((past < 0) & np.isfinite(past)).any() else NEVER_NEGATIVE
 
 
 @lru_cache(maxsize=16)

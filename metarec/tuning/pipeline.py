@@ -66,7 +66,7 @@ class Pipeline:
     def takes_covariates(self, options: Options) -> bool:
         """Whether they reach the model as they are."""
         if self.is_recommender:
-            return self.drivers is None and options.recommender.scaler.is_anchored
+            return self.drivers is None
         return self.boosting is not None or self._needs_covariates
 
     def label(self, model: str) -> str:
@@ -86,7 +86,8 @@ class Pipeline:
             "levels": (),
             "only": None,
             "own_recommender": None,
-            "candidates": (),
+            "measured": (),
+            "newcomers": (),
         }
         return replace(options.here, model=self.candidate, joint=joint, **bare)
 
@@ -140,7 +141,7 @@ def forecast_with(pipeline: Pipeline, everyone: Sequence[Series], options: Optio
         else:
             label = (pipeline if part.has_effect else replace(pipeline, drivers=None)).label
             weights = {label(name): weight for name, weight in forecast.weights.items()}
-            values = part.restore(forecast.values).clip(*series.bounds)
+            values = part.restore(forecast.values).clip(*series.bounds or UNBOUNDED)
             found.append(replace(answer, forecast=Forecast(values, weights, label(forecast.model))))
     return found
 
@@ -177,7 +178,7 @@ def within_limits(table: Array, series: Series) -> Array:
         table = np.maximum(table, 0)
     elif np.nanmax(series.values) <= 0:
         table = np.minimum(table, 0)
-    return table.clip(*series.bounds)
+    return table.clip(*series.bounds or UNBOUNDED)
 
 
 def variant(alike: list[Candidate], settings: dict[str, Any], form: Representation) -> Candidate:
@@ -223,7 +224,7 @@ def _separate(series: Series, pipeline: Pipeline, options: Options) -> _Separate
     def seen(rest: Array, inputs: Sequence[Array] = ()) -> Series:
         covariates = tuple(Covariate("", column) for column in inputs)
         rest = np.where(old, np.nan, rest)
-        return replace(series, values=rest, covariates=covariates, holidays=None, bounds=UNBOUNDED)
+        return replace(series, values=rest, covariates=covariates, holidays=None, bounds=None)
 
     known = values[np.isfinite(values)]
     if pipeline.drivers is None or not series.has_covariates or not known.any():

@@ -52,7 +52,7 @@ def leaders(candidates: Sequence[Candidate], weights: Array, count: int) -> list
     best: dict[str, Candidate] = {}
     for at in np.argsort(-weights, kind="stable"):
         best.setdefault(candidates[at].family, candidates[at])
-    fast, slow = ([c for c in best.values() if c.tier == tier] for tier in ("fast", "slow"))
+    fast, slow = ([c for c in best.values() if c.is_fast == own] for own in (True, False))
     fast = fast[: max(count // 2, count - len(slow))]
     return fast + slow[: count - len(fast)]
 

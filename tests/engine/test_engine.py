@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import metarec
-from metarec.engine import fits
 from metarec.engine.cutoffs import Cutoff, answers
 from metarec.engine.options import Options
 from metarec.models import catalogue
+from metarec.models import run as running
 from metarec.series.series import Series
 
 RNG = np.random.default_rng(0)
@@ -102,7 +102,7 @@ def endless(past, horizon, **parameters):
 
 @pytest.mark.parametrize(("method", "cause"), [(broken, "no luck"), (endless, "timed out")])
 def test_a_member_that_fails_or_hangs_is_named_and_the_others_go_on(monkeypatch, method, cause):
-    monkeypatch.setattr(fits, "TIMEOUT", 0.2)
+    monkeypatch.setattr(running, "TIMEOUT", 0.2)
     options = Options.of(6, only=["naive", "ets"], patience=10)
     candidates = [
         replace(c, method=method) if c and c.family == "ets" else c for c in options.candidates

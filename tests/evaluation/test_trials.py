@@ -38,7 +38,7 @@ def test_ranks_need_every_compared_candidate_to_have_run(singles):
 
 
 def test_a_place_counts_the_candidates_with_less_error(singles):
-    errors = singles.outcomes.errors[:, 0, : singles.index.panel_size]
+    errors = singles.outcomes.errors[:, 0, : singles.index.pool_size]
     expected = pd.DataFrame(errors).rank(axis=1)[singles.index.names.index("drift")]
     trials = trials_of(singles, "usual drift")
     assert list(1 + trials.better + trials.equal / 2) == list(expected)

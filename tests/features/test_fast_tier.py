@@ -3,21 +3,23 @@ import pytest
 from scipy import stats
 from statsmodels.tsa.stattools import acf
 
-from metarec.features.backtests import recent_offsets
-from metarec.features.fast_tier import run_fast_tier
-from metarec.features.feature_sets import FEATURE_SETS
+from metarec.features.fast_tier import installed
 from metarec.offline.generators import generate
 from metarec.series.seasons import KINDS
 from metarec.series.series import Series
 from metarec.series.window import Batch, cut
 
 WALK = 50 + np.random.default_rng(0).normal(size=90).cumsum()
-FEATURES = FEATURE_SETS[1]
-NAMES = FEATURES.columns([candidate.name for candidate in FEATURES.candidates])
+TIER = installed()
+NAMES = TIER.names.columns(list(TIER.candidates))
 
 
 def measured(windows):
-    return run_fast_tier(windows, FEATURES.candidates, FEATURES)
+    return TIER.run(Batch([[window] for window in windows]), list(TIER.candidates.values()))
+
+
+def offsets_of(window):
+    return TIER.layout.origins([window]).offsets[0, 1:]
 
 
 def features_of(values, horizon=6):
@@ -35,12 +37,14 @@ def test_shape_features_match_scipy_and_statsmodels():
 
 def test_a_backtest_is_the_error_of_a_forecast_made_without_the_held_back_values():
     found = features_of(WALK)
-    for number, back in enumerate(recent_offsets([cut(Series("a", WALK), 6)])[0], 1):
+    for number, back in enumerate(offsets_of(cut(Series("a", WALK), 6)), 1):
         before, after = WALK[:-back], WALK[-back:][:6]
         expected = np.abs(after - before[-1]).mean() / np.abs(after - before.mean()).mean()
         ratio = np.exp(found[f"backtest_{number}[naive]"] - found[f"backtest_{number}[mean]"])
         assert ratio == pytest.approx(expected, rel=1e-4)
-        assert found[f"acf_1@{number}"] == pytest.approx(acf(before)[1], abs=1e-5)
+        assert np.sinh(found[f"local_level@{number}"]) == pytest.approx(
+            before[-24:].mean() / WALK.mean()
+        )
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -61,7 +65,7 @@ def test_a_backtest_neither_starts_from_a_filled_value_nor_is_scored_on_one(last
     values[60 : 90 - last_values] = np.nan
     window = cut(Series("a", values, seasons=()), 6)
     found = features_of(values)
-    for number, back in enumerate(recent_offsets([window])[0], 1):
+    for number, back in enumerate(offsets_of(window), 1):
         last, after = values[-back - 1], values[-back:][:6]
         expected = np.nanmean(np.abs(after - last)) / np.nanmean(np.abs(np.diff(values)))
         error = np.exp(found[f"backtest_{number}[naive]"] + found[f"typical_backtest_{number}"])
@@ -83,8 +87,6 @@ def test_joint_windows_share_the_mean_of_their_features():
 
 def test_candidates_that_do_not_apply_are_not_run():
     found = measured([cut(Series("a", WALK - 50, seasons=()), 6)])
-    names = {
-        c.name for c, applies in zip(FEATURES.candidates, found.ran[0], strict=True) if applies
-    }
+    names = {name for name, ran in zip(TIER.candidates, found.ran[0], strict=True) if ran}
     assert "drift" in names
     assert not {"drift/log", "seasonal_naive", "croston:alpha=0.1"} & names

@@ -2,11 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from metarec.features.fast_tier import run_fast_tier, stored_moves
-from metarec.features.feature_sets import CURRENT
+from metarec.features.fast_tier import installed, stored_moves
 from metarec.series.calendar import Calendar
 from metarec.series.series import Series
-from metarec.series.window import cut
+from metarec.series.window import Batch, cut
 
 
 @pytest.mark.parametrize("stored", [False, True])
@@ -14,6 +13,5 @@ def test_a_day_of_the_month_is_a_move_of_its_size_online_and_in_a_database(store
     days = pd.date_range("2022-01-01", "2023-06-30")
     values = np.random.default_rng(0).normal(50 * (days.day == 12), 1)
     window = cut(Series("y", values, Calendar("D", days[0])), 20)
-    few = [one for one in CURRENT.candidates if one.name in ("naive", "mean")]
-    moves = stored_moves([window]) if stored else run_fast_tier([window], few, CURRENT).moves
+    moves = stored_moves([window]) if stored else installed().run(Batch([[window]]), []).moves
     assert moves[0] * abs(window.unit) == pytest.approx(50 * (np.arange(1, 21) == 12), abs=2)

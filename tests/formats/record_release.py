@@ -1,6 +1,7 @@
-"""What a release answers, through its public surface. Run as a script, it records that.
+"""Stored examples of a release, made through its public surface, and their errors.
 
-`release-N/` was recorded by release N, and `test_release.py` compares today's answers.
+Run it as a script with that release installed: `python record_release.py release-N`. It keeps the
+recommenders of a folder that has them.
 """
 
 import json
@@ -13,7 +14,6 @@ import numpy as np
 import pandas as pd
 
 import metarec
-from metarec.cli import main
 
 STORED = Path(__file__).parent
 SHAPES = {  # name: (frequency, length, seasonal periods, horizon)
@@ -28,8 +28,8 @@ SHAPES = {  # name: (frequency, length, seasonal periods, horizon)
     "minutely": ("min", 900, (60,), 8),
     "undated": (None, 150, (9,), 5),
 }
-AWKWARD = ["intermittent", "negative", "short", "constant", "line", "outlier", "gap"]
-HORIZONS = {name: shape[3] for name, shape in SHAPES.items()} | dict.fromkeys(AWKWARD, 6)
+TESTED = 6
+"""Series of each shape."""
 
 
 def generated(rng, frequency, length, periods):
@@ -45,12 +45,12 @@ def generated(rng, frequency, length, periods):
 
 
 def stored_inputs():
-    """Series of every shape, awkward ones, and sales with a promotion. Each release gets these."""
+    """Series of every shape, and sales with a promotion. Each release gets these."""
     return dict(np.load(STORED / "release-1" / "inputs.npz"))
 
 
 def series_of(inputs, name):
-    frequency = SHAPES[name][0] if name in SHAPES else "MS" if name in AWKWARD else "D"
+    frequency = SHAPES[name][0] if name in SHAPES else "D"
     index = frequency and pd.date_range("1990", periods=len(inputs[name]), freq=frequency)
     return pd.Series(inputs[name], index, float, "y")
 
@@ -60,67 +60,18 @@ def sales_of(inputs):
     return pd.DataFrame(columns).rename_axis("date").reset_index()
 
 
-def fast_forecasts(series, horizon, names, **options):
-    """(candidates, horizon), NaN where one does not apply."""
-    found = np.full((len(names), horizon), np.nan)
-    for row, name in zip(found, names, strict=True):
-        try:
-            own = {"model": name, "recommender": STORED / "recommender-1", **options}
-            row[:] = metarec.forecast(series, horizon, None, **own).forecast
-        except metarec.MetarecError:
-            continue
-    return found
-
-
-def features(series, horizon):
-    with tempfile.TemporaryDirectory() as folder:
-        series.to_frame().to_parquet(f"{folder}/in.parquet")
-        words = [f"{folder}/in.parquet", "--horizon", str(horizon), "--output"]
-        try:
-            main(["features", *words, f"{folder}/out.parquet"])
-        except SystemExit as stop:
-            assert stop.code == 0
-        return pd.read_parquet(f"{folder}/out.parquet").iloc[0, 1:].astype(float)
-
-
-def numbers(frame):
-    return frame[["forecast", "lo-80", "hi-80", "lo-95", "hi-95"]].to_numpy(float)
-
-
-def losses(choice, names):
-    return choice.ranking.set_index("model").predicted_loss.reindex(names).to_numpy()
-
-
-def recommender_answers(data, horizon, folder, names, joint=False):
-    found = {}
-    for metric in ("mase", "rmsse"):
-        options = {"metric": metric, "recommender": folder, "joint": joint}
-        found[f"{metric} losses"] = losses(metarec.recommend(data, horizon, **options), names)
-        found[f"{metric} blend"] = numbers(metarec.forecast(data, horizon, **options))
-    found["best"] = numbers(metarec.forecast(data, horizon, models=1, **options))
-    return found
-
-
-def columns_of(inputs):
-    return pd.DataFrame({name: series_of(inputs, name) for name in ("negative", "outlier")})
-
-
-def covariate_answers(inputs, folder, names):
-    """The first release's `forecast` took no covariates."""
-    sales, known = sales_of(inputs), {"exog": "promotion", "holidays": "US"}
-    return {
-        "sales candidates": fast_forecasts(sales, 14, names, **known),
-        "sales blend": numbers(metarec.forecast(sales, recommender=folder, **known)),
-    }
-
-
-def stream_answer(inputs, names):
-    """Call it from the folder of the recording, as the stream's recommender is relative to that."""
-    return losses(metarec.Stream.load("stream.json").update(inputs["hourly"][-3:]), names)
-
-
-def tuned_answer(inputs):
-    return numbers(metarec.TunedModel.load("tuned-model.json").forecast(sales_of(inputs)))
+def errors(recommender):
+    """On new series of every shape: the MAE and the 80% interval score, as geometric means."""
+    rng, found = np.random.default_rng(2), []
+    for frequency, length, periods, horizon in SHAPES.values():
+        made = {f"s{n}": generated(rng, frequency, length, periods) for n in range(TESTED)}
+        table = pd.DataFrame(made)
+        ahead = metarec.forecast(table[:-horizon], horizon, 80, recommender=recommender)
+        truth = table[-horizon:].to_numpy().T.ravel()
+        low, high = ahead["lo-80"], ahead["hi-80"]
+        outside = np.maximum(low - truth, 0) + np.maximum(truth - high, 0)
+        found.append([(ahead.forecast - truth).abs().mean(), (high - low + 10 * outside).mean()])
+    return np.exp(np.log(found).mean(axis=0)).round(4).tolist()
 
 
 def train_recommenders(work):
@@ -151,25 +102,12 @@ def save_states(inputs):
 def record(folder):
     folder.mkdir(exist_ok=True)
     os.chdir(folder)
-    inputs = stored_inputs()
-    with tempfile.TemporaryDirectory() as work:
-        train_recommenders(Path(work))
-    save_states(inputs)
-    manifest = json.loads(Path("recommender/recommender.json").read_text())
-    names = list(manifest["candidates"])
-    fast, found = names[: len(manifest["fast_groups"])], {}
-    for name, horizon in HORIZONS.items():
-        series = series_of(inputs, name)
-        found[f"{name} candidates"] = fast_forecasts(series, horizon, fast)
-        for kind in ("recommender", "adapted"):
-            for what, values in recommender_answers(series, horizon, kind, names).items():
-                found[f"{name} {kind} {what}"] = values
-    for what, values in recommender_answers(columns_of(inputs), 6, "adapted", names, True).items():
-        found[f"joint adapted {what}"] = values
-    found |= covariate_answers(inputs, "adapted", fast)
-    found |= {"stream": stream_answer(inputs, names), "tuned": tuned_answer(inputs)}
-    found = {key: values.astype(np.float32) for key, values in found.items()}
-    np.savez_compressed("answers.npz", names=names, fast=fast, **found)
+    if not Path("recommender").exists():
+        with tempfile.TemporaryDirectory() as work:
+            train_recommenders(Path(work))
+        save_states(stored_inputs())
+    found = {kind: errors(kind) for kind in ("recommender", "adapted")}
+    Path("errors.json").write_text(json.dumps(found) + "\n")
 
 
 if __name__ == "__main__":

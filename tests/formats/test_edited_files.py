@@ -1,17 +1,13 @@
-"""Stored files that were edited, or made with other parts, are served or clearly refused."""
+"""Stored files that were edited are served or clearly refused."""
 
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pytest
 
-import metadb
 import metarec
 from metarec.learners import storage
-from metarec.offline.presets import Preset
 
 STORED = Path(__file__).parent
 ODD = [None, "x", -1, 0, 1.5, 10**30, [], [[1]], {}, {"a": 1}, True]
@@ -60,47 +56,16 @@ def test_no_edit_of_a_stream_gives_an_obscure_error(tmp_path):
     assert refusals(path, lambda: metarec.Stream.load(path).update(5).ranking.predicted_loss) > 100
 
 
-@pytest.mark.parametrize(
-    ("change", "code"),
-    [
-        ({"feature_set": 99}, "unknown_feature_set"),
-        ({"networks": {"plain_network": "0"}}, "other_network"),
-    ],
-)
-def test_what_was_made_with_other_features_or_networks_is_refused(tmp_path, change, code):
-    recommender, database = tmp_path / "recommender", tmp_path / "db"
-    storage.save(storage.load(STORED / "release-1" / "recommender"), recommender)
-
-    def build():
-        metarec.build_db(VALUES, database, preset=Preset(windows=3), jobs=1)
-
-    build()
-    for path in (recommender / storage.MANIFEST, database / "manifest.json"):
-        state = json.loads(path.read_text())
-        assert state.keys() >= change.keys()
-        path.write_text(json.dumps(state | change))
-    uses = (
-        lambda: metarec.recommend(VALUES, recommender=recommender),
-        lambda: metarec.train(database, tmp_path / "trained"),
-        build,
+def test_a_feature_that_is_no_longer_measured_counts_as_missing(tmp_path):
+    storage.save(storage.load(), tmp_path)
+    manifest = json.loads((tmp_path / storage.MANIFEST).read_text())
+    context = manifest["features"]["context"]
+    place = context.index("log_horizon")
+    context[place] = "a retired feature"
+    (tmp_path / storage.MANIFEST).write_text(json.dumps(manifest))
+    usual, found = (
+        metarec.recommend(VALUES, recommender=one)._ranking.features.context[0]
+        for one in (None, tmp_path)
     )
-    for use in uses:
-        with pytest.raises(metarec.MetarecError) as refusal:
-            use()
-        assert refusal.value.code == code
-
-
-def test_a_database_of_version_1_is_extended_in_its_own_feature_set_and_trained_on(tmp_path):
-    folder = shutil.copytree(STORED / "database-1", tmp_path / "db")
-    before = metadb.Database.open(folder)
-    walks = pd.DataFrame(50 + np.random.default_rng(1).normal(size=(40, 30)).cumsum(axis=0))
-    metarec.build_db(walks.add_prefix("s"), folder, preset=Preset(windows=80), jobs=1)
-    after = metadb.Database.open(folder)
-    assert after.manifest.feature_set == 1
-    old = after.subset(after.windows().window.isin(before.windows().window))
-    np.testing.assert_equal(
-        old.tensor("mase", before.candidates.name).errors, before.tensor().errors
-    )
-    trained = metarec.train(folder, tmp_path / "recommender", learner="forest")
-    forecast = metarec.forecast(VALUES, 1, recommender=trained).forecast[0]
-    assert forecast == pytest.approx(VALUES[-1], abs=2)
+    assert found[place] == 0 != usual[place]
+    np.testing.assert_equal(np.delete(found, place), np.delete(usual, place))

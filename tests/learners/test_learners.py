@@ -72,7 +72,7 @@ def test_a_candidate_that_was_lucky_twice_never_comes_first(split, name):
     losses[:2, :, -1] = 0.05
     lucky = replace(learning, outcomes=replace(learning.outcomes, losses=losses))
     predicted = fit_learners(lucky, held, [name], Training()).predict(held.features)
-    assert (predicted[:, -1] > predicted[:, : held.index.panel_size].min(axis=1)).all()
+    assert (predicted[:, -1] > predicted[:, : held.index.pool_size].min(axis=1)).all()
 
 
 @pytest.mark.parametrize("loss", [0.1, WORST_LOSS])

@@ -59,7 +59,7 @@ def test_a_trained_recommender_forecasts_online(trained):
 
 
 def blend_and_inputs(recommender, examples):
-    listed = fitting.shortlists(recommender, examples, Training())[0]
+    listed = fitting.finalists_of(recommender, examples, Training())[0]
     return fitting.blended(recommender, examples, listed), fitting.interval_inputs(examples, listed)
 
 
@@ -179,7 +179,7 @@ def test_adapting_learns_a_preference_that_the_base_lacks(database):
     favourite = pd.Series(families[fitting.predictions(base, own).argmin(axis=1)]).mode()[0]
     useless = families == favourite
     own.outcomes.losses[:, :, useless] *= 3
-    own.outcomes.forecasts[:, useless[: own.index.panel_size]] += 0.3
+    own.outcomes.forecasts[:, useless[: own.index.pool_size]] += 0.3
     later = np.arange(len(own)) % 4 == 0
     adapted = adapt(
         base, own.take(~later), own.take(later), ["forest", "general"], Training(effort=2)
@@ -220,8 +220,8 @@ def test_a_setting_of_the_learners_starts_afresh(database, tmp_path, metarec_cli
 def test_a_recommender_of_the_first_release_adapts_to_a_new_database(database, tmp_path):
     earlier = Path(__file__).parents[1] / "formats" / "recommender-1"
     adapted = storage.load(metarec.train(database, tmp_path / "own", base=earlier))
-    assert adapted.scaler.feature_set.version == 1
-    assert adapted.index.panel == storage.load(earlier).index.panel
+    assert adapted.scaler.inputs == storage.load(earlier).scaler.inputs
+    assert adapted.index.pool == storage.load(earlier).index.pool
 
 
 def test_no_earlier_window_overlaps_a_later_one_of_its_series():

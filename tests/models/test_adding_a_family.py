@@ -1,4 +1,4 @@
-"""The manual's example, run as a reader would."""
+"""The manual's examples, run as a reader would."""
 
 import re
 import shlex
@@ -14,8 +14,8 @@ import metarec
 from metadb import OK, Database
 
 PAGE = (Path(__file__).parents[2] / "docs" / "adding-a-family.md").read_text()
-FAMILY_FILE, CHECK = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
-EXPORT, *COMMANDS = re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)[0].splitlines()
+FAMILY_FILE, BATCH_FILE, PANEL_FILE, CHECK = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+EXPORT, *COMMANDS = "".join(re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)).splitlines()
 
 
 @pytest.fixture
@@ -25,9 +25,46 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def test_the_example_passes_the_checks(folder):
+@pytest.fixture
+def known(folder, monkeypatch):
+    def make_known(text):
+        (folder / "mine.py").write_text(text)
+        monkeypatch.setenv("METAREC_FAMILIES", str(folder / "mine.py"))
+
+    return make_known
+
+
+@pytest.mark.parametrize(
+    "text", [FAMILY_FILE, BATCH_FILE, PANEL_FILE], ids=["one", "batch", "panel"]
+)
+def test_each_example_passes_the_checks(folder, text):
+    (folder / "robust_line.py").write_text(text)
     done = subprocess.run([sys.executable, "-c", CHECK], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_the_batch_example_has_the_intervals_of_a_random_walk_at_any_level(known):
+    known(BATCH_FILE)
+    walks = np.random.default_rng(0).normal(0, [1, 5], (60, 2)).cumsum(axis=0) + np.array(
+        [90, -400]
+    )
+    found = metarec.forecast(pd.DataFrame(walks, columns=["a", "b"]), 4, [50, 80, 99], model="walk")
+    deviations = np.outer(
+        np.sqrt((np.diff(walks, axis=0) ** 2).mean(axis=0)), np.sqrt([1, 2, 3, 4])
+    )
+    for level, score in [(50, 0.6745), (80, 1.2816), (99, 2.5758)]:
+        for side, sign in [("lo", -1), ("hi", 1)]:
+            expected = walks[-1][:, None] + sign * score * deviations
+            assert list(found[f"{side}-{level}"]) == pytest.approx(expected.ravel(), abs=0.01)
+
+
+def test_the_panel_example_lends_a_new_item_the_growth_of_the_others(known):
+    known(PANEL_FILE)
+    months = pd.date_range("2020", periods=30, freq="MS")
+    table = pd.DataFrame({f"old {n}": n * 1.05 ** np.arange(30) for n in (1, 2, 3)}, months)
+    table["new"] = [*[np.nan] * 29, 200]
+    found = metarec.forecast(table, 2, model="shared_growth").set_index("unique_id")
+    assert list(found.forecast["new"]) == pytest.approx([210, 220.5])
 
 
 def test_the_example_is_listed_measured_and_recommended(folder, monkeypatch, metarec_cli):

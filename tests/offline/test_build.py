@@ -12,7 +12,7 @@ import pytest
 
 from metadb import FAILED, NOT_RUN, OK, Database
 from metarec.errors import MetarecError
-from metarec.features.feature_sets import CURRENT, FeatureSet
+from metarec.features.fast_tier import installed
 from metarec.features.slow import slow_feature_names
 from metarec.models import catalogue
 from metarec.offline.build import measure
@@ -181,11 +181,11 @@ def test_more_series_and_more_slow_work_redo_nothing(corpus, reference, copy, tm
 def test_new_fast_candidates_reach_old_windows_and_keep_old_cells(
     corpus, reference, tmp_path, monkeypatch
 ):
-    everyone = CURRENT.candidates
+    everyone = installed().candidates
     with monkeypatch.context() as earlier_release:
-        earlier_release.setattr(FeatureSet, "candidates", everyone[:-5])
+        earlier_release.setitem(vars(installed()), "candidates", dict([*everyone.items()][:-5]))
         build_db(corpus, tmp_path / "db", preset=FAST_ONLY, only=[], jobs=1)
-    names = [candidate.name for candidate in everyone]
+    names = list(everyone)
     old_shards = shards(tmp_path / "db" / "dense")
     old = Database.open(tmp_path / "db").tensor("mase", names[:-5]).errors
     build_db(corpus, tmp_path / "db", preset=FAST_ONLY, only=[], jobs=1)

@@ -87,6 +87,42 @@ def test_sparse_counts_get_their_rate_with_rmsse_and_a_notice_with_mase():
     assert 'metric="rmsse"' in notices(result)
 
 
+def falling_profit(noise):
+    return 520 - 10 * np.arange(48) + np.random.default_rng(noise).normal(0, noise, 48)
+
+
+def codes(frame):
+    return [notice.code for notice in frame.attrs["notices"]]
+
+
+@pytest.mark.parametrize("way", [{}, {"models": 1}, {"model": "drift"}])
+@pytest.mark.parametrize("noise", [0, 4, 15])
+def test_the_floor_is_named_when_it_binds_and_bounds_replace_it(noise, way):
+    profit = monthly(falling_profit(noise))
+    held = metarec.forecast(profit, 12, **way)
+    assert held["lo-95"].min() == 0 and "stops_at_zero" in codes(held)
+    assert "stops_at_zero" not in codes(metarec.forecast(profit, 1, **way))
+    for bounds, last in [((None, None), -70), ((None, 900), -70), ((-30, None), -30)]:
+        free = metarec.forecast(profit, 12, bounds=bounds, **way)
+        assert free.forecast.iloc[-1] == pytest.approx(last, abs=1 + 2 * noise)
+        assert "stops_at_zero" not in codes(free)
+
+
+@pytest.mark.parametrize("noise", [0, 4, 15])
+def test_losses_can_turn_into_profit(noise):
+    found = metarec.forecast(monthly(-falling_profit(noise)), 12)
+    assert found.forecast.iloc[-1] == pytest.approx(70, abs=1 + 2 * noise)
+    assert "stops_at_zero" not in codes(found)
+
+
+@pytest.mark.parametrize("length", [48, 20_000])
+def test_one_loss_lifts_the_floor_though_it_is_an_outlier_or_long_ago(length):
+    profit = np.append(np.full(length - 48, 520.0), falling_profit(4))
+    profit[20] = -900
+    found = metarec.forecast(profit, 12, season=1, model="drift:window=13,damping=0.9")
+    assert found.forecast.iloc[-1] < 0
+
+
 def test_sales_that_fall_towards_zero_stay_at_or_above_it():
     falling = np.linspace(100, 3, 48) + np.random.default_rng(0).uniform(-2, 2, 48)
     assert (metarec.forecast(monthly(falling), 18)[BOUNDS] >= 0).all(axis=None)

@@ -9,9 +9,9 @@ import pytest
 from scipy.signal import lfilter
 
 import metarec
-from metarec.engine import fits
 from metarec.learners.simplicity import simplest, tied_with_best, with_first
 from metarec.models import catalogue
+from metarec.models import run as running
 from metarec.models.tags import Tag
 from metarec.series.window import Trait
 
@@ -98,8 +98,8 @@ def test_a_fitted_model_is_judged_by_its_distance_from_the_blend(passengers):
 
 
 def test_spare_fits_go_to_variants_and_none_is_repeated(passengers, monkeypatch):
-    fitted, run = [], fits.run
-    monkeypatch.setattr(fits, "run", lambda one, group: fitted.append(one) or run(one, group))
+    fitted, run = [], running.run
+    monkeypatch.setattr(running, "run", lambda one, group: fitted.append(one) or run(one, group))
     metarec.forecast(passengers, 12, only="ets", fit=3, models=1)
     assert fitted[0].name == "auto_ets"
     assert len(set(fitted[:3])) == 3

@@ -19,7 +19,7 @@ NOISE = np.random.default_rng(0).normal(size=120)
 WAVE = np.sin(2 * np.pi * TIME / 12)
 WHOLE_TIER = storage.load(Path(__file__).parents[1] / "formats" / "release-1" / "recommender")
 """It backtests every candidate, and its learners have the last word."""
-FEATURES = list(WHOLE_TIER.scaler.feature_set.context)
+FEATURES = WHOLE_TIER.scaler.inputs.context
 
 
 def monthly(values):

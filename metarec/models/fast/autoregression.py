@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from metarec.models.candidate import Family, grid, since
+from metarec.models.candidate import FAST, Family, grid
 from metarec.models.fast.forms import ALL, MAIN, PLAIN, WITH_EFFECTS
 from metarec.models.histories import Histories
 from metarec.models.representations import DESEASON_RECENT, DESEASON_SHRUNK, LOG
@@ -120,8 +120,9 @@ FAMILY = Family(
             needs=[Trait.SEASON],
         ),
         *grid(ar, order=[16], representation=PLAIN, needs=[Trait.LONG]),
-        *since(2, *grid(ar, order=[1]), *grid(ar, order=[3], representation=WITH_EFFECTS)),
+        *grid(ar, order=[1]),
+        *grid(ar, order=[3], representation=WITH_EFFECTS),
     ],
-    tier="fast",
+    seconds=FAST,
     usual="ar:order=3",
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metarec.models.candidate import Family, grid, since
+from metarec.models.candidate import FAST, Family, grid
 from metarec.models.fast.forms import MAIN
 from metarec.models.histories import Histories
 from metarec.models.representations import DESEASON, DESEASON_MEDIAN, LOG, RAW
@@ -33,7 +33,7 @@ FAMILY = Family(
         *grid(mean, window=[6, 24], representation=MAIN),
         *grid(median, representation=[RAW, DESEASON]),
         *grid(median, window=[7, 35], representation=_MEDIAN_FORMS),
-        *since(2, *grid(median, window=[24], representation=[DESEASON_MEDIAN])),
+        *grid(median, window=[24], representation=[DESEASON_MEDIAN]),
     ],
-    tier="fast",
+    seconds=FAST,
 )

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from metarec.models.candidate import Family, grid
+from metarec.models.candidate import FAST, Family, grid
 from metarec.models.histories import Histories
 from metarec.models.tags import declared
 from metarec.series.series import Array
@@ -58,5 +58,5 @@ FAMILY = Family(
         *grid(sba, alpha=[0.1, 0.3], needs=_SPARSE),
         *grid(tsb, alpha=[0.1], beta=[0.03, 0.1, 0.25], needs=_SPARSE),
     ],
-    tier="fast",
+    seconds=FAST,
 )

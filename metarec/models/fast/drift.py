@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metarec.models.candidate import Family, grid
+from metarec.models.candidate import FAST, Family, grid
 from metarec.models.fast.forms import ALL, MAIN
 from metarec.models.histories import Histories
 from metarec.models.tags import Tag, declared
@@ -23,5 +23,5 @@ FAMILY = Family(
         *grid(drift, representation=ALL),
         *grid(drift, window=[13], damping=[0.9], representation=MAIN),
     ],
-    tier="fast",
+    seconds=FAST,
 )

@@ -1,6 +1,6 @@
 """Holt-Winters: exponential smoothing of level, trend and season. On logs it is multiplicative."""
 
-from metarec.models.candidate import Family, grid
+from metarec.models.candidate import FAST, Family, grid
 from metarec.models.fast.state_space import SmoothingGrid, smooth
 from metarec.models.histories import Histories
 from metarec.models.representations import BOXCOX, LOG, RAW, deseason
@@ -33,5 +33,5 @@ FAMILY = Family(
         ),
         *grid(holt_winters, trend=["none"], representation=[RAW, LOG], needs=[Trait.SEASON]),
     ],
-    tier="fast",
+    seconds=FAST,
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metarec.models.candidate import Family, grid
+from metarec.models.candidate import FAST, Family, grid
 from metarec.models.fast.forms import ALL
 from metarec.models.histories import Histories
 from metarec.models.representations import DESEASON_RATIO, LOG, SMOOTHED
@@ -22,5 +22,5 @@ FAMILY = Family(
     "naive",
     "The last value, carried on",
     grid(naive, representation=[*(form for form in ALL if form not in _DUPLICATES), SMOOTHED]),
-    tier="fast",
+    seconds=FAST,
 )

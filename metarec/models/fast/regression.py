@@ -7,7 +7,7 @@ the horizon, so one fit serves every step. It is reweighted towards the median.
 
 import numpy as np
 
-from metarec.models.candidate import Family, grid, since
+from metarec.models.candidate import FAST, Family, grid
 from metarec.models.histories import Histories, origins_of
 from metarec.models.lagged import Lagged, same_phase
 from metarec.models.tags import Tag, declared
@@ -208,12 +208,11 @@ def _strongest(columns: Array, values: Array, period: int) -> Array:
 FAMILY = Family(
     "regression",
     "A regression on the series' own long past, and on its covariates",
-    since(
-        2,
+    [
         *grid(direct, scale=["raw", "asinh"], needs=[Trait.LONG]),
         *grid(direct, scale=["log"], needs=[Trait.LONG, Trait.NONNEGATIVE]),
         *grid(direct_covariates, scale=["raw", "asinh"], needs=[Trait.COVARIATES]),
         *grid(direct_covariates, scale=["log"], needs=[Trait.COVARIATES, Trait.NONNEGATIVE]),
-    ),
-    tier="fast",
+    ],
+    seconds=FAST,
 )

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from metarec.models.candidate import Family, grid, since
+from metarec.models.candidate import FAST, Family, grid
 from metarec.models.fast.average import mean, median
 from metarec.models.fast.drift import drift
 from metarec.models.fast.forms import PLAIN
@@ -153,8 +153,8 @@ FAMILY = Family(
         *grid(seasonal_drift, cycles=[1], season=["long"], needs=_TWO),
         *grid(seasonal_carry, fade=[0.6], representation=PLAIN, needs=_ONE),
         *grid(seasonal_carry, fade=[0.8], season=["long"], representation=PLAIN, needs=_TWO),
-        *since(2, *grid(single_cycle, representation=PLAIN, needs=[Trait.ONE_CYCLE])),
-        *since(2, *grid(cycle_profile, needs=[Trait.SEASON, Trait.LONG])),
+        *grid(single_cycle, representation=PLAIN, needs=[Trait.ONE_CYCLE]),
+        *grid(cycle_profile, needs=[Trait.SEASON, Trait.LONG]),
     ],
-    tier="fast",
+    seconds=FAST,
 )

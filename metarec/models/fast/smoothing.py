@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metarec.models.candidate import Family, grid, since
+from metarec.models.candidate import FAST, Family, grid
 from metarec.models.fast.forms import ALL, MAIN, WITH_EFFECTS
 from metarec.models.fast.state_space import SmoothingFit, SmoothingGrid, smooth
 from metarec.models.histories import Histories
@@ -63,9 +63,9 @@ FAMILY = Family(
         *grid(holt, representation=MAIN),
         *grid(aggregated, block=[4], representation=MAIN),
         *grid(aggregated, block=[24], representation=MAIN, needs=[Trait.LONG]),
-        *since(2, *grid(ses, representation=[*WITH_EFFECTS, DESEASON_MEDIAN])),
-        *since(2, *grid(damped, representation=[LOG / DESEASON_MEDIAN])),
+        *grid(ses, representation=[*WITH_EFFECTS, DESEASON_MEDIAN]),
+        *grid(damped, representation=[LOG / DESEASON_MEDIAN]),
     ],
-    tier="fast",
+    seconds=FAST,
     usual="damped",
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metarec.models.candidate import Family, grid
+from metarec.models.candidate import FAST, Family, grid
 from metarec.models.fast.forms import ALL
 from metarec.models.fast.smoothing import simple_fit
 from metarec.models.fast.trend import slope
@@ -25,6 +25,6 @@ FAMILY = Family(
     "theta",
     "Exponential smoothing plus part of the long-run trend",
     grid(theta, trend_weight=[0.5, 1.0], representation=ALL),
-    tier="fast",
+    seconds=FAST,
     usual="theta:trend_weight=0.5",
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metarec.models.candidate import Family, grid
+from metarec.models.candidate import FAST, Family, grid
 from metarec.models.fast.forms import MAIN
 from metarec.models.histories import Histories
 from metarec.models.tags import Tag, declared
@@ -33,5 +33,5 @@ FAMILY = Family(
         *grid(linear_trend, representation=MAIN),
         *grid(linear_trend, window=[30], representation=MAIN),
     ],
-    tier="fast",
+    seconds=FAST,
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metarec.models.candidate import Family, grid
+from metarec.models.candidate import FAST, Family, grid
 from metarec.models.histories import Histories
 from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
@@ -54,5 +54,5 @@ FAMILY = Family(
     "waves",
     "A line plus sine waves of any period",
     grid(waves, count=[2], needs=[Trait.LONG]),
-    tier="fast",
+    seconds=FAST,
 )

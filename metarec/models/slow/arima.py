@@ -82,7 +82,6 @@ FAMILY = Family(
         *grid(auto_arma, representation=[RAW, LOG]),
         *_fixed_orders(),
     ],
-    tier="slow",
     usual="auto_arima",
     seconds=0.4,
     to_code=recipe_code,

@@ -38,7 +38,6 @@ FAMILY = Family(
     "bats",
     "Additive smoothing with ARMA errors (statsforecast)",
     grid(bats, trend=["none", "linear", "damped"], representation=[RAW, BOXCOX]),
-    tier="slow",
     usual="bats:trend=damped",
     seconds=0.2,
     to_code=listed,

@@ -39,7 +39,6 @@ FAMILY = Family(
         *grid(auto_ces),
         *grid(ces, season=["none", "simple", "partial", "full"], needs={Trait.SEASON}),
     ],
-    tier="slow",
     usual="auto_ces",
     seconds=0.02,
     to_code=recipe_code,

@@ -72,7 +72,6 @@ FAMILY = Family(
     grid(
         deep_factors, cells=[10, 30, 50], factors=[1, 5, 10, 15, 20], representation=[RAW, SMOOTHED]
     ),
-    tier="slow",
     usual="deep_factors:cells=30,factors=10",
     extra="deep",
     seconds=0.25,

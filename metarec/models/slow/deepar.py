@@ -90,7 +90,6 @@ FAMILY = Family(
     "deepar",
     "An autoregressive recurrent network over all columns (gluonts)",
     grid(deepar, cells=[10, 20, 30, 40, 50], layers=[1, 2, 3], representation=[RAW, SMOOTHED]),
-    tier="slow",
     usual="deepar:cells=40,layers=2",
     extra="deep",
     seconds=0.8,

@@ -47,7 +47,6 @@ FAMILY = Family(
         ),
         *grid(ets, trend=TRENDS, season=["multiplicative"], needs={Trait.SEASON, Trait.POSITIVE}),
     ],
-    tier="slow",
     usual="auto_ets",
     seconds=0.15,
     to_code=recipe_code,

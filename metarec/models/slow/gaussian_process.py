@@ -54,7 +54,6 @@ FAMILY = Family(
             needs={Trait.SEASON} if periodic else set(),
         )
     ],
-    tier="slow",
     usual="gaussian_process:kernel=matern,trend=true,periodic=false",
     seconds=0.1,
     to_code=listed,

@@ -36,7 +36,6 @@ FAMILY = Family(
     "mstl",
     "Several seasons by loess, and a model of the rest (statsforecast)",
     grid(mstl, trend=list(TRENDS), representation=[RAW, LOG, BOXCOX], needs={Trait.SEASON}),
-    tier="slow",
     usual="mstl:trend=ets",
     seconds=0.15,
     to_code=recipe_code,

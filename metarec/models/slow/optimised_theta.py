@@ -33,7 +33,6 @@ FAMILY = Family(
         *grid(auto_theta, representation=[RAW, LOG]),
         *grid(optimised_theta, dynamic=[False, True], representation=[RAW, LOG]),
     ],
-    tier="slow",
     usual="auto_theta",
     seconds=0.01,
     to_code=recipe_code,

@@ -64,7 +64,6 @@ FAMILY = Family(
             representation=[RAW, SMOOTHED],
         ),
     ],
-    tier="slow",
     usual="prophet",
     seconds=0.15,
     to_code=listed,

@@ -39,7 +39,6 @@ FAMILY = Family(
             representation=[RAW, SMOOTHED],
         ),
     ],
-    tier="slow",
     usual="random_forest:trees=50,depth=25",
     seconds=0.2,
     to_code=listed,

@@ -23,7 +23,6 @@ FAMILY = Family(
         *grid(stl_ar, representation=[RAW, LOG, BOXCOX]),
         *grid(stl_ar, robust=[True], representation=[RAW, LOG], needs={Trait.SEASON}),
     ],
-    tier="slow",
     usual="stl_ar",
     seconds=0.1,
     to_code=recipe_code,

@@ -54,7 +54,6 @@ FAMILY = Family(
             tbats, trend=["damped"], arma=[True], representation=[RAW, BOXCOX], needs={Trait.SEASON}
         ),
     ],
-    tier="slow",
     usual="auto_tbats",
     seconds=0.4,
     to_code=recipe_code,

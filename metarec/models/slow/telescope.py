@@ -56,7 +56,6 @@ FAMILY = Family(
     "telescope",
     "STL, with ARIMA on the trend and a regressor on the rest",
     grid(telescope, regressor=list(REGRESSORS)),
-    tier="slow",
     usual="telescope:regressor=xgboost",
     seconds=0.4,
 )

@@ -39,7 +39,6 @@ FAMILY = Family(
         trend=["none", "constant", "linear"],
         representation=[RAW, SMOOTHED],
     ),
-    tier="slow",
     usual="var:lags=4,trend=constant",
     seconds=0.01,
     to_code=listed_joint,

@@ -44,7 +44,6 @@ FAMILY = Family(
             representation=[RAW, LOG],
         ),
     ],
-    tier="slow",
     usual="window_regression:regressor=linear,window=localised",
     seconds=0.1,
     to_code=listed,

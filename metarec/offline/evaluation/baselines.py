@@ -72,7 +72,7 @@ def best_in_backtests(training: Examples, metric: int, seed: int) -> Scorer:
     """The fast candidate with the lowest mean absolute error in the window's own backtests."""
 
     def score(examples: Examples) -> Array:
-        features, slow = examples.features, len(examples.index) - examples.index.panel_size
+        features, slow = examples.features, len(examples.index) - examples.index.pool_size
         errors = np.where(features.backtested, features.backtest_mase, np.inf)
         return np.pad(errors, [(0, 0), (0, slow)], constant_values=np.inf)
 

@@ -13,11 +13,13 @@ import metadb
 from metarec.checks import check_choice, check_count
 from metarec.engine.options import Options
 from metarec.engine.run import Want
+from metarec.features.fast_tier import installed
 from metarec.learners.examples import Examples
 from metarec.learners.fitting import fit_recommender
 from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNER_NAMES, LEARNERS, Recommender
 from metarec.notices import Notice
+from metarec.offline.build import up_to_date
 from metarec.offline.evaluation.baselines import Scorer, fit_baselines
 from metarec.offline.evaluation.choices import COMPARISONS, Scores, case_numbers, run_trials
 from metarec.offline.evaluation.scoreboard import scoreboard
@@ -26,7 +28,7 @@ from metarec.offline.folds import assign_folds, hold_out
 from metarec.offline.stored import stored_batches, view_of
 from metarec.offline.train import affordable
 from metarec.runtime.progress import Progress, silent
-from metarec.runtime.storage import DEFAULT_DATABASE, database_errors
+from metarec.runtime.storage import DEFAULT_DATABASE
 from metarec.series.metrics import METRICS
 from metarec.series.series import Integers
 
@@ -84,20 +86,19 @@ def evaluate(
     check_count("folds", folds, 2)
     check_count("seed", seed, 0)
     check_count("windows", 1 if windows is None else windows)
-    with database_errors():
-        database = metadb.Database.open(db)
+    with up_to_date(db, installed(), progress) as database:
         if windows is not None:
             database = database.subset(sample(database.windows(), windows, seed))
-    examples = load_examples(database, features, progress=progress)
-    fold_of = assign_folds(examples.windows, folds, seed)
-    wanted = list(LEARNERS) if learner == AUTO else [learner]
-    fewest = min(
-        int((~tuning_rows(examples.windows[fold_of != fold], wanted, seed)).sum())
-        for fold in range(folds)
-    )
-    learners, notices = affordable(learner, fewest)
-    settings = Training(seed=seed, progress=progress)
-    trials = cross_validate(database, examples, fold_of, learners, metric, compare, settings)
+        examples = load_examples(database, features, progress=progress)
+        fold_of = assign_folds(examples.windows, folds, seed)
+        wanted = list(LEARNERS) if learner == AUTO else [learner]
+        fewest = min(
+            int((~tuning_rows(examples.windows[fold_of != fold], wanted, seed)).sum())
+            for fold in range(folds)
+        )
+        learners, notices = affordable(learner, fewest)
+        settings = Training(seed=seed, progress=progress)
+        trials = cross_validate(database, examples, fold_of, learners, metric, compare, settings)
     results = scoreboard(trials, champion=AUTO if len(learners) > 1 else learners[0])
     if not results.ranked_windows.any():
         template = (
@@ -160,7 +161,7 @@ def learner_scores(
         name: np.full(examples.outcomes.errors[:, 0].shape, np.inf, np.float32) for name in names
     }
     seconds, view = dict.fromkeys(names, 0.0), view_of(database, examples.windows)
-    for stored in stored_batches(view, examples.index, examples.scaler.slow):
+    for stored in stored_batches(view, examples.index, examples.scaler):
         for name, options in ways.items():
             start = time.process_time()
             answers = stored.answers(options, Want.RANKING)

@@ -1,4 +1,4 @@
-"""Feature set 2: far backtests, landmarkers that need no other candidates, and any window."""
+"""Far backtests, landmarkers that need no other candidates, and any window."""
 
 from dataclasses import replace
 
@@ -6,17 +6,21 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from metarec.features.backtests import far_offsets, recent_offsets
-from metarec.features.fast_tier import anchor_quantiles, run_fast_tier
-from metarec.features.feature_sets import FEATURE_SETS, REFERENCE
+from metarec.features.backtests import Layout
+from metarec.features.fast_tier import installed
 from metarec.models.run import run
 from metarec.series.calendar import Calendar
 from metarec.series.series import Covariate, Series
-from metarec.series.window import cut
+from metarec.series.window import Batch, cut
 
-FEATURES = FEATURE_SETS[2]
-NEW = [one for one in FEATURES.candidates if 1 not in one.feature_sets]
-NEEDED = [one for one in FEATURES.candidates if one.name in REFERENCE]
+TIER = installed()
+EVERY = list(TIER.candidates.values())
+INTRICATE = [
+    one
+    for one in EVERY
+    if one.family in ("network", "regression")
+    or any(part in one.name for part in ("dates", "covariates", "deseason_median", "cycle"))
+]
 
 
 def dated(values, frequency, start="2015-01-05"):
@@ -25,8 +29,7 @@ def dated(values, frequency, start="2015-01-05"):
 
 
 def offsets_of(series, horizon):
-    window = cut(series, horizon)
-    return far_offsets(window, recent_offsets([window])[0].tolist())
+    return TIER.layout.origins([cut(series, horizon)]).offsets[0, -3:].tolist()
 
 
 def test_far_backtests_of_daily_data_start_on_the_same_weekday_of_earlier_years():
@@ -44,13 +47,24 @@ def test_without_cycles_far_backtests_go_further_and_further_back():
 def test_landmarkers_do_not_depend_on_which_other_candidates_run():
     rng = np.random.default_rng(0)
     window = cut(dated(50 + rng.normal(size=500).cumsum(), "D"), 14)
-    some = [*NEEDED, *(one for one in NEW if one.name in ("long_network", "direct:scale=raw"))]
-    few, every = (run_fast_tier([window], own, FEATURES) for own in (some, FEATURES.candidates))
-    columns = [FEATURES.candidates.index(one) for one in some]
+    some = [TIER.candidates[name] for name in ("naive", "holt/log", "direct:scale=raw")]
+    few, every = (TIER.run(Batch([[window]]), own) for own in (some, EVERY))
+    columns = [EVERY.index(one) for one in some]
     np.testing.assert_allclose(few.features.context, every.features.context, atol=1e-4)
     np.testing.assert_allclose(
         few.features.landmarkers, every.features.landmarkers[:, columns], atol=1e-3
     )
+
+
+def test_another_layout_gets_its_own_backtests_and_names():
+    tier = replace(TIER, layout=Layout(recent=(0.5, 1), far=1))
+    line = cut(Series("y", np.arange(1.0, 301), seasons=()), 10)
+    assert tier.layout.origins([line]).offsets.tolist() == [[0, 15, 30, 90]]
+    table = tier.run(Batch([[line]]), [TIER.candidates["naive"]]).features.to_table()
+    found = dict(zip(tier.names.columns(["naive"]), table[0], strict=True))
+    assert "backtest_3[naive]" in found and "backtest_4[naive]" not in found
+    error = np.exp(found["backtest_mean[naive]"] + found["typical_backtest_mean"])
+    assert error == pytest.approx(np.arange(1, 11).mean(), rel=1e-4)
 
 
 def awkward(seed):
@@ -81,10 +95,12 @@ def awkward(seed):
 
 @pytest.mark.parametrize("seed", range(96))
 def test_any_window_gets_finite_features_and_the_forecasts_of_each_candidate_alone(seed):
-    window, candidates = awkward(seed), [*NEEDED, *NEW]
-    found = run_fast_tier([window], candidates, FEATURES)
+    window, candidates = awkward(seed), INTRICATE
+    found = TIER.run(Batch([[window]]), candidates)
     assert np.isfinite(found.features.context).all()
-    assert (np.diff(anchor_quantiles([window], np.array([1, window.horizon]), FEATURES)) >= 0).all()
+    assert (
+        np.diff(TIER.anchor_quantiles([window], steps=np.array([1, window.horizon]))) >= 0
+    ).all()
     for column in np.flatnonzero(found.ran[0])[seed % 3 :: 3]:
         alone = run(candidates[column], [window])
         assert alone.failure is None, candidates[column]
