@@ -122,6 +122,12 @@ def _collections(
                 "not_multivariate",
                 "The built-in data is not multivariate. Give files with {--joint}.",
             )
+        if holidays is not None or reading != ReadOptions():
+            raise MetarecError(
+                "unused_option",
+                "The built-in data takes no {--holidays}, {--exog} or options for reading. "
+                "Give files, or leave those out.",
+            )
         return builtin_collections()
     given = [data] if isinstance(data, str | PathLike) else data
     if not isinstance(given, Sequence) or not given or not isinstance(given[0], str | PathLike):

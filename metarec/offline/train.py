@@ -95,6 +95,10 @@ def train(
     learner, features = learner or AUTO, features or "fast"
     check_choice("learner", learner, LEARNER_NAMES)
     settings = Training(seed=seed, balance=balance or "none", pca=pca, progress=progress)
+    for flag, value, own in (("{--balance}", balance, "forest"), ("{--pca}", pca, "general")):
+        if value not in (None, "none") and learner not in (AUTO, own):
+            template = flag + " is for the {own} learner. Leave it out, or give {--learner:{own}}."
+            raise MetarecError("unused_option", template, own=own)
     usual = (learner, features, settings.balance, pca) == (AUTO, "fast", "none", None)
     if base not in (AUTO, None) and not usual:
         raise MetarecError(

@@ -32,6 +32,20 @@ def test_options_that_cannot_both_count_are_named(metarec_cli, tmp_path, words, 
     assert (status, named in error) == (2, True)
 
 
+@pytest.mark.parametrize(
+    ("words", "named"),
+    [
+        ("train --learner lstm --balance priors", "--learner forest"),
+        ("train --learner forest --pca 3", "--learner general"),
+        ("build-db --holidays US", "built-in data takes no"),
+        ("build-db --target y", "built-in data takes no"),
+    ],
+)
+def test_an_option_with_nothing_to_act_on_is_named(metarec_cli, tmp_path, words, named):
+    status, _, error = metarec_cli(*words.split(), "--output", tmp_path / "out")
+    assert (status, named in error) == (2, True)
+
+
 def test_lists_switches_and_values_that_look_like_flags_may_repeat(metarec_cli, tmp_path):
     (tmp_path / "in.csv").write_text("--horizon,b\n1,5\n2,6\n3,7\n4,8\n")
     words = "--target --horizon --target b --horizon 1 --level 50 --level 60 --debug --debug"
