@@ -108,6 +108,12 @@ class Options:
                 "{--model} leaves nothing to choose. "
                 "Leave it out, or {--models} and {--only} and {--fit}.",
             )
+        if patience > PATIENCE and (model is not None or models == 1):
+            raise MetarecError(
+                "nothing_to_blend",
+                "{--patience} lets library models join a blend, and one model was asked for. "
+                "Leave it out, or use {--fit} to spend more time on the choice.",
+            )
         loaded = storage.load(recommender)
         _check_learner(learner, loaded)
         families = None if only is None else _families(only)

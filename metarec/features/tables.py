@@ -1,14 +1,16 @@
 """The fast features of many windows, and their names."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from metarec.features.groups import Features, Group
+from metarec.features.landmarkers import MEAN_BACKTEST
 from metarec.features.shape import shape_features
 from metarec.models.histories import Histories
-from metarec.series.series import Array
+from metarec.series.arrays import known_median
+from metarec.series.series import Array, Integers
 from metarec.series.window import Batch
 
 
@@ -73,3 +75,24 @@ class RawFeatures:
         pooled = RawFeatures(*map(batch.mean, vars(self).values()))
         pooled.context[:, 0] = np.log(batch.group_sizes)  # log_columns
         return pooled
+
+
+def about_median(raw: RawFeatures, names: FeatureNames, among: Integers) -> RawFeatures:
+    """With the median of the candidates `among` as what is typical, in place of the probes."""
+    context, own = raw.context.copy(), raw.landmarkers.copy()
+    feature = dict(zip(names.context, context.T, strict=True))  # views, changed in place
+    landmarker = dict(zip(names.landmarkers, own.transpose(2, 0, 1), strict=True))
+    for name, values in landmarker.items():
+        if name in ("lean_near", "lean_far"):
+            values[:] = np.arcsinh(
+                np.sinh(values) - known_median(np.sinh(values[:, among]))[:, None]
+            )
+        elif name in ("distance", "swing") or f"typical_{name}" in feature:  # logs of ratios
+            median = known_median(values[:, among])
+            values -= median[:, None]
+            if f"typical_{name}" in feature:
+                feature[f"typical_{name}"] += median
+    errors = landmarker[MEAN_BACKTEST][:, among]
+    feature["best_backtest"][:] = np.nanmin(errors, axis=1)
+    feature["backtest_spread"][:] = np.nanstd(errors, axis=1)
+    return replace(raw, context=context, landmarkers=own)

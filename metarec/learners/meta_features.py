@@ -11,7 +11,7 @@ from metarec.features.context import AGE
 from metarec.features.fast_tier import FastTier
 from metarec.features.groups import Group
 from metarec.features.landmarkers import DISTANCE, MEAN_BACKTEST, backtest_name
-from metarec.features.tables import RawFeatures
+from metarec.features.tables import RawFeatures, about_median
 from metarec.series.arrays import arcsinh
 from metarec.series.seasons import KINDS
 from metarec.series.series import Array, Integers, Mask
@@ -78,12 +78,20 @@ class Inputs:
     steps: tuple[str, ...]
     """Both are among the context."""
     landmarkers: tuple[str, ...]
+    about_median: bool = False
+    """Whether it reads landmarkers against its median candidate, and not against the probes."""
 
     @classmethod
     def all_of(cls, fast_tier: FastTier, slow: Sequence[str] = ()) -> "Inputs":
         names = fast_tier.names
-        parts = names.context, slow, SUMMARIES, names.shape, names.steps, names.landmarkers
-        return cls(*map(tuple, parts))
+        return cls(
+            context=tuple(names.context),
+            slow=tuple(slow),
+            summaries=tuple(SUMMARIES),
+            shape=names.shape,
+            steps=tuple(names.steps),
+            landmarkers=tuple(names.landmarkers),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +128,8 @@ class Scaler:
         return np.array([self.inputs.landmarkers.index(name) for name in names])
 
     def transform(self, raw: RawFeatures) -> MetaFeatures:
+        if self.inputs.about_median:
+            raw = about_median(raw, self.fast_tier.names, self._by_class[0])
         landmarkers, steps = self._landmarkers(raw), self._places["steps"]
         context = _standard(self._context(raw, landmarkers), self.centre, self.spread)
         earlier = _standard(self._read(raw.steps, "steps"), self.centre[steps], self.spread[steps])

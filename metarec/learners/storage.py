@@ -209,6 +209,7 @@ def _check(recommender: Recommender, unused: set[str]) -> None:
         or not {*scaler.inputs.steps, *scaler.inputs.shape} <= set(scaler.inputs.context)
         or len(scaler.inputs.shape) != len(recommender.pca_map["axes"])
         or len(scaler.each_backtest) != len(scaler.fast_tier.layout)
+        or any(list(one["each_backtest"]) != list(scaler.each_backtest) for one in lstms)
         or any(len(one["shapes"]) != len(scaler.inputs.steps) + 2 for one in lstms),
         "its candidates are not in their families": any(
             not isinstance(stated, str) or family not in ("", stated)

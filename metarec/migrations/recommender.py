@@ -81,6 +81,7 @@ def _from_version_2(
             "summaries": INPUTS["summaries"][:SET_1_SUMMARIES],
             "landmarkers": INPUTS["landmarkers"][:SET_1_LANDMARKERS],
             "steps": [],
+            "about_median": True,
         }
         shape = [context.index(name) for name in old["shape"]]
         parts = {name: _from_set_1(name, arrays, shape) for name, arrays in parts.items()}

@@ -359,7 +359,7 @@ def _fingerprint(file: _File, options: Options) -> list[int]:
     asked = {
         name: value for name, value in vars(options).items() if name in Options.__annotations__
     }
-    asked |= {"only": sorted(options.only or ()), "progress": None, "candidates": None}
+    asked |= {"only": sorted(options.only or ()), "progress": None, "measured": None}
     asked["own_recommender"] = options.recommender.blend["keys"].tobytes()
     if file.id_columns:
         asked["id_columns"] = file.id_columns

@@ -105,10 +105,10 @@ def test_a_member_that_fails_or_hangs_is_named_and_the_others_go_on(monkeypatch,
     monkeypatch.setattr(running, "TIMEOUT", 0.2)
     options = Options.of(6, only=["naive", "ets"], patience=10)
     candidates = [
-        replace(c, method=method) if c and c.family == "ets" else c for c in options.candidates
+        replace(c, method=method) if c and c.family == "ets" else c for c in options.measured
     ]
     cutoff = Cutoff([Series("y", TREND, seasons=())], 60, 6)
-    (answer,) = answers([cutoff], replace(options, candidates=tuple(candidates)))
+    (answer,) = answers([cutoff], replace(options, measured=tuple(candidates)))
     assert {catalogue.find(name).family for name in answer.forecast.weights} == {"naive"}
     assert sum(answer.forecast.weights.values()) == pytest.approx(1)
     failure = next(notice for notice in answer.notices if notice.code == "member_failed")

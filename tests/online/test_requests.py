@@ -62,6 +62,12 @@ def test_a_named_model_is_refused_beside_an_array_of_families(call):
         call(WAVE, model="naive", only=np.array(["theta", "naive"]))
 
 
+@pytest.mark.parametrize("one", [{"model": "naive"}, {"models": 1}])
+def test_patience_is_refused_where_there_is_no_blend_to_join(one):
+    with pytest.raises(metarec.MetarecError, match="one model was asked for"):
+        metarec.forecast(WAVE, patience=5, **one)
+
+
 def test_a_stream_refuses_a_recommender_that_its_state_could_not_name():
     with pytest.raises(metarec.MetarecError, match="its folder"):
         metarec.Stream(2, recommender=storage.load())
