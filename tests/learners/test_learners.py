@@ -120,7 +120,7 @@ def test_classifier_trees_give_scikit_learns_probabilities_and_balance_their_cla
 
 def test_the_lstm_on_numpy_gives_torchs_numbers(recommender, split):
     arrays, features = recommender.learners["lstm"], split[1].features
-    given = lstm.sequences(features, one_hot(1, len(features)))
+    given = lstm.sequences(features, one_hot(1, len(features)), arrays["each_backtest"])
     inputs = lstm.Sequences(*map(torch.from_numpy, given))
     parts = lstm.torch_forward({k: torch.from_numpy(v) for k, v in arrays.items()}, inputs)
     expected = general.summed(*(part.numpy() for part in parts), features)

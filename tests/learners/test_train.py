@@ -167,7 +167,7 @@ def test_a_recommender_of_all_features_works_online(database, tmp_path, metarec_
     )
     status, out, _ = metarec_cli(*words)
     assert (status, "best single" in out) == (0, True)
-    assert len(storage.load(tmp_path / "all").scaler.slow) > 800
+    assert len(storage.load(tmp_path / "all").scaler.inputs.slow) > 800
     result = metarec.forecast(TREND, 8, season=4, recommender=tmp_path / "all")
     np.testing.assert_allclose(result.forecast, 30 + 1.5 * np.arange(36, 44), atol=3)
 

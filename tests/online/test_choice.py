@@ -76,7 +76,7 @@ def test_the_table_shows_one_model_a_family_and_the_best_library_model(
     lines = metarec_cli("recommend", tmp_path / "air.csv")[1].splitlines()
     ranking = metarec.recommend(passengers).ranking
     shown = ranking[ranking.model.isin([line.split()[1] for line in lines if line])]
-    library = ranking[[catalogue.find(name).tier == "slow" for name in ranking.model]].iloc[0]
+    library = ranking[[not catalogue.find(name).is_fast for name in ranking.model]].iloc[0]
     assert shown.family.is_unique and len(shown) >= 5
     behind = library.predicted_loss / ranking.predicted_loss[0] - 1
     assert any(f" {library.model} " in line and f"{behind:+.1%}" in line for line in lines)
