@@ -4,11 +4,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-SCRIPTS = Path(__file__).parents[1] / "scripts"
+ROOT = Path(__file__).parents[1]
 
 
 def test_every_script_can_be_imported():
-    names = sorted(path.stem for path in SCRIPTS.glob("*.py"))
-    code = f"import runpy, {', '.join(names)}; runpy.run_path('benchmark')"
-    done = subprocess.run([sys.executable, "-c", code], cwd=SCRIPTS, capture_output=True, text=True)
+    names = [f"scripts.{path.parent.name}.{path.stem}" for path in ROOT.glob("scripts/*/[!_]*.py")]
+    code = f"import {', '.join(sorted(names))}"
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -1,6 +1,6 @@
 """Fit the library models on a fixed list of windows, and keep the results in library/cells.parquet.
 
-    python scripts/fit_library.py CORPUS [--jobs 2]
+    python -m scripts.shipped.fit_library CORPUS [--jobs 2]
 
 The first run draws the windows. Later runs fit what is still missing, so it can be stopped at any
 time. It needs the `deep` extra.
@@ -20,8 +20,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from library_cells import PATH, WINDOW, checksum, end_of, read_cells, write_cells
-from sources import source_of, trains_networks
 
 from metarec.models import catalogue
 from metarec.models.run import run
@@ -31,6 +29,8 @@ from metarec.series.metrics import naive_scales
 from metarec.series.seasons import kind_of
 from metarec.series.series import Series
 from metarec.series.window import Window, cut
+from scripts.shipped.library_cells import PATH, WINDOW, checksum, end_of, read_cells, write_cells
+from scripts.shipped.sources import source_of, trains_networks
 
 DEFAULT_WINDOWS, DEEP_WINDOWS, VARIANT_WINDOWS = 4000, 1000, 60
 LISTED_WINDOWS = 5600

@@ -1,6 +1,6 @@
 """Measure a build's processor time and peak memory at one and at ten times the size.
 
-    python scripts/build_scaling.py [--windows 300] [--budget 30]
+    python -m scripts.benchmarks.build_scaling [--windows 300] [--budget 30]
 
 The corpus is generated, and grows with the windows. Each build is one process, which does the work
 of both the coordinator and a worker. With --budget, a budgeted build is also timed by the clock.

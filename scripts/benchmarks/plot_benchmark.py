@@ -1,6 +1,6 @@
 """Draw accuracy against time, beside the peers, as docs/images/accuracy.png.
 
-    python scripts/plot_benchmark.py TASKS DEFAULT ONE_MODEL
+    python -m scripts.benchmarks.plot_benchmark TASKS DEFAULT ONE_MODEL
 
 The arguments are the scorer's tasks.csv, and its --csv tables for the default forecast and for
 --models 1. Times are measured here, on a sample of M3 monthly.
@@ -19,7 +19,7 @@ from statsforecast.models import AutoARIMA, AutoETS, AutoTheta
 
 import metarec
 
-PICTURE = Path(__file__).parents[1] / "docs" / "images" / "accuracy.png"
+PICTURE = Path(__file__).parents[2] / "docs" / "images" / "accuracy.png"
 PEERS = {"auto_theta": (AutoTheta, 100), "auto_ets": (AutoETS, 60), "auto_arima": (AutoARIMA, 12)}
 """Each with the number of series that it is timed on."""
 

@@ -1,6 +1,6 @@
 """What a report of many series costs, beside a forecast of the same series in the same run.
 
-Usage: python scripts/benchmark_report.py [SERIES]
+Usage: python -m scripts.benchmarks.benchmark_report [SERIES]
 """
 
 import sys

@@ -1,6 +1,6 @@
 """Build the database behind the shipped recommender, and train the recommender on it.
 
-    python scripts/build_shipped.py DATA DATABASE
+    python -m scripts.shipped.build_shipped DATA DATABASE
 
 DATA holds the folders corpus, covariates and multivariate. A first recommender, DATABASE-held-out,
 is trained without the held-out sources, and tuned and calibrated on half of them. The shipped one
@@ -16,9 +16,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from library_cells import WINDOW, end_of, read_cells
-from rare_windows import emphasis, rare_draws
-from sources import HELD_OUT, source_of, trains_networks
 
 import metadb
 from metadb.shards import shards_in
@@ -41,6 +38,9 @@ from metarec.offline.train import train_on
 from metarec.runtime.parallel import Workers
 from metarec.runtime.progress import Progress
 from metarec.series.series import Covariate
+from scripts.shipped.library_cells import WINDOW, end_of, read_cells
+from scripts.shipped.rare_windows import emphasis, rare_draws
+from scripts.shipped.sources import HELD_OUT, source_of, trains_networks
 
 KINDS = {
     "yearly": 1.1, "quarterly": 0.9, "monthly": 2.0, "weekly": 1.1, "daily": 1.6, "hourly": 1.3,

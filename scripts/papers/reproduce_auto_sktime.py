@@ -1,6 +1,6 @@
 """Compare `forecast` and `tune` with auto-sktime's published results.
 
-    python scripts/reproduce_auto_sktime.py CORPUS MULTIVARIATE RECOMMENDER
+    python -m scripts.papers.reproduce_auto_sktime CORPUS MULTIVARIATE RECOMMENDER
 
 RECOMMENDER must not have seen these data sets: use DATABASE-held-out of `build_shipped.py`.
 """
@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from markdown_table import print_markdown
 from statsmodels.tsa.holtwinters import SimpleExpSmoothing
 
 import metarec
+from scripts.benchmarks.markdown_table import print_markdown
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """What each learner and each part of the system is worth, on held-out sources.
 
-    python scripts/ablations.py DATABASE WORK
+    python -m scripts.benchmarks.ablations DATABASE WORK
 
 DATABASE comes from `build_shipped.py`, with `--slow-features` for the last table. It prints
 Markdown tables. It carries on where it was stopped, so empty the folder WORK after changing the
@@ -14,12 +14,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from markdown_table import print_markdown
-from sources import HELD_OUT
 
 import metadb
 from metarec.features.groups import Group
-from metarec.features.landmarkers import EACH_BACKTEST, MEAN_BACKTEST
+from metarec.features.landmarkers import MEAN_BACKTEST
 from metarec.learners.examples import Examples
 from metarec.learners.fitting import (
     calibrated,
@@ -38,6 +36,8 @@ from metarec.offline.evaluation.evaluate import sample, scores_of, tuning_rows
 from metarec.offline.evaluation.scoreboard import SERIES, scoreboard
 from metarec.offline.examples import examples_of, index_and_scaler
 from metarec.offline.folds import assign_folds
+from scripts.benchmarks.markdown_table import print_markdown
+from scripts.shipped.sources import HELD_OUT
 
 COLUMNS = ["error", "relative_loss", "p_error", "hit_at_10", "model_rank", "p_rank"]
 JUDGED, SIMPLEST = "auto, by distance from the blend", "auto, the simplest of the tied"
@@ -162,7 +162,8 @@ def no_landmarkers(examples: Examples) -> Examples:
 def no_history(examples: Examples) -> Examples:
     """Every step of the LSTM shows the present, and the recent backtests' mean error."""
     features, landmarkers = examples.features, examples.features.landmarkers.copy()
-    landmarkers[:, :, EACH_BACKTEST] = landmarkers[:, :, [MEAN_BACKTEST]]
+    mean = examples.scaler.inputs.landmarkers.index(MEAN_BACKTEST)
+    landmarkers[:, :, examples.scaler.each_backtest] = landmarkers[:, :, [mean]]
     steps = np.repeat(features.steps[:, :1], features.steps.shape[1], axis=1)
     return replace(examples, features=replace(features, steps=steps, landmarkers=landmarkers))
 

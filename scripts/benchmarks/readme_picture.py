@@ -7,7 +7,7 @@ import pandas as pd
 
 import metarec
 
-PICTURE = Path(__file__).parents[1] / "docs" / "images" / "forecast.png"
+PICTURE = Path(__file__).parents[2] / "docs" / "images" / "forecast.png"
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """Whether predicted losses are true of new sources, and what the simplicity rule costs there.
 
-    python scripts/calibration.py DATABASE
+    python -m scripts.benchmarks.calibration DATABASE
 
 It scores DATABASE-held-out of `build_shipped.py` through the engine, on the half of the held-out
 sources that neither trained nor calibrated it.
@@ -12,8 +12,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from markdown_table import print_markdown
-from sources import HELD_OUT
 
 import metadb
 from metarec.engine.options import Options
@@ -24,6 +22,8 @@ from metarec.learners.storage import load
 from metarec.offline.examples import load_examples
 from metarec.offline.folds import hold_out
 from metarec.offline.stored import stored_batches, view_of
+from scripts.benchmarks.markdown_table import print_markdown
+from scripts.shipped.sources import HELD_OUT
 
 
 def main() -> None:

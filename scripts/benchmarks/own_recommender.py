@@ -1,6 +1,6 @@
 """What `build-db` and `train` on a data set's own history gain on its later values.
 
-    python scripts/own_recommender.py CORPUS RECOMMENDER
+    python -m scripts.benchmarks.own_recommender CORPUS RECOMMENDER
 
 RECOMMENDER is the one to start from: DATABASE-held-out of `build_shipped.py`, which saw none of
 these sources. The last quarter of each series is held back, and forecast from rolling origins.
@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from held_out import task_of
-from markdown_table import print_markdown
 
 import metarec
 from metarec.engine.options import Options
 from metarec.offline.corpus import collections_in
 from metarec.offline.presets import Preset
+from scripts.benchmarks.markdown_table import print_markdown
+from scripts.shipped.held_out import task_of
 
 FILES = {
     "aus_livestock_monthly": 12,

@@ -1,6 +1,6 @@
 """AutoForecast's experiment: windows of 16 values, one step ahead, five folds.
 
-    python scripts/reproduce_autoforecast.py CORPUS MULTIVARIATE WORK
+    python -m scripts.papers.reproduce_autoforecast CORPUS MULTIVARIATE WORK
 
 It prints a Markdown table for each of the two testbeds. It carries on where it was stopped, so
 empty the folder WORK after changing the code or the sizes. It needs the `deep` extra.
@@ -12,8 +12,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from build_shipped import unseen
-from markdown_table import print_markdown
 
 import metadb
 from metarec.learners.learner import Training
@@ -28,6 +26,8 @@ from metarec.offline.evaluation.scoreboard import scoreboard
 from metarec.offline.examples import load_examples
 from metarec.offline.folds import assign_folds
 from metarec.runtime.parallel import Workers
+from scripts.benchmarks.markdown_table import print_markdown
+from scripts.shipped.build_shipped import unseen
 
 LENGTH, FOLDS, MOST_COLUMNS = 16, 5, 6
 SLOW = ("auto_theta", "auto_ces", "ets:trend=damped,season=none", "var:lags=1,trend=constant")

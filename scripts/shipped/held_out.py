@@ -1,6 +1,6 @@
 """Score recommenders on the held-out sources of the corpus, where every setting is chosen.
 
-    python scripts/held_out.py CORPUS RECOMMENDER [RECOMMENDER ...]
+    python -m scripts.shipped.held_out CORPUS RECOMMENDER [RECOMMENDER ...]
 
 A task is one file at one horizon. Ratios are to the first recommender, and each source counts
 alike. Train the recommenders with `build_shipped.py --held-out`, so that they saw none of these.
@@ -13,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sources import HELD_OUT, source_of, trains_networks
 
 from metarec.engine.cutoffs import Cutoff, forecasts
 from metarec.engine.options import Options
@@ -22,6 +21,7 @@ from metarec.offline.keys import rng_for
 from metarec.series.metrics import naive_scales
 from metarec.series.seasons import kind_of, seasons_of
 from metarec.series.series import Array, Series
+from scripts.shipped.sources import HELD_OUT, source_of, trains_networks
 
 HORIZONS = {
     "yearly": [5], "quarterly": [8], "monthly": [12], "weekly": [13], "daily": [28],

@@ -1,6 +1,6 @@
 """What covariates gain on held-out sources, and what covariates of pure noise cost there.
 
-    python scripts/covariate_gain.py COVARIATES RECOMMENDER
+    python -m scripts.benchmarks.covariate_gain COVARIATES RECOMMENDER
 
 RECOMMENDER must not have seen these sources: use DATABASE-held-out of `build_shipped.py`. The
 figures are ratios of mean MASE, over that of the same windows without covariates.
@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from held_out import Task, task_of
-from markdown_table import print_markdown
-from sources import HELD_OUT, source_of
 
 from metarec.engine.options import Options
 from metarec.offline.corpus import collections_in
 from metarec.series.series import Covariate, Series
+from scripts.benchmarks.markdown_table import print_markdown
+from scripts.shipped.held_out import Task, task_of
+from scripts.shipped.sources import HELD_OUT, source_of
 
 WINDOWS, NOISY = 250, 5
 

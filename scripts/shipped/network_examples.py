@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
-from sources import source_of, trains_networks
 
 from metarec.models.fast.network_inputs import NetworkInputs, network_inputs
 from metarec.models.histories import Histories
@@ -19,6 +18,7 @@ from metarec.series.calendar import Dates
 from metarec.series.repair import fill_gaps
 from metarec.series.seasons import Periods, kind_of, periods_of, seasons_of
 from metarec.series.series import Array, Series
+from scripts.shipped.sources import source_of, trains_networks
 
 ROWS = 32
 """Examples drawn at a time. They share a kind, and roughly a length."""

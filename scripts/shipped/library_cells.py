@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from metarec.series.series import Series
 from metarec.series.window import cut
 
-PATH = Path(__file__).parents[1] / "library" / "cells.parquet"
+PATH = Path(__file__).parents[2] / "library" / "cells.parquet"
 FORMAT_VERSION = b"1"
 WINDOW = ["collection", "series", "cutoff", "horizon"]
 CELL = [*WINDOW, "candidate"]

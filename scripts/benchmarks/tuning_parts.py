@@ -14,7 +14,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from markdown_table import print_markdown
 
 import metarec
 from metarec.engine.options import Options
@@ -24,6 +23,7 @@ from metarec.series.splitter import Folds
 from metarec.tuning import tune
 from metarec.tuning.clock import Clock
 from metarec.tuning.search import SearchOptions
+from scripts.benchmarks.markdown_table import print_markdown
 
 PARTS = {
     "all": SearchOptions(),

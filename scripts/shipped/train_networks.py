@@ -1,7 +1,7 @@
 """Train one of the two quantile networks of the fast tier. It needs the `deep` extra.
 
-    python scripts/train_networks.py CORPUS short
-    python scripts/train_networks.py CORPUS long
+    python -m scripts.shipped.train_networks CORPUS short
+    python -m scripts.shipped.train_networks CORPUS long
 
 It carries on where it was stopped, and is several times quicker on a processor with bfloat16.
 Stored files know a network by its hash, so new weights need a new name.
@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from network_examples import ROWS, Pools, draw_batch
 
 from metarec.models import networks
 from metarec.models.fast.network import QUANTILES, SHORT_REACH, forward
 from metarec.series.window import LONGEST_PAST
+from scripts.shipped.network_examples import ROWS, Pools, draw_batch
 
 
 class Design(NamedTuple):

@@ -1,9 +1,8 @@
-#!/usr/bin/env python3
 """Measure metarec's speed and memory beside statsforecast's, in one run on an idle machine.
 
-    scripts/benchmark                 all but the million, in about ten minutes
-    scripts/benchmark cold warm       some of the measurements
-    scripts/benchmark million         a folder of 100,000 series, and one of a million
+    python -m scripts.benchmarks.speed            all but the million, in about ten minutes
+    python -m scripts.benchmarks.speed cold warm  some of the measurements
+    python -m scripts.benchmarks.speed million    a folder of 100,000 series, and one of a million
 
 The peers are slow, so they run on an evenly spread sample of M3 monthly and are scaled up.
 """

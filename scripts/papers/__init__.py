@@ -1,0 +1,1 @@
+"""Repeats the experiments of the papers whose methods metarec implements."""

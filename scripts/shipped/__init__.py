@@ -1,0 +1,1 @@
+"""Builds the shipped recommender and its networks. The model card gives the order."""
