@@ -77,22 +77,20 @@ _reading_flags = _stacked(
         "--id", metavar="COLUMN", multiple=True, help="A column that names the series, or none."
     ),
     click.option("--series", metavar="NAME", multiple=True, help="Keep only this series."),
-    click.option("--sheet", metavar="NAME", help="The sheet of a workbook, or the file in a zip."),
+    click.option(
+        "--sheet",
+        metavar="NAME",
+        multiple=True,
+        callback=lambda context, parameter, names: names[0] if len(names) == 1 else names,
+        help="A sheet of a workbook, or a file in a zip. Several are joined.",
+    ),
     click.option("--freq", metavar="ALIAS", help="The time step: YS, QS, MS, W, D, B, h, 15min..."),
     click.option(
         "--season", cls=Several, type=int, metavar="N...", help="Steps in a cycle; 1 for none."
     ),
     click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2024."),
-    click.option(
-        "--repeats", type=click.Choice(REPEATS), help="Combine rows in one step.  [default: mean]"
-    ),
-    click.option(
-        "--absent",
-        type=click.Choice(ABSENT),
-        default="gap",
-        show_default=True,
-        help="What a step without a row means.",
-    ),
+    click.option("--repeats", type=click.Choice(REPEATS), help="How to combine rows in one step."),
+    click.option("--absent", type=click.Choice(ABSENT), help="What a step without a row means."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
     click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1251."),
     click.option("--timezone", metavar="ZONE", help="The dates' zone, such as Europe/Paris."),

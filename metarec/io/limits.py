@@ -113,6 +113,11 @@ def check_shape(rows: int, columns: int, cells: int, file_size: int, loose: bool
         raise MetarecError(notice.within("with {cells:,} cells, {notice}", cells=cells))
 
 
+def most_loose_cells(file_size: int) -> int:
+    """More than so many, held one by one, are sure to be refused by `check_shape`."""
+    return max(TIGHT_CELLS_PER_BYTE * file_size, MAX_TIGHT_LOOSE_CELLS)
+
+
 def out_of_memory(limit: int, way_out: str = "Split it up, or allow more memory.") -> MetarecError:
     amount = "what is free" if limit == UNKNOWN else f"{limit / 2**30:.1f} GB"
     return MetarecError(

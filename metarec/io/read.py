@@ -59,12 +59,12 @@ def read(
     target: Column | Sequence[Column] | None = None,
     id: Column | Sequence[Column] | None = None,
     series: str | Sequence[str] | None = None,
-    sheet: str | int | None = None,
+    sheet: str | int | Sequence[str | int] | None = None,
     freq: str | None = None,
     season: int | Sequence[int] | None = None,
     dayfirst: bool | None = None,
     repeats: str | None = None,
-    absent: str = "gap",
+    absent: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     timezone: str | None = None,
@@ -79,13 +79,14 @@ def read(
         target: The columns of values.
         id: The columns that name the series, or "none" for one series.
         series: The ids to keep.
-        sheet: A sheet of a workbook, or a file in a zip archive.
+        sheet: A sheet of a workbook, or a file in a zip archive. Several are joined.
         freq: The time step: a pandas alias, or a word such as "monthly".
         season: The seasonal periods, or 1 for none. By default, the frequency's or the values'.
         dayfirst: Whether 01/02/2024 is in February.
         repeats: How rows in one step combine: "mean", "sum", "first", "last", "min", "max" or
-            "count".
-        absent: Whether a step without a row is a "gap" or a "zero".
+            "count". By default the mean, but a list such as of orders is refused.
+        absent: Whether a step without a row is a "gap" or a "zero". By default a gap, but sales
+            that may have a row only when there were any are refused.
         decimal: The decimal mark, "." or ",".
         encoding: The text encoding, such as "cp1251".
         timezone: The zone of local times, or the one to convert to.
@@ -123,6 +124,7 @@ def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
     log = Log()
     table = _table(data, options, log)
     future = None if options.future is None else _future_table(options)
+    named = bool(options.exog)
     if future is not None:
         options = replace(options, exog=covariates_in(table, future, options))
     if options.season is None:
@@ -130,7 +132,7 @@ def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
     if table.ids and options.target is not None and options.series is None:
         # Where time runs across the columns, the target is a row.
         options = replace(options, series=[str(name) for name in several(options.target)])
-    columns = assign_roles(table, options, log)
+    columns = assign_roles(table, options, log, reserved=options.exog if named else ())
     series, places, labels = assemble(columns, options, log)
 
     keys = columns.groups.keys

@@ -59,15 +59,15 @@ class ReadOptions:
     """The word "none" makes the data one series, unless a column has that name."""
     series: str | Sequence[str] | None = None
     """The ids to keep."""
-    sheet: str | int | None = None
-    """A sheet of a workbook, or a file in a zip archive."""
+    sheet: str | int | Sequence[str | int] | None = None
+    """A sheet of a workbook, or a file in a zip archive. Several are joined."""
     freq: str | None = None
     season: int | Sequence[int] | None = None
     dayfirst: bool | None = None
     repeats: str | None = None
-    """How values in one step are combined: one of REPEATS. None is the mean, with a notice."""
-    absent: str = "gap"
-    """What a step without a row means: one of ABSENT."""
+    """How values in one step are combined: one of REPEATS. None is the mean, if in no doubt."""
+    absent: str | None = None
+    """What a step without a row means: one of ABSENT. None is a gap, if in no doubt."""
     decimal: str | None = None
     encoding: str | None = None
     timezone: str | None = None
@@ -78,7 +78,7 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         _check_choice("repeats", self.repeats, (None, *REPEATS))
-        _check_choice("absent", self.absent, ABSENT)
+        _check_choice("absent", self.absent, (None, *ABSENT))
         _check_choice("decimal", self.decimal, (None, ".", ","))
         if self.freq is not None:
             object.__setattr__(self, "freq", frequency_alias(self.freq))

@@ -1,6 +1,7 @@
 """Results as frames, in the terms that the data came in."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -87,8 +88,8 @@ def hand_back(frame: pd.DataFrame, dataset: Dataset) -> Any:
     times = [name for name in TIME_COLUMNS if name in frame and name not in keys.values()]
     dated = {name: frame[name].dtype.kind == "M" for name in times}
     for name in dated:
-        if dated[name] and isinstance(origin.time_dtype, pd.PeriodDtype):
-            frame[name] = pd.PeriodIndex(frame[name], dtype=origin.time_dtype)
+        if dated[name]:
+            frame[name] = _dates_like(frame[name], origin.time_dtype)
     if origin.polars is None:
         return frame
 
@@ -107,3 +108,20 @@ def hand_back(frame: pd.DataFrame, dataset: Dataset) -> Any:
             result = result.with_columns(cast)
     result.attrs = frame.attrs  # polars has none of its own, and the notices must not be lost
     return result
+
+
+def _dates_like(dates: pd.Series, dtype: Any) -> Any:
+    """In the caller's type, with its unit, if that can hold them."""
+    if isinstance(dtype, pd.PeriodDtype):
+        return pd.PeriodIndex(dates, dtype=dtype)
+    if getattr(dtype, "kind", None) != "M":
+        return dates
+    own = getattr(dtype, "pyarrow_dtype", dtype)
+    with suppress(ValueError):
+        if str(getattr(own, "tz", None)) == str(dates.dt.tz):
+            cast = dates.astype(dtype)
+        else:  # the caller asked for another zone
+            cast = dates.dt.as_unit(getattr(own, "unit", None) or pd.Series(dtype=dtype).dt.unit)
+        if cast.astype(dates.dtype).equals(dates):
+            return cast
+    return dates

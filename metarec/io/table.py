@@ -38,6 +38,7 @@ class Table:
     decimal: str | None = None
     """The decimal mark that the source shows beyond doubt."""
     semicolons: bool = False
+    from_sheet: bool = False
 
 
 def in_column(name: str, notices: Iterable[str]) -> list[Notice]:

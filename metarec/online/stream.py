@@ -151,7 +151,8 @@ class Stream:
                 "Fewer than three dates do not show the time step. Pass {--freq} to the Stream.",
             )
         given = values if is_table(values) else new.values
-        series = only_series(load(given, self._options.reading).series, "Use one Stream for each.")
+        reading = replace(self._options.reading, absent="gap")  # as for all later values
+        series = only_series(load(given, reading).series, "Use one Stream for each.")
         # The reader drops gaps at the end, but here they are steps that have passed.
         return _extended(series, new.gaps_after(series))
 

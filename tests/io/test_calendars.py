@@ -43,7 +43,7 @@ def future(data, steps, **options):
             "2W",
             "4W",
         ),
-        *("D", "3D", "30D", "B", "bh", "h", "6h", "15min", "7min", "s", "250ms"),
+        *("D", "3D", "30D", "B", "2B", "3B", "7B", "bh", "h", "6h", "15min", "7min", "s", "250ms"),
     ],
 )
 def test_the_future_continues_any_pandas_frequency_across_gaps(frequency, zone):
@@ -151,7 +151,7 @@ def test_series_of_one_frame_may_have_different_frequencies():
 
 def test_a_sparse_series_takes_its_neighbours_frequency():
     days = pd.date_range("2024-01-01", periods=60)
-    _, rare = load(pd.concat({"busy": walk(days), "rare": walk(days[[0, 9, 32, 37, 59]])})).series
+    _, rare = load(pd.concat({"busy": walk(days), "rare": -walk(days[[0, 9, 32, 37, 59]])})).series
     assert (rare.calendar.frequency, len(rare)) == ("D", 60)
     assert 'absent="zero"' in rare.notices[0]
 

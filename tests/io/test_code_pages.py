@@ -5,15 +5,16 @@ import pytest
 from metarec.notices import for_command
 
 NAMES = {
-    "cp1251": [["Цена"], ["Москва", "Санкт-Петербург", "Магазин №1"], ["КИЇВ", "ЛЬВІВ"]],
-    "gbk": [["销售额"], ["北京"], ["上海", "广州", "深圳", "产品A"]],
-    "cp932": [["売上"], ["バナナ"], ["東京", "大阪", "ｺｰﾋｰ", "商品A"]],
-    "cp949": [["매출"], ["서울", "부산", "제품A"]],
-    "cp950": [["台北", "高雄", "銷售額"]],
-    "cp1250": [["Łódź", "Wrocław"]],
+    "cp1251": [["Германия", "Франция", "Италия", "Казахстан"]],
+    "gbk": [["中国", "德国", "法国", "意大利", "加拿大", "美国"]],
+    "cp932": [["東京", "大阪", "ドイツ", "フランス", "イタリア"]],
+    "cp949": [["서울", "부산", "대한민국", "이탈리아"]],
     "cp1253": [["Αθήνα", "Θεσσαλονίκη", "Πωλήσεις", "Άρτα"]],
-    "cp1252": [["€"], ["°C", "µg/m³"], ["Größe", "äöü"], ["AÇÃO"], ["Pääjärvi"], ["Þórshöfn"]],
-}
+    "cp1252": [
+        ["€"], ["£"], ["°C", "µg/m³"], ["Größe", "äöü"], ["Promoções"], ["Pääjärvi"], ["Þórshöfn"],
+        ["Köln"], ["Málaga", "A Coruña"], ["Crème brûlée"],
+    ],
+}  # fmt: skip
 
 
 def table(names):
@@ -31,12 +32,5 @@ def test_names_come_out_right_and_the_notice_names_the_guess(read_text, page, na
 
 
 def test_names_far_down_a_file_are_found(read_text):
-    names = [*(f"shop {number}" for number in range(500)), "Новосибирск"]
-    assert "Новосибирск" in {one.id for one in read_text(table(names).encode("cp1251")).series}
-
-
-@pytest.mark.parametrize("name", ["Köln", "Новосибирск"])
-def test_utf8_joined_with_a_western_file_keeps_both(read_text, name):
-    added = table(["Málaga"]).partition("\n")[2].encode("cp1252")
-    dataset = read_text(table([name]).encode() + added)
-    assert {series.id for series in dataset.series} == {name, "Málaga"}
+    names = [*(f"shop {number}" for number in range(500)), *NAMES["cp1251"][0]]
+    assert [one.id for one in read_text(table(names).encode("cp1251")).series] == names

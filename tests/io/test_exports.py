@@ -402,5 +402,9 @@ def test_a_large_file_has_its_months_translated_too(read_text, points, monkeypat
 def test_sparse_products_stay_apart_where_nothing_is_summed(read_text):
     days = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.arange(30) ** 2, "D")
     rows = [(day.date(), ("tea", "bun")[at % 2], 1) for at, day in enumerate(days)]
-    dataset = read_text(lines(("Date", "Product", "Sold"), *rows, ("2024-01-01", "bun", 1)))
+    dataset = read_text(
+        lines(("Date", "Product", "Sold"), *rows, ("2024-01-01", "bun", 1)),
+        repeats="mean",
+        absent="gap",
+    )
     assert [one.id for one in dataset.series] == ["tea", "bun"]

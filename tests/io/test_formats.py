@@ -159,3 +159,11 @@ def test_input_past_the_limits_is_refused_under_a_cap_on_memory_and_time(tmp_pat
     refusals = done.stdout.splitlines()
     assert len(refusals) == len(paths), done.stderr
     assert all("limit" in refusal for refusal in refusals)
+
+
+def test_a_period_index_in_parquet_gives_dates_in_a_fresh_process(tmp_path):
+    months = pd.period_range("2019-01", periods=3, freq="M")
+    pd.DataFrame({"sales": [1, 2, 3]}, months).to_parquet(tmp_path / "a.parquet")
+    code = "import metarec; print(metarec.read('a.parquet')['ds'].max())"
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
+    assert done.stdout.startswith(b"2019-03-01"), done.stderr

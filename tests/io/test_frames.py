@@ -195,3 +195,47 @@ def test_every_column_of_times_comes_back_in_the_callers_type(name):
     assert (
         hand_back(result, load(pl.DataFrame({"ds": days, "y": [1, 2, 3]})))[name].dtype == pl.Date
     )
+
+
+@pytest.mark.parametrize(
+    "dtype",
+    [
+        *("datetime64[s]", "datetime64[ms]", "datetime64[us]", "datetime64[s, Europe/Paris]"),
+        *("timestamp[ms][pyarrow]", "date32[pyarrow]"),
+    ],
+)
+def test_dates_come_back_in_their_own_unit(dtype):
+    days = pd.Series(DAYS.tz_localize("Europe/Paris") if "Paris" in dtype else DAYS).astype(dtype)
+    dataset = load(pd.DataFrame({"ds": days[:3], "y": 1.0}))
+    result = hand_back(future_frame(dataset.series, 1), dataset)["ds"]
+    assert (result.dtype, result[0]) == (days.dtype, days[3])
+
+
+@pytest.mark.parametrize("as_file", [False, True])
+@pytest.mark.parametrize("numbers", [range(2000), range(1990, 2000), range(12)])
+@pytest.mark.parametrize(("time", "named"), [("ds", False), ("ds", True), ("date", False)])
+def test_numbered_columns_beside_dates_are_no_years(read_text, time, named, numbers, as_file):
+    names = [f"x{number}" for number in numbers]
+    own = pd.DataFrame({"unique_id": "a", time: DAYS, "y": [1, 2, 3, 4]})
+    frame = own.join(pd.DataFrame(0.5, own.index, names))
+    options = {"exog": names * named}
+    text = frame.to_csv(index=False)
+    dataset = read_text(text, **options) if as_file else load(frame, ReadOptions(**options))
+    assert [(one.id, one.values.tolist()) for one in dataset.series] == [("a", [1, 2, 3, 4])]
+    assert list(dataset.other_columns) == names
+
+
+@pytest.mark.parametrize(
+    "covariates",
+    [
+        {"x1998": 1, "x1999": 2, "x2000": 3},
+        {"year": range(2000, 2008)},
+        {"t": range(10, 90, 10)},
+        {"series": list("aaaabbbb")},
+    ],
+)
+def test_a_column_named_as_a_covariate_gets_no_other_role(covariates):
+    frame = pd.DataFrame(covariates | {"sold": [3, 1, 4, 1, 5, 9, 2, 6]})
+    dataset = load(frame, ReadOptions(exog=list(covariates)))
+    assert [one.values.tolist() for one in dataset.series] == [frame["sold"].tolist()]
+    assert dataset.other_columns == tuple(covariates)

@@ -21,7 +21,7 @@ def panel(keys, names=("store", "item")):
 
 def test_keys_that_join_to_the_same_text_stay_apart():
     keys = [("A/B", "C"), ("A", "B/C"), ("A/B", "D"), (" A/B", "D")]
-    dataset = load(panel(keys), BOTH)
+    dataset = load(panel(keys), ReadOptions(id=BOTH.id, repeats="mean"))
     assert {one.id: one.values[0] for one in dataset.series} == {
         '"A/B"/C': 0,
         'A/"B/C"': 10,

@@ -68,3 +68,44 @@ def test_a_measure_named_after_a_period_is_no_part_of_the_date(read_text):
     rows = [(2000 + at, 1 + at % 5, 40.5 + at) for at in range(12)]
     dataset = read_text(lines(["Year", "Visits per month", "Month end"], *rows))
     assert [series.id for series in dataset.series] == ["Visits per month", "Month end"]
+
+
+@pytest.mark.parametrize("name", ["date_of_month", "DayofMonth", "date", "nr", "Order Day"])
+def test_the_day_of_the_month_is_found_under_any_heading(read_text, name):
+    days = pd.date_range("2021-01-01", periods=400)
+    parts = {"year": days.year, "month": days.month, name: days.day, "weekday": days.day_of_week}
+    text = pd.DataFrame(parts | {"y": range(400)}).to_csv(index=False)
+    (series,) = read_text(text, target="y").series
+    assert list(series.calendar.stamps(0, len(series))) == list(days)
+
+
+@pytest.mark.parametrize("stores", [5, 28, 31])
+def test_numbered_stores_are_no_days_of_the_month(read_text, stores):
+    rows = [(day.year, day.month, n, 7) for day in months(1) for n in range(1, stores + 1)]
+    assert len(read_text(lines(["year", "month", "nr", "y"], *rows)).series) == stores
+
+
+def test_the_hour_of_day_belongs_to_the_date(read_text):
+    hours = pd.date_range("2024-01-01", periods=72, freq="h")
+    rows = [(hour.date(), hour.hour, at) for at, hour in enumerate(hours)]
+    (series,) = read_text(lines(["date", "hour_of_day", "y"], *rows)).series
+    assert list(series.calendar.stamps(0, len(series))) == list(hours)
+
+
+@pytest.mark.parametrize("style", ["%V.%G", "%G.%V", "%V/%G", "%G-%V", "%G%V"])
+@pytest.mark.parametrize(
+    ("name", "start", "count"),
+    [("When", "2022-01-03", 52), ("When", "2020-07-06", 45), ("When", "2022-01-03", 30),
+     ("KW", "2022-01-03", 10), ("Week", "2019-12-30", 120)],
+)  # fmt: skip
+def test_weeks_in_figures_alone_are_weeks(read_text, style, name, start, count):
+    weeks = pd.date_range(start, periods=count, freq="W-MON")
+    rows = [(week.strftime(style), 10.5 + at) for at, week in enumerate(weeks)]
+    (series,) = read_text(lines([name, "Sales"], *rows)).series
+    assert list(series.calendar.stamps(0, len(series))) == list(weeks)
+
+
+def test_weeks_with_a_dot_may_head_the_columns(read_text):
+    weeks = pd.date_range("2022-01-03", periods=60, freq="W-MON")
+    (series,) = read_text(lines(["Shop", *weeks.strftime("%V.%G")], ["a", *range(60)])).series
+    assert list(series.calendar.stamps(0, len(series))) == list(weeks)

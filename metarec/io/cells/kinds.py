@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from datetime import date, time
+from datetime import date, time, timedelta
 from enum import Enum
 from functools import lru_cache
 from typing import Any
@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from metarec.io.cells.periods import REWRITES, STAMP, is_period
+from metarec.io.cells.periods import NUMBERED, REWRITES, STAMP, is_period
 from metarec.io.cells.units import UNIT
 
 MISSING = frozenset((
@@ -45,6 +45,8 @@ SUBTOTAL = re.compile(rf"(.+) (?:{_SUM})|(?:{_SUM}):? (.+)", re.IGNORECASE)
 """As a pivot table labels the sum of a group, whose name it holds."""
 NIL = rf"^(?:(?:{_CURRENCY}) *-|- *(?:{_CURRENCY}))$"
 """A currency sign and a dash, as a spreadsheet's accounting format writes zero."""
+UNCALCULATED = "=?"
+"""Stands for a formula whose result a workbook does not hold."""
 LONGEST_VALUE = 96
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([t ]\d\d:\d\d(:\d\d)?)?")
 _NUMBER, _STAMP = re.compile(NUMBER, re.ASCII), re.compile(STAMP, re.ASCII)
@@ -66,9 +68,13 @@ def _kind_of(cell: str) -> Kind:
     cell = unicodedata.normalize("NFKC", cell).strip().lower()
     if cell in MISSING:
         return Kind.BLANK
-    if cell.replace(".", "", 1).isdecimal() or cell.lstrip("+-") in ("inf", "infinity"):
+    if cell.replace(".", "", 1).isdecimal() or cell.lstrip("+-") in (
+        "inf",
+        "infinity",
+        UNCALCULATED,
+    ):
         return Kind.NUMBER
-    if _ISO.fullmatch(cell):
+    if _ISO.fullmatch(cell) or NUMBERED.fullmatch(cell):
         return Kind.DATE
     rewritten = cell
     for pattern, replacement in REWRITES if len(cell) > 12 else ():
@@ -91,6 +97,9 @@ def as_text(cell: Any) -> str:
         return ""
     if isinstance(cell, float | np.floating):
         return "" if np.isnan(cell) else repr(float(cell)).removesuffix(".0")
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(abs(round(cell.total_seconds())), 60)
+        return f"{'-' * (cell.days < 0)}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     return cell.isoformat() if isinstance(cell, date | time) else str(cell)
 
 

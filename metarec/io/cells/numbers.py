@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,13 @@ from metarec.io.cells.kinds import (
     NUMBER,
     Kind,
     arrow_text,
+    as_text,
     distinct_text,
     flags,
     normal_text,
     share_of,
 )
+from metarec.io.cells.periods import DOTTED
 from metarec.io.cells.units import to_one_unit
 from metarec.notices import Notice
 from metarec.series.series import Array
@@ -33,6 +36,11 @@ ONES = str.maketrans("23456789", "1" * 8)
 OTHER = {".": ",", ",": "."}
 SCALES = {"k": 1e3, "m": 1e6, "b": 1e9}
 SENTINELS = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
+UNCLEAR = "unclear_decimal"
+THOUSANDS_OR_NOT = re.compile(r"(?<![\d.,])[1-9]\d{0,2}[.,]\d{3}(?![\d.,])")
+DURATION = r"^(?P<sign>-?)(?P<hours>\d{1,9}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?$"
+EVIDENCE_ROWS, EVIDENCE_COLUMNS = 500, 100
+"""What is searched for a number whose decimal mark is beyond doubt."""
 LEAST_NUMERIC = 0.5
 """The share of a column's filled cells that must be numbers."""
 
@@ -45,23 +53,74 @@ class NumberStyle:
     elsewhere: str | None = None
     """The mark that the rest of the table shows."""
     semicolons: bool = False
+    from_sheet: bool = False
+    """Where 1.234 is text, it may well be that the spreadsheet could not read it as a number."""
 
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
     values: Array
     notices: tuple[str, ...] = ()
+    """One with the code UNCLEAR is an error if the column is used."""
 
 
 def decimal_evidence(cells: Iterable[str]) -> str | None:
     """The decimal mark, if some of these cells fit only one and none fits only the other."""
     marks: set[str] = set()
+    marked = {cell for cell in cells if ("," in cell or "." in cell) and not DOTTED.fullmatch(cell)}
     # Only where the marks stand matters, and a file's numbers come in few such shapes.
-    for cell in {cell.translate(ONES) for cell in cells if "," in cell or "." in cell}:
-        if re.fullmatch(r"-?[\d.,]*\d", cell):
-            fitting = [mark for mark in FITS if re.match(FITS[mark], cell.lstrip("-"))]
+    for cell in {cell.translate(ONES) for cell in marked}:
+        if number := re.fullmatch(r"[^\w.,]*([\d.,]*\d)[^\w.,]*", cell):
+            fitting = [mark for mark in FITS if re.match(FITS[mark], number[1])]
             marks.update(fitting if len(fitting) == 1 else ())
     return marks.pop() if len(marks) == 1 else None
+
+
+def decimal_in(frame: pd.DataFrame) -> str | None:
+    """The decimal mark that a table's text shows, in a spread of its rows."""
+    rows = frame.iloc[:: len(frame) // EVIDENCE_ROWS | 1]
+    texts = (
+        rows[name] for name in rows.columns[:EVIDENCE_COLUMNS] if rows[name].dtype.kind in "OU"
+    )
+    return decimal_evidence(cell for one in texts for cell in one.tolist() if isinstance(cell, str))
+
+
+def as_written(rows: list[list[Any]], given: str | None) -> tuple[list[list[str]], str | None]:
+    """Typed cells among cells of text, all as text; and its decimal mark, unless that is unclear.
+
+    Only the text tells what its marks mean. The typed numbers are written so that they agree.
+    """
+    texts = {cell for row in rows for cell in row if isinstance(cell, str)}
+    mark = given or decimal_evidence(texts)
+    if mark is None and not any("." in one and THOUSANDS_OR_NOT.search(one) for one in texts):
+        mark = "."
+
+    def write(cell: Any) -> str:
+        text = as_text(cell)
+        if mark == "." or not isinstance(cell, float):
+            return text
+        if mark is None:
+            return text + "0" * bool(THOUSANDS_OR_NOT.search(text))
+        return text.replace(".", mark)
+
+    return [list(map(write, row)) for row in rows], mark
+
+
+def parse_hours(column: pd.Series) -> Numbers | None:
+    """Durations such as 37:30 in hours, or None if the column is not one of durations."""
+    if column.dtype.kind == "m":
+        return Numbers(column.dt.total_seconds().to_numpy(float, na_value=np.nan) / 3600)
+    if column.dtype.kind not in "OU" or ":" not in "".join(map(as_text, column.head(200))):
+        return None
+    cells, index = distinct_text(arrow_text(column))
+    parts = pd.Series(cells.to_pylist(), dtype=object).str.extract(DURATION).iloc[index]
+    hours, minutes, seconds = (parts[name].astype(float) for name in parts.columns[1:])
+    values = (hours + minutes / 60 + seconds.fillna(0) / 3600).to_numpy()
+    filled = ~flags(pc.is_in(cells, pa.array(MISSING)))[index]
+    if np.count_nonzero(~np.isnan(values)) <= LEAST_NUMERIC * filled.sum():
+        return None
+    notice = Notice("durations", "Durations were read as hours, so that 1:30 is 1.5.")
+    return Numbers(np.where(parts["sign"] == "-", -values, values), (notice,))
 
 
 def parse_numbers(column: pd.Series, style: NumberStyle) -> Numbers | None:
@@ -104,9 +163,10 @@ def _without_sentinels(numbers: Numbers) -> Numbers:
 
 def _from_text(text: pa.ChunkedArray, style: NumberStyle) -> Numbers | None:
     mark = style.given or style.elsewhere
-    certain = style.given or mark == "." or (mark == ",") == style.semicolons
-    if certain and (plain_values := _cast(text, mark or ".")) is not None:
-        return Numbers(plain_values)
+    if (quick := _cast(text, mark or ".")) is not None:
+        certain = style.given or mark == "." or (mark == "," and style.semicolons)
+        if certain or not _could_be_thousands(quick):
+            return Numbers(quick)
 
     cells, index = distinct_text(text)
     counts = np.bincount(index, minlength=len(cells))
@@ -147,6 +207,13 @@ def _from_text(text: pa.ChunkedArray, style: NumberStyle) -> Numbers | None:
             template = '{cells:count cell} like "{example}": ' + what
             notices.append(Notice(code, template, example=example, **fields))
     return Numbers(values[index], tuple(notices))
+
+
+def _could_be_thousands(values: Array) -> bool:
+    """Whether some of these have decimals, and none has more than three."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        thousands = values[values % 1 > 0] * 1000
+    return len(thousands) > 0 and np.allclose(thousands, thousands.round(), rtol=0, atol=1e-6)
 
 
 def _factors(text: pa.ChunkedArray, scale: pa.Array, after: pa.Array) -> tuple[Array, list[str]]:
@@ -193,11 +260,19 @@ def _decimal_mark(
         return style.elsewhere or ".", []
     example = digits[int(marked.argmax())].as_py()
     seen = "," if "," in example else "."
-    if seen == "." and (style.elsewhere == "." or not (style.elsewhere or style.semicolons)):
-        return ".", []
     # 999 beside 1,234 suggests thousands. Semicolons are used where the comma is decimal.
-    whole = (both & ~marked & ~flags(pc.equal(digits, "0"))).any()
-    mark = style.elsewhere or (seen if style.semicolons and not whole else OTHER[seen])
+    plain = both & ~marked & ~flags(pc.equal(digits, "0"))
+    lengths = np.asarray(pc.utf8_length(digits))
+    hundreds = plain.any() and np.median(lengths[plain]) == 3 and np.median(lengths[marked]) < 7
+    if seen == "." and style.from_sheet and not (style.elsewhere or hundreds):
+        template = (
+            'the text "{example}" may have decimals or thousands. '
+            "Pass {--decimal:.} for decimals, or {--decimal:,} for thousands."
+        )
+        return ".", [Notice(UNCLEAR, template, example=example)]
+    if seen == "." == (style.elsewhere or ("," if style.semicolons or hundreds else ".")):
+        return ".", []
+    mark = style.elsewhere or (seen if style.semicolons and not plain.any() else OTHER[seen])
     meaning = example.replace(seen, "." if mark == seen else "")
     template = '"{example}" was read as {meaning}. If not, pass {--decimal:{other}} instead.'
     return mark, [

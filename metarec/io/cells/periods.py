@@ -52,6 +52,13 @@ FILLER = re.compile(
     r"(?<=\d)(?:st|nd|rd|th|er|o)\b|\b(?:of|de|tháng|thg|năm|\u0433)\b|[年月日년월일第]"
 )
 THREE_NUMBERS = re.compile(r"([0-9]+)[-/.]([0-9]+)[-/.]([0-9]+)")
+DOTTED = re.compile(r"(?:19|20)\d\d\.\d\d?|\d\d?\.(?:19|20)\d\d?")
+"""2019.01 or 01.2019, perhaps without a last 0: a month or a week, if its neighbours are too."""
+_YEAR, _WEEK = r"(fy ?\d\d|(fy ?)?(19|20)\d\d)", r"(p|w|wk) ?\d\d?"
+NUMBERED = re.compile(
+    rf"{_YEAR}(\W*{_WEEK}|[-/]([1-4]\d|5[0-3]))|({_WEEK}\W+|([1-4]\d|5[0-3])[-/]){_YEAR}"
+)
+"""A week or a period of a year, such as 2020-28 or FY23 P07, which only its neighbours can date."""
 TOKEN = re.compile(r"[0-9]+|[^\W\d_]+|[^\s/.,'_-]")
 LONGEST = 40
 SUBPERIODS = {

@@ -2,31 +2,30 @@
 
 import codecs
 import re
+from contextlib import suppress
+from io import BytesIO
+from itertools import islice
 
 from metarec.errors import MetarecError
-from metarec.io.formats.code_pages import WESTERN, foreign_words, guess_code_page
 from metarec.io.table import Log
 from metarec.notices import Notice
 
 MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
-CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
-SAMPLE = 4096
-NAMES = {
-    "gb18030": "Chinese (GBK, gb18030)",
-    "cp950": "Chinese (Big5, cp950)",
-    "cp932": "Japanese (Shift JIS, cp932)",
-    "cp949": "Korean (cp949)",
-    "cp1251": "Cyrillic (Windows-1251, cp1251)",
-}
+WESTERN = "cp1252"
+CODE_PAGES = [
+    WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp874", "cp932", "cp949",
+    "cp950", "gb18030",
+]  # fmt: skip
+"""Those that Windows writes. Among all that exist, some rare one fits a name such as Köln best."""
+CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
+SAMPLE_BYTES, SAMPLE_LINES = 4096, 1000
 
 
 def to_utf8(data: bytes, encoding: str | None, log: Log) -> bytes:
-    encoding = encoding or _marked_encoding(data[:SAMPLE])
+    encoding = encoding or next((name for name in MARKS if data.startswith(MARKS[name])), None)
     if encoding is not None:
         try:
             data = data.decode(encoding).encode()
@@ -39,61 +38,30 @@ def to_utf8(data: bytes, encoding: str | None, log: Log) -> bytes:
                 cause=str(error),
             ) from error
         log.reading.append(f"Encoding: {encoding}")
-    head = data[:SAMPLE]
-    if head.startswith(b"%PDF") or len(CONTROL.findall(head.replace(b"\0", b""))) > len(head) / 30:
+    head = data[:SAMPLE_BYTES]
+    if head.startswith(b"%PDF") or len(CONTROL.findall(head)) > len(head) / 30:
         raise MetarecError(
             "not_a_table", "this is not a table. Save it as CSV, xlsx, Parquet or JSON."
         )
+    data = data.replace(b"\0", b"").removesuffix(b"\x1a")  # padding, and DOS's end of file
     if not data.isascii():
-        data = _repaired(data, log).replace(codecs.BOM_UTF8, b"")
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.replace(b"\0", b"").removesuffix(b"\x1a")  # padding, and DOS's end of file
+        data = _decoded(data, log).replace("\ufeff", "").encode()
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-def _marked_encoding(head: bytes) -> str | None:
-    """From a byte-order mark, or from the zeros that UTF-16 puts beside each ASCII letter."""
-    for mark, encoding in MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 > 5 * min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
+def _decoded(data: bytes, log: Log) -> str:
+    with suppress(UnicodeDecodeError):
+        return data.decode()
+    from charset_normalizer import from_bytes
 
-
-def _repaired(data: bytes, log: Log) -> bytes:
-    """Text without a mark is UTF-8 if it can be."""
-    if _is_utf8(data):
-        return data
-    words = foreign_words(data)
-    others = [word for word in words if not _is_utf8(word)]
-    # Files that were joined, or cut off within a letter, are UTF-8 in part.
-    mixed = _weight(words) > 2 * _weight(others)
-    page = WESTERN if mixed else guess_code_page(others)
-    log.notices.append(
-        Notice(
-            "encoding_guessed",
-            "The text is not UTF-8, so it was read as {name}. "
-            "If names look wrong, pass {--encoding}.",
-            name=NAMES.get(page, page.replace("cp", "Windows-")),
-            encoding=page,
-        )
+    telling = islice((line for line in BytesIO(data) if not line.isascii()), SAMPLE_LINES)
+    matches = from_bytes(b"".join(telling), cp_isolation=CODE_PAGES)
+    # A table has few words, which fit several pages. Then the commonest is the best guess.
+    pages = [page for match in matches for page in match.could_be_from_charset]
+    page = WESTERN if WESTERN in pages or not pages else pages[0]
+    template = (
+        "The text is not UTF-8, so it was read as {encoding}. "
+        "If names look wrong, pass {--encoding}."
     )
-    if page != WESTERN:
-        return data.decode(page, "replace").encode()
-    # From the stand-ins that Python puts for bytes that are not UTF-8.
-    letters = {0xDC00 + byte: bytes([byte]).decode(page, "replace") for byte in range(128, 256)}
-    return data.decode(errors="surrogateescape").translate(letters).encode()
-
-
-def _is_utf8(data: bytes) -> bool:
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def _weight(words: list[bytes]) -> int:
-    return sum(map(len, words))
+    log.notices.append(Notice("encoding_guessed", template, encoding=page))
+    return data.decode(page, "replace")

@@ -63,22 +63,26 @@ def _without_index(column: pd.Series | pd.Index) -> Any:
     return pd.Series(column.array, dtype=object) if column.dtype == object else column.array
 
 
-def _converted(data: Any) -> Any:
+def from_arrow(table: pa.Table, **settings: bool) -> pd.DataFrame:
     """Integers beside a null would become floats, in which long ids run together."""
-    frame = data.to_pandas()
-    if isinstance(frame, pd.DataFrame) and (is_polars(data) or isinstance(data, pa.Table)):
-        for name in frame.columns[(frame.dtypes == "float64") & ~frame.columns.duplicated(False)]:
-            column = data[name].to_arrow() if is_polars(data) else data[str(name)]
-            if pa.types.is_integer(column.type):
-                frame[name] = pd.arrays.ArrowExtensionArray(column)
+    exact = {
+        name: pd.arrays.ArrowExtensionArray(column)
+        for name, column in zip(table.column_names, table.columns, strict=True)
+        if pa.types.is_integer(column.type) and column.null_count
+    }
+    frame = table.to_pandas(date_as_object=False, **settings)
+    for name in frame.columns.drop_duplicates(keep=False).intersection(list(exact)):
+        frame[name] = exact[name]
     return frame
 
 
 def _as_pandas(data: Any, log: Log) -> pd.DataFrame | pd.Series:
     if is_polars(data) and hasattr(data, "collect"):
         data = data.collect()
-    if hasattr(type(data), "to_pandas"):  # polars, Arrow and xarray
-        data = _converted(data)
+    if isinstance(data, pa.Table) or (is_polars(data) and hasattr(data, "columns")):
+        data = from_arrow(data if isinstance(data, pa.Table) else data.to_arrow())
+    elif hasattr(type(data), "to_pandas"):  # a column of either, or xarray
+        data = data.to_pandas()
     if isinstance(data, pd.DataFrame | pd.Series):
         return data
     if isinstance(data, bytes | set | frozenset | IOBase) or not (

@@ -3,18 +3,19 @@
 import json
 from collections.abc import Collection, Sized
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import as_text, is_value
+from metarec.io.cells.numbers import as_written
 from metarec.io.layout.rows import rows_to_table, text_frame
-from metarec.io.layout.shapes import reshape
+from metarec.io.layout.sheets import Sheet, one_table
 from metarec.io.limits import check_size
 from metarec.io.read_options import ReadOptions
-from metarec.io.table import Log, Table, distinct_names, find_column
-from metarec.notices import Notice
+from metarec.io.table import Log, Table, distinct_names
 
 DEEPEST = 6
 """How far into an envelope a table is looked for."""
@@ -29,25 +30,20 @@ def read_json(data: bytes, options: ReadOptions, log: Log) -> Table:
         raise MetarecError(
             "no_table", "the JSON holds no table. Give a list of records, or of numbers."
         )
-    place = max(found, key=lambda place: found[place].size)
-    if options.sheet is not None:
-        place = find_column(list(found), options.sheet, "sheet", "table")
-    elif sum(len(frame) > len(found[place]) / 4 for frame in found.values()) > 1:
-        log.notices.append(
-            Notice(
-                "several_tables",
-                'Read "{place}", the largest table. Pass {--sheet} for another.',
-                place=place,
-            )
-        )
-    frame = found[place]
-    rows = [[as_text(cell) for cell in row] for row in frame.to_numpy(object).tolist()]
+    longest = max(map(len, found.values()))
+    tables = {
+        place: Sheet(partial(_table, frame), frame.size * (len(frame) > min(longest / 4, 2)))
+        for place, frame in found.items()
+    }
+    return one_table(tables, "table", options, log)
+
+
+def _table(frame: pd.DataFrame, options: ReadOptions, log: Log) -> Table:
+    rows, decimal = as_written(frame.to_numpy(object).tolist(), options.decimal)
     if isinstance(frame.columns, pd.RangeIndex):
-        table = rows_to_table(rows, replace(options, sheet=None), log)
-    else:
-        names = distinct_names(map(as_text, frame.columns))
-        table = reshape(Table(text_frame(rows, len(names)).set_axis(names, axis=1)), options, log)
-    return replace(table, decimal=".")
+        return replace(rows_to_table(rows, options, log), decimal=decimal)
+    names = distinct_names(map(as_text, frame.columns))
+    return Table(text_frame(rows, len(names)).set_axis(names, axis=1), decimal=decimal)
 
 
 def _parse(text: str) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from metarec.io.formats.in_memory import as_table
+from metarec.io.formats.in_memory import as_table, from_arrow
 from metarec.io.formats.source import damaged
 from metarec.io.limits import MAX_VALUES, check_shape, check_size
 from metarec.io.table import Table
@@ -17,6 +17,7 @@ TEXTS = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 def read_parquet(data: bytes) -> Table:
     from pyarrow import parquet
 
+    pa.array(pd.array([], "period[D]"))  # only now does Arrow know pandas' type for periods
     try:
         file = parquet.ParquetFile(pa.BufferReader(data))
         _check_shape(file.metadata, len(data))
@@ -28,15 +29,7 @@ def read_parquet(data: bytes) -> Table:
             coerce_int96_timestamp_unit="us",  # nanoseconds wrap round before 1677 and after 2262
         ).read()
         table.validate(full=True)
-        # Beside a null, integers would become floats, in which long ids run together.
-        exact = {
-            one.type: pd.ArrowDtype(one.type)
-            for one in table.columns
-            if pa.types.is_integer(one.type) and one.null_count
-        }
-        frame = table.to_pandas(
-            date_as_object=False, split_blocks=True, self_destruct=True, types_mapper=exact.get
-        )
+        frame = from_arrow(table, split_blocks=True, self_destruct=True)
     except MemoryError:  # Arrow's is an ArrowException too
         raise
     except (pa.ArrowException, OSError, ValueError, LookupError, TypeError, SyntaxError) as error:

@@ -6,6 +6,7 @@ The reader holds each sheet as a full rectangle, and ends its process when that 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from io import BytesIO
+from itertools import takewhile
 from typing import Any
 
 LARGE_SHEET, WIDEST_GAP = 2**18, 100
@@ -16,37 +17,52 @@ LARGE_SHEET, WIDEST_GAP = 2**18, 100
 class Book:
     names: list[str]
     """Of all worksheets."""
+    hidden: list[str]
     sheets: dict[str, list[list[Any]]]
     """With the empty margin, so that column numbers are those that the user sees."""
     cells: int
-    """In the rectangles. Once these are over the limit, no more sheets are read."""
+    """In the rectangles."""
 
 
-def read_book(source: bytes | str, wanted: list[str] | None, most_cells: int) -> Book:
-    """The wanted sheets, or all of them, from a workbook's content or its path."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum
+def read_book(
+    source: bytes | str, wanted: list[str] | None, most_cells: int, most_filled: int
+) -> Book:
+    """The wanted sheets, or all of them, from a workbook's content or its path.
 
-    sheets, cells = {}, 0
+    It stops soon after either limit is passed, and the caller is to refuse such a book.
+    """
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    sheets, cells, filled = {}, 0, 0
+
+    def within_limit(row: list[Any]) -> bool:
+        nonlocal filled
+        passed, filled = filled > most_filled, filled + len(row) - row.count("")
+        return not passed
+
     try:
         book = CalamineWorkbook.from_object(
             BytesIO(source) if isinstance(source, bytes) else source
         )
-        names = [one.name for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
-        for name in names if wanted is None else [name for name in names if name in wanted]:
+        listed = [one for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
+        names = [one.name for one in listed]
+        hidden = [one.name for one in listed if one.visible != SheetVisibleEnum.Visible]
+        for name in names if wanted is None else wanted:
             sheet = book.get_sheet_by_name(name)
             height, width = (last + 1 for last in sheet.end or (-1, -1))
-            if (cells := cells + height * width) > most_cells:
+            if (cells := cells + height * width) > most_cells or filled > most_filled:
                 break
             if width > 1 and height * width > LARGE_SHEET:
-                sheets[name] = _without_wide_gaps(sheet.iter_rows(), width)
+                sheets[name] = _without_wide_gaps(takewhile(within_limit, sheet.iter_rows()), width)
             else:
-                sheets[name] = sheet.to_python(skip_empty_area=False) if sheet.end else []
+                rows = sheet.to_python(skip_empty_area=False) if sheet.end else []
+                sheets[name] = list(takewhile(within_limit, rows))
             del sheet
     except BaseException as error:
         if type(error).__name__ != "PanicException":  # Rust's, which is not an Exception
             raise
         raise (MemoryError if "pointer is null" in str(error) else RuntimeError)(error) from error
-    return Book(names, sheets, cells)
+    return Book(names, hidden, sheets, cells)
 
 
 def _without_wide_gaps(all_rows: Iterable[list[Any]], width: int) -> list[list[Any]]:

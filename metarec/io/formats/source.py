@@ -10,19 +10,15 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from io import BytesIO
-from pathlib import PurePosixPath
 from typing import Any
 
 from metarec.errors import MetarecError
 from metarec.io import limits
-from metarec.io.table import Log, find_column
-from metarec.notices import Notice
 from metarec.runtime.paths import STANDARD_INPUT, note_piped, user_path
 
 ZIP = b"PK\x03\x04"
 COMPRESSED = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ": lzma}
 DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.error)
-TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".tsf", ".json", ".jsonl", ".gz")
 CHUNK = 2**24
 SMALL = 2**27
 """Up to this size, unpacking is harmless however tight the packing."""
@@ -61,14 +57,29 @@ def read_bytes(path: str) -> bytes:
         ) from error
 
 
-def is_workbook(data: bytes) -> bool:
-    """Whether a zip archive is an xlsx, xlsb or ods workbook. Either way it is checked for size."""
-    with _open_zip(data) as archive:
-        names = archive.namelist()
-        if not any(name.startswith("xl/workbook") or name == "content.xml" for name in names):
-            return False
-        _check_size(sum(member.file_size for member in archive.infolist()), _allowance(len(data)))
-        return True
+class Archive:
+    """A zip file, from which no more is unpacked than the limits allow."""
+
+    def __init__(self, data: bytes) -> None:
+        try:
+            self._file = zipfile.ZipFile(BytesIO(data))
+        except DAMAGE as error:
+            raise damaged("archive or workbook", error) from error
+        self.sizes = {member.filename: member.file_size for member in self._file.infolist()}
+        self.is_workbook = any(re.match(r"xl/workbook|content\.xml$", name) for name in self.sizes)
+        self._allowance, self._unpacked = _allowance(len(data)), set[str]()
+
+    def check_size(self, *names: str) -> None:
+        _check_size(sum(self.sizes[name] for name in {*self._unpacked, *names}), self._allowance)
+
+    def read(self, name: str) -> bytes:
+        self.check_size(name)
+        self._unpacked.add(name)
+        try:
+            with self._file.open(name) as stream:
+                return _read_within(stream)
+        except DAMAGE as error:
+            raise damaged("archive", error) from error
 
 
 def decompress(data: bytes) -> bytes:
@@ -84,38 +95,6 @@ def decompress(data: bytes) -> bytes:
     return data
 
 
-def unzip(data: bytes, wanted: str | int | None, log: Log) -> tuple[bytes, bool]:
-    """The wanted or else the largest table in an archive, and whether there was a choice."""
-    with _open_zip(data) as archive:
-        members = {
-            member.filename: member
-            for member in archive.infolist()
-            if member.file_size and not PurePosixPath(member.filename).name.startswith(".")
-        }
-        if not members:
-            raise MetarecError("empty_file", "the archive is empty. Download or pack it again.")
-        tables = [name for name in members if name.lower().endswith(TABLES)] or list(members)
-        name = max(tables, key=lambda name: members[name].file_size)
-        if wanted is not None and len(members) > 1:
-            name = find_column(list(members), wanted, "sheet", "file")
-        elif others := [other for other in tables if other != name]:
-            log.notices.append(
-                Notice(
-                    "several_tables",
-                    'Read "{name}", the largest table in the archive. '
-                    "Pass {--sheet} for another: {others:names}.",
-                    name=name,
-                    others=others,
-                )
-            )
-        _check_size(members[name].file_size, _allowance(len(data)))
-        try:
-            with archive.open(members[name]) as stream:
-                return _read_within(stream), len(members) > 1
-        except DAMAGE as error:
-            raise damaged("archive", error) from error
-
-
 def damaged(what: str, error: object) -> MetarecError:
     cause = " ".join(str(error).split())[:200]
     return MetarecError(
@@ -124,13 +103,6 @@ def damaged(what: str, error: object) -> MetarecError:
         what=what,
         cause=cause,
     )
-
-
-def _open_zip(data: bytes) -> zipfile.ZipFile:
-    try:
-        return zipfile.ZipFile(BytesIO(data))
-    except DAMAGE as error:
-        raise damaged("archive or workbook", error) from error
 
 
 def _allowance(packed: int) -> int:

@@ -1,69 +1,94 @@
 """Spreadsheets: xlsx, xls, xlsb and ods."""
 
 import re
-import sys
 import zipfile
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date, datetime, time
+from functools import partial
 from io import BytesIO
 from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
+from metarec.checks import several
 from metarec.errors import MetarecError
-from metarec.io.cells.kinds import as_text, is_value
+from metarec.io.cells.kinds import UNCALCULATED, as_text, is_value
+from metarec.io.cells.numbers import as_written
 from metarec.io.formats.sheet_cells import WIDEST_GAP, Book, read_book
 from metarec.io.formats.source import DAMAGE, ZIP, damaged
 from metarec.io.layout.header import Rows
 from metarec.io.layout.rows import rows_to_table
-from metarec.io.limits import MAX_PACKING, MAX_SHEET_CELLS, check_shape, check_size, out_of_memory
+from metarec.io.layout.sheets import Sheet, one_table
+from metarec.io.limits import (
+    MAX_PACKING,
+    MAX_SHEET_CELLS,
+    check_shape,
+    check_size,
+    most_loose_cells,
+    out_of_memory,
+)
 from metarec.io.read_options import ReadOptions
 from metarec.io.table import Log, Table, find_column
-from metarec.notices import Notice, listing
+from metarec.notices import Notice
 from metarec.runtime.guard import Guard
 from metarec.runtime.memory import cap_memory, memory_limit
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-FILLED_CELL = re.compile(
-    rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]*(?<!/)>"""
+FORMULA = re.compile(
+    rb"<c\b(?P<attributes>[^<>]*)><f\b[^<>]*(?:/>|>[^<]*</f>)"
+    rb"(?:<v ?/>|<v>(?P<value>[^<]*)</v>)?</c>"
 )
-ODS_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)(?=[\s/>])([^<>]*)>")
-ODS_REPEAT = re.compile(rb"""-repeated\s*=\s*["'](\d{1,18})""")
 UNDETECTED, OWN_LIMIT = "Cannot detect file format", re.compile(r"(\d+) cells requested")
-"""The reader has one class of error. It gives the first for any fault that it meets on opening,
-unless a file's name tells it the format, and the second at its own limit, which is above ours."""
+"""The reader gives the first for any fault that it meets on opening, unless a file's name tells it
+the format, and the second at its own limit, which is above ours."""
+DAY_ZERO = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}
+"""In each of Excel's two systems of dates."""
 MOST_STRAYS = 3
 """More cells than this, however far off, may be a table of their own."""
-BOOK_BYTES = 64 * MAX_SHEET_CELLS
-"""The memory for a small file: twice the reader's rectangle of the most cells allowed."""
-STRAY = "Delete stray cells far from the table, or save it as CSV."
+BOOK_BYTES = 1300 * 2**20
+"""The memory for a small file: enough for a whole sheet of old Excel, and soon used up by more."""
 TOO_LARGE = "Delete stray cells far from the table, choose one {--sheet}, or save it as CSV."
 
 
 def read_workbook(data: bytes, options: ReadOptions, log: Log) -> Table:
-    """The wanted sheet, or else the one with the most numbers and dates."""
-    if data.startswith(ZIP):
-        _check_extent(data)
-    sheets = _read_sheets(data, options.sheet)
-    values = {
-        name: sum(is_value(cell) for row in rows for cell in row) if len(sheets) > 1 else 1
-        for name, rows in sheets.items()
+    book = _read_book(data, several(options.sheet))
+
+    def size(name: str) -> int:
+        cells = (cell for row in book.sheets.get(name, ()) for cell in row)
+        values = sum(is_value(as_text(cell)) for cell in cells) if len(book.sheets) > 1 else 0
+        return values if values > 2 else 0
+
+    sizes = {name: size(name) for name in book.names}
+    if any(sizes[name] for name in book.names if name not in book.hidden):
+        sizes |= dict.fromkeys(book.hidden, 0)
+    sheets = {
+        name: Sheet(partial(_table, book.sheets.get(name, [])), sizes[name]) for name in book.names
     }
-    name = max(values, key=values.__getitem__)
-    log.reading.append(f'Sheet: "{name}"')
-    if others := [other for other in sheets if other != name and values[other] > 2]:
-        log.notices.append(
-            Notice(
-                "several_sheets",
-                'Read the sheet "{name}", which has the most values. '
-                "Pass {--sheet} for another: {others}.",
-                name=name,
-                others=listing(others, 8),
-            )
-        )
-    rows = _without_strays(sheets[name], log)
-    table = rows_to_table(rows, replace(options, sheet=None), log, ragged=True)
-    return replace(table, decimal=".")
+    return one_table(sheets, "sheet", options, log)
+
+
+def _table(cells: list[list[Any]], options: ReadOptions, log: Log) -> Table:
+    rows, decimal = as_written(_with_times_mended(cells), options.decimal)
+    table = rows_to_table(_without_strays(rows, log), options, log, ragged=True)
+    return replace(table, decimal=decimal, from_sheet=True)
+
+
+def _with_times_mended(rows: list[list[Any]]) -> list[list[Any]]:
+    """Among times, one from 24:00 on comes as a date in 1900."""
+    timed = {at for row in rows for at, cell in enumerate(row) if isinstance(cell, time)}
+
+    def mended(cell: Any, among_times: bool) -> Any:
+        if isinstance(cell, date) and among_times and cell.year in DAY_ZERO:
+            return datetime.fromisoformat(cell.isoformat()) - DAY_ZERO[cell.year]
+        return cell
+
+    # In a header of times, 24:00 stands to the right of the others.
+    return [
+        [mended(cell, at in timed or at - 1 in timed) for at, cell in enumerate(row)]
+        for row in rows
+    ]
 
 
 def _without_strays(rows: Rows, log: Log) -> Rows:
@@ -85,12 +110,31 @@ def _end_of_table(filled: list[int]) -> int:
     return next(gaps, filled[-1] if filled else 0) + 1
 
 
-def _read_sheets(data: bytes, wanted: str | int | None) -> dict[str, Rows]:
+def _read_book(data: bytes, wanted: tuple[str | int, ...]) -> Book:
+    """Only the reader knows how large the sheets are, so it tries them where it can safely die."""
+    limit = min(memory_limit(), BOOK_BYTES + 2 * MAX_PACKING * len(data))
+    most = MAX_SHEET_CELLS, most_loose_cells(len(data))
+    content = _with_formulas_marked(data) if data.startswith(ZIP) else data
+
+    def read(names: list[str] | None) -> Book:
+        answer = guard.call(read_book, content, names, *most)
+        if UNDETECTED in str(answer.failure):
+            with suppress(OSError), TemporaryDirectory() as folder:
+                file = Path(folder, "book.ods" if data.startswith(ZIP) else "book.xls")
+                file.write_bytes(data)
+                answer = guard.call(read_book, str(file), names, *most)
+        if counted := OWN_LIMIT.search(str(answer.failure)):
+            check_size(int(counted[1]), MAX_SHEET_CELLS, "cells", TOO_LARGE)
+        if answer.out_of_memory:
+            raise out_of_memory(limit, TOO_LARGE)
+        if answer.value is None:
+            raise damaged("workbook", answer.failure)
+        return answer.value
+
     with Guard() as guard:
-        names = None
-        if wanted is not None:
-            names = [find_column(_read_book(guard, data, []).names, wanted, "sheet", "sheet")]
-        book = _read_book(guard, data, names)
+        guard.call(cap_memory, limit)
+        names = read([]).names if wanted else []
+        book = read([find_column(names, one, "sheet", "sheet") for one in wanted] or None)
     check_size(book.cells, MAX_SHEET_CELLS, "cells", TOO_LARGE)
     if not book.sheets:
         raise MetarecError(
@@ -98,74 +142,34 @@ def _read_sheets(data: bytes, wanted: str | int | None) -> dict[str, Rows]:
         )
     widths = [len(row) for rows in book.sheets.values() for row in rows]
     check_shape(len(widths), max(widths, default=0), sum(widths), len(data), loose=True)
-    return {
-        name: [[as_text(cell) for cell in row] for row in rows]
-        for name, rows in book.sheets.items()
-    }
+    return book
 
 
-def _read_book(guard: Guard, data: bytes, names: list[str] | None) -> Book:
-    """Only the reader knows how large the sheets are, so it tries them where it can safely die."""
-    if not Path(sys.executable or "").name.lower().startswith("python"):  # embedded or frozen
-        try:
-            return read_book(data, names, MAX_SHEET_CELLS)
-        except Exception as error:
-            raise damaged("workbook", error) from error
-    limit = min(memory_limit(), BOOK_BYTES + MAX_PACKING * len(data))
-    guard.call(cap_memory, limit)
-    answer = guard.call(read_book, data, names, MAX_SHEET_CELLS)
-    if UNDETECTED in str(answer.failure) and data.startswith(OLD_EXCEL):
-        with suppress(OSError), TemporaryDirectory() as folder:
-            (file := Path(folder, "book.xls")).write_bytes(data)
-            answer = guard.call(read_book, str(file), names, MAX_SHEET_CELLS)
-    if counted := OWN_LIMIT.search(str(answer.failure)):
-        check_size(int(counted[1]), MAX_SHEET_CELLS, "cells", STRAY)
-    if answer.out_of_memory:
-        raise out_of_memory(limit, TOO_LARGE)
-    if answer.value is None:
-        raise damaged("workbook", answer.failure)
-    return answer.value
+def _with_formulas_marked(data: bytes) -> bytes:
+    """The workbook with UNCALCULATED in place of each formula whose result it does not hold.
 
-
-def _check_extent(data: bytes) -> None:
-    """In xlsx and ods, a far-off cell is found without taking any memory."""
+    Programs that write formulas store no result, or 0 for every one and ask Excel to calculate.
+    The reader would give a blank or that 0.
+    """
     try:
         with zipfile.ZipFile(BytesIO(data)) as archive:
-            for name in archive.namelist():
-                if name.startswith("xl/") and name.endswith(".xml"):
-                    check_size(_xlsx_extent(archive.read(name)), MAX_SHEET_CELLS, "cells", STRAY)
-                elif name == "content.xml":
-                    extent, filled = _ods_extent(archive.read(name))
-                    check_size(extent, MAX_SHEET_CELLS, "cells", STRAY)
-                    check_shape(0, 0, filled, len(data), loose=True)
+            members = {name: archive.read(name) for name in archive.namelist()}
     except DAMAGE as error:
         raise damaged("workbook", error) from error
+    sheets = [name for name in members if name.startswith("xl/work") and b"<f" in members[name]]
+    results = {cell["value"] or b"" for name in sheets for cell in FORMULA.finditer(members[name])}
+    stale = re.search(rb'fullCalcOnLoad="(1|true)"', members.get("xl/workbook.xml", b""))
+    unknown = {b"", b"0"} if stale and results <= {b"", b"0"} else {b""}
+    if not results & unknown:
+        return data
 
+    def marked(cell: re.Match[bytes]) -> bytes:
+        if (cell["value"] or b"") not in unknown or b't="str"' in cell["attributes"]:
+            return cell[0]
+        place = b"".join(re.findall(rb' r="\w+"', cell["attributes"]))
+        return b'<c%s t="str"><v>%s</v></c>' % (place, UNCALCULATED.encode())
 
-def _xlsx_extent(sheet: bytes) -> int:
-    rows, letters = 0, set()
-    for cell in FILLED_CELL.finditer(sheet):
-        rows = max(rows, int(cell[2]))
-        letters.add(cell[1].upper())
-    return rows * max(map(_column_number, letters), default=0)
-
-
-def _ods_extent(content: bytes) -> tuple[int, int]:
-    """The cells of the largest sheet's rectangle, and those of all sheets that have a value."""
-    extent = filled = row = column = width = rows_alike = 0
-    for tag in ODS_TAG.finditer(content):
-        count = int(repeat[1]) if (repeat := ODS_REPEAT.search(tag[2])) else 1
-        if tag[1] == b"table":
-            row = width = 0
-        elif tag[1] == b"table-row":
-            row, column, rows_alike = row + count, 0, count
-        else:
-            column += count
-            if b"value" in tag[2]:
-                width, filled = max(width, column), filled + count * rows_alike
-                extent = max(extent, row * width)
-    return extent, filled
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(letters[::-1]))
+    with zipfile.ZipFile(content := BytesIO(), "w") as archive:
+        for name, member in members.items():
+            archive.writestr(name, FORMULA.sub(marked, member) if name in sheets else member)
+    return content.getvalue()

@@ -11,7 +11,8 @@ import pandas as pd
 from metarec.checks import several
 from metarec.errors import MetarecError
 from metarec.io.grid.axis import Grid, PanelGrids, TimeAxis, show_stamp
-from metarec.io.grid.ends import plausible_span, unfinished_step
+from metarec.io.grid.doubts import check_absent_rows, check_repeats
+from metarec.io.grid.ends import plausible_span, unfinished_step, with_early_ends_named
 from metarec.io.grid.opening import without_closed_times
 from metarec.io.grid.spacing import Integers
 from metarec.io.grid.steps import check_gaps, fill, zeros_to_the_end
@@ -77,6 +78,11 @@ def assemble(
     check_size(count, MAX_SERIES, "series", "Split the file, or check {--id}.")
     placed = _place(columns, options, log)
     check_gaps([one.grid for one in placed])
+    if options.repeats is None:
+        for one in placed:
+            check_repeats(one.id, one.grid, columns.times[one.rows], one.values)
+    if options.absent is None:
+        check_absent_rows([(one.id, one.grid, one.values) for one in placed], options.adds_up)
     shifted = lru_cache(maxsize=None)(Calendar.shifted)
     given, has_others = columns.seasons, bool(columns.others or options.future is not None)
     series, places, keys = [], {}, _keys(columns.groups.keys)
@@ -93,7 +99,11 @@ def assemble(
             places[one.id] = np.r_[one.rows], one.grid.positions - first
     if options.absent == "zero" and columns.time_names:
         series = zeros_to_the_end(series, {one.id for one in placed if np.isnan(one.values[-1])})
-    return series, places, [columns.groups.labels[one.group] for one in placed]
+    return (
+        with_early_ends_named(series),
+        places,
+        [columns.groups.labels[one.group] for one in placed],
+    )
 
 
 def _keys(keys: pd.DataFrame) -> list[tuple[tuple[str, object], ...]]:

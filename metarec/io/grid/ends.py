@@ -1,11 +1,13 @@
-"""The ends of the data, on which a forecast hangs: stray dates, and a last step not yet over."""
+"""The ends of the data, on which a forecast hangs: stray dates, and ends that come early."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from metarec.io.grid.axis import Grid
+from metarec.io.grid.axis import Grid, show_stamp
 from metarec.io.grid.spacing import WHOLE_DAY, Integers, steadiness
 from metarec.notices import Notice
-from metarec.series.series import Array
+from metarec.series.series import Array, Series
 
 MOST_STRAYS = 5
 """Distinct times at each end, and beyond the first, at most a tenth of all."""
@@ -22,6 +24,8 @@ UNMISTAKABLE = 3
 LOW = 0.8
 RECENT = 13
 """The values that the last is compared with: over a year of months."""
+LONG_BEFORE = 3
+"""Steps. Series often end one or two apart, as some are reported sooner."""
 
 
 def plausible_span(distinct: Integers, times: Integers, codes: Integers) -> tuple[int, int]:
@@ -78,6 +82,30 @@ def unfinished_step(grid: Grid, times: Integers, rows: Integers) -> int | None:
     unusual = np.mean(phases[lasts[:-1]] <= reached) <= NEGLIGIBLE
     short = lacking > NEGLIGIBLE * rows[earlier].sum()
     return int(positions[-1]) if certain and unusual and short else None
+
+
+def with_early_ends_named(everyone: list[Series]) -> list[Series]:
+    """A series is forecast from its own end, so for one that has ceased those dates are past."""
+    dated = [(one.calendar, len(one)) for one in everyone if one.calendar.start is not None]
+    ends = {key: key[0].instants(key[1] - 1, key[1])[0] for key in set(dated)}
+    if len(ends) < 2:
+        return everyone
+    usual = calendar, length = sorted(dated, key=ends.__getitem__)[len(dated) // 2]
+    early = {
+        (own, stop)
+        for (own, stop), end in ends.items()
+        if end < ends[usual] >= own.instants(stop, stop + LONG_BEFORE)[-1]
+    }
+    notice = Notice(
+        "ended_early",
+        "The values end long before most series' do ({usual}), and a forecast goes on from there. "
+        "If no row means none, pass {--absent:zero}.",
+        usual=show_stamp(calendar.stamps(length - 1, length)[0]),
+    )
+    return [
+        replace(one, notices=(*one.notices, notice)) if (one.calendar, len(one)) in early else one
+        for one in everyone
+    ]
 
 
 def about_low_end(values: Array) -> list[Notice]:

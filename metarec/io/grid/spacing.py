@@ -141,6 +141,8 @@ def _by_days(days: Dates, skip_holidays: bool) -> Calendar:
     """Days, weeks, and weeks with closed days."""
     jumps = np.diff(days).astype(np.int64)
     start = pd.Timestamp(days[0])
+    if jumps.min() < jumps.max() and (step := _in_business_days(days)) > 1:
+        return Calendar(f"{step}B", start)
     if jumps.min() < jumps.max() and np.median(jumps) < 6 and (weekdays := _open_weekdays(days)):
         holidays = learn_holidays(days, weekdays) if skip_holidays else ()
         if weekdays == MONDAY_TO_FRIDAY:
@@ -152,6 +154,15 @@ def _by_days(days: Dates, skip_holidays: bool) -> Calendar:
     weekday = int(np.bincount(weekday_of(days)).argmax())
     start += np.timedelta64((weekday - start.weekday() + 3) % 7 - 3, "D")
     return Calendar(f"{step // 7 if step > 7 else ''}W-{DAY_NAMES[weekday]}", start)
+
+
+def _in_business_days(days: Dates) -> int:
+    """Every how many business days the dates come, if they do so and not by whole weeks; or 0."""
+    if len(days) < 4 or not np.is_busday(days).all():
+        return 0
+    jumps = np.busday_count(days[:-1], days[1:])
+    step = int(jumps.min())
+    return step if step % 5 and not np.any(jumps % step) and np.median(jumps) == step else 0
 
 
 def _open_weekdays(days: Dates) -> str | None:

@@ -37,7 +37,7 @@ def fill(grid: Grid, observed: Array, options: ReadOptions) -> tuple[Array, int,
     if length != len(positions) or np.count_nonzero(positions[1:] == positions[:-1]):
         positions = positions - positions[0]
         present = ~np.isnan(observed)
-        values = np.full(length, np.nan if options.absent == "gap" else 0.0)
+        values = np.full(length, 0.0 if options.absent == "zero" else np.nan)
         values[positions] = np.nan
         taken, observed = positions[present], observed[present]
         if np.count_nonzero(taken[1:] == taken[:-1]):
@@ -45,12 +45,12 @@ def fill(grid: Grid, observed: Array, options: ReadOptions) -> tuple[Array, int,
             merged = pd.Series(observed).groupby(taken).agg(options.repeats or "mean")
             taken, observed = merged.index.to_numpy(), merged.to_numpy()
         values[taken] = observed
-        notices += _about_gaps(grid, options.repeats == "count") if options.absent == "gap" else []
+        notices += _about_gaps(grid, options.repeats == "count") if options.absent is None else []
     lead = 0
     if math.isnan(values[0]) or math.isnan(values[-1]):
         lead, last = np.flatnonzero(~np.isnan(values))[[0, -1]].tolist()
         values = values[lead : last + 1]
-    if options.absent == "gap" and grid.calendar.start is not None:
+    if options.absent != "zero" and grid.calendar.start is not None:
         notices += about_low_end(values)
     return values, lead, tuple(notices)
 

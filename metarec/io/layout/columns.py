@@ -1,5 +1,6 @@
 """A table as times, ids, values and other columns."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,19 +10,27 @@ import pyarrow.compute as pc
 
 from metarec.checks import several
 from metarec.errors import MetarecError
-from metarec.io.cells.kinds import TOTAL, Kind, arrow_text, as_text, kind_of, normal_text
-from metarec.io.cells.numbers import NumberStyle, parse_numbers
+from metarec.io.cells.kinds import (
+    TOTAL,
+    UNCALCULATED,
+    Kind,
+    arrow_text,
+    as_text,
+    kind_of,
+    normal_text,
+)
+from metarec.io.cells.numbers import Numbers, NumberStyle, decimal_in, parse_hours, parse_numbers
 from metarec.io.cells.units import to_one_unit
 from metarec.io.cells.zones import infer_zone, named_zone, to_utc
 from metarec.io.grid.assemble import Columns
 from metarec.io.grid.axis import TimeAxis
 from metarec.io.grid.spacing import Integers
 from metarec.io.layout.ids import find_ids, group_rows
-from metarec.io.layout.names import UNITS
+from metarec.io.layout.names import UNITS, is_time_name
 from metarec.io.layout.numeric_times import UNIX
 from metarec.io.layout.targets import find_targets, other_values, target_values
 from metarec.io.layout.times import Times, find_times
-from metarec.io.read_options import ReadOptions
+from metarec.io.read_options import Column, ReadOptions
 from metarec.io.table import Log, Table, find_column, in_column, plain
 from metarec.notices import Notice, listing
 from metarec.series.series import Array
@@ -30,7 +39,10 @@ DATE_RANGE = np.datetime64("0001-01-03", "us"), np.datetime64("9999-12-30", "us"
 """Python's own, less a margin for time zones."""
 
 
-def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
+def assign_roles(
+    table: Table, options: ReadOptions, log: Log, reserved: Sequence[Column] = ()
+) -> Columns:
+    """`reserved` are the covariates that the user named, for which no other role is guessed."""
     frame, names = table.frame, list(table.frame.columns)
     if frame.empty:
         raise MetarecError("no_values", "there are no values. Give at least one number.")
@@ -40,7 +52,12 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
     else:
         given, targets = list(table.ids), [table.target]
     keys = given or []
-    found = find_times(table, keys + targets, options, log)
+    named = [find_column(names, one, "exog") for one in reserved]
+    if table.from_sheet:
+        _check_calculated(frame, [*targets, *keys, *named] if targets else names)
+    else:
+        table = replace(table, decimal=table.decimal or decimal_in(frame))
+    found = find_times(table, keys + targets + named, options, log)
     if both := {*targets} & {*keys, *found.columns}:
         raise MetarecError(
             "two_roles",
@@ -53,7 +70,7 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
 
     rest = [name for name in names if name not in {*keys, *targets, *found.columns}]
     if given is None:
-        free = [name for name in rest if name not in found.spent]
+        free = [name for name in rest if name not in {*found.spent, *named}]
         keys = find_ids(frame, free, times, options.adds_up and found.stamps is not None, log)
     groups = group_rows(frame, keys)
     codes = groups.codes
@@ -65,10 +82,11 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
         times = _row_numbers(codes[::-1])[::-1] if found.backwards else _row_numbers(codes)
     axis, times = _axis(found, times, known, codes, table, options, log)
 
-    style = NumberStyle(options.decimal, table.decimal, table.semicolons)
+    style = NumberStyle(options.decimal, table.decimal, table.semicolons, table.from_sheet)
     rest = [name for name in rest if name not in keys]
     numbers = {name: parse_numbers(frame[name], style) for name in [*targets, *rest]}
     covariates = {find_column(names, one, "exog") for one in options.exog}
+    numbers |= _durations(frame, numbers, {*targets, *covariates})
     spare = {name: one for name, one in numbers.items() if one and name not in covariates}
     if options.repeats == "count":
         values = {name: _ones(frame[name]) for name in targets} or {"count": np.ones(len(frame))}
@@ -76,7 +94,7 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
         targets = targets or find_targets(frame, spare or numbers, found, bool(keys), log)
         values = {name: target_values(name, numbers[name], frame, log) for name in targets}
         if len(targets) == 1 and (
-            units := [name for name in rest if plain(name) in UNITS and not numbers[name]]
+            units := [n for n in rest if plain(n) in UNITS and not numbers[n] and n not in named]
         ):
             values[targets[0]] = values[targets[0]] * _unit_factors(frame[units[0]], codes, log)
     others = {
@@ -90,6 +108,31 @@ def assign_roles(table: Table, options: ReadOptions, log: Log) -> Columns:
     seasons = (found.season,) if found.season and options.seasons is None else options.seasons
     shares = tuple(name for name in {*targets, *covariates} if _in_percent(frame[name]))
     return Columns(axis, times, groups, values, filled, tuple(keys), found.columns, seasons, shares)
+
+
+def _check_calculated(frame: pd.DataFrame, used: list[str]) -> None:
+    """Other columns' formulas matter only if they may be the time."""
+    for name in dict.fromkeys([*frame.columns[:1], *filter(is_time_name, frame), *used]):
+        if pc.any(pc.equal(arrow_text(frame[name]), UNCALCULATED)).as_py():
+            raise MetarecError(
+                "uncalculated",
+                'the column "{column}" has formulas whose results are not in the file. '
+                "Open it in a spreadsheet program, recalculate and save it.",
+                column=name,
+            )
+
+
+def _durations(
+    frame: pd.DataFrame, numbers: Mapping[str, Numbers | None], named: set[str]
+) -> dict[str, Numbers]:
+    """Values such as 7:30. Beside other numbers, they are times of day unless one is over a day."""
+    found = {name: parse_hours(frame[name]) for name in numbers if numbers[name] is None}
+    alone = not any(numbers.values())
+    return {
+        name: one
+        for name, one in found.items()
+        if one and (alone or name in named or np.nanmax(one.values) > 24)
+    }
 
 
 def _in_percent(column: pd.Series) -> bool:

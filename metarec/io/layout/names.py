@@ -16,12 +16,18 @@ PARTS = {
         "월",
     ),
     "week": ("week", "wk", "fw", "iso week", "woche", "kw", "semaine", "semana"),
-    "day": ("day", "dy", "dd", "day of month", "tag", "jour", "día", "dia", "giorno", "dag"),
-    "day of year": ("doy", "day of year", "dayofyear"),
+    "day": ("day", "dy", "dd", "dom", "mday", "tag", "jour", "día", "dia", "giorno", "dag"),
+    "day of year": ("doy",),
     "hour": ("hour", "hr", "hh", "hour ending", "stunde", "heure", "hora"),
     "minute": ("minute",),
     "second": ("second",),
 }  # fmt: skip
+WITHIN = {
+    ("quarter", "year"): "quarter", ("month", "year"): "month", ("week", "year"): "week",
+    ("day", "year"): "doy", ("day", "month"): "day", ("date", "month"): "day",
+    ("hour", "day"): "hour", ("minute", "hour"): "minute",
+}  # fmt: skip
+"""Names such as "hour of day"."""
 POSITIONS = ("position", "step", "t", "index", "time idx", "time index", "timestep", "time step")
 DATES = ("ds", "date", "datetime", "timestamp", "datum", "fecha", "dt", "ts", "epoch", "unix")
 TIMES = (
@@ -38,6 +44,8 @@ KEY_WORDS = {"id", "store", "shop", "item", "sku", "product", "dept", "station",
 def part_of(name: str) -> str | None:
     """The part of a date that a column of this name holds."""
     word = re.sub(r" ?(name|number|num|no)$", "", plain(name))
+    if within := re.fullmatch(r"(\w+?) ?(?:of|in) ?(?:the )?(year|month|day|hour)", word):
+        word = WITHIN.get((within[1], within[2]), "")
     return next((part for part, words in PARTS.items() if word in words), None)
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pyarrow as pa
 
 from metarec.errors import MetarecError
-from metarec.io.cells.dates import NO_DATE, Stamps, compose, parse_dates, week_dates
+from metarec.io.cells.dates import NO_DATE, Stamps, compose, parse_dates
 from metarec.io.layout.names import POSITIONS, is_date_name, is_time_name, part_of
+from metarec.io.layout.parts import date_from_parts, parts_of_numbers
 from metarec.io.table import plain
 from metarec.notices import Notice
 from metarec.series.calendar import Dates
@@ -28,12 +29,12 @@ def numeric_dates(values: Array, name: str, dayfirst: bool | None = None) -> Sta
     known = values[~np.isnan(values)]
     low, high = known.min(), known.max()
     whole = bool(np.all(known % 1 == 0))
+    if high < 3e5 and (parts := parts_of_numbers(values, name)):
+        return dated[0] if (dated := date_from_parts(parts)) else None
     if whole and (compact := _compact(values, low, high)) is not None:
         return compact
     if whole and is_date_name(name) and 1e5 <= high < 32e6 and low >= 1e4:
         return _run_together(values, dayfirst)
-    if not whole and 1 <= low < high // 1 <= 12 and (dotted := _month_dot_year(values)) is not None:
-        return Stamps(dotted)
     for scale in (1, 1e3, 1e6, 1e9):
         if UNIX_SECONDS[0] <= max(high, -low) / scale <= UNIX_SECONDS[1]:
             return Stamps(_after(np.datetime64(0, "us"), values * (1e6 / scale)), zone=UNIX)
@@ -41,7 +42,7 @@ def numeric_dates(values: Array, name: str, dayfirst: bool | None = None) -> Sta
         return None
     earliest, latest = (1000, 2500) if part_of(name) == "year" else (1600, 2100)
     if earliest <= low and high <= latest:
-        return _years(values, whole)
+        return _years(values)
     if low < SERIALS[0] or high > SERIALS[1]:
         return None
     times = _after(SERIAL_ZERO, np.round(values * 86_400) * 1e6)
@@ -89,23 +90,19 @@ def _after(zero: np.datetime64, microseconds: Array) -> Dates:
 
 
 def _compact(values: Array, low: float, high: float) -> Stamps | None:
-    """Digits run together, from 202401 to 20240131235959."""
+    """Digits run together, from 20240131 to 20240131235959."""
     extra = len(f"{high:.0f}") - 4
-    if extra not in (2, 4, 6, 8, 10) or not 1600 <= low // 10**extra <= high // 10**extra <= 2200:
+    if extra not in (4, 6, 8, 10) or not 1600 <= low // 10**extra <= high // 10**extra <= 2200:
         return None
     pairs = [values // 10**place % 100 for place in range(extra - 2, -1, -2)]
     defaults = [np.full_like(values, default) for default in (1, 1, 0, 0, 0)]
     month, day, hour, minute, second = pairs + defaults[len(pairs) :]
     days = compose(values // 10**extra, month, day)
-    notices: tuple[str, ...] = ()
-    if extra == 2 and 13 < np.nanmax(month) <= 53 and np.mean(month > 13) > 0.1:
-        weeks = week_dates(values // 100, month)
-        days, notices = weeks.times, weeks.notices
     valid = ~np.isnat(days) & (hour <= 24) & (minute < 60) & (second < 60)
     if valid.sum() < 0.95 * np.count_nonzero(~np.isnan(values)):
         return None
     seconds = np.where(valid, hour * 3600 + minute * 60 + second, 0).astype("timedelta64[s]")
-    return Stamps(np.where(valid, days + seconds, NO_DATE), notices=notices)
+    return Stamps(np.where(valid, days + seconds, NO_DATE))
 
 
 def _run_together(values: Array, dayfirst: bool | None) -> Stamps | None:
@@ -124,25 +121,11 @@ def _run_together(values: Array, dayfirst: bool | None) -> Stamps | None:
     return Stamps(stamps.times[index], notices=stamps.notices)
 
 
-def _month_dot_year(values: Array) -> Dates | None:
-    """01.2024, as much of Europe writes a month."""
-    years = np.round(values % 1 * 1e4, 6)
-    if not np.all((years % 1 == 0) & (years >= 1900) & (years <= 2100) | np.isnan(values)):
-        return None
-    return compose(years, values // 1, np.ones_like(values))
-
-
-def _years(values: Array, whole: bool) -> Stamps | None:
-    """Whole years; 1990.25 as R writes quarters and months; or 1990.04 for April."""
-    years, ones = np.floor(values), np.ones_like(values)
-    fraction = values - years
-    if whole:
-        return Stamps(compose(years, ones, ones))
-    hundredths = np.round(fraction * 100, 6)
-    if np.all(np.isin(hundredths, np.arange(1, 13)) | np.isnan(values)):
-        return Stamps(compose(years, hundredths, ones))
+def _years(values: Array) -> Stamps | None:
+    """Whole years, or 1990.25 as R writes quarters and months."""
+    years, fraction = np.divmod(values, 1)
     for middle in (0, 0.5):
         months = fraction * 12 - middle
         if np.nanmax(np.abs(months - np.round(months))) < 0.1:
-            return Stamps(compose(years, np.round(months) + 1, ones))
+            return Stamps(compose(years, np.round(months) + 1, np.ones_like(values)))
     return None

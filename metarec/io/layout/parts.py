@@ -11,7 +11,7 @@ from metarec.io.cells.dates import NO_DATE, Stamps, compose, week_dates, with_ce
 from metarec.io.cells.kinds import arrow_text, as_text, distinct_text
 from metarec.io.cells.periods import MONTHS
 from metarec.io.layout.names import is_counter_name, is_fiscal_name, part_of, part_within
-from metarec.io.layout.years import fiscal_notice, fiscal_start, year_in
+from metarec.io.layout.years import fiscal_notice, fiscal_start, month_in, year_in
 from metarec.io.table import plain
 from metarec.notices import Notice
 from metarec.series.calendar import Dates
@@ -31,116 +31,137 @@ YEAR_FIRST = re.compile(
 """But not 2020M13, which is a year's mean."""
 YEAR_LAST = re.compile(r"\D*(?P<number>\d{1,3})\D+(?P<year>(?:19|20)\d\d|(?<=fy)\d\d)\D*", re.ASCII)
 PERIODS_IN_DAY = (24, 48, 96, 144, 288)
-Parts = dict[str, tuple[str, Array]]
-"""For each part of a date, its column's name and values."""
+MOST_SEARCHED = 30
+"""Columns. A date's parts stand at the left."""
+Part = tuple[str, Array]
+"""A column's name and values."""
+Parts = dict[str, Part]
 
 
 def find_parts(frame: pd.DataFrame) -> Parts:
+    """By their names; and where those fall short of a date, by what they hold."""
+    parts = _named_parts(frame, part_of, 0.6)
+    if date_from_parts(parts) is None:
+        # Under a longer name, a column could be a measure. So nearly every cell must fit.
+        wider = _named_parts(frame, part_within, 0.95) | _unnamed_parts(frame) | parts
+        if date_from_parts(wider) is None and "year" in wider:
+            counters = filter(is_counter_name, frame.columns.drop(wider["year"][0]))
+            found = (numbered(wider["year"], (n, _numbers(frame[n]))) for n in counters)
+            wider |= next(filter(None, found), {})
+        parts = wider if "period" in wider or date_from_parts(wider) else parts
+    if parts.keys() >= {"year", "month"} and "day" not in parts:
+        parts |= _days_of_month(frame, parts)
+    return parts
+
+
+def _named_parts(frame: pd.DataFrame, part_in: Callable[[str], str | None], share: float) -> Parts:
     parts: Parts = {}
     for name in frame:
-        part = part_of(name)
+        part = part_in(name)
         if plain(name) == "period":  # M01 or Q1, beside a year
             letter = str(frame[name].iloc[0]).strip()[:1].lower()
-            other = "month" if letter.isalpha() and letter != "p" else None
-            part = {"m": "month", "q": "quarter", "w": "week"}.get(letter, other)
+            part = {"m": "month", "q": "quarter", "w": "week"}.get(letter)
         if part == "month" and part in parts and "hour" in parts:  # MM, and later mm
             part = "minute"
-        if part is None or part in parts or frame[name].dtype.kind == "M":
-            continue
-        values = _each_cell(frame[name], _part_number)
-        low, high = RANGES[part]
-        if np.mean((values >= low) & (values <= high)) > 0.6:
-            parts[part] = name, values
-    parts = parts if parts.keys() >= {"year", "month"} else _unmistakable_parts(frame) | parts
-    if date_from_parts(parts) is None:
-        wider = _qualified_parts(frame) | parts
-        if date_from_parts(wider):
-            return wider
-        if "year" in wider and (period := _numbered_periods(frame, wider["year"])):
-            return wider | period
-    return parts or _unnamed_parts(frame)
+        if part is not None and part not in parts and frame[name].dtype.kind != "M":
+            values = _numbers(frame[name])
+            if _share_in_range(values, part, short_years=part_in is part_of) > share:
+                parts[part] = name, values
+    return parts
 
 
-def _unmistakable_parts(frame: pd.DataFrame) -> Parts:
-    """Month names and a column of years beside them, whatever their headings."""
-    firsts = {name: as_text(frame[name].iloc[0]).lower() for name in frame.columns[:8]}
+def _unnamed_parts(frame: pd.DataFrame) -> Parts:
+    """Months, by their names or else in a second column without a heading; and years beside."""
+    firsts = {name: as_text(frame[name].iloc[0]) for name in frame.columns[:8]}
+    bare = list(firsts)[:2] == ["column 1", "column 2"] and len(firsts) > 2
     parts: Parts = {}
-    for name in (name for name, cell in firsts.items() if cell.rstrip(".") in MONTHS):
-        months = _each_cell(frame[name], _part_number)
-        if np.mean(months <= 12) > 0.8 and len(np.unique(months)) > 3:
+    for name in (name for name in firsts if month_in(firsts[name]) or (bare and name[-1] == "2")):
+        months = _numbers(frame[name])
+        in_turn = np.all(np.isin(np.diff(months) % 12, (0, 1)))
+        named = month_in(firsts[name]) and len(np.unique(months)) > 3
+        if _share_in_range(months, "month") > 0.8 and (named or in_turn):
             parts.setdefault("month", (name, months))
-    for name in (name for name, cell in firsts.items() if parts and year_in(cell)):
-        years = _each_cell(frame[name], _part_number)
-        if np.mean(np.abs(np.diff(years)) <= 1) > 0.8 and len(np.unique(years)) < len(years) / 3:
+    for name in (name for name in firsts if parts and year_in(firsts[name])):
+        years = _numbers(frame[name])
+        if np.mean(np.abs(np.diff(years)) <= 1) > 0.8 and len(np.unique(years)) < len(years):
             parts.setdefault("year", (name, years))
     return parts
 
 
-def _numbered_periods(frame: pd.DataFrame, year: tuple[str, Array]) -> Parts:
-    """Periods that count through each year: quarters, months or weeks if there are as many."""
-    for name in filter(is_counter_name, frame.columns.drop(year[0])):
-        values = _each_cell(frame[name], _part_number)
-        if part := part_counted_by(values):
-            return dict.fromkeys(("period", part), (name, values))
+def _days_of_month(frame: pd.DataFrame, parts: Parts) -> Parts:
+    """Where months repeat, a column that counts each one's days, whatever its heading."""
+    years, months = with_century(parts["year"][1]), parts["month"][1]
+    month_of_row = years * 12 + months
+    count = len(pd.unique(month_of_row))
+    for name in frame.columns[:MOST_SEARCHED] if count < len(frame) else ():
+        if name in dict(parts.values()) or not np.all(_numbers(frame[name].head(50)) <= 31):
+            continue
+        days = _numbers(frame[name])
+        distinct = len(pd.unique(month_of_row * 32 + days))
+        # Thirty shops would have a 30th of February, and a measure would not reach every day.
+        if not np.isnat(compose(years, months, days)).any() and (
+            (days.max() > 28 and distinct >= 0.6 * 30 * max(count - 2, 1))
+            or (name == "column 3" != frame.columns[-1] and np.all(np.diff(days) % 31 <= 4))
+        ):
+            return {"day": (name, days)}
     return {}
 
 
-def part_counted_by(numbers: Array) -> str | None:
-    """What numbers from 1 count within a year. Anything but a known part is a "period"."""
-    distinct = np.unique(numbers[~np.isnan(numbers)])
-    if (
-        np.isnan(numbers).mean() > 0.2
-        or len(distinct) < 2
-        or distinct[0] < 1
-        or len(distinct) < 0.9 * distinct[-1]
-    ):
-        return None
-    return {4: "quarter", 12: "month", 52: "week", 53: "week"}.get(distinct[-1], "period")
+def numbered(year: Part, number: Part, usual: str = "period") -> Parts:
+    """Numbers that count through each year: weeks, months, quarters or else periods of its own.
+
+    `usual` is what up to twelve of them are, if neither their name nor their count tells.
+    """
+    name, known = number[0], ~np.isnan(year[1] + number[1])
+    distinct = np.unique(number[1][known])
+    if known.mean() < 0.8 or len(distinct) < 2 or distinct[0] < 1:
+        return {}
+    last, part = distinct[-1], part_of(name) or part_within(name)
+    within_a_year = np.ptp(year[1][known]) == 0 and not is_counter_name(name)
+    if part in ("quarter", "month", "week") and last <= RANGES[part][1]:
+        return {"year": year, part: number}
+    if last <= 12 and usual == "month":
+        return {"year": year, "month": number}
+    if last in (52, 53) or (13 < last < 52 and usual == "month" and within_a_year):
+        return {"year": year, "week": number} | ({"period": number} if usual == "period" else {})
+    if len(distinct) < 0.9 * last:
+        return {}
+    return {"year": year, "period": number, {4: "quarter", 12: "month"}.get(last, "period"): number}
 
 
 def parts_of_labels(column: pd.Series) -> Parts:
-    """A year and a number within it in one cell, such as "FY23 P07", "2023-W53" or 202313."""
+    """A year and a number within it in one cell, such as "FY23 P07" or "2023-W53"."""
 
     def part(cell: str, which: str) -> float:
         found = YEAR_FIRST.fullmatch(cell) or YEAR_LAST.fullmatch(cell)
         return float(found[which]) if found else np.nan
 
     years, numbers = (_each_cell(column, partial(part, which=one)) for one in ("year", "number"))
-    counted, name = part_counted_by(numbers), str(column.name)
-    if counted is None:
-        return {}
-    return {"year": (name, years)} | dict.fromkeys(("period", counted), (name, numbers))
+    bare = not re.search(r"[^\W\d]", as_text(column.iloc[len(column) // 2]))
+    name = str(column.name)
+    return numbered((name, years), (name, numbers), "month" if bare else "period")
 
 
-def _qualified_parts(frame: pd.DataFrame) -> Parts:
-    """Under a longer name, a column could be a measure. So nearly every cell must fit the part."""
-    parts: Parts = {}
-    for name in frame:
-        part = part_within(name)
-        if part is not None and part not in parts and frame[name].dtype.kind != "M":
-            values = _each_cell(frame[name], _part_number)
-            low, high = FULL_YEARS if part == "year" else RANGES[part]
-            if np.mean((values >= low) & (values <= high)) > 0.95:
-                parts[part] = name, values
-    return parts
+def parts_of_numbers(values: Array, name: str) -> Parts:
+    """The same in one number: 202401, 2024.01 or 01.2024."""
+    for years, numbers in (
+        np.divmod(values, 100),
+        (values // 1, np.round(values % 1 * 100, 6)),
+        (np.round(values % 1 * 1e4, 6), values // 1),
+    ):
+        fits = (
+            (years % 1 + numbers % 1 == 0) & (abs(years - 1900) <= 300) & (abs(numbers - 27) < 27)
+        )
+        if fits.sum() >= 0.95 * np.count_nonzero(~np.isnan(values)):
+            if np.isin(numbers[fits], (10, 20, 30, 40)).all():  # 2024.1 to 2024.4
+                return {"year": (name, years), "quarter": (name, numbers / 10)}
+            return numbered((name, np.where(fits, years, np.nan)), (name, numbers), "month")
+    return {}
 
 
-def _unnamed_parts(frame: pd.DataFrame) -> Parts:
-    """Without a header: a run of years, then months that go round, and perhaps days that do."""
-    if list(frame.columns[:2]) != ["column 1", "column 2"]:
-        return {}
-    parts: Parts = {}
-    for part, name in zip(("year", "month", "day"), frame.columns[:-1], strict=False):
-        values = _each_cell(frame[name], _part_number)
-        low, high = FULL_YEARS if part == "year" else RANGES[part]
-        steps = np.diff(values)
-        counts = np.all(np.isin(steps, (0, 1)) | (values[1:] == 1))
-        if not (counts and np.all((values >= low) & (values <= high))):
-            break
-        parts[part] = name, values
-        if np.all(steps != 0):
-            break
-    return parts if len(parts) > 1 else {}
+def _share_in_range(values: Array, part: str, short_years: bool = False) -> float:
+    low, high = FULL_YEARS if part == "year" and not short_years else RANGES[part]
+    return float(np.mean((values >= low) & (values <= high)))
 
 
 def date_from_parts(parts: Parts) -> tuple[Stamps, list[str]] | None:
@@ -174,10 +195,12 @@ def add_time_of_day(days: Dates, frame: pd.DataFrame, parts: Parts) -> tuple[Dat
     if not _lacks_time_of_day(days):
         return days, []
     for name in frame:
-        if CLOCK.fullmatch(str(frame[name].iloc[len(frame) // 2]).strip().lower()):
-            return later(days, _each_cell(frame[name], _clock_seconds)), [name]
+        if CLOCK.fullmatch(as_text(frame[name].iloc[len(frame) // 2]).lower()):
+            seconds = _each_cell(frame[name], _clock_seconds)
+            if np.nanmax(seconds) <= 25 * 3600:  # or else they are durations
+                return later(days, seconds), [name]
     for name in (name for name in frame if plain(name) in ("time", "hhmm")):  # such as 0930
-        hours, minutes = np.divmod(_each_cell(frame[name], _part_number), 100)
+        hours, minutes = np.divmod(_numbers(frame[name]), 100)
         if np.all((hours <= 24) & (minutes < 60)) and np.ptp(hours) > 3:
             return later(days, hours * 3600 + minutes * 60), [name]
     if "hour" not in parts:
@@ -191,7 +214,7 @@ def find_periods_of_day(days: Dates, frame: pd.DataFrame) -> tuple[str, Array, i
     """A column that counts through each day: its name, its numbers and a period's seconds."""
     names = list(filter(is_counter_name, frame))
     for name in names if names and _lacks_time_of_day(days) else ():
-        numbers = _each_cell(frame[name], _part_number)
+        numbers = _numbers(frame[name])
         usual = pd.Series(numbers).groupby(days).max().mode()
         count = int(usual.max()) if len(usual) else 0
         # Hours 1 to 24 are read by the clock, unless a clock change makes a 25th.
@@ -238,6 +261,10 @@ def later(dates: Dates, seconds: Array) -> Dates:
 def _each_cell(column: pd.Series, parse: Callable[[str], float]) -> Array:
     cells, index = distinct_text(arrow_text(column))
     return np.array([parse(cell) for cell in cells.to_pylist()], float)[index]
+
+
+def _numbers(column: pd.Series) -> Array:
+    return _each_cell(column, _part_number)
 
 
 def _part_number(cell: str) -> float:

@@ -1,6 +1,7 @@
 """Rows of text to a table: without titles, footnotes and totals, and one table of several."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import zip_longest
 
 import pandas as pd
@@ -12,10 +13,11 @@ from metarec.io.cells.months import in_english, rows_in_english
 from metarec.io.layout.header import Layout, Rows, find_layout
 from metarec.io.layout.names import is_time_name
 from metarec.io.layout.pivots import fill_down, join_header, with_years_above, without_subtotals
-from metarec.io.layout.shapes import period_columns, reshape
+from metarec.io.layout.shapes import period_columns
+from metarec.io.layout.sheets import YEAR, Sheet, one_table
 from metarec.io.limits import MAX_SHEET_CELLS, check_size
 from metarec.io.read_options import ReadOptions
-from metarec.io.table import Log, Table, distinct_names, find_column
+from metarec.io.table import Log, Table, distinct_names
 from metarec.notices import Notice, counted, listing
 
 LONGEST_FOOTER = 50
@@ -31,8 +33,23 @@ def rows_to_table(rows: Rows, options: ReadOptions, log: Log, ragged: bool = Fal
         raise MetarecError(
             "no_values", "there is a header and no rows. Check that the export holds data."
         )
-    layout, body = choose_table(join_header(rows_in_english(rows), log), options.sheet, log)
+    tables = _stacked_tables(join_header(rows_in_english(rows), log))
+    if len(tables) == 1 and options.sheet is None:
+        return _table(*tables[0], ragged, options, log)
+    # The first real one is read. A small table of totals or of facts about the export often leads.
+    enough = max(len(body) for _, body in tables) // 3 + 1
+    sheets = {
+        str(number): Sheet(
+            partial(_table, layout, body, ragged),
+            min(len(body), enough),
+            " ".join(layout.skipped[-1]).strip() if layout.skipped else "",
+        )
+        for number, (layout, body) in enumerate(tables, 1)
+    }
+    return one_table(sheets, "table", options, log)
 
+
+def _table(layout: Layout, body: Rows, ragged: bool, options: ReadOptions, log: Log) -> Table:
     alone = len(layout.names) == 1
     if layout.names == ["0"]:
         log.notices.append(
@@ -51,7 +68,7 @@ def rows_to_table(rows: Rows, options: ReadOptions, log: Log, ragged: bool = Fal
         layout = _fit_header(layout, longer, len(body))
     width = max(map(len, [layout.names, *longer]))
     check_size(width * len(body), MAX_SHEET_CELLS, "cells", "Save the table alone, as plain CSV.")
-    return finish_table(text_frame(body, width), layout, options, log)
+    return finish_table(text_frame(body, width), layout, log)
 
 
 def text_frame(rows: Rows, width: int) -> pd.DataFrame:
@@ -61,8 +78,8 @@ def text_frame(rows: Rows, width: int) -> pd.DataFrame:
     return pd.DataFrame(dict(enumerate(arrays)), copy=False)
 
 
-def finish_table(body: pd.DataFrame, layout: Layout, options: ReadOptions, log: Log) -> Table:
-    """Name the columns, drop the footer, and turn periods that run across into rows."""
+def finish_table(body: pd.DataFrame, layout: Layout, log: Log) -> Table:
+    """Name the columns, and drop the footer and the subtotals."""
     if layout.skipped:
         log.reading.append(f"Skipped above the data: {_describe(layout.skipped)}")
     lost = list(filter(layout.pattern.fits, layout.skipped)) if layout.pattern.dates else []
@@ -85,7 +102,7 @@ def finish_table(body: pd.DataFrame, layout: Layout, options: ReadOptions, log: 
     frame = body.iloc[: len(body) - len(footer)]
     frame.columns = names  # `set_axis` would copy the values before pandas 3
     frame = with_years_above(in_english(frame), [row[0] for row in layout.skipped], log)
-    return reshape(Table(fill_down(without_subtotals(frame, log), log)), options, log)
+    return Table(fill_down(without_subtotals(frame, log), log))
 
 
 def _describe(rows: Rows) -> str:
@@ -126,28 +143,6 @@ def _fit_header(layout: Layout, longer: Rows, rows: int) -> Layout:
         cells=len(overfull[0]),
         names=len(names),
     )
-
-
-def choose_table(rows: Rows, wanted: str | int | None, log: Log) -> tuple[Layout, Rows]:
-    """The layout and body of the table with the wanted number, or else of the first real one."""
-    tables = _stacked_tables(rows)
-    if wanted is not None:
-        numbers = [str(number) for number in range(1, len(tables) + 1)]
-        return tables[int(find_column(numbers, wanted, "sheet", "table")) - 1]
-    # A small table of totals or of facts about the export often comes first.
-    longest = max(len(body) for _, body in tables)
-    number = next(n for n, (_, body) in enumerate(tables, 1) if len(body) > longest / 3)
-    if len(tables) > 1:
-        log.notices.append(
-            Notice(
-                "several_tables",
-                "There are {tables} tables, one below the other, and number {number} was read. "
-                "Pass {--sheet} with another's number, or give each its own file.",
-                tables=len(tables),
-                number=number,
-            )
-        )
-    return tables[number - 1]
 
 
 def _stacked_tables(rows: Rows) -> list[tuple[Layout, Rows]]:
@@ -201,6 +196,8 @@ def _is_new_table(between: Rows, row: list[str], key: int, seen: set[str], layou
         and sum(map(bool, words[-1])) == len(row) > 1
         and words[-1] != layout.names
     ):
+        return True
+    if titled and not layout.pattern.dates and YEAR.search(" ".join(words[0])):
         return True
     # The same times again, or bare years below months.
     years = titled and len(time) == 4 and time.isdecimal() and min(map(len, seen), default=0) > 4

@@ -8,49 +8,51 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from metarec.checks import several
 from metarec.io.cells.kinds import TOTAL, Kind, arrow_text, kind_of, share_of
 from metarec.io.cells.months import in_english
-from metarec.io.cells.periods import FOOTNOTE, MONTHS, is_period
+from metarec.io.cells.periods import DOTTED, MONTHS, is_period
+from metarec.io.grid.spacing import steadiness
 from metarec.io.layout.names import is_time_name
 from metarec.io.layout.numeric_times import numeric_dates
 from metarec.io.layout.pivots import with_groups_above
 from metarec.io.layout.years import QUARTER, grid_periods, year_in
 from metarec.io.read_options import ReadOptions
-from metarec.io.table import Log, Table, distinct_names
+from metarec.io.table import Log, Table, distinct_names, plain
 from metarec.notices import Notice, listing
+from metarec.series.calendar import DAY
 
-NUMBERED_PERIOD = re.compile(
-    r"(fy ?\d\d|(fy ?)?(19|20)\d\d)\W*(p|w|wk) ?\d\d?"
-    r"|(p|w|wk) ?\d\d?\W+(fy ?\d\d|(fy ?)?(19|20)\d\d)",
-    re.IGNORECASE,
-)
+NOTED_YEAR = re.compile(r"(19|20)\d\d[ (*¹²³]")
 FEWEST_NUMBERED = 8
 """Fewer columns such as d_1, d_2 are more likely to be series than steps."""
 
 
 def period_columns(names: Sequence[str]) -> list[int]:
     """The columns, from 0, that are named for periods, if the names are a header of periods."""
-    if dotted := _dotted_periods(names):
-        return dotted
     found = [i for i, name in enumerate(names) if _is_period(name)]
     if len(found) < 2 or (len(found) == 2 and found[0] == 0):
         return []
     if len(found) < sum(map(bool, names[found[0] :])) / 2:
         return []
-    bare = [names[i] for i in found if names[i].isdecimal()]
-    if len(bare) == len(found):  # values can look like years, but hardly like a run of them
-        steps = np.diff([int(name) for name in bare])
-        even = np.mean(np.abs(steps) == 1) >= 0.6 or (len(steps) > 2 and np.ptp(steps) == 0)
-        compact = len(bare[0]) > 4 and len(steps) > 1  # such as 202401, which few values could be
-        if (
-            not (even or compact)
-            or abs(np.sign(steps).sum()) < len(steps) - len(steps) // 6
-            or steps.min() * steps.max() < 0
-        ):
-            return []
-    elif all(kind_of(names[i]) is Kind.NUMBER for i in found):
-        return []
-    return found if len({names[i] for i in found}) > 1 else []
+    headings = [names[i] for i in found]
+    if all(name.isdecimal() or DOTTED.fullmatch(name) for name in headings):
+        return found if _is_run(headings) else []
+    return found if len(set(headings)) > 1 else []
+
+
+def _is_run(headings: list[str]) -> bool:
+    """Values can look like years or like 2019.01, but hardly like a run of them."""
+    dates = numeric_dates(np.array(headings, float), "period")
+    if dates is None or np.isnat(dates.times).any():
+        return False
+    steps = np.diff(dates.times) / DAY
+    if steps.min() * steps.max() < 0 or np.mean(steps == 0) > 1 / 6:
+        return False
+    if "." in "".join(headings):
+        return len(headings) >= FEWEST_NUMBERED and steadiness(abs(steps)) > 0.9
+    years = np.mean(abs(abs(steps) - 365) <= 1) >= 0.6
+    compact = len(headings[0]) > 4 and len(steps) > 1  # such as 202401, which few values could be
+    return bool(years or compact or (len(steps) > 2 and np.ptp(steps) <= 2))
 
 
 def reshape(table: Table, options: ReadOptions, log: Log) -> Table:
@@ -65,10 +67,9 @@ def reshape(table: Table, options: ReadOptions, log: Log) -> Table:
     parts = parts or ({} if table.typed or options.target else _periods_of_day(frame, log))
     if not parts and options.time is not None:
         return table
-    across = parts or {names[i]: names[i] for i in period_columns(names)} or _numbered(frame)
-    if not across:
+    across = parts or _periods(names) or _numbered(frame)
+    if not across or _has_own_time(frame, across, options, in_part=bool(parts)):
         return table
-    across = across if parts else _with_noted_years(names, across)
     before = names[: names.index(next(iter(across)))]
     labels = [name for name in before if _cells(frame[name], every=True)]
     headings = list(across.values())
@@ -77,7 +78,7 @@ def reshape(table: Table, options: ReadOptions, log: Log) -> Table:
     clock = bool(parts) and ":" in headings[0]
     holds = _holds_dates if clock else _holds_years if parts else _holds_months
     down = next((name for name in labels if holds(frame[name])), None)
-    if down is None and (parts or (labels and _holds_dates(frame[labels[0]]))):
+    if down is None and parts:
         return table
     _about_left_out(frame, list(across), log)
     if down is None and len(labels) == 1 and not table.typed and not frame[labels[0]].is_unique:
@@ -109,18 +110,37 @@ def reshape(table: Table, options: ReadOptions, log: Log) -> Table:
     return replace(table, frame=long, time=time, ids=tuple(keys), target=target)
 
 
-def _dotted_periods(names: Sequence[str]) -> list[int]:
-    """Headings such as 2019.01 or 01.2019. Values can look like one, but not like a run."""
-    found = [
-        i for i, name in enumerate(names) if re.fullmatch(r"\d{4}\.\d\d?|\d\d?\.\d{3,4}", name)
-    ]
-    if len(found) < FEWEST_NUMBERED or len(found) < (len(names) - found[0]) / 2:
-        return []
-    dates = numeric_dates(np.array([names[i] for i in found], float), "period")
-    if dates is None:
-        return []
-    steps = np.abs(np.diff(dates.times.astype("datetime64[M]")).astype(np.int64))
-    return found if np.mean(steps == 1) > 0.9 or np.all(steps == 3) else []
+def _has_own_time(
+    frame: pd.DataFrame, across: dict[str, str], options: ReadOptions, in_part: bool
+) -> bool:
+    """Whether the time runs down after all, so that headings such as x1990 are mere names.
+
+    `in_part` is for headings that are only a part of the time, such as months.
+    """
+    values, keys = (
+        {plain(one) for role in roles for one in several(role) if isinstance(one, str)}
+        for roles in ((options.target, options.exog), (options.time, options.id))
+    )
+    if values & {*map(plain, frame)} or keys & {*map(plain, across)}:
+        return True
+    others = [name for name in frame if name not in across and _cells(frame[name])]
+    if in_part or not others:
+        return False
+    # Beside headings that are plainly dates, a further column of them may be when an item began.
+    lettered = all(re.fullmatch(r"[^\W\d]+\d+", name) for name in across)
+    searched = others if lettered else others[: frame.columns[0] == others[0]]
+    return "ds" in others or any(_holds_dates(frame[name]) for name in searched)
+
+
+def _periods(names: list[str]) -> dict[str, str]:
+    """The columns that are periods. Among years, "2001 revised" is one unless a plain 2001 is."""
+    found = period_columns(names)
+    periods = {names[at]: names[at] for at in found}
+    if sum(name.isdecimal() and len(name) == 4 for name in periods) > len(found) / 2:
+        notes = (name for name in names[found[0] : found[-1]] if not TOTAL.fullmatch(name))
+        noted = {name[:4]: name for name in notes if NOTED_YEAR.match(name) and name not in periods}
+        periods |= {name: year for year, name in noted.items() if year not in periods}
+    return periods
 
 
 def _about_left_out(frame: pd.DataFrame, across: Sequence[str], log: Log) -> None:
@@ -165,26 +185,10 @@ def _periods_of_day(frame: pd.DataFrame, log: Log) -> dict[str, str]:
     return {one[0]: f"{at // 60}:{at % 60:02}" for one, at in zip(found, minutes, strict=False)}
 
 
-def _with_noted_years(names: list[str], across: dict[str, str]) -> dict[str, str]:
-    """Among years, a heading such as "2001 revised" is that year, if no plain one or later is."""
-    if sum(name.isdecimal() and len(name) == 4 for name in across) < len(across) / 2:
-        return across
-    places = [names.index(name) for name in across]
-    years = {}
-    for name in names[places[0] : places[-1] + 1]:
-        noted = re.fullmatch(r"((?:19|20)\d\d)(?:[ (*¹²³].*)", name)
-        is_part = name in across and re.search(r"\w", FOOTNOTE.sub("", name.lower())[4:])
-        if noted and not is_part and not TOTAL.fullmatch(name) and noted[1] not in across:
-            years[noted[1]] = name
-        elif name in across:
-            years[across[name]] = name
-    return {name: year for year, name in years.items()}
-
-
 def _is_period(name: str) -> bool:
     if name.isdecimal():
         return is_period(name)
-    return kind_of(name) is Kind.DATE or NUMBERED_PERIOD.fullmatch(name) is not None
+    return kind_of(name) is Kind.DATE or DOTTED.fullmatch(name) is not None
 
 
 def _parts_of_year(frame: pd.DataFrame, typed: bool, log: Log) -> dict[str, str]:

@@ -8,11 +8,11 @@ import pyarrow.compute as pc
 
 from metarec.errors import MetarecError
 from metarec.io.cells.kinds import GRAND_TOTAL, arrow_text, as_text
-from metarec.io.cells.numbers import Numbers
+from metarec.io.cells.numbers import UNCLEAR, Numbers
 from metarec.io.layout.names import TARGETS, is_date_name, is_id_name, is_unnamed
 from metarec.io.layout.times import Times
 from metarec.io.table import Log, in_column, plain
-from metarec.notices import Notice
+from metarec.notices import Notice, as_notice
 from metarec.series.series import Array
 
 ANSWERS = {"yes": 1, "y": 1, "true": 1, "no": 0, "n": 0, "false": 0}
@@ -80,6 +80,7 @@ def target_values(name: str, numbers: Numbers | None, frame: pd.DataFrame, log: 
             column=name,
             example=as_text(frame[name].iloc[0]),
         )
+    _check_clear(name, numbers)
     log.notices.extend(in_column(name, numbers.notices))
     return numbers.values
 
@@ -89,10 +90,18 @@ def other_values(column: pd.Series, numbers: Numbers | None, is_covariate: bool)
     if numbers is None:
         labels = _labels(column, str.strip)
         return _answers_as_flags(labels) if is_covariate else labels
+    if is_covariate:
+        _check_clear(str(column.name), numbers)
     if is_covariate and np.isnan(numbers.values).all():
         # Among numbers an x stands for a missing one. By itself it ticks a box.
         return _labels(column, lambda cell: "x" if cell.strip().lower() == "x" else "")
     return numbers.values
+
+
+def _check_clear(name: str, numbers: Numbers) -> None:
+    for notice in map(as_notice, numbers.notices):
+        if notice.code == UNCLEAR:
+            raise MetarecError(notice.within('in the column "{column}", {notice}', column=name))
 
 
 def _answers_as_flags(labels: np.ndarray) -> np.ndarray:

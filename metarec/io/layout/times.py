@@ -12,7 +12,14 @@ from metarec.io.cells.dates import Stamps, parse_dates, with_century
 from metarec.io.cells.kinds import Kind, arrow_text, as_text, share_of
 from metarec.io.cells.numbers import NumberStyle, parse_numbers
 from metarec.io.cells.zones import named_zone, to_utc
-from metarec.io.layout.names import is_counter_name, is_date_name, is_time_name, is_unnamed
+from metarec.io.layout.names import (
+    is_counter_name,
+    is_date_name,
+    is_time_name,
+    is_unnamed,
+    part_of,
+    part_within,
+)
 from metarec.io.layout.numeric_times import numeric_dates, runs_like_time
 from metarec.io.layout.parts import (
     Parts,
@@ -22,6 +29,7 @@ from metarec.io.layout.parts import (
     find_periods_of_day,
     later,
     parts_of_labels,
+    parts_of_numbers,
     times_of_periods,
 )
 from metarec.io.layout.years import month_in
@@ -34,6 +42,7 @@ from metarec.series.series import Array
 LEAST_DATED = 0.6
 """The share of a column's filled cells that must be dates."""
 LARGEST_POSITION = 2**53
+TWO_NUMBERS = re.compile(r"\d{4}\W\d\d?|\d\d?\W\d{4}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +178,8 @@ def _dates(column: pd.Series, options: ReadOptions, timed: bool = False) -> Time
     if column.dtype.kind in "iufbmc" or share_of(column, Kind.DATE) < LEAST_DATED / 2:
         return None
     text = arrow_text(column)
+    if "week" in (part_of(name), part_within(name)) and TWO_NUMBERS.fullmatch(text[0].as_py()):
+        return _numbered(column)  # 2024-01 is then no month
     try:
         stamps = parse_dates(text, options.dayfirst, timed)
     except MetarecError as error:
@@ -194,19 +205,16 @@ def _count(times: Times, unit: str = "us") -> int:
 
 
 def _best_dates(frame: pd.DataFrame, options: ReadOptions, log: Log) -> Times | None:
-    """Of several columns of dates, among those that vary about as much as any, the fullest."""
+    """Of several columns of dates, one that spreads over the days, is full, and then is fine."""
     found = [times for name in frame if (times := _dates(frame[name], options))]
     if len(found) < 2:
         return found[0] if found else None
-    counts = np.array([(_count(times), _count(times, "D")) for times in found])
-    varied = counts[:, 0] > counts[:, 0].max() / 2
-    # Days are enough where the finer column lacks many rows, as one filled once an order does.
-    filled = np.array([len(_filled(times)) for times in found])
-    varied |= (counts[:, 1] > counts[:, 1].max() / 2) & (filled > filled[varied].max())
-    order = np.argsort(-filled, kind="stable")
-    best, *rivals = (found[number] for number in order if varied[number])
+    sizes = np.array([(_count(one, "D"), len(_filled(one)), _count(one)) for one in found])
+    merits = (sizes > sizes.max(axis=0) * (0.5, 0.9, 0.5)).tolist()
+    best = found[max(range(len(found)), key=lambda at: (merits[at], sizes[at, 1]))]
+    varied = (one for one, merit in zip(found, merits, strict=True) if merit[0] and merit[2])
     if rivals := [
-        one for one in rivals if not frame[one.columns[0]].equals(frame[best.columns[0]])
+        one for one in varied if not frame[one.columns[0]].equals(frame[best.columns[0]])
     ]:
         log.notices.append(
             Notice(
@@ -234,7 +242,7 @@ def _numbers(table: Table, name: str, options: ReadOptions, sure: bool) -> Times
         return None
     if stamps is not None:
         return Times((name,), stamps)
-    if not plain_steps and np.nanmin(values) > 190_000 and (numbered := _numbered(column)):
+    if not plain_steps and (numbered := _from_parts(parts_of_numbers(values, name))):
         return numbered
     if np.nanmax(np.abs(values)) >= LARGEST_POSITION:
         return None
