@@ -123,7 +123,8 @@ class FastTier:
         seconds, raw = np.full(shape, np.nan, np.float32), RawFeatures.blank(*shape, names)
         quantiles = np.empty((len(batch), min(horizon, LONGEST_BACKTEST), len(QUANTILES)))
         moves = np.zeros((len(batch), horizon))
-        for rows, origins in parts:
+        while parts:
+            rows, origins = parts.pop()  # or all would keep their shared work to the end
             first = origins.windows[0]
             listed = (
                 np.ones(shape[1]) if shortlists is None else shortlists[KINDS.index(first.kind)]
