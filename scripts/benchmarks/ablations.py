@@ -1,16 +1,11 @@
 """What each learner and each part of the system is worth, on held-out sources.
 
-    python -m scripts.benchmarks.ablations DATABASE WORK
-
-DATABASE comes from `build_shipped.py`, with `--slow-features` for the last table. It prints
-Markdown tables. It carries on where it was stopped, so empty the folder WORK after changing the
-code or the sizes. It needs the `deep` extra.
+The rows about the slow features need a database of `build_shipped.py --slow-features`. It needs
+the `deep` extra.
 """
 
-import argparse
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -29,33 +24,35 @@ from metarec.learners.fitting import (
 )
 from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNERS, Recommender
-from metarec.learners.simplicity import simplest_as_good, with_first
 from metarec.offline.evaluation.baselines import BASELINES, fit_baselines
 from metarec.offline.evaluation.choices import Scores, run_trials
 from metarec.offline.evaluation.evaluate import sample, scores_of, tuning_rows
 from metarec.offline.evaluation.scoreboard import SERIES, scoreboard
 from metarec.offline.examples import examples_of, index_and_scaler
 from metarec.offline.folds import assign_folds
-from scripts.benchmarks.markdown_table import print_markdown
+from scripts.benchmarks.markdown_table import markdown
+from scripts.benchmarks.run import Blocks, Run
 from scripts.shipped.sources import HELD_OUT
 
-COLUMNS = ["error", "relative_loss", "p_error", "hit_at_10", "model_rank", "p_rank"]
-JUDGED, SIMPLEST = "auto, by distance from the blend", "auto, the simplest of the tied"
+COLUMNS = {
+    "error": "MASE",
+    "relative_loss": "Relative loss",
+    "p_error": "p, error",
+    "hit_at_10": "Hit@10",
+    "model_rank": "Model rank",
+}
+JUDGED = "auto judged by distance from the blend"
 COMPARISONS = [
-    *((name, AUTO) for name in LEARNERS),
-    *((f"auto without {name}", AUTO) for name in LEARNERS),
+    ("general with another seed", "general"),
     (JUDGED, AUTO),
-    (SIMPLEST, JUDGED),
+    *((f"auto without {name}", AUTO) for name in LEARNERS),
     ("lstm", "general"),
-    ("general, another seed", "general"),
+    ("lstm without earlier windows", "lstm"),
     ("general without simulation", "general"),
     ("general without landmarkers", "general"),
-    ("lstm without earlier windows", "lstm"),
-    *(
-        (f"{name} with all features", f"{name} with fast features")
-        for name in ("general", "forest")
-    ),
+    ("general with all features", "general with fast features"),
 ]
+TRAINING_WINDOWS = 40_000
 
 
 @dataclass
@@ -63,7 +60,6 @@ class Study:
     """Each public method gives the trials of some methods, and is run once."""
 
     database: metadb.Database
-    args: argparse.Namespace
 
     def learners(self) -> pd.DataFrame:
         learning, tuning, testing = self._split
@@ -71,7 +67,8 @@ class Study:
         scores = {name: scored(whole, testing, name) for name in (AUTO, *LEARNERS)}
         scores |= scores_of(fit_baselines(learning, 0, seed=0), testing)
         listed = [name for name in scores if name in (AUTO, *LEARNERS, *BASELINES)]
-        scores |= judged(calibrated(fit_forecasting(whole, learning, Training()), tuning), testing)
+        complete = calibrated(fit_forecasting(whole, learning, Training()), tuning)
+        scores[JUDGED] = judged(complete, testing)
         for left_out in LEARNERS:
             others = {name: own for name, own in whole.learners.items() if name != left_out}
             without = learn_mix(replace(whole, learners=others), tuning)
@@ -82,7 +79,7 @@ class Study:
             listed=trials.method.isin(listed),
             changing=trials.window.isin(windows.window[long_and_changing(testing)]),
             event=trials.window.isin(windows.window[windows.simulated]),
-            about=f"{len(learning):,} windows, {simulated:,} simulated; {whole.mix}",
+            about=f"{len(learning):,} windows, {simulated:,} of them simulated",
         )
 
     def parts(self) -> pd.DataFrame:
@@ -90,7 +87,7 @@ class Study:
         observed = learning.take(~learning.windows.simulated)
         return pd.concat(
             [
-                alone("general, another seed", learning, testing, seed=1),
+                alone("general with another seed", learning, testing, seed=1),
                 alone("general without simulation", observed, testing),
                 alone("general without landmarkers", *map(no_landmarkers, (learning, testing))),
                 alone("lstm without earlier windows", *map(no_history, (learning, testing))),
@@ -108,8 +105,7 @@ class Study:
             for fold in range(4):
                 learning = own.take(folds != fold)
                 testing = own.take((folds == fold) & ~own.windows.simulated)
-                for name in ("general", "forest"):
-                    trials.append(alone(f"{name} with {features} features", learning, testing))
+                trials.append(alone(f"general with {features} features", learning, testing))
         return pd.concat(trials)
 
     @cached_property
@@ -118,7 +114,7 @@ class Study:
         windows = self.database.windows()
         held = windows.group.isin(HELD_OUT)
         free = self.database.subset(~held)
-        free = free.subset(sample(free.windows(), self.args.training, seed=0))
+        free = free.subset(sample(free.windows(), TRAINING_WINDOWS, seed=0))
         layout = index_and_scaler(free, "fast", None)
         tunes = tuning_rows(free.windows(), list(LEARNERS), 0)
         judges = self.database.subset(held & (~windows.simulated | (windows.origin == "event")))
@@ -133,13 +129,9 @@ def scored(recommender: Recommender, examples: Examples, learner: str = AUTO) ->
     return Scores(np.where(examples.index.in_library, np.inf, predicted), np.nan)
 
 
-def judged(recommender: Recommender, examples: Examples) -> dict[str, Scores]:
-    index, found = examples.index, gaps_of(recommender, examples)
-    final = np.where(index.in_library, np.inf, recommender.calibration.apply(found, index))
-    simple = with_first(
-        final, simplest_as_good(final, found.backtested, recommender.tolerance, index)
-    )
-    return {JUDGED: Scores(final, np.nan), SIMPLEST: Scores(simple, np.nan)}
+def judged(recommender: Recommender, examples: Examples) -> Scores:
+    final = recommender.calibration.apply(gaps_of(recommender, examples), examples.index)
+    return Scores(np.where(examples.index.in_library, np.inf, final), np.nan)
 
 
 def alone(method: str, learning: Examples, testing: Examples, seed: int = 0) -> pd.DataFrame:
@@ -188,40 +180,35 @@ def change(trials: pd.DataFrame, method: str, base: str) -> str:
     return f"{ratio - 1:+.1%} ± {spread:.1%}"
 
 
-def report(trials: pd.DataFrame) -> None:
+def report(trials: pd.DataFrame) -> Blocks:
     own = trials[trials.method == AUTO].astype({"event": bool, "changing": bool})
     sliced = trials.method.str.endswith(" features")
     real = trials[sliced | trials.window.isin(own.window[~own.event])]
     parts = {
-        f"{(~own.event).sum():,} real windows": real,
+        "Real windows": real,
         "Long series that change": real[
             real.window.isin(own.window[own.changing]) & ~real.method.str.endswith(" features")
         ],
         "After made-up events": trials[trials.window.isin(own.window[own.event]) & ~sliced],
     }
-    print(f"Learned from {own.about.iloc[0]}. Judged on {own.collection.nunique()} collections.")
-    print(f"The slow features were judged on {trials[sliced].window.nunique():,} windows.\n")
-    print_markdown(scoreboard(real[real.listed.eq(True)], AUTO).set_index("method")[COLUMNS])
+    board = scoreboard(real[real.listed.eq(True)], AUTO).set_index("method")[list(COLUMNS)]
+    board = board.rename(columns=COLUMNS).rename_axis("Method")
     rows = [(*pair, *(change(part, *pair) for part in parts.values())) for pair in COMPARISONS]
-    print_markdown(pd.DataFrame(rows, columns=["method", "against", *parts]).set_index("method"))
+    changes = pd.DataFrame(rows, columns=["Method", "Against", *parts]).set_index("Method")
+    return {
+        "ablations learners": f"Learned from {own.about.iloc[0]}, and judged on "
+        f"{(~own.event).sum():,} windows of {own.collection.nunique()} collections:\n\n"
+        + markdown(board, formats={"Hit@10": "{:.1%}", "p, error": "{:.1g}"}),
+        "ablations": markdown(changes[changes["Real windows"] != ""]),
+    }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("database", type=Path)
-    parser.add_argument("work", type=Path)
-    parser.add_argument("--training", type=int, default=40_000, help="Windows to train on.")
-    args = parser.parse_args()
-    args.work.mkdir(parents=True, exist_ok=True)
-    study, trials = Study(metadb.Database.open(args.database), args), []
+def tables(run: Run) -> Blocks:
+    study, trials = Study(metadb.Database.open(run.database)), []
     stages = [study.learners, study.parts]
     for stage in stages + [study.features] * bool(study.database.feature_names("full")):
-        saved = args.work / f"{stage.__name__}.parquet"
+        saved = run.folder("ablations") / f"{stage.__name__}.parquet"
         if not saved.exists():
             stage().to_parquet(saved, index=False)
         trials.append(pd.read_parquet(saved))
-    report(pd.concat(trials, ignore_index=True))
-
-
-if __name__ == "__main__":
-    main()
+    return report(pd.concat(trials, ignore_index=True))

@@ -1,6 +1,5 @@
 """Time the reader beside pandas on generated files, each reading in a fresh process."""
 
-import argparse
 import subprocess
 import sys
 import tempfile
@@ -11,13 +10,16 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv, parquet
 
+from scripts.benchmarks.markdown_table import markdown
+from scripts.benchmarks.run import Blocks, Run
+
 TIMED = """
 import re, sys, time, pandas
 path = sys.argv[1]
 began = time.process_time()
 {}
 peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
-print(time.process_time() - began, int(peak) / 1024)
+print(time.process_time() - began, int(peak) * 1024 / 1e9)
 """
 OURS = "from metarec.io.read import load; load(path)"
 READ_CSV = "pandas.read_csv(path, parse_dates=['ds'])"
@@ -43,28 +45,22 @@ def measure(code: str, path: Path) -> list[float]:
     return [float(word) for word in subprocess.check_output(words).split()]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=10_000_000)
-    rows = parser.parse_args().rows
+def tables(run: Run) -> Blocks:
+    rows, found = 1000 if run.toy else 10_000_000, {}
     minutes = pd.date_range("2000-01-01", periods=rows, freq="min", unit="s")
     many = panel(rows // MONTHS)
     cases = [
-        ("one long series", "csv", pa.table({"ds": minutes, "y": noise(rows)})),
-        (f"{rows // MONTHS:,} monthly series", "csv", many),
-        (f"{rows // MONTHS:,} monthly series", "parquet", many),
-        ("100 months, with imports", "csv", panel(1)),
+        ("CSV", "one series", pa.table({"ds": minutes, "y": noise(rows)})),
+        ("CSV", f"{rows // MONTHS:,} monthly series", many),
+        ("Parquet", f"{rows // MONTHS:,} monthly series", many),
     ]
-    print(f"{'':36}{'CPU s':>7}{'pandas':>8}{'ratio':>7}{'peak MB':>9}{'pandas':>8}")
     with tempfile.TemporaryDirectory() as folder:
-        for name, suffix, table in cases:
-            path = Path(folder, f"data.{suffix}")
-            (csv.write_csv if suffix == "csv" else parquet.write_table)(table, path)
-            ours, our_peak = measure(OURS, path)
-            peer, peak = measure(READ_CSV if suffix == "csv" else "pandas.read_parquet(path)", path)
-            times = f"{ours:7.2f}{peer:8.2f}{ours / peer:7.1f}"
-            print(f"{name:28}{suffix:8}{times}{our_peak:9.0f}{peak:8.0f}")
-
-
-if __name__ == "__main__":
-    main()
+        for kind, name, table in cases:
+            path = Path(folder, f"data.{kind.lower()}")
+            (csv.write_csv if kind == "CSV" else parquet.write_table)(table, path)
+            ours, peak = measure(OURS, path)
+            peer, _ = measure(READ_CSV if kind == "CSV" else "pandas.read_parquet(path)", path)
+            found[f"{kind}, {name}"] = ours, peer, ours / peer, peak
+    times = pd.DataFrame(found, ["metarec", "pandas", "Ratio", "Peak memory"]).T
+    formats = {"Peak memory": "{:.1f} GB"}
+    return {"reading": markdown(times.rename_axis(f"{rows:,} rows"), "{:.1f}", formats)}

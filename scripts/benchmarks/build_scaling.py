@@ -17,9 +17,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from metarec.offline.generators import generate
-
-KINDS = ("yearly", "quarterly", "monthly", "weekly", "daily", "hourly")
+KINDS = {
+    "yearly": ("YS", 1, 40),
+    "quarterly": ("QS", 4, 80),
+    "monthly": ("MS", 12, 150),
+    "weekly": ("W", 52, 300),
+    "daily": ("D", 7, 1000),
+    "hourly": ("h", 24, 2000),
+}
+"""The frequency, seasonal period and length of each."""
 WINDOWS_PER_SERIES = 2
 
 BUILD = """
@@ -37,12 +43,12 @@ def write_corpus(folder: Path, parts: int, series_per_file: int) -> None:
     folder.mkdir()
     rng = np.random.default_rng(0)
     for part in range(parts):
-        for kind in KINDS:
-            frames = []
+        for kind, (alias, period, length) in KINDS.items():
+            frames, stamps = [], pd.date_range("1980", periods=length, freq=alias)
             for number in range(series_per_file):
-                one = generate(kind, rng, str(number))
-                stamps = one.calendar.stamps(0, len(one))
-                frames.append(pd.DataFrame({"unique_id": one.id, "ds": stamps, "y": one.values}))
+                season = np.resize(rng.normal(0, 5, period), length)
+                values = 200 + season + rng.normal(size=length).cumsum()
+                frames.append(pd.DataFrame({"unique_id": str(number), "ds": stamps, "y": values}))
             pd.concat(frames).to_parquet(folder / f"{kind}-{part}.parquet", index=False)
 
 

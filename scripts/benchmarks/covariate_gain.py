@@ -1,14 +1,9 @@
 """What covariates gain on held-out sources, and what covariates of pure noise cost there.
 
-    python -m scripts.benchmarks.covariate_gain COVARIATES RECOMMENDER
-
-RECOMMENDER must not have seen these sources: use DATABASE-held-out of `build_shipped.py`. The
-figures are ratios of mean MASE, over that of the same windows without covariates.
+The figures are ratios of mean MASE, over that of the same windows without covariates.
 """
 
-import argparse
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +11,8 @@ import pandas as pd
 from metarec.engine.options import Options
 from metarec.offline.corpus import collections_in
 from metarec.series.series import Covariate, Series
-from scripts.benchmarks.markdown_table import print_markdown
+from scripts.benchmarks.markdown_table import markdown, spread_of
+from scripts.benchmarks.run import Blocks, Run
 from scripts.shipped.held_out import Task, task_of
 from scripts.shipped.sources import HELD_OUT, source_of
 
@@ -35,27 +31,18 @@ def ratios(task: Task, options: Options) -> dict[str, float]:
 
     plain = mase([replace(past, covariates=()) for past in task.pasts])
     return {
-        "Its covariates": mase(task.pasts) / plain,
-        "Five of noise": mase([noisy(past) for past in task.pasts]) / plain,
+        "Their own": mase(task.pasts) / plain,
+        "Five of pure noise": mase([noisy(past) for past in task.pasts]) / plain,
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("covariates", type=Path)
-    parser.add_argument("recommender", type=Path)
-    args, rows = parser.parse_args(), {}
-    options = Options.of(level=None, recommender=args.recommender)
-    for collection in collections_in([args.covariates]):
-        if source_of(collection.name) in HELD_OUT:
-            entries = collection.load()
-            everyone = [entry.series for entry in entries]
-            task = task_of(collection.name, "", everyone, entries[0].horizon, WINDOWS)
-            rows[collection.name] = ratios(task, options)
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("Data set")
-    table.loc["Geometric mean"] = np.exp(np.log(table).mean())
-    print_markdown(table, "{:.3f}")
-
-
-if __name__ == "__main__":
-    main()
+def tables(run: Run) -> Blocks:
+    options, rows = Options.of(level=None, recommender=run.held_out), []
+    collections = collections_in([run.data / "covariates"])
+    held = [one for one in collections if source_of(one.name) in HELD_OUT]
+    for collection in held[:1] if run.toy else held:
+        entries, windows = collection.load(), 3 if run.toy else WINDOWS
+        everyone = [entry.series for entry in entries]
+        task = task_of(collection.name, "", everyone, entries[0].horizon, windows)
+        rows.append(ratios(task, options))
+    return {"covariates": markdown(spread_of(pd.DataFrame(rows), "Covariates"), "{:.3f}")}

@@ -1,12 +1,9 @@
 """What `build-db` and `train` on a data set's own history gain on its later values.
 
-    python -m scripts.benchmarks.own_recommender CORPUS RECOMMENDER
-
-RECOMMENDER is the one to start from: DATABASE-held-out of `build_shipped.py`, which saw none of
-these sources. The last quarter of each series is held back, and forecast from rolling origins.
+They start from a recommender that saw none of these sources. The last quarter of each series is
+held back, and forecast from rolling origins.
 """
 
-import argparse
 import tempfile
 from pathlib import Path
 
@@ -17,7 +14,8 @@ import metarec
 from metarec.engine.options import Options
 from metarec.offline.corpus import collections_in
 from metarec.offline.presets import Preset
-from scripts.benchmarks.markdown_table import print_markdown
+from scripts.benchmarks.markdown_table import markdown, spread_of
+from scripts.benchmarks.run import Blocks, Run
 from scripts.shipped.held_out import task_of
 
 FILES = {
@@ -34,36 +32,25 @@ FILES = {
 WINDOWS, TESTED, LATER = 3000, 600, 0.25
 
 
-def ratios(path: Path, horizon: int, base: Path, work: Path) -> dict[str, float]:
-    (collection,) = collections_in([path])
+def ratios(name: str, run: Run, work: Path) -> dict[str, float]:
+    (collection,) = collections_in([run.data / "corpus" / f"{name}.parquet"])
+    horizon, (windows, tested) = FILES[name], (120, 10) if run.toy else (WINDOWS, TESTED)
     everyone = [entry.series for entry in collection.load()]
     earlier = [one.between(0, int(len(one) * (1 - LATER))) for one in everyone]
     built = metarec.build_db(
-        earlier, work / "db", preset=Preset(WINDOWS), horizon=horizon, only=[], jobs=1
+        earlier, work / "db", preset=Preset(windows), horizon=horizon, only=[], jobs=1
     )
-    own = metarec.train(built, work / "own", base=base)
-    task = task_of(collection.name, "", everyone, horizon, TESTED, since=1 - LATER)
-    row = {"Series": len(everyone), "Windows": built.windows}
-    for name, models in {"The blend": None, "One model": 1}.items():
-        ways = (Options.of(level=None, models=models, recommender=one) for one in (own, base))
-        row[name] = np.divide(*(task.scores(task.forecast(way))["mase"] for way in ways))
+    own = metarec.train(built, work / "own", base=run.held_out)
+    task, row = task_of(name, "", everyone, horizon, tested, since=1 - LATER), {}
+    for title, models in {"The blend": None, "One model": 1}.items():
+        ways = (Options.of(level=None, models=models, recommender=r) for r in (own, run.held_out))
+        row[title] = np.divide(*(task.scores(task.forecast(way))["mase"] for way in ways))
     return row
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpus", type=Path)
-    parser.add_argument("recommender", type=Path)
-    args, rows = parser.parse_args(), {}
-    for name, horizon in FILES.items():
+def tables(run: Run) -> Blocks:
+    rows = []
+    for name in list(FILES)[: 1 if run.toy else None]:
         with tempfile.TemporaryDirectory() as work:
-            path = args.corpus / f"{name}.parquet"
-            rows[name] = ratios(path, horizon, args.recommender, Path(work))
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("File")
-    means, table = np.exp(np.log(table.iloc[:, 2:]).mean()), table.astype(object)
-    table.loc["Geometric mean"] = means
-    print_markdown(table, "{:.3f}")
-
-
-if __name__ == "__main__":
-    main()
+            rows.append(ratios(name, run, Path(work)))
+    return {"adapting": markdown(spread_of(pd.DataFrame(rows), "Forecast"), "{:.2f}")}

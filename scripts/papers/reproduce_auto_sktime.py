@@ -1,11 +1,8 @@
 """Compare `forecast` and `tune` with auto-sktime's published results.
 
-    python -m scripts.papers.reproduce_auto_sktime CORPUS MULTIVARIATE RECOMMENDER
-
-RECOMMENDER must not have seen these data sets: use DATABASE-held-out of `build_shipped.py`.
+The recommender is the one that has seen none of these data sets.
 """
 
-import argparse
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +11,8 @@ import pandas as pd
 from statsmodels.tsa.holtwinters import SimpleExpSmoothing
 
 import metarec
-from scripts.benchmarks.markdown_table import print_markdown
+from scripts.benchmarks.markdown_table import geometric_mean, markdown
+from scripts.benchmarks.run import Blocks, Run
 
 
 @dataclass(frozen=True)
@@ -34,6 +32,7 @@ class Published:
     season: int | None = None
 
 
+BUDGET = 60
 PAPER = {
     "a10": Published("fpp2_monthly", 12, 1.40, 4.14),
     "auscafe": Published("fpp2_monthly", 12, 1.08, 0.18),
@@ -97,19 +96,15 @@ def published_task(name: str, corpus: Path, multivariate: Path) -> Task:
     return Task(table, targets, row.horizon, row.season, joint=len(targets) > 1)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    for folder in ("corpus", "multivariate", "recommender"):
-        parser.add_argument(folder, type=Path)
-    parser.add_argument("--budget", type=float, default=60)
-    args, rows = parser.parse_args(), {}
-    for name, paper in PAPER.items():
-        task = published_task(name, args.corpus, args.multivariate)
+def tables(run: Run) -> Blocks:
+    rows = {}
+    for name, paper in list(PAPER.items())[:: 8 if run.toy else 1]:
+        task = published_task(name, run.data / "corpus", run.data / "multivariate")
         smoothed = task.errors(task.smoothed())["rmse"]
         matched = abs(smoothed - paper.ets_rmse) <= max(0.03 * paper.ets_rmse, 0.005)
         options = {"season": task.season, "joint": task.joint, "exog": task.covariates}
-        options |= {"horizon": task.horizon, "recommender": args.recommender}
-        tuned = metarec.tune(task.given(), budget=args.budget, **options)
+        options |= {"horizon": task.horizon, "recommender": run.held_out}
+        tuned = metarec.tune(task.given(), budget=2 if run.toy else BUDGET, **options)
         rows[name if matched else f"{name} (not the paper's horizon)"] = {
             "Kind": task.kind,
             "Horizon": task.horizon,
@@ -119,10 +114,6 @@ def main() -> None:
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("Data set")
     ratios, table = table.iloc[:, 2:].div(table["auto-sktime"], axis=0), table.astype(object)
-    table.loc["Geometric mean, over auto-sktime's"] = np.exp(np.log(ratios).mean())
+    table.loc["Geometric mean, over auto-sktime's"] = geometric_mean(ratios)
     table.loc["Wins over auto-sktime"] = (ratios.iloc[:, 1:] < 1).sum().astype(str)
-    print_markdown(table, "{:.2f}")
-
-
-if __name__ == "__main__":
-    main()
+    return {"auto-sktime": markdown(table, "{:.2f}")}

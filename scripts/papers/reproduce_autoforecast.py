@@ -1,12 +1,8 @@
 """AutoForecast's experiment: windows of 16 values, one step ahead, five folds.
 
-    python -m scripts.papers.reproduce_autoforecast CORPUS MULTIVARIATE WORK
-
-It prints a Markdown table for each of the two testbeds. It carries on where it was stopped, so
-empty the folder WORK after changing the code or the sizes. It needs the `deep` extra.
+It needs the `deep` extra.
 """
 
-import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -26,7 +22,8 @@ from metarec.offline.evaluation.scoreboard import scoreboard
 from metarec.offline.examples import load_examples
 from metarec.offline.folds import assign_folds
 from metarec.runtime.parallel import Workers
-from scripts.benchmarks.markdown_table import print_markdown
+from scripts.benchmarks.markdown_table import markdown
+from scripts.benchmarks.run import Blocks, Run
 from scripts.shipped.build_shipped import unseen
 
 LENGTH, FOLDS, MOST_COLUMNS = 16, 5, 6
@@ -34,8 +31,14 @@ SLOW = ("auto_theta", "auto_ces", "ets:trend=damped,season=none", "var:lags=1,tr
 """The slow candidates that are cheap enough to run on every window."""
 MORE_JOINT = ("fpp2_", "expsmooth_")
 """Held-out sources with copies in both folders. Each becomes one group."""
-COLUMNS = ["error", "relative_loss", "p_error", "hit_at_1", "hit_at_5", "hit_at_10", "hit_at_50"]
-COLUMNS += ["model_rank", "p_rank", "method_rank", "choice_ms"]
+SERIES, WINDOWS, JOINT_WINDOWS = 60, 6, 30
+"""At most: series of a collection, windows of each, and windows of a multivariate data set."""
+HITS = {f"hit_at_{count}": f"Hit@{count}" for count in (1, 5, 10, 50)}
+COLUMNS = {"error": "MASE", "p_error": "p, error", **HITS}
+COLUMNS |= {"model_rank": "Model rank", "p_rank": "p, rank", "method_rank": "Method rank"}
+FORMATS = dict.fromkeys(HITS.values(), "{:.1%}") | {"MASE": "{:.3f}"}
+USUAL = ("usual naive", "usual theta", "usual ces")
+"""Of the families' defaults, those that the tables show. All take part in the method rank."""
 
 
 def testbeds(corpus: Path, multivariate: Path) -> Iterator[Collection]:
@@ -46,14 +49,14 @@ def testbeds(corpus: Path, multivariate: Path) -> Iterator[Collection]:
         yield one.in_group(sources[0]) if sources else one
 
 
-def draws_of(collection: Collection, args: argparse.Namespace) -> Iterator[Draw]:
+def draws_of(collection: Collection) -> Iterator[Draw]:
     """Windows at distinct random cut-offs."""
     rng, entries = np.random.default_rng(0), collection.load()
     if collection.joint:
-        chosen, count = [entries[:MOST_COLUMNS]], args.joint_windows
+        chosen, count = [entries[:MOST_COLUMNS]], JOINT_WINDOWS
     else:
-        chosen = [[entries[at]] for at in rng.permutation(len(entries))[: args.series]]
-        count = args.windows
+        chosen = [[entries[at]] for at in rng.permutation(len(entries))[:SERIES]]
+        count = WINDOWS
     for columns in filter(None, chosen):
         series, group = [entry.series for entry in columns], columns[0].group
         source = Source.of(collection.name, *series, group=group, joint=collection.joint)
@@ -61,39 +64,34 @@ def draws_of(collection: Collection, args: argparse.Namespace) -> Iterator[Draw]
             yield Draw(source, 1, end, end - LENGTH)
 
 
-def report(testbed: str, trials: pd.DataFrame) -> None:
-    results = scoreboard(trials, AUTO).set_index("method")
+def report(trials: pd.DataFrame) -> str:
+    results = scoreboard(trials, AUTO).set_index("method")[list(COLUMNS)].rename(columns=COLUMNS)
+    shown = results[~results.index.str.startswith("usual") | results.index.isin(USUAL)]
     own = trials[trials.method == AUTO]
-    print(
-        f"{testbed}: {len(own):,} windows of {own.groupby(['collection', 'series']).ngroups:,} "
-        f"data sets, {results.ranked_windows[AUTO]:,} of them ranked. "
-        f"{own.slow.mean():.1%} of auto's choices are slow.\n"
+    return (
+        f"On {len(own):,} windows of {own.groupby(['collection', 'series']).ngroups:,} data sets:"
+        f"\n\n{markdown(shown.rename_axis('Method'), formats=FORMATS)}"
     )
-    print_markdown(results[COLUMNS], "{:.4g}")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    for folder in ("corpus", "multivariate", "work"):
-        parser.add_argument(folder, type=Path)
-    parser.add_argument("--series", type=int, default=60, help="At most, of each collection.")
-    parser.add_argument("--windows", type=int, default=6, help="Of each series.")
-    parser.add_argument("--joint-windows", type=int, default=30, help="Of each joint data set.")
-    parser.add_argument("--slow", nargs="*", default=SLOW, metavar="MODEL")
-    args = parser.parse_args()
-    saved = args.work / "trials.parquet"
-    if not saved.exists():
-        draws = [d for c in testbeds(args.corpus, args.multivariate) for d in draws_of(c, args)]
-        built = measure(draws, args.work / "db", list(map(find, args.slow)), workers=Workers(1))
+def tables(run: Run) -> Blocks:
+    work = run.folder("autoforecast")
+    if not (saved := work / "trials.parquet").exists():
+        collections = list(testbeds(run.data / "corpus", run.data / "multivariate"))
+        if run.toy:
+            collections = collections[:-2:30] + collections[-2:]
+        draws = [
+            draw for one in collections for draw in list(draws_of(one))[: 30 if run.toy else None]
+        ]
+        built = measure(draws, work / "db", list(map(find, SLOW)), workers=Workers(1))
         examples = load_examples(database := metadb.Database.open(built))
-        folds = assign_folds(examples.windows, FOLDS, seed=0)
-        cross_validate(
+        folds = assign_folds(examples.windows, 2 if run.toy else FOLDS, seed=0)
+        trials = cross_validate(
             database, examples, folds, list(LEARNERS), "mase", "all", Training()
-        ).to_parquet(saved)
+        )
+        trials.to_parquet(saved)
     trials = pd.read_parquet(saved)
-    report("Univariate", trials[~trials.joint])
-    report("Multivariate", trials[trials.joint])
-
-
-if __name__ == "__main__":
-    main()
+    return {
+        "autoforecast univariate": report(trials[~trials.joint]),
+        "autoforecast multivariate": report(trials[trials.joint]),
+    }

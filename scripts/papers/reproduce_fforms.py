@@ -1,13 +1,9 @@
 """FFORMS's experiments: learn from M1 and forecast M3, then the reverse.
 
-    python -m scripts.papers.reproduce_fforms WORK
-
-It prints the paper's method beside metarec's, as Markdown. The recommenders that it leaves in the
-folder WORK have seen M1 or M3: throw them away. It carries on where it was stopped, so empty WORK
-after changing the code or the sizes of metarec's part. It needs the `deep` extra.
+The recommenders that it leaves in the work folder have seen M1 or M3: throw them away. It needs
+the `deep` extra.
 """
 
-import argparse
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,19 +22,27 @@ from metarec.offline.simulate import FITTED, simulate
 from metarec.runtime.parallel import Workers
 from metarec.series.calendar import Calendar
 from metarec.series.series import Array, Series
-from scripts.benchmarks.markdown_table import print_markdown
+from scripts.benchmarks.markdown_table import markdown
+from scripts.benchmarks.run import Blocks, Run
 from scripts.papers.fforms_method import Fits, Task, vote
 
 SEASONS = {"yearly": 1, "quarterly": 4, "monthly": 12}
 DIRECTIONS = (("M1", "M3"), ("M3", "M1"))
 PUBLISHED = {
-    "published forest, unbalanced": [2.85, 1.12, 0.75, 0.78, 3.37, 1.59, 0.89, 0.97],
-    "published forest, class priors": [2.77, 1.13, 0.74, 0.77, 3.33, 1.65, 0.91, 0.99],
-    "published ets": [2.86, 1.17, 0.74, 0.86, 3.77, 1.66, 0.93, 1.07],
-    "published drift": [2.63, 1.47, 1.02, 1.14, 3.49, 1.81, 1.39, 1.55],
+    "Published: forest, unbalanced": [2.85, 1.12, 0.75, 0.78, 3.37, 1.59, 0.89, 0.97],
+    "Published: forest, class priors": [2.77, 1.13, 0.74, 0.77, 3.33, 1.65, 0.91, 0.99],
+    "Published: ETS": [2.86, 1.17, 0.74, 0.86, 3.77, 1.66, 0.93, 1.07],
+    "Published: drift": [2.63, 1.47, 1.02, 1.14, 3.49, 1.81, 1.39, 1.55],
 }
 """Tables 2 to 7 of the paper, in the order of the printed columns."""
 SHORTEST_HISTORY = 8
+SIMULATED = {"yearly": 300, "quarterly": 100, "monthly": 40}
+"""Series for each competition. The paper has far more, which would take days."""
+LABELLED = {"yearly": 1000, "quarterly": 1000, "monthly": 200}
+"""The most observed series that get every class's fit."""
+TREES, WINDOWS = 200, 3000
+"""Of the paper's forest, and of each frequency for metarec."""
+TOY_SERIES = 3
 
 
 @dataclass(frozen=True)
@@ -60,9 +64,11 @@ def competition(name: str, kind: str) -> list[Task]:
     return [tasks[at] for at in np.random.default_rng(0).permutation(len(tasks))]
 
 
-def reference(name: str, kind: str, count: int, work: Path) -> Reference:
-    """With `count` series drawn from ETS and ARIMA models of the observed ones, in turn."""
-    observed, path = competition(name, kind), work / f"simulated-{name}-{kind}-{count}.npz"
+def reference(name: str, kind: str, run: Run) -> Reference:
+    """With series drawn from ETS and ARIMA models of the observed ones, in turn."""
+    observed = competition(name, kind)[: TOY_SERIES if run.toy else None]
+    count = 1 if run.toy else SIMULATED[kind]
+    path = run.folder("fforms") / f"simulated-{name}-{kind}-{count}.npz"
     plan = [(observed[at // 2 % len(observed)], FITTED[at % 2]) for at in range(count)]
     if not path.exists():
         drawn = [simulate(how, [task.series], "", at) for at, (task, how) in enumerate(plan)]
@@ -80,17 +86,17 @@ def reference(name: str, kind: str, count: int, work: Path) -> Reference:
 
 
 def paper_forecasts(
-    fits: Fits, labelled: list[Task], new: list[Task], trees: int, all_labelled: bool
+    fits: Fits, labelled: list[Task], new: list[Task], all_labelled: bool
 ) -> Iterator[tuple[str, list[list[float]]]]:
     for balance in BALANCES:
-        chosen = vote(fits, labelled, new, balance, trees)
+        chosen = vote(fits, labelled, new, balance, TREES)
         yield f"FFORMS, {balance}", list(map(fits.forecast, new, chosen))
     for name in ["drift", "theta", "stl-ar", *["auto ets", "auto arima"] * all_labelled]:
         yield name, [fits.forecast(task, name) for task in new]
 
 
-def windows_of(name: str, known: Reference, count: int) -> list[Draw]:
-    """The paper's window of every series, then ever earlier ones of the observed, up to `count`."""
+def windows_of(name: str, known: Reference) -> list[Draw]:
+    """The paper's window of every series, then ever earlier ones of the observed."""
     draws = [Draw(source, task.horizon, len(task.past)) for task, source in known.simulated]
     sources = [(task, Source.of(name, task.series)) for task in known.observed]
     stride = known.observed[0].horizon // 4
@@ -100,7 +106,7 @@ def windows_of(name: str, known: Reference, count: int) -> list[Draw]:
             for task, source in sources
             if len(task.past) - back >= max(SHORTEST_HISTORY, 2 * task.season)
         ]
-    return draws[:count]
+    return draws[:WINDOWS]
 
 
 def our_forecasts(recommender: Path, new: list[Task]) -> Iterator[tuple[str, Array]]:
@@ -118,51 +124,32 @@ def our_forecasts(recommender: Path, new: list[Task]) -> Iterator[tuple[str, Arr
         yield way, frame.forecast.to_numpy().reshape(len(new), -1)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("work", type=Path)
-    each = {"type": int, "nargs": 3, "metavar": ("YEARLY", "QUARTERLY", "MONTHLY")}
-    parser.add_argument("--simulated", default=[300, 100, 40], help="For each competition.", **each)
-    parser.add_argument("--labelled", default=[1000, 1000, 200], help="Observed, at most.", **each)
-    parser.add_argument("--trees", type=int, default=200)
-    parser.add_argument("--windows", type=int, default=3000, help="For metarec, per frequency.")
-    parser.add_argument("--part", choices=["paper", "metarec", "both"], default="both")
-    args = parser.parse_args()
-    args.work.mkdir(parents=True, exist_ok=True)
-    known = {
-        (name, kind): reference(name, kind, count, args.work)
-        for name, _ in DIRECTIONS
-        for kind, count in zip(SEASONS, args.simulated, strict=True)
-    }
-    fits, labelled = Fits(args.work / "fits.json"), {}
-    for (name, kind), one in known.items() if args.part != "metarec" else ():
-        most = dict(zip(SEASONS, args.labelled, strict=True))[kind]
-        labelled[name, kind] = one.observed[:most] + [task for task, _ in one.simulated]
+def tables(run: Run) -> Blocks:
+    work = run.folder("fforms")
+    known = {(name, kind): reference(name, kind, run) for name, _ in DIRECTIONS for kind in SEASONS}
+    fits, labelled = Fits(work / "fits.json"), {}
+    for (name, kind), one in known.items():
+        labelled[name, kind] = one.observed[: LABELLED[kind]] + [task for task, _ in one.simulated]
         for task in labelled[name, kind]:
             fits.label(task)
 
     table: dict[str, dict[str, float]] = {}
     for old, name in DIRECTIONS:
-        recommender = args.work / f"recommender-{old}"
-        if args.part != "paper" and not recommender.exists():
-            draws = [d for kind in SEASONS for d in windows_of(old, known[old, kind], args.windows)]
-            built = measure(draws, args.work / f"db-{old}", workers=Workers(1))
+        recommender = work / f"recommender-{old}"
+        if not recommender.exists():
+            draws = [draw for kind in SEASONS for draw in windows_of(old, known[old, kind])]
+            built = measure(draws, work / f"db-{old}", workers=Workers(1))
             metarec.train(built, recommender, base=None)
         for kind in SEASONS:
-            new, found = known[name, kind].observed, []
-            if args.part != "metarec":
-                whole = set(new) <= set(labelled[name, kind])
-                found += paper_forecasts(fits, labelled[old, kind], new, args.trees, whole)
-                fits.save()
-            if args.part != "paper":
-                found += our_forecasts(recommender, new)
+            new = known[name, kind].observed
+            whole = set(new) <= set(labelled[name, kind])
+            found = list(paper_forecasts(fits, labelled[old, kind], new, whole))
+            fits.save()
+            found += our_forecasts(recommender, new)
             errors = {way: np.array(list(map(Task.mase, new, rows))) for way, rows in found}
             for last in [12] * (kind == "monthly") + [new[0].horizon]:
                 means = {way: steps[:, :last].mean() for way, steps in errors.items()}
                 table[f"{name} {kind} 1-{last}"] = means
-    published = pd.DataFrame(PUBLISHED, index=list(table)).T
-    print_markdown(pd.concat([published, pd.DataFrame(table)]).rename_axis("MASE"), "{:.3f}")
-
-
-if __name__ == "__main__":
-    main()
+    published = pd.DataFrame(PUBLISHED, index=list(table)).T.map("{:.2f}".format)
+    both = pd.concat([published, pd.DataFrame(table)]).rename_axis("MASE")
+    return {"fforms": markdown(both, "{:.3f}")}
