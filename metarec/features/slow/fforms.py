@@ -1,4 +1,28 @@
-"""The 33 features of FFORMS, under the paper's names."""
+"""The 33 features of FFORMS, under the paper's names, of the latest values as z-scores.
+
+The components are those of STL after Box-Cox, or of loess where there is no season.
+
+- `N`: the length of the window.
+- `trend`, `seasonal`: 1 - var(remainder) / var(component + remainder), at least 0.
+- `linearity`, `curvature`: the trend's coefficients on orthonormal polynomials of time.
+- `spikiness`, `e_acf1`: the variance of the remainder's leave-one-out variances, and its first
+  autocorrelation.
+- `stability`, `lumpiness`: the variance of the means, and of the variances, of tiles of one season
+  or 10 values.
+- `entropy`: the entropy of Welch's spectrum, from 0 to 1 for white noise.
+- `hurst`: 0.5 + d of ARFIMA(0, d, 0), by Whittle's likelihood.
+- `nonlinearity`: Teräsvirta's statistic at one lag.
+- `alpha`, `beta`: the weights of Holt's method, on the latest 200 values.
+- `hwalpha`, `hwbeta`, `hwgamma`: those of additive Holt-Winters, for seasons of up to 24 steps.
+- `ur_pp`, `ur_kpss`: the Phillips-Perron Z-alpha statistic, and the KPSS statistic about a line.
+- `x_…`, `diff1x_…`, `diff2x_…`: for the values and their first and second differences: the first
+  autocorrelation (`acf1`), and the sums of squares of five plain (`acf5`) and partial ones
+  (`pacf5`).
+- `seas_acf1`: the autocorrelation at one season.
+- `sediff_acf1`, `sediff_seacf1`, `sediff_acf5`: for seasonal differences: at lag 1, at one season,
+  and the sum of five squares.
+- `lmres_acf1`: the first autocorrelation about a fitted line.
+"""
 
 from collections.abc import Iterator
 from functools import partial

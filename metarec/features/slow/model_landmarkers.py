@@ -1,4 +1,15 @@
-"""AutoForecast's landmarkers: what three regressors look like once fitted to lagged values."""
+"""AutoForecast's landmarkers: what three regressors look like once fitted to lagged values.
+
+- `autoregression_0` … `autoregression_10`: the intercept and the weight of each lag, by least
+  squares.
+- `forest_depth_…`, `forest_leaves_…`, `forest_mean_importance_…`, `forest_max_importance_…`: the
+  minimum, maximum, mean, deviation, skewness and kurtosis over 20 trees. A lag's importance is the
+  share of variance that it explains.
+- `forest_out_of_bag`: the forest's out-of-bag R².
+- `ridge_mean_weight`, `ridge_evidence`, `ridge_weight_precision`, `ridge_noise_precision`,
+  `ridge_iterations`: Bayesian ridge regression. The evidence is the log marginal likelihood per
+  value.
+"""
 
 from collections.abc import Iterator
 from functools import partial

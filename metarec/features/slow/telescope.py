@@ -1,4 +1,19 @@
-"""Telescope's characteristics of a series without its trend, and of its remainder."""
+"""Telescope's characteristics of a series after Box-Cox and less its trend, and of its remainder.
+
+Its periods come from the periodogram, not the calendar.
+
+- `period`, `second_period`, `third_period`: the significant periods, or 1.
+- `length`, `deviation`, `skewness`, `remainder_skewness`, `remainder_kurtosis`: size and moments.
+- `cycle_entropy`, `cycle_entropy_variation`: the mean approximate entropy of the latest 24 cycles,
+  and its coefficient of variation.
+- `cycle_similarity`: the mean cosine similarity of pairs of those cycles.
+- `sine_durbin_watson`: the Durbin-Watson statistic of the season less its nearest sine.
+- `spectral_peak`, `spectral_peaks`: the periodogram's height, and how many peaks reach 60% of it.
+- `season_strength`: as `fforms.seasonal`.
+- `serial_correlation`, `remainder_serial_correlation`: the Box-Pierce statistic over 10 lags.
+- `nonlinearity`, `remainder_nonlinearity`, `self_similarity`: Teräsvirta's statistic, and the Hurst
+  exponent.
+"""
 
 from collections.abc import Iterator
 from functools import cache, partial
