@@ -95,17 +95,30 @@ def test_the_flag_gives_each_reading_of_absent_rows():
     np.testing.assert_array_equal(read(sold, absent="gap")[0].values, sold.asfreq("D"))
 
 
+def test_rare_sales_are_refused_although_longer_steps_would_fit_them():
+    days = DAYS[[3, 12, 17, 52, 60, 95, 101, 150, 171, 230, 241, 299]]
+    assert "--absent zero" in refusal(pd.Series(1, days))
+
+
+def test_counts_are_refused_beside_a_column_of_prices():
+    frame = pd.DataFrame({"price": np.linspace(9, 12, 300), "units": sales("counts", 0.4)})
+    assert '"units"' in refusal(frame[frame["units"] > 0])
+
+
 def test_one_slow_seller_among_fast_ones_is_enough():
     panel = {f"item {n}": sales("counts", 40 if n else 0.4) for n in range(20)}
     assert '"item 0"' in refusal(pd.concat(panel).loc[lambda one: one > 0])
 
 
-@pytest.mark.parametrize("kind", ["steady sales", "price", "temperature", "with zeros", "outage"])
+@pytest.mark.parametrize(
+    "kind", ["steady sales", "price", "weight", "temperature", "with zeros", "outage"]
+)
 def test_rows_that_were_lost_are_gaps_without_a_flag(kind):
     random = np.random.default_rng(2)
     values, kept = {
         "steady sales": (random.poisson(100, 300), random.random(300) > 0.2),
         "price": (np.exp(random.normal(0, 0.1, 300).cumsum()), random.random(300) > 0.5),
+        "weight": (random.normal(80, 1, 300), random.random(300) > 0.5),
         "temperature": (random.normal(2, 5, 300), random.random(300) > 0.4),
         "with zeros": (random.poisson(0.5, 300), random.random(300) > 0.3),
         "outage": (1 + random.poisson(0.5, 300), abs(np.arange(300) - 150) > 60),

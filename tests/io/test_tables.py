@@ -215,3 +215,26 @@ def test_names_may_stand_to_the_right_of_the_periods(read_text, points):
 def test_a_header_of_periods_without_rows_is_not_a_series(read_text, periods):
     with pytest.raises(MetarecError, match="a header and no rows"):
         read_text(f"country,{periods}\n")
+
+
+@pytest.mark.parametrize(
+    "row", ["{},Home | Shop,{}", "{},tea;cake,{}", "{};a, b;{}", "#7,{},{}", "{}      {:,.1f}"]
+)
+def test_a_mark_within_a_cell_is_no_separator(read_text, row):
+    rows = [row.format(day, 1000 * value) for day, value in SALES.items()]
+    (series,) = read_text("\n".join(rows)).series
+    assert series.values.tolist() == [1000 * value for value in SALES.values()]
+
+
+@pytest.mark.parametrize("steps", ["d_{}", "X{}"])
+def test_named_rows_keep_their_steps_beside_a_date_of_launch(read_text, steps):
+    header = ",".join(["item", "launch", *map(steps.format, range(2001, 2011))])
+    dataset = read_text(f"{header}\nfig,2000-03-01{',1' * 10}\nnut,2000-07-01{',2' * 10}\n")
+    assert [(one.id, len(one)) for one in dataset.series] == [("fig", 10), ("nut", 10)]
+
+
+def test_columns_numbered_from_zero_do_not_become_years_on_the_way(read_text):
+    frame = pd.DataFrame({"y": [3, 1, 4]} | {f"x{n}": [0.5, 1.5, 1] for n in range(2000)})
+    assert [one.values.tolist() for one in read_text(frame.to_csv(index=False)).series] == [
+        [3, 1, 4]
+    ]

@@ -60,6 +60,7 @@ BY_PERIOD = {
         {year: one.rename(columns={"sales": f"sales {year}"}) for year, one in YEARS.items()}
     ),
     "a column added": lambda: book(YEARS | {2023: YEARS[2023].assign(note="new")}),
+    "beside a long list": lambda: book({"Prices": [[f"s{n}", n] for n in range(99)], **YEARS}),
     "zip": lambda: zipped({f"{year}.csv": one.to_csv(index=False) for year, one in YEARS.items()}),
     "json": lambda: json.dumps(
         {f"y{year}": one.astype({"date": str}).to_dict("records") for year, one in YEARS.items()}
@@ -161,3 +162,18 @@ def test_durations_are_read_as_hours(read_text, style, hours):
     rows = [(45292 + at, one / 24) for at, one in enumerate(hours)]
     content = book({"data": [("Date", "Worked"), *rows]}, formats=["yyyy-mm-dd", style])
     np.testing.assert_allclose(read_text(content).series[0].values, hours)
+
+
+def test_each_workers_hours_are_no_time_of_day(read_text):
+    rows = [(45292 + at // 2, "ab"[at % 2], (6 + at / 4) / 24) for at in range(8)]
+    content = book(
+        {"data": [("Date", "Who", "Worked"), *rows]}, formats=["yyyy-mm-dd", "@", "[h]:mm"]
+    )
+    assert read_text(content).series[0].values.tolist() == [6, 6.5, 7, 7.5]
+
+
+def test_a_year_that_overlaps_its_neighbours_is_not_skipped(read_text, points):
+    content = book({2021: SALES[:14], 2022: SALES[12:25], 2023: SALES[24:]})
+    with pytest.raises(MetarecError, match='may go on in "2022"'):
+        read_text(content)
+    assert list(points(read_text(content, sheet=[1, 2, 3])).values()) == COUNTING

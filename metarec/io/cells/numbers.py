@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,7 @@ def as_written(rows: list[list[Any]], given: str | None) -> tuple[list[list[str]
 
     def write(cell: Any) -> str:
         text = as_text(cell)
-        if mark == "." or not isinstance(cell, float):
+        if mark == "." or not isinstance(cell, float | np.floating | Decimal):
             return text
         if mark is None:
             return text + "0" * bool(THOUSANDS_OR_NOT.search(text))
@@ -131,7 +132,8 @@ def parse_numbers(column: pd.Series, style: NumberStyle) -> Numbers | None:
         return None
     else:
         if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
-            style = NumberStyle(None, ".")
+            (cells,), mark = as_written([column.tolist()], style.given or style.elsewhere)
+            column, style = pd.Series(cells), NumberStyle(style.given, mark)
         if (parsed := _from_text(arrow_text(column), style)) is None:
             return None
         numbers = _without_sentinels(parsed)

@@ -68,16 +68,24 @@ def _separator(head: str, decimal: str | None) -> str:
     lines = [line[:SNIFFED_LETTERS].strip(" ") for line in head.split("\n") if line.strip()]
     if not lines:
         raise MetarecError("empty_file", "the file is empty. Export or download it again.")
-    lines = ([line for line in lines if not line.startswith("#")] or lines)[:SNIFFED_LINES]
+    lines = ([line for line in lines if not re.match(r"#(?!\w)", line)] or lines)[:SNIFFED_LINES]
     if _is_one_column_with_commas(lines, decimal):
         return NONE
     lines = [line for line in lines if re.search(r"\d", line)] or lines
-    unquoted = (re.sub(r'"[^"]*"', "0", line) for line in lines)
-    middle = sorted(unquoted, key=lambda line: sum(map(line.count, SEPARATORS)))[len(lines) // 2]
+    unquoted = [re.sub(r'"[^"]*"', "0", line) for line in lines[:: len(lines) // 20 + 1]]
+    middle = sorted(unquoted, key=lambda line: sum(map(line.count, SEPARATORS)))[len(unquoted) // 2]
+    # A mark within a name, or within a number of an aligned table, sets no value apart.
+    marks = "".join(
+        mark
+        for mark in SEPARATORS
+        if sum(any(map(is_value, line.split(mark))) for line in unquoted) >= len(unquoted) / 3
+    )
+    if "  " in middle and all(map(is_value, re.split(" {2,}", middle))):
+        marks = ""
     sniffer = csv.Sniffer()
     sniffer.preferred = list(SEPARATORS)
     try:
-        return sniffer.sniff(middle, SEPARATORS).delimiter
+        return sniffer.sniff(middle, marks).delimiter
     except csv.Error:
         return _spacing(lines)
 

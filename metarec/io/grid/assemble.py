@@ -11,7 +11,7 @@ import pandas as pd
 from metarec.checks import several
 from metarec.errors import MetarecError
 from metarec.io.grid.axis import Grid, PanelGrids, TimeAxis, show_stamp
-from metarec.io.grid.doubts import check_absent_rows, check_repeats
+from metarec.io.grid.doubts import Placed, check_absent_rows, check_repeats
 from metarec.io.grid.ends import plausible_span, unfinished_step, with_early_ends_named
 from metarec.io.grid.opening import without_closed_times
 from metarec.io.grid.spacing import Integers
@@ -57,19 +57,6 @@ class Columns:
     """The targets and covariates whose cells end in %."""
 
 
-@dataclass(slots=True)
-class Placed:
-    """The rows of one series, in order of time, and their grid."""
-
-    id: str
-    group: int
-    rows: slice | Integers
-    values: Array
-    grid: Grid
-    notices: list[str]
-    in_percent: bool = False
-
-
 def assemble(
     columns: Columns, options: ReadOptions, log: Log
 ) -> tuple[list[Series], Places, list[tuple[str, ...]]]:
@@ -80,9 +67,9 @@ def assemble(
     check_gaps([one.grid for one in placed])
     if options.repeats is None:
         for one in placed:
-            check_repeats(one.id, one.grid, columns.times[one.rows], one.values)
+            check_repeats(one, columns.times, options)
     if options.absent is None:
-        check_absent_rows([(one.id, one.grid, one.values) for one in placed], options.adds_up)
+        check_absent_rows(placed, options)
     shifted = lru_cache(maxsize=None)(Calendar.shifted)
     given, has_others = columns.seasons, bool(columns.others or options.future is not None)
     series, places, keys = [], {}, _keys(columns.groups.keys)
@@ -93,7 +80,7 @@ def assemble(
         seasons = _opening_seasons(calendar) if given is None else given
         own_keys = keys[one.group] if keys else ()
         series.append(Series(one.id, values, calendar, seasons, (*notices, *one.notices), own_keys))
-        if one.in_percent and not ((values < 0) | (values > 100)).any():
+        if one.target in columns.in_percent and not ((values < 0) | (values > 100)).any():
             series[-1] = replace(series[-1], bounds=(0.0, 100.0))
         if has_others:
             places[one.id] = np.r_[one.rows], one.grid.positions - first
@@ -128,10 +115,10 @@ def _place(columns: Columns, options: ReadOptions, log: Log) -> list[Placed]:
     grids = PanelGrids(times, distinct, columns.axis)
     unfinished = _unfinished(columns, grids) if options.adds_up and options.freq else None
 
-    def place(name: str, group: int, column: Array) -> Placed:
+    def place(name: str, group: int, target: str) -> Placed:
         span = slice(bounds[group], bounds[group + 1])
         rows = span if order is None else order[span]
-        own, values, notices = times[span], column[rows], []
+        own, values, notices = times[span], columns.targets[target][rows], []
         if strays and (own[0] < earliest or own[-1] > latest):
             kept = (own >= earliest) & (own <= latest)
             notices.append(_about_strays(own[~kept], columns))
@@ -146,7 +133,7 @@ def _place(columns: Columns, options: ReadOptions, log: Log) -> list[Placed]:
             notices.append(unfinished[1])
             if own[0] >= unfinished[0]:
                 raise MetarecError(unfinished[1])
-        placed = Placed(name, group, rows, values, grids.of(own, values), [*notices])
+        placed = Placed(name, group, target, rows, values, grids.of(own, values), [*notices])
         return (
             _skip_closed_times(placed, options)
             if placed.grid.length > len(own) or placed.grid.moved
@@ -157,8 +144,7 @@ def _place(columns: Columns, options: ReadOptions, log: Log) -> list[Placed]:
     unusable: dict[Notice, list[str]] = {}
     for group, target, name in _wanted(columns, options):
         try:
-            placed.append(place(name, group, columns.targets[target]))
-            placed[-1].in_percent = target in columns.in_percent
+            placed.append(place(name, group, target))
         except MetarecError as error:
             unusable.setdefault(error.notice, []).append(name)
     for cause, names in unusable.items():

@@ -29,11 +29,10 @@ def find_ids(
         return ["unique_id"]
     named = [name for name in free if plain(name) in IDS and _repeats(frame[name])]
     named.sort(key=lambda name: IDS.index(plain(name)))
-    if times is None:
-        return named[:1] or _blocks_of_labels(frame, free, log)
-    clashes = _clashes(times, [])
-    if not clashes:
-        return (named[:1] if len(free) > 1 else []) or _unaligned_clocks(frame, free, times, log)
+    clashes = 0 if times is None else _clashes(times, [])
+    if times is None or not clashes:
+        named = named[:1] if times is None or len(free) > 1 else []
+        return named or _orderly_labels(frame, free, times, log)
 
     texts = [name for name in free if _is_text(frame[name])]
     numbers = [name for name in free if name not in texts and is_key_name(name)]
@@ -105,24 +104,27 @@ def _fewest(keys: list[str], codes: dict[str, Integers], times: Integers, left: 
     return keys
 
 
-def _unaligned_clocks(frame: pd.DataFrame, free: list[str], times: Integers, log: Log) -> list[str]:
-    """Machines report at different moments. Their name is the label that makes the times steady."""
-    texts = [name for name in free if _is_text(frame[name]) and _repeats(frame[name])]
-    if not texts or steadiness(np.diff(np.sort(times))) >= MOSTLY:
+def _orderly_labels(
+    frame: pd.DataFrame, free: list[str], times: Integers | None, log: Log
+) -> list[str]:
+    """Where no time repeats, labels name series only if they bring order to the rows.
+
+    Each then has one unbroken run of rows without times, or a steady clock of its own.
+    """
+    texts = [name for name in free if _is_text(frame[name]) and _repeats(frame[name])][:MOST_KEYS]
+    if not texts or (times is not None and steadiness(np.diff(np.sort(times))) >= MOSTLY):
         return []
-    codes = np.zeros(len(times), np.int64)
-    for count, name in enumerate(texts[:MOST_KEYS], 1):
-        own = _factorize(frame[name])[0]
-        codes = pd.factorize(codes * (int(own.max()) + 1) + own)[0]
-        for keys, groups in (([name], own), (texts[:count], codes)):
+    for keys in [[name] for name in texts] + [texts[:n] for n in range(2, len(texts) + 1)]:
+        groups = group_rows(frame, keys).codes
+        if times is None:
+            orderly = groups.max() > 0 and np.all(np.diff(groups) >= 0)
+        else:
             jumps = _jumps(times, groups)
-            if (
-                len(jumps) > len(times) / 2
-                and steadiness(jumps) >= MOSTLY
-                and np.median(jumps) < WHOLE_DAY
-            ):
-                log.notices.append(_guessed(keys))
-                return keys
+            steady = len(jumps) > len(times) / 2 and steadiness(jumps) >= MOSTLY
+            orderly = steady and np.median(jumps) < WHOLE_DAY
+        if orderly:
+            log.notices.append(_guessed(keys))
+            return keys
     return []
 
 
@@ -130,17 +132,6 @@ def _jumps(times: Integers, groups: Integers) -> Integers:
     """From each time to the next of the same group."""
     order = np.lexsort((times, groups))
     return np.diff(times[order])[np.diff(groups[order]) == 0]
-
-
-def _blocks_of_labels(frame: pd.DataFrame, free: list[str], log: Log) -> list[str]:
-    """Without times, a column of text names series if each name has one unbroken run of rows."""
-    for name in free:
-        if _is_text(frame[name]) and _repeats(frame[name]):
-            codes = _factorize(frame[name])[0]
-            if codes.max() > 0 and np.all(np.diff(codes) >= 0):
-                log.notices.append(_guessed([name]))
-                return [name]
-    return []
 
 
 def _factorize(column: pd.Series) -> tuple[Integers, pd.Index]:

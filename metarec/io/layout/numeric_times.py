@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from metarec.errors import MetarecError
 from metarec.io.cells.dates import NO_DATE, Stamps, compose, parse_dates
@@ -31,10 +32,8 @@ def numeric_dates(values: Array, name: str, dayfirst: bool | None = None) -> Sta
     whole = bool(np.all(known % 1 == 0))
     if high < 3e5 and (parts := parts_of_numbers(values, name)):
         return dated[0] if (dated := date_from_parts(parts)) else None
-    if whole and (compact := _compact(values, low, high)) is not None:
-        return compact
-    if whole and is_date_name(name) and 1e5 <= high < 32e6 and low >= 1e4:
-        return _run_together(values, dayfirst)
+    if whole and (digits := _in_digits(values, is_date_name(name), dayfirst)) is not None:
+        return digits
     for scale in (1, 1e3, 1e6, 1e9):
         if UNIX_SECONDS[0] <= max(high, -low) / scale <= UNIX_SECONDS[1]:
             return Stamps(_after(np.datetime64(0, "us"), values * (1e6 / scale)), zone=UNIX)
@@ -89,36 +88,26 @@ def _after(zero: np.datetime64, microseconds: Array) -> Dates:
     return np.where(known, zero + elapsed, NO_DATE)
 
 
-def _compact(values: Array, low: float, high: float) -> Stamps | None:
-    """Digits run together, from 20240131 to 20240131235959."""
-    extra = len(f"{high:.0f}") - 4
-    if extra not in (4, 6, 8, 10) or not 1600 <= low // 10**extra <= high // 10**extra <= 2200:
+def _in_digits(values: Array, named: bool, dayfirst: bool | None) -> Stamps | None:
+    """From 20240131 to 20240131235959. If `named` a date, also 31012024, 1312024 or 240131."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    width = len(f"{high:.0f}")
+    year = 10 ** (width - 4)
+    if width in (8, 10, 12, 14) and 1600 <= low // year <= high // year <= 2200:
+        fields, written = r"(\d{4})(..)(..)(..)?(..)?(..)?", r"\1-\2-\3 \4:\5:\6"
+    elif named and 1e5 <= high < 32e6 and low >= 1e4:
+        width, fields, written = 6 if high < 1e6 else 8, "(..)(..)(.*)", r"\1/\2/\3"
+    else:
         return None
-    pairs = [values // 10**place % 100 for place in range(extra - 2, -1, -2)]
-    defaults = [np.full_like(values, default) for default in (1, 1, 0, 0, 0)]
-    month, day, hour, minute, second = pairs + defaults[len(pairs) :]
-    days = compose(values // 10**extra, month, day)
-    valid = ~np.isnat(days) & (hour <= 24) & (minute < 60) & (second < 60)
-    if valid.sum() < 0.95 * np.count_nonzero(~np.isnan(values)):
-        return None
-    seconds = np.where(valid, hour * 3600 + minute * 60 + second, 0).astype("timedelta64[s]")
-    return Stamps(np.where(valid, days + seconds, NO_DATE))
-
-
-def _run_together(values: Array, dayfirst: bool | None) -> Stamps | None:
-    """31012024, 01312024 or 240131, perhaps without the leading zero."""
-    width = 6 if np.nanmax(values) < 1e6 else 8
-    distinct, index = np.unique(values, return_inverse=True)
-    digits = (f"{value:0{width}.0f}" for value in distinct)
-    text = pa.chunked_array([[f"{one[:2]}/{one[2:4]}/{one[4:]}" for one in digits]])
+    digits = pa.array(values, from_pandas=True).cast(pa.int64()).cast(pa.string())
+    text = pc.replace_substring_regex(pc.utf8_lpad(digits, width, "0"), fields, written)
+    text = pc.replace_substring_regex(pc.replace_substring(text, "::", ":00"), " :00$|:$", "")
     try:
-        stamps = parse_dates(text, dayfirst)
+        stamps = parse_dates(pa.chunked_array([pc.fill_null(text, "")]), dayfirst)
     except MetarecError:  # some fit one order and some another, as plain numbers do
         return None
-    known = stamps.times[~np.isnan(distinct)]
-    if not np.all((known > np.datetime64("1900")) & (known < np.datetime64("2200"))):
-        return None
-    return Stamps(stamps.times[index], notices=stamps.notices)
+    dated = (stamps.times > np.datetime64("1600")) & (stamps.times < np.datetime64("2201"))
+    return stamps if dated.sum() >= 0.95 * np.count_nonzero(~np.isnan(values)) else None
 
 
 def _years(values: Array) -> Stamps | None:

@@ -10,7 +10,13 @@ import pandas as pd
 from metarec.io.cells.dates import NO_DATE, Stamps, compose, week_dates, with_century
 from metarec.io.cells.kinds import arrow_text, as_text, distinct_text
 from metarec.io.cells.periods import MONTHS
-from metarec.io.layout.names import is_counter_name, is_fiscal_name, part_of, part_within
+from metarec.io.layout.names import (
+    is_counter_name,
+    is_fiscal_name,
+    is_time_name,
+    part_of,
+    part_within,
+)
 from metarec.io.layout.years import fiscal_notice, fiscal_start, month_in, year_in
 from metarec.io.table import plain
 from metarec.notices import Notice
@@ -197,7 +203,10 @@ def add_time_of_day(days: Dates, frame: pd.DataFrame, parts: Parts) -> tuple[Dat
     for name in frame:
         if CLOCK.fullmatch(as_text(frame[name].iloc[len(frame) // 2]).lower()):
             seconds = _each_cell(frame[name], _clock_seconds)
-            if np.nanmax(seconds) <= 25 * 3600:  # or else they are durations
+            # Or else they are durations, such as each worker's hours on each day.
+            if np.nanmax(seconds) <= 25 * 3600 and (
+                is_time_name(name) or not _is_panel(days, frame.drop(columns=name))
+            ):
                 return later(days, seconds), [name]
     for name in (name for name in frame if plain(name) in ("time", "hhmm")):  # such as 0930
         hours, minutes = np.divmod(_numbers(frame[name]), 100)
@@ -243,6 +252,13 @@ def times_of_periods(days: Dates, numbers: Array, seconds: int, keep_days: bool)
         "Pass {--timezone} for local times.",
     )
     return Stamps(later(days, elapsed - ahead), notices=(notice,) if extra.any() else ())
+
+
+def _is_panel(days: Dates, frame: pd.DataFrame) -> bool:
+    """Whether some column names each row of a day, and the same few on every day."""
+    labels = (distinct_text(arrow_text(frame[name]))[1] for name in frame.columns[:MOST_SEARCHED])
+    few = (one for one in labels if one.max() < 2 * len(days) / len(pd.unique(days)))
+    return any(pd.MultiIndex.from_arrays([days, one]).is_unique for one in few)
 
 
 def _lacks_time_of_day(days: Dates) -> bool:

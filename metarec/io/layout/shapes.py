@@ -22,6 +22,7 @@ from metarec.io.table import Log, Table, distinct_names, plain
 from metarec.notices import Notice, listing
 from metarec.series.calendar import DAY
 
+LETTERED = re.compile(r"(\D+)([0-9]{1,9})")
 NOTED_YEAR = re.compile(r"(19|20)\d\d[ (*¹²³]")
 FEWEST_NUMBERED = 8
 """Fewer columns such as d_1, d_2 are more likely to be series than steps."""
@@ -35,6 +36,8 @@ def period_columns(names: Sequence[str]) -> list[int]:
     if len(found) < sum(map(bool, names[found[0] :])) / 2:
         return []
     headings = [names[i] for i in found]
+    if (first := LETTERED.fullmatch(headings[0])) and f"{first[1]}1" in names:
+        return []  # from x1 to x1999, only the last look like years
     if all(name.isdecimal() or DOTTED.fullmatch(name) for name in headings):
         return found if _is_run(headings) else []
     return found if len(set(headings)) > 1 else []
@@ -117,19 +120,23 @@ def _has_own_time(
 
     `in_part` is for headings that are only a part of the time, such as months.
     """
-    values, keys = (
-        {plain(one) for role in roles for one in several(role) if isinstance(one, str)}
-        for roles in ((options.target, options.exog), (options.time, options.id))
-    )
-    if values & {*map(plain, frame)} or keys & {*map(plain, across)}:
-        return True
+    roles = (options.target, options.exog, options.time, options.id)
+    named = {plain(one) for role in roles for one in several(role) if isinstance(one, str)}
     others = [name for name in frame if name not in across and _cells(frame[name])]
+    texts = [name for name in others if share_of(frame[name], Kind.TEXT) >= 0.5]
+    targets = {plain(str(one)) for one in several(options.target)} - {*map(plain, texts)}
+    if named & {*map(plain, across)} or targets & {*map(plain, others)}:
+        return True
     if in_part or not others:
         return False
-    # Beside headings that are plainly dates, a further column of them may be when an item began.
-    lettered = all(re.fullmatch(r"[^\W\d]+\d+", name) for name in across)
-    searched = others if lettered else others[: frame.columns[0] == others[0]]
-    return "ds" in others or any(_holds_dates(frame[name]) for name in searched)
+    # Where each row has a name of its own, a further column of dates may say when it began.
+    named_rows = bool(texts) and not frame.duplicated(texts).any()
+    lettered = all(LETTERED.fullmatch(name) for name in across)
+    searched = others if lettered and not named_rows else others[:1]
+    before = frame.columns[: frame.columns.get_loc(next(iter(across)))]
+    return "ds" in others or any(
+        _holds_dates(frame[name]) for name in searched if lettered or name in before
+    )
 
 
 def _periods(names: list[str]) -> dict[str, str]:

@@ -49,7 +49,8 @@ class _Piece:
         return set(map(_without_year, self.table.frame))
 
     def is_like(self, other: "_Piece") -> bool:
-        return self.columns <= other.columns or self.columns >= other.columns
+        """Whether they share the time and some values. Others may come and go."""
+        return len(self.columns & other.columns) >= min(2, len(self.columns))
 
 
 def one_table(sheets: Mapping[str, Sheet], what: str, options: ReadOptions, log: Log) -> Table:
@@ -69,7 +70,7 @@ def one_table(sheets: Mapping[str, Sheet], what: str, options: ReadOptions, log:
     for name in names[len(pieces) : MOST_COMPARED]:
         with suppress(MetarecError):  # such as a sheet of notes
             pieces[name] = _piece(name, sheets[name], options)
-    chosen = names if wanted else _periods_of(names[0], pieces, what)
+    chosen = names if wanted else _periods_of(pieces, what)
     if others := [name for name in sheets if name in names and name not in chosen]:
         log.notices.append(
             Notice(
@@ -115,8 +116,16 @@ def _dated(table: Table, options: ReadOptions, log: Log) -> tuple[Table, np.ndar
     return table, times
 
 
-def _periods_of(main: str, pieces: dict[str, _Piece], what: str) -> list[str]:
-    """`main` and the sheets of its other periods, in order. A forecast must not miss the latest."""
+def _periods_of(pieces: dict[str, _Piece], what: str) -> list[str]:
+    """The largest sheet and those of its other periods, in order. A forecast must miss none.
+
+    One without dates, such as a price list, gives way to dated ones that are named for periods.
+    """
+    main = next(iter(pieces))
+    if not len(pieces[main].times):
+        main = next(
+            (n for n, one in pieces.items() if len(one.times) and one.subject is not None), main
+        )
     first, chosen, times = pieces[main], [main], pieces[main].times
     kin = [name for name, one in pieces.items() if None not in (one.subject, first.subject)]
     for name in (name for name in kin if len(first.times) and len(pieces[name].times)):
@@ -128,6 +137,8 @@ def _periods_of(main: str, pieces: dict[str, _Piece], what: str) -> list[str]:
     def goes_on(name: str, one: _Piece) -> bool:
         if not (len(times) and len(one.times)):
             return name in kin and one.is_like(first) and one.subject == first.subject
+        if name in kin and one.subject == first.subject:
+            return not np.isin(one.times, times).all()
         later = np.mean(one.times > times[-1])
         return later > 0 if name in kin else one.is_like(first) and later > 0.5
 

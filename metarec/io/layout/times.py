@@ -236,7 +236,8 @@ def _numbers(table: Table, name: str, options: ReadOptions, sure: bool) -> Times
         return None
     values = numbers.values
     # In a frame, as in statsforecast, whole numbers under `ds` are steps and come back as steps.
-    plain_steps = table.typed and name == "ds" and np.nanmax(values) < 1e7
+    labels = column.dtype.kind in "OU" and np.nanmax(values % 1) > 0
+    plain_steps = table.typed and name == "ds" and np.nanmax(values) < 1e7 and not labels
     stamps = None if plain_steps else numeric_dates(values, name, options.dayfirst)
     if not sure and not runs_like_time(values, name, stamps):
         return None
