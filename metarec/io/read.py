@@ -16,14 +16,14 @@ from metarec.io.dataset import Dataset, Origin, OtherColumns
 from metarec.io.formats.files import read_file
 from metarec.io.formats.in_memory import as_table, is_polars
 from metarec.io.future import covariates_in, with_future
-from metarec.io.grid.assemble import assemble
+from metarec.io.grid.assemble import Columns, assemble
 from metarec.io.layout.columns import assign_roles
 from metarec.io.layout.shapes import reshape
 from metarec.io.limits import out_of_memory
-from metarec.io.read_options import Column, Data, ReadOptions
-from metarec.io.results import hand_back, index_frame, with_keys
+from metarec.io.read_options import Column, Data, ReadOptions, without_effect
+from metarec.io.results import hand_back, in_own_unit, index_frame, with_keys
 from metarec.io.table import Log, Table
-from metarec.notices import PlainList, group_notices
+from metarec.notices import Notice, PlainList, group_notices
 from metarec.runtime.memory import memory_limit
 from metarec.runtime.paths import user_path
 from metarec.series.series import Series
@@ -35,7 +35,10 @@ def load(data: Any, options: ReadOptions | None = None) -> Dataset:
     if isinstance(data, Series):
         data = [data]
     if isinstance(data, list | tuple) and data and all(isinstance(one, Series) for one in data):
-        data = Dataset(tuple(data))
+        usual = vars(ReadOptions(season=options.season, exog=options.exog))
+        idle = (name for name, value in vars(options).items() if value is not usual[name])
+        notices = (without_effect(name, "these series have been read already") for name in idle)
+        data = Dataset(tuple(data), tuple(notices))
     if isinstance(data, Dataset):
         if options.seasons is None:
             return data
@@ -117,7 +120,10 @@ def read(
         frame.attrs["season"] = first.seasons or (1,)
     if keys := list(with_keys(frame.head(1), dataset).columns[3:]):
         frame.attrs["keys"] = keys
-    return hand_back(frame, dataset) if is_polars(data) else with_keys(frame, dataset)
+    if is_polars(data):
+        return hand_back(frame, dataset)
+    frame["ds"] = in_own_unit(frame["ds"], dataset.origin.time_dtype)
+    return with_keys(frame, dataset)
 
 
 def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
@@ -129,10 +135,13 @@ def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
         options = replace(options, exog=covariates_in(table, future, options))
     if options.season is None:
         options = replace(options, season=table.frame.attrs.get("season"))
-    if table.ids and options.target is not None and options.series is None:
-        # Where time runs across the columns, the target is a row.
-        options = replace(options, series=[str(name) for name in several(options.target)])
+    if table.target is not None and options.target is not None:
+        if table.ids and options.series is None:  # the target is a row
+            options = replace(options, series=[str(name) for name in several(options.target)])
+        else:
+            log.notices.append(without_effect("target", "time runs across the columns"))
     columns = assign_roles(table, options, log, reserved=options.exog if named else ())
+    log.notices.extend(_about_idle_options(options, table, future, columns))
     series, places, labels = assemble(columns, options, log)
 
     keys = columns.groups.keys
@@ -161,9 +170,40 @@ def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
     return Dataset(tuple(series), tuple(log.notices), tuple(log.reading), origin, others)
 
 
+def _about_idle_options(
+    options: ReadOptions, table: Table, future: Table | None, columns: Columns
+) -> list[Notice]:
+    tables = [table] if future is None else [table, future]
+    dtypes = table.frame.dtypes.to_dict()
+    written = {name for name, dtype in dtypes.items() if dtype.kind in "OU"}
+    reasons = {}
+    if not any(one.from_text for one in tables):
+        reasons["encoding"] = "the data is not a text file"
+    if future is None and table.typed and not written & {*columns.targets, *columns.others}:
+        reasons["decimal"] = "the numbers are not stored as text"
+    order = "dayfirst" if options.dayfirst else "monthfirst"
+    if future is None and any(_is_date(dtypes[name]) for name in columns.time_names):
+        reasons[order] = "the dates are not stored as text"
+    if not columns.axis.dated:
+        reasons |= dict.fromkeys(["timezone", order], "no dates were found")
+    if not columns.time_names:
+        reasons |= dict.fromkeys(
+            ["repeats", "absent"], "no times were found, so each row is a step"
+        )
+    if options.repeats == "count":  # it makes the values
+        reasons.pop("repeats", None)
+    given = vars(options) | {order: options.dayfirst}
+    return [without_effect(name, why) for name, why in reasons.items() if given[name] is not None]
+
+
+def _is_date(dtype: Any) -> bool:
+    return dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype)
+
+
 def _table(data: Any, options: ReadOptions, log: Log) -> Table:
     if isinstance(data, str | os.PathLike):
         return read_file(os.fsdecode(data), options, log)
+    options.check_no_sheet()
     return reshape(as_table(data, log), options, log)
 
 

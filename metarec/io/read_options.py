@@ -15,6 +15,7 @@ from metarec.checks import several
 from metarec.errors import MetarecError
 from metarec.io.limits import MAX_LENGTH
 from metarec.io.table import find_column, plain
+from metarec.notices import Notice
 from metarec.series.series import Series
 
 Column = str | int
@@ -33,7 +34,8 @@ FREQUENCY_WORDS = {
     "me": "ME", "qs": "QS", "qe": "QE", "ys": "YS", "ye": "YE", "min": "min",
 }  # fmt: skip
 ALIAS = re.compile(
-    r"\d*(B?[YQM][SE]|SM[SE]|CBM[SE]|L?WOM|[WBC]|c?bh)(-[A-Z0-9]+)?|(\d*(D|h|min|s|ms|us)){1,4}"
+    r"\d*(B?[YQM][SE]|SM[SE]|CBM[SE]|L?WOM|[WBC]|c?bh)(-[A-Z0-9]+)?"
+    r"|(\d*(\.\d{1,3})?(D|h|min|s|ms)|\d*us){1,4}"
 )
 """Checked before pandas sees it, since pandas warns of former aliases where it could refuse."""
 
@@ -103,11 +105,22 @@ class ReadOptions:
             return []
         return [find_column(names, one, "id") for one in given] or None
 
+    def check_no_sheet(self) -> None:
+        """For data that can only be one table."""
+        for one in several(self.sheet):
+            find_column([], one, "sheet", "sheet")
+
     @property
     def seasons(self) -> tuple[int, ...] | None:
         """The seasonal periods as a Series holds them. A period of 1 means that there is none."""
         given = several(self.season)
         return tuple(sorted({int(season) for season in given} - {1})) if given else None
+
+
+def without_effect(option: str, reason: str) -> Notice:
+    """No refusal, since one set of options may well serve files of several kinds."""
+    template = "{--" + option + "} has no effect, since {reason}."
+    return Notice("unused_option", template, reason=reason)
 
 
 def frequency_alias(given: Any) -> str:
@@ -120,7 +133,7 @@ def frequency_alias(given: Any) -> str:
         text = count + FREQUENCY_WORDS.get(word.lower(), word) + anchor.upper()
     with suppress(ValueError, OverflowError):
         if ALIAS.fullmatch(text) and 1 <= to_offset(text).n <= MAX_LENGTH:
-            return text
+            return str(to_offset(text).freqstr) if "." in text else text
     raise MetarecError(
         "bad_frequency",
         '"{given}" is not a frequency. Use a pandas alias such as YS, QS, MS, W, D, B, h or 15min.',

@@ -87,9 +87,11 @@ def hand_back(frame: pd.DataFrame, dataset: Dataset) -> Any:
             frame["unique_id"] = origin.ids.array.take(where)
     times = [name for name in TIME_COLUMNS if name in frame and name not in keys.values()]
     dated = {name: frame[name].dtype.kind == "M" for name in times}
-    for name in dated:
-        if dated[name]:
-            frame[name] = _dates_like(frame[name], origin.time_dtype)
+    for name in filter(dated.get, dated):
+        if isinstance(origin.time_dtype, pd.PeriodDtype):
+            frame[name] = pd.PeriodIndex(frame[name], dtype=origin.time_dtype)
+        else:
+            frame[name] = in_own_unit(frame[name], origin.time_dtype)
     if origin.polars is None:
         return frame
 
@@ -110,11 +112,9 @@ def hand_back(frame: pd.DataFrame, dataset: Dataset) -> Any:
     return result
 
 
-def _dates_like(dates: pd.Series, dtype: Any) -> Any:
-    """In the caller's type, with its unit, if that can hold them."""
-    if isinstance(dtype, pd.PeriodDtype):
-        return pd.PeriodIndex(dates, dtype=dtype)
-    if getattr(dtype, "kind", None) != "M":
+def in_own_unit(dates: pd.Series, dtype: Any) -> pd.Series:
+    """In the caller's type of dates, with its unit, if that can hold them."""
+    if not getattr(dtype, "kind", None) == dates.dtype.kind == "M":
         return dates
     own = getattr(dtype, "pyarrow_dtype", dtype)
     with suppress(ValueError):

@@ -39,6 +39,8 @@ class Table:
     """The decimal mark that the source shows beyond doubt."""
     semicolons: bool = False
     from_sheet: bool = False
+    from_text: bool = False
+    """From a file whose bytes had to be decoded."""
 
 
 def in_column(name: str, notices: Iterable[str]) -> list[Notice]:

@@ -38,6 +38,9 @@ def future(data, steps, **options):
             "SMS",
             "SME",
             "WOM-3FRI",
+            "2WOM-2TUE",
+            "SMS-10",
+            "SME-20",
             "W",
             "W-WED",
             "2W",
@@ -220,3 +223,8 @@ def test_lost_rows_close_no_time_of_the_week(step, lost):
         kept = stamps[~outage if lost == "in an outage" else random.random(len(stamps)) > 0.15]
         calendar = load(walk(kept)).series[0].calendar
         assert (calendar.frequency, calendar.timetable) == (step, None)
+
+
+def test_a_given_frequency_may_have_a_fraction():
+    stamps = pd.date_range("2024-01-01", periods=12, freq="90min")
+    assert future(walk(stamps[:10]), 2, freq="1.5h") == list(stamps[10:])

@@ -134,3 +134,11 @@ def test_an_item_that_ends_long_before_the_others_is_named(short, named):
     assert [len(one) for one in everyone] == [48, 48 - short, 48]
     codes = [[notice.code for notice in one.notices] for one in everyone]
     assert codes == [[], ["ended_early"] * named, []]
+
+
+def test_the_customers_in_a_list_of_orders_are_no_series():
+    log = orders("amounts").rename("amount").rename_axis("date").reset_index()
+    log["customer"] = [f"c{n}" for n in np.random.default_rng(0).integers(0, 700, len(log))]
+    assert "--repeats sum" in refusal(log)
+    (series,) = read(log, repeats="sum")
+    np.testing.assert_allclose(series.values, log.groupby("date")["amount"].sum())

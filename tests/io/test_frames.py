@@ -209,6 +209,7 @@ def test_dates_come_back_in_their_own_unit(dtype):
     dataset = load(pd.DataFrame({"ds": days[:3], "y": 1.0}))
     result = hand_back(future_frame(dataset.series, 1), dataset)["ds"]
     assert (result.dtype, result[0]) == (days.dtype, days[3])
+    assert read(pd.DataFrame({"ds": days, "y": 1.0}))["ds"].dtype == days.dtype
 
 
 @pytest.mark.parametrize("as_file", [False, True])
@@ -239,3 +240,11 @@ def test_a_column_named_as_a_covariate_gets_no_other_role(covariates):
     dataset = load(frame, ReadOptions(exog=list(covariates)))
     assert [one.values.tolist() for one in dataset.series] == [frame["sold"].tolist()]
     assert dataset.other_columns == tuple(covariates)
+
+
+@pytest.mark.parametrize("named", [{"target": 1}, {"target": "1"}, {"exog": [2, 3, 4]}])
+def test_a_column_named_by_its_number_gets_no_other_role(named):
+    frame = pd.DataFrame({"sold": [30, 10, 40], "x1998": 0.5, "x1999": 1.5, "x2000": 2.5})
+    assert [one.values.tolist() for one in load(frame, ReadOptions(**named)).series] == [
+        [30, 10, 40]
+    ]

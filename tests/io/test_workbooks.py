@@ -177,3 +177,28 @@ def test_a_year_that_overlaps_its_neighbours_is_not_skipped(read_text, points):
     with pytest.raises(MetarecError, match='may go on in "2022"'):
         read_text(content)
     assert list(points(read_text(content, sheet=[1, 2, 3])).values()) == COUNTING
+
+
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)])
+@pytest.mark.parametrize(
+    ("text", "typed"), [(("1.612", "2,5"), (1612, 2.5)), (("1,612", "2,5"), (1.612, 2.5))]
+)
+def test_joined_sheets_may_differ_in_how_they_hold_numbers(read_text, text, typed, order):
+    cells = [(text, typed)[at] for at in order]
+    sheets = {
+        year: YEARS[year].assign(sales=sales, price=price)
+        for year, (sales, price) in zip(YEARS, cells, strict=False)
+    }
+    assert read_text(book(sheets), target="sales").series[0].values.tolist() == [typed[0]] * 24
+
+
+def test_unexplained_text_in_an_earlier_year_is_refused(read_text):
+    content = book({2021: YEARS[2021].assign(sales="1.612"), 2022: YEARS[2022].assign(sales=1612)})
+    with pytest.raises(MetarecError, match="decimals or thousands"):
+        read_text(content)
+
+
+def test_dates_from_formulas_without_results_are_refused_under_any_heading(read_text):
+    rows = [["a", f"=B{n + 1}+1" if n else MONTHS[0], n] for n in range(9)]
+    with pytest.raises(MetarecError, match='"when" has formulas'):
+        read_text(with_formulas("openpyxl", [["shop", "when", "sold"], *rows]), target="sold")

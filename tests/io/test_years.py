@@ -109,3 +109,28 @@ def test_weeks_with_a_dot_may_head_the_columns(read_text):
     weeks = pd.date_range("2022-01-03", periods=60, freq="W-MON")
     (series,) = read_text(lines(["Shop", *weeks.strftime("%V.%G")], ["a", *range(60)])).series
     assert list(series.calendar.stamps(0, len(series))) == list(weeks)
+
+
+@pytest.mark.parametrize(
+    "styles",
+    [
+        {"Y": "%Y", "M": "%m", "D": "%d"},
+        {"visit_date_year": "%Y", "visit_date_month": "%B", "visit_date_day_of_month": "%d"},
+        {"Year": "%Y", "Month": "%m", "Day": "%u", "DayOfMonth": "%d"},
+        {"Month": "%Y-%m", "Day": "%d"},
+        {"Month": "%b %Y", "day_of_month": "%d"},
+        {"Year": "%Y", "Date": "%d %b"},
+        {"Year": "%Y", "Day": "%m/%d"},
+    ],
+)
+def test_a_date_may_be_split_anywhere(read_text, styles):
+    days = pd.date_range("2021-01-01", periods=400)
+    frame = pd.DataFrame({name: days.strftime(style) for name, style in styles.items()})
+    (series,) = read_text(frame.assign(sold=range(400)).to_csv(index=False), target="sold").series
+    assert list(series.calendar.stamps(0, len(series))) == list(days)
+
+
+def test_weeks_as_pandas_writes_its_periods_are_dated_by_their_start(read_text):
+    weeks = pd.period_range("2022-01-03", periods=20, freq="W", name="week")
+    (series,) = read_text(pd.Series(range(20), weeks, name="sold").to_csv()).series
+    assert list(series.calendar.stamps(0, 20)) == list(weeks.start_time)

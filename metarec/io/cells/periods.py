@@ -17,6 +17,7 @@ STAMP = (
 REWRITES = (
     (r"^(?:week (?:of|starting|beginning|commencing|ending)|w/[bce]):? +(.*)$", r"\1"),
     (r"^(.{6,}?) (?:-|to|–) \S*\d.*$", r"\1"),  # noqa: RUF001
+    (r"^(\d{4}-\d\d-\d\d[^/]*)/\d{4}-\d\d-.*$", r"\1"),
     (r"^(\d{8})[t :_](\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),
     (r"^(\d{8})[t :_](\d\d)(\d\d)", r"\1 \2:\3"),
 )

@@ -1,6 +1,7 @@
 """A file to a table. Its format is told by its content, since names often mislead."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import PurePosixPath
 
@@ -57,13 +58,17 @@ def _read_table(data: bytes, file_size: int, options: ReadOptions, log: Log) -> 
     if data.startswith((ZIP, OLD_EXCEL)):
         return read_workbook(data, options, log)
     if data.startswith(PARQUET):
+        options.check_no_sheet()
         return read_parquet(data)
     if data.startswith(b"\x80"):
         raise MetarecError(
             "pickle", "this looks like a pickle, which can run code. Save it as Parquet."
         )
-
     data = to_utf8(data, options.encoding, log)
+    return replace(_read_text(data, file_size, options, log), from_text=True)
+
+
+def _read_text(data: bytes, file_size: int, options: ReadOptions, log: Log) -> Table:
     if data.startswith(b"```"):
         data = data.partition(b"\n")[2].rstrip().removesuffix(b"```")
     if re.match(rb"(//|/\*).*\n\s*[\[{]", data):
@@ -79,5 +84,6 @@ def _read_table(data: bytes, file_size: int, options: ReadOptions, log: Log) -> 
         check_shape(records, 0, max(commas, records), file_size, loose=True)
         return read_json(data, options, log)
     if TSF.search(data, endpos=HEADER_BYTES):
+        options.check_no_sheet()
         return read_tsf(data, options)
     return read_delimited(data, file_size, options, log)

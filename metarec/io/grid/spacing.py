@@ -93,15 +93,17 @@ def _by_months(days: Dates) -> Calendar | None:
     """Months, quarters and years, whichever day of the month they are dated on."""
     jumps = np.diff(days).astype(np.int64)
     usual = np.median(jumps)
-    if usual < 13:
+    if jumps.mean() < 12:
         return None
     months = days.astype("datetime64[M]")
     day = (days - months).astype(np.int64) + 1
     length = (months + MONTH - months.astype("datetime64[D]")).astype(np.int64)
-    if usual <= 18 and len(days) > 3:
-        for alias, halves in (("SMS", (1, 15)), ("SMS-16", (1, 16)), ("SME", (15, length))):
-            if np.all((day == halves[0]) | (day == halves[1])):
-                return Calendar(alias, pd.Timestamp(days[0]))
+    if min(usual, jumps.mean()) <= 18 and len(days) > 3:
+        for alias, edge in (("SMS", 1), ("SME", length)):
+            middle = np.unique(day[day != edge])
+            if len(middle) == 1 and 1 < middle[0] < 28 and np.any(day == edge):
+                anchor = "" if middle[0] == 15 else f"-{middle[0]}"
+                return Calendar(alias + anchor, pd.Timestamp(days[0]))
     if usual < 25:
         return None
     apart = np.diff(months).astype(np.int64)
@@ -124,8 +126,9 @@ def _by_months(days: Dates) -> Calendar | None:
     alias = _month_alias(step, "E" if at_end else "S", start)
     if on_weekdays and (at_end or at_start):
         alias = re.sub(r"^\d*", r"\g<0>B", alias, count=1)
-    elif step == 1 and np.all(jumps % 7 == 0) and np.ptp((day - 1) // 7) == 0:
-        return Calendar(f"WOM-{min(start.day + 6, 28) // 7}{DAY_NAMES[start.weekday()]}", start)
+    elif np.all(jumps % 7 == 0) and np.ptp((day - 1) // 7) == 0:
+        week = f"{min(start.day + 6, 28) // 7}{DAY_NAMES[start.weekday()]}"
+        return Calendar(f"{step if step > 1 else ''}WOM-{week}", start)
     first = to_offset(alias).rollforward(pd.Timestamp(months[0].astype("datetime64[D]")))
     return Calendar(alias, first)
 

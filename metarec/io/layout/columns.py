@@ -112,7 +112,8 @@ def assign_roles(
 
 def _check_calculated(frame: pd.DataFrame, used: list[str]) -> None:
     """Other columns' formulas matter only if they may be the time."""
-    for name in dict.fromkeys([*frame.columns[:1], *filter(is_time_name, frame), *used]):
+    dated = (name for name, first in frame.iloc[0].items() if kind_of(as_text(first)) is Kind.DATE)
+    for name in dict.fromkeys([*frame.columns[:1], *filter(is_time_name, frame), *dated, *used]):
         if pc.any(pc.equal(arrow_text(frame[name]), UNCALCULATED)).as_py():
             raise MetarecError(
                 "uncalculated",

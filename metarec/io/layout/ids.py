@@ -49,15 +49,18 @@ def find_ids(
     if not keys or fewest > STRAY_REPEATS * clashes:
         return named[:1]
     keys = _fewest(keys, codes, times, fewest)
-    if len(keys) > 1 and len(frame.groupby([codes[key] for key in keys]).size()) > len(frame) / 2.5:
+    groups = frame.groupby([codes[key] for key in keys]).ngroup().to_numpy()
+    if len(keys) > 1 and groups.max() + 1 > len(frame) / 2.5:
         return named[:1]  # so many combinations would tell any rows apart
-    if not set(keys) <= set(named):
-        # Events of a log that share a minute differ in some label, which names no series.
-        if adds_up and (clashes < FEW * len(frame) or np.any(times % WHOLE_DAY)):
-            groups = frame.groupby([codes[key] for key in keys]).ngroup().to_numpy()
-            if steadiness(_jumps(times, groups)) < 0.5:
-                return named[:1]
-        log.notices.append(_guessed(keys))
+    if set(keys) <= set(named):
+        return keys
+    # Events that share a time mostly differ in some label, such as a customer, that is no series.
+    events = adds_up and (clashes < FEW * len(frame) or np.any(times % WHOLE_DAY))
+    if (events and steadiness(_jumps(times, groups)) < 0.5) or (
+        fewest > _chance_clashes(times, groups) / 3
+    ):
+        return named[:1]
+    log.notices.append(_guessed(keys))
     return keys
 
 
@@ -147,6 +150,13 @@ def _is_text(column: pd.Series) -> bool:
 
 def _repeats(column: pd.Series) -> bool:
     return len(_factorize(column)[1]) <= len(column) / 2
+
+
+def _chance_clashes(times: Integers, groups: Integers) -> float:
+    """About how many rows would share their time and group, if the groups were drawn by lot."""
+    rows = np.bincount(pd.factorize(times)[0])
+    shares = np.bincount(groups) / len(groups)
+    return float(np.sum(rows * (rows - 1) / 2) * np.sum(shares**2))
 
 
 def _clashes(times: Integers, keys: list[Integers]) -> int:

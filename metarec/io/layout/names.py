@@ -50,10 +50,14 @@ def part_of(name: str) -> str | None:
 
 
 def part_within(name: str) -> str | None:
-    """The same for a longer name, such as "Order Month" or "YEAR_ID", but not "Cost per day"."""
+    """The same within a name, such as "Arrival date month" or "YEAR_ID", but not "Cost per day"."""
     words = _words(name)
+    ending = re.search(r"(?:day|week|month|quarter) (?:of|in) (?:the )?\w+$", plain(name))
+    if ending:
+        return part_of(ending[0])
     found = [part for part in ("year", "quarter", "month", "week", "day") if part in words]
-    return found[0] if len(found) == 1 and len(words) == 2 and "per" not in words else None
+    short = len(words - {"date", "number"}) <= 2
+    return found[0] if len(found) == 1 and short and "per" not in words else None
 
 
 def is_date_name(name: str) -> bool:

@@ -55,7 +55,8 @@ def find_parts(frame: pd.DataFrame) -> Parts:
             found = (numbered(wider["year"], (n, _numbers(frame[n]))) for n in counters)
             wider |= next(filter(None, found), {})
         parts = wider if "period" in wider or date_from_parts(wider) else parts
-    if parts.keys() >= {"year", "month"} and "day" not in parts:
+    # A "Day" that stays under 8 may be that of the week.
+    if parts.keys() >= {"year", "month"} and not ("day" in parts and (parts["day"][1] > 7).any()):
         parts |= _days_of_month(frame, parts)
     return parts
 
@@ -77,11 +78,12 @@ def _named_parts(frame: pd.DataFrame, part_in: Callable[[str], str | None], shar
 
 
 def _unnamed_parts(frame: pd.DataFrame) -> Parts:
-    """Months, by their names or else in a second column without a heading; and years beside."""
+    """Months, by their names or in a second column under no heading or M; and years beside."""
     firsts = {name: as_text(frame[name].iloc[0]) for name in frame.columns[:8]}
-    bare = list(firsts)[:2] == ["column 1", "column 2"] and len(firsts) > 2
+    bare = [*map(plain, firsts)][:2] in (["column 1", "column 2"], ["y", "m"]) and len(firsts) > 2
+    second = frame.columns[1] if bare else None
     parts: Parts = {}
-    for name in (name for name in firsts if month_in(firsts[name]) or (bare and name[-1] == "2")):
+    for name in (name for name in firsts if month_in(firsts[name]) or name == second):
         months = _numbers(frame[name])
         in_turn = np.all(np.isin(np.diff(months) % 12, (0, 1)))
         named = month_in(firsts[name]) and len(np.unique(months)) > 3
@@ -194,6 +196,17 @@ def date_from_parts(parts: Parts) -> tuple[Stamps, list[str]] | None:
         return None
     notices = (fiscal_notice(start),) if start else ()
     return Stamps(days, notices=notices), [parts[part][0] for part in ("year", *used)]
+
+
+def add_day_of_month(months: Dates, parts: Parts) -> tuple[Dates, list[str]]:
+    """Months such as 2024-01 with their days, if another column has those; and that column."""
+    if "day" not in parts or not (parts["day"][1] > 7).any():
+        return months, []
+    name, numbers = parts["day"]
+    days, starts = later(months, (numbers - 1) * 86_400), months.astype("datetime64[M]")
+    fits = (months == starts) & (days.astype("datetime64[M]") == starts)
+    repeat = _lacks_time_of_day(months)
+    return (days, [name]) if repeat and np.array_equal(fits, ~np.isnat(months)) else (months, [])
 
 
 def add_time_of_day(days: Dates, frame: pd.DataFrame, parts: Parts) -> tuple[Dates, list[str]]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from metarec.checks import several
+from metarec.errors import MetarecError
 from metarec.io.cells.kinds import TOTAL, Kind, arrow_text, kind_of, share_of
 from metarec.io.cells.months import in_english
 from metarec.io.cells.periods import DOTTED, MONTHS, is_period
@@ -17,8 +19,8 @@ from metarec.io.layout.names import is_time_name
 from metarec.io.layout.numeric_times import numeric_dates
 from metarec.io.layout.pivots import with_groups_above
 from metarec.io.layout.years import QUARTER, grid_periods, year_in
-from metarec.io.read_options import ReadOptions
-from metarec.io.table import Log, Table, distinct_names, plain
+from metarec.io.read_options import Column, ReadOptions, without_effect
+from metarec.io.table import Log, Table, distinct_names, find_column, plain
 from metarec.notices import Notice, listing
 from metarec.series.calendar import DAY
 
@@ -66,8 +68,9 @@ def reshape(table: Table, options: ReadOptions, log: Log) -> Table:
     frame, names = table.frame, list(table.frame.columns)
     if table.time is not None or len(names) < 3 or not len(frame):
         return table
-    parts = _parts_of_year(frame, table.typed, log) or _times_of_day(names)
-    parts = parts or ({} if table.typed or options.target else _periods_of_day(frame, log))
+    guesses = Log()
+    parts = _parts_of_year(frame, table.typed, guesses) or _times_of_day(names)
+    parts = parts or ({} if table.typed or options.target else _periods_of_day(frame, guesses))
     if not parts and options.time is not None:
         return table
     across = parts or _periods(names) or _numbered(frame)
@@ -83,6 +86,9 @@ def reshape(table: Table, options: ReadOptions, log: Log) -> Table:
     down = next((name for name in labels if holds(frame[name])), None)
     if down is None and parts:
         return table
+    log.notices.extend(guesses.notices)
+    if options.time is not None and _named(frame, options.time) != {plain(down or "")}:
+        log.notices.append(without_effect("time", "time runs across the columns"))
     _about_left_out(frame, list(across), log)
     if down is None and len(labels) == 1 and not table.typed and not frame[labels[0]].is_unique:
         frame = with_groups_above(frame, labels[0], list(across), log)
@@ -120,11 +126,13 @@ def _has_own_time(
 
     `in_part` is for headings that are only a part of the time, such as months.
     """
-    roles = (options.target, options.exog, options.time, options.id)
-    named = {plain(one) for role in roles for one in several(role) if isinstance(one, str)}
     others = [name for name in frame if name not in across and _cells(frame[name])]
     texts = [name for name in others if share_of(frame[name], Kind.TEXT) >= 0.5]
-    targets = {plain(str(one)) for one in several(options.target)} - {*map(plain, texts)}
+    rows = _cells(frame.iloc[:, 0], every=True) if options.target is not None else []
+    # A target may also be a row, whose name may be a number.
+    targets = _named(frame, [one for one in several(options.target) if str(one) not in rows])
+    targets -= {*map(plain, texts)}
+    named = targets.union(*(_named(frame, one) for one in (options.exog, options.time, options.id)))
     if named & {*map(plain, across)} or targets & {*map(plain, others)}:
         return True
     if in_part or not others:
@@ -137,6 +145,15 @@ def _has_own_time(
     return "ds" in others or any(
         _holds_dates(frame[name]) for name in searched if lettered or name in before
     )
+
+
+def _named(frame: pd.DataFrame, role: Column | Sequence[Column] | None) -> set[str]:
+    """The columns that the user gave a role, by name or by number, as `plain` writes them."""
+    found = set()
+    for one in several(role):
+        with suppress(MetarecError):  # it is raised again once the shape is known
+            found.add(plain(find_column(list(frame.columns), one, "")))
+    return found
 
 
 def _periods(names: list[str]) -> dict[str, str]:

@@ -81,6 +81,10 @@ def one_table(sheets: Mapping[str, Sheet], what: str, options: ReadOptions, log:
                 others=listing(others, 8),
             )
         )
+    marks = {pieces[name].table.decimal for name in chosen}
+    if "," in marks and len(marks) > 1:  # typed numbers must be written to agree with all the text
+        options = replace(options, decimal=",")
+        pieces = {name: _piece(name, sheets[name], options) for name in chosen}
     log.reading.append(f"{what.capitalize()}: {listing(chosen, 8)}")
     log.reading.extend(pieces[chosen[0]].log.reading)
     log.notices.extend(dict.fromkeys(one for name in chosen for one in pieces[name].log.notices))
@@ -163,7 +167,9 @@ def _joined(tables: list[Table]) -> Table:
         else frame
         for frame in (table.frame for table in tables)
     ]
-    return replace(tables[-1], frame=pd.concat(frames, ignore_index=True))
+    marks = {table.decimal for table in tables}
+    decimal = marks.pop() if len(marks) == 1 else None
+    return replace(tables[-1], frame=pd.concat(frames, ignore_index=True), decimal=decimal)
 
 
 def _without_year(name: str) -> str:

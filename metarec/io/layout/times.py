@@ -23,6 +23,7 @@ from metarec.io.layout.names import (
 from metarec.io.layout.numeric_times import numeric_dates, runs_like_time
 from metarec.io.layout.parts import (
     Parts,
+    add_day_of_month,
     add_time_of_day,
     date_from_parts,
     find_parts,
@@ -97,12 +98,16 @@ def find_times(table: Table, taken: list[str], options: ReadOptions, log: Log) -
                 table, [name for name in free if name not in found.columns], options, log
             )
             found = numbers if numbers and numbers.stamps else found
-    found = found or from_parts or _best_numbers(table, list(free.columns), options, log)
+    found = found or from_parts or _with_year(free, parts, options)
+    found = found or _best_numbers(table, list(free.columns), options, log)
     found = found or _from_labels(free, log)
 
     if found.stamps is None:
         return found
     if found.columns != ("ds",) and found.stamps.offsets is None and found.stamps.zone is None:
+        if options.time is None:
+            times, used = add_day_of_month(found.stamps.times, parts)
+            found = Times((*found.columns, *used), replace(found.stamps, times=times))
         found = _with_time_of_day(found, table.frame, free, parts, options)
     periods = [name for name in free if from_parts and plain(name) in ("period", "fiscal period")]
     return replace(found, spent=(*(name for name, _ in parts.values()), *periods))
@@ -126,6 +131,20 @@ def _from_parts(parts: Parts) -> Times | None:
     season, years = int(np.nanmax(numbers)), with_century(years)
     steps = (years - np.nanmin(years)) * season + numbers
     return Times(tuple(dict.fromkeys([year_name, name])), steps=steps, season=season)
+
+
+def _with_year(frame: pd.DataFrame, parts: Parts, options: ReadOptions) -> Times | None:
+    """Days such as "31 Jan" or "01/31", beside a column of years."""
+    if "year" not in parts:
+        return None
+    year, numbers = parts["year"]
+    years = pd.Series(with_century(numbers)).map(" {:.0f}".format)
+    for name in filter(is_time_name, frame.columns.drop(year)):
+        if share_of(frame[name], Kind.TEXT, Kind.DATE) > LEAST_DATED:
+            days = pd.Series(arrow_text(frame[name]).to_pylist()) + years
+            if found := _dates(days.rename(name), options):
+                return replace(found, columns=(name, year))
+    return None
 
 
 def _numbered(column: pd.Series) -> Times | None:
