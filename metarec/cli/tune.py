@@ -58,11 +58,16 @@ WORKBOOK_SECONDS_PER_ROW, PLOT_SECONDS = 2e-4, 1.5
 @knowledge_options
 @bounds_option
 @click.option("--db", metavar="DIR", help="Start from what did well on its most similar series.")
-@click.option("--trials", type=int, metavar="N", help="Stop after trying so many pipelines.")
+@click.option("--trials", type=int, metavar="N", help="Stop after trying so many candidates.")
 @click.option("--seed", type=int, default=0, show_default=True, help="Seeds the search.")
+@click.option(
+    "--parts",
+    metavar="PART,...",
+    help="Which of boosting, warm-starts, t-daub and halving to search with.",
+)
 @click.option("--save", metavar="FILE", help="Write the tuned model, as JSON.")
 @click.option("--apply", metavar="FILE", help="Forecast with a saved model, with no new search.")
-@click.option("--leaderboard", metavar="FILE", help="Write a table of all the pipelines tried.")
+@click.option("--leaderboard", metavar="FILE", help="Write a table of all the candidates tried.")
 @reading_options
 @choosing_options
 @only_option
@@ -79,7 +84,7 @@ def command(
     started = time.monotonic() - (process_age() if is_the_program else 0)
     check_table(output)
     check_plot(plot)
-    if apply:
+    if apply is not None:
         frame, dataset = _apply(file, apply, output, **options)
     else:
         frame, dataset = _tune(file, output, started, PLOT_SECONDS if plot else 0, **options)
@@ -100,6 +105,7 @@ def _tune(
     db: str | None,
     trials: int | None,
     seed: int,
+    parts: str | None,
     save: str | None,
     leaderboard: str | None,
     **given: Any,
@@ -114,7 +120,7 @@ def _tune(
     def check_outputs(rows: int = 0) -> None:
         check_table(output, rows)
         check_table(leaderboard)
-        if save:
+        if save is not None:
             check_destination(save, inputs())
 
     check_outputs()
@@ -122,7 +128,7 @@ def _tune(
     per_row = WORKBOOK_SECONDS_PER_ROW if slow else tune.SECONDS_PER_ROW
     with show_progress() as progress:
         options = options_of(given | {"progress": progress})
-        settings = SearchOptions(seed, trials, db)
+        settings = SearchOptions.of(seed, trials, db, None if parts is None else parts.split(","))
         tuned, _, dataset = tune.run(file, options, clock, settings, per_row, check_outputs)
     print_notices(tuned.forecast.attrs.pop("notices"))
     click.echo(safe_text(tuned.summary), err=True)

@@ -65,6 +65,10 @@ class Options:
     """Candidates in play that it has never measured."""
     panel: Panel | None = None
     """The related series, where a candidate in play learns from them."""
+    members: tuple[tuple[Candidate, float], ...] = ()
+    """A tuned model's, with their weights. The recommender's forecast has the rest."""
+    panel_cutoffs: tuple[Any, ...] = ()
+    """Dates as of which their panel steps run, so that series that end unlike share a few."""
     fit: int = 0
     """How many library families get their default candidate fitted before the ranking is final."""
     bounds: tuple[float, float] | None = None

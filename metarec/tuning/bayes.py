@@ -9,7 +9,6 @@ import numpy as np
 from metarec.models.candidate import Candidate
 from metarec.runtime.quiet import quiet
 from metarec.tuning.daub import FACTOR
-from metarec.tuning.pipeline import Pipeline
 from metarec.tuning.space import Space
 from metarec.tuning.trials import Bench
 
@@ -24,7 +23,7 @@ MOST_REPEATS = 60
 def search(
     bench: Bench, space: Space, prior: Iterator[Candidate], rungs: Sequence[int], seed: int
 ) -> None:
-    """Runs until the bench is spent. `rungs` are the slices that a pipeline must do well on."""
+    """Runs until the bench is spent. `rungs` are the slices that a candidate must do well on."""
     with quiet():
         import optuna
 
@@ -33,8 +32,8 @@ def search(
             pruner=optuna.pruners.SuccessiveHalvingPruner(1, FACTOR),
         )
         for tried in bench.trials.values():
-            if tried.pipeline.candidate is not None:
-                study.enqueue_trial(space.point(tried.pipeline))
+            if listed := space.listed.get(tried.name):
+                study.enqueue_trial(space.point(listed))
                 trial = study.ask()
                 space.suggest(trial)
                 study.tell(trial, min(tried.loss, WORST))
@@ -43,16 +42,15 @@ def search(
         warm = next(prior, None) if rng.random() < prior_share(len(bench.trials)) else None
         with quiet():
             if warm is not None:
-                study.enqueue_trial(space.point(Pipeline(warm, space.uses[0])))
+                study.enqueue_trial(space.point(warm))
             trial = study.ask()
-            pipeline = space.suggest(trial)
+            candidate = space.suggest(trial)
         loss: float | None
-        if pipeline in bench.trials or pipeline.family in bench.given_up:
-            repeats += 1
-            loss = bench.trials[pipeline].loss if pipeline in bench.trials else WORST
+        if (earlier := bench.trials.get(candidate.name)) or candidate.family in bench.given_up:
+            repeats, loss = repeats + 1, earlier.loss if earlier else WORST
         else:
             repeats = 0
-            loss = _halving(bench, pipeline, trial, rungs, "bayesian" if warm is None else "prior")
+            loss = _halving(bench, candidate, trial, rungs, "bayesian" if warm is None else "prior")
         with quiet():
             if loss is None:
                 study.tell(trial, state=optuna.trial.TrialState.PRUNED)
@@ -65,15 +63,15 @@ def prior_share(trials: int) -> float:
 
 
 def _halving(
-    bench: Bench, pipeline: Pipeline, trial: Any, rungs: Sequence[int], stage: str
+    bench: Bench, candidate: Candidate, trial: Any, rungs: Sequence[int], stage: str
 ) -> float | None:
     """The loss in full, or None if others did better on the same slice."""
     for rung, values in enumerate(rungs):
-        loss = bench.on_slice(pipeline, values, stage)
+        loss = bench.on_slice(candidate, values, stage)
         if math.isinf(loss):
             return WORST
         with quiet():
             trial.report(loss, FACTOR**rung)
             if trial.should_prune():
                 return None
-    return bench.in_full(pipeline, stage)
+    return bench.in_full(candidate, stage)

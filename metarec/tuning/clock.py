@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from metarec.checks import check_seconds
+from metarec.runtime.progress import Progress
 
 SMALLEST_PROMISE = 10.0
 """Seconds. Under a smaller budget, the recommender may still take this long."""
@@ -55,6 +56,9 @@ class Clock:
     @property
     def left(self) -> float:
         return max(self.budget - self.kept - self.spent, 0.0)
+
+    def show(self, progress: Progress, stage: str) -> None:
+        progress(f"{stage}, {self.left:.0f} s left", self.spent, self.budget)
 
     def closing(self, seconds: float) -> "Clock":
         """With time kept for so much computation and for ending, at the pace seen so far."""

@@ -1,4 +1,4 @@
-"""T-Daub: give ever more of the latest data to the pipeline whose learning curve promises most."""
+"""T-Daub: give ever more of the latest data to the candidate whose learning curve promises most."""
 
 import math
 from collections.abc import Sequence
@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metarec.tuning.pipeline import Pipeline
+from metarec.models.candidate import Candidate
 from metarec.tuning.trials import Bench
 
 SHORTEST_SLICE = 48
 FACTOR = 3
-"""Successive halving keeps one pipeline in so many, and gives it so many times the data."""
+"""Successive halving keeps one candidate in so many, and gives it so many times the data."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Slices:
 
 STAGE = "t-daub"
 FIXED_SLICES = (1, 2)
-"""Every pipeline gets these multiples of the smallest slice. More would cost as much as a trial."""
+"""Each candidate gets these multiples of the smallest slice. More would cost as much as a trial."""
 GROWTH = 2
 RUN_TO_COMPLETION = 4
 FURTHEST = 0.2
@@ -48,23 +48,23 @@ Curve = dict[int, float]
 """The loss for each number of values."""
 
 
-def rank(bench: Bench, pipelines: Sequence[Pipeline], slices: Slices) -> None:
-    """Run the best few of `pipelines` in full. Those of a short series all are."""
+def rank(bench: Bench, candidates: Sequence[Candidate], slices: Slices) -> None:
+    """Run the best few of `candidates` in full. Those of a short series all are."""
     if slices.too_short:
-        for pipeline in pipelines:
-            bench.in_full(pipeline, STAGE)
+        for candidate in candidates:
+            bench.in_full(candidate, STAGE)
         return
-    curves: dict[Pipeline, Curve] = {}
-    for pipeline in pipelines:
-        curve = curves[pipeline] = {}
+    curves: dict[Candidate, Curve] = {}
+    for candidate in candidates:
+        curve = curves[candidate] = {}
         for size in (multiple * slices.smallest for multiple in FIXED_SLICES):
-            curve[size] = bench.on_slice(pipeline, size, STAGE)
+            curve[size] = bench.on_slice(candidate, size, STAGE)
             if math.isinf(curve[size]):
-                del curves[pipeline]
+                del curves[candidate]
                 break
     completed = 0
     while curves and completed < RUN_TO_COMPLETION:
-        top = min(curves, key=lambda pipeline: projected(curves[pipeline], slices.whole))
+        top = min(curves, key=lambda candidate: projected(curves[candidate], slices.whole))
         size = GROWTH * max(curves[top])
         if size >= slices.whole:
             del curves[top]

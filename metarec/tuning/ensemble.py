@@ -1,16 +1,15 @@
 """Ensemble selection over the trials, and the check that decides whether it is used."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.special import stdtrit
 
-from metarec.engine.run import Answer, Forecast
-from metarec.notices import Notice
-from metarec.series.series import Array, Series
+from metarec.series.series import Array, Integers
 from metarec.series.splitter import Folds
-from metarec.tuning.pipeline import RECOMMENDER, Pipeline, within_limits
+from metarec.tuning.backtests import Backtests
 from metarec.tuning.trials import Trial
 
 PICKS, ANCHOR_PICKS = 10, 4
@@ -20,127 +19,98 @@ OUTCLASSED = 0.6
 POOL = 30
 """More trials to pick from would mostly fit the noise of the backtests."""
 LEAST_GAIN = 0.01
-SURE, SURE_OF_COVARIATES = 1.5, 0.9
-"""The standard errors that a gain must reach. Covariates have passed a test of their own, and a
-rare event that improves a single backtest scores about 1."""
+CONFIDENCE = 0.9
+FEWEST_SPANS = 4
+"""Errors within a horizon go together, so a span of dates is a horizon long if there are enough."""
 
 
 @dataclass(frozen=True)
-class Ensemble:
-    weights: Mapping[Pipeline, float] = field(default_factory=lambda: {RECOMMENDER: 1.0})
-    guide: Pipeline = RECOMMENDER
-    """The recommender, with covariates or without, whose intervals are borrowed."""
-    spread: float = 1.0
-    """What their widths are multiplied by."""
+class Gain:
+    """The share of the recommender's error that was saved, and the ends of its 90% interval."""
+
+    estimate: float
+    low: float
+    high: float
 
     @property
-    def pipelines(self) -> list[Pipeline]:
-        """All that a forecast needs. The recommender stands in for a member that fails."""
-        return list(dict.fromkeys([RECOMMENDER, self.guide, *self.weights]))
+    def is_clear(self) -> bool:
+        return self.low > 0 and self.estimate >= LEAST_GAIN
 
-    def combine(self, answers: Mapping[Pipeline, Answer], series: Series) -> Answer:
-        """One series' forecast, from the answer of each of the `pipelines`."""
-        standing = answers[RECOMMENDER].forecast
-        if standing is None or list(self.weights) == [RECOMMENDER]:
-            return answers[RECOMMENDER]
-        centre, notices = np.zeros(len(standing.values)), answers[self.guide].notices
-        used, members = Counter[str](), Counter[str]()
-        for pipeline, weight in self.weights.items():
-            if (forecast := answers[pipeline].forecast) is None:
-                template = "{model} failed, so the recommender stood in for it."
-                notices += (Notice("member_failed", template, model=pipeline.name),)
-                forecast = standing
-            centre += weight * forecast.values[:, 0]
-            used.update({forecast.model: weight})
-            members.update({name: weight * share for name, share in forecast.weights.items()})
-        guide = (answers[self.guide].forecast or standing).values
-        table = within_limits(centre[:, None] + self.spread * (guide - guide[:, :1]), series)
-        model = next(iter(used)) if len(used) == 1 else f"tuned ensemble of {len(used)}"
-        return Answer(notices, None, Forecast(table, dict(members.most_common()), model))
+    def __str__(self) -> str:
+        return f"{self.estimate:.0%} ({CONFIDENCE:.0%} interval: {self.low:.0%} to {self.high:.0%})"
 
 
 @dataclass(frozen=True)
 class Verdict:
-    ensemble: Ensemble = field(default_factory=Ensemble)
-    loss: float = 1.0
-    """On the checking folds, as a multiple of the recommender's."""
+    weights: Mapping[Trial, float] = field(default_factory=dict)
+    """Of the ensemble that was chosen. Empty if that is just the recommender."""
+    losses: Mapping[Trial, float] = field(default_factory=dict)
+    """Of its members on the later backtests, as multiples of the recommender's."""
+    gain: Gain | None = None
+    """None if it was not checked."""
+
+    @property
+    def improved(self) -> bool:
+        return self.gain is not None and self.gain.is_clear
 
 
-def decide(
-    trials: Sequence[Trial],
-    choosing: Folds,
-    checking: Folds,
-    most: int,
-    seconds: float,
-    blind: bool = False,
-) -> Verdict:
-    """`trials` are complete and best first. The members number at most `most`, and one fit of
-    them all takes at most `seconds`. A `blind` recommender takes no covariates by itself."""
-    anchors = [trial for trial in trials if trial.pipeline.is_recommender]
-    plain = next((trial for trial in anchors if trial.pipeline == RECOMMENDER), None)
-    if plain is None:
-        return Verdict()
-    anchor = next((trial for trial in anchors if trial is not plain), plain)
-    sure = SURE_OF_COVARIATES if blind else SURE
-    if not is_better(checking, _checked({anchor: 1}), _checked({plain: 1}), sure):
-        anchor = plain
-
-    picks = select(trials[:POOL], choosing, Counter(), most, seconds)
-    if most > 1 and not choosing.loss(_chosen(picks)) < OUTCLASSED * choosing.loss(
-        _chosen({anchor: 1})
-    ):
-        pool = list(dict.fromkeys([anchor, *trials[:POOL]]))
-        picks = select(pool, choosing, Counter({anchor: ANCHOR_PICKS}), most, seconds)
-    if not is_better(checking, _checked(picks), _checked({anchor: 1}), SURE):
-        picks = Counter({anchor: PICKS})
-
-    own, guiding, standing = (
-        checking.loss(_checked(members)) for members in (picks, {anchor: 1}, {plain: 1})
-    )
-    if set(picks) == {plain}:
-        return Verdict()
-    weights = {trial.pipeline: count / PICKS for trial, count in picks.most_common()}
-    # A gain that had to pass a test is overstated, so only half of it narrows the intervals.
-    spread = (1 + own / guiding) / 2 if guiding > 0 else 1.0
-    return Verdict(Ensemble(weights, anchor.pipeline, spread), own / standing)
+def choose(
+    trials: Sequence[Trial], folds: Folds, allowed: Callable[[Sequence[Trial]], bool]
+) -> dict[Trial, float]:
+    """Weights, heaviest first. `trials` are complete, best first, and include the recommender's."""
+    anchor = next(trial for trial in trials if trial.candidate is None)
+    pool = list(dict.fromkeys([anchor, *trials[:POOL]]))
+    picks = select(pool, folds, Counter(), allowed)
+    outclassed = folds.loss(_mixed(picks)) < OUTCLASSED * folds.loss(anchor.forecasts)
+    if not outclassed and allowed([anchor, picks.most_common()[0][0]]):
+        picks = select(pool, folds, Counter({anchor: ANCHOR_PICKS}), allowed)
+    return {trial: count / PICKS for trial, count in picks.most_common()}
 
 
 def select(
-    pool: Sequence[Trial], folds: Folds, start: Counter[Trial], most: int, seconds: float
+    pool: Sequence[Trial],
+    folds: Folds,
+    start: Counter[Trial],
+    allowed: Callable[[Sequence[Trial]], bool],
 ) -> Counter[Trial]:
     """Caruana's selection: add, with replacement, whichever trial lowers the error most."""
     picks = start.copy()
     while picks.total() < PICKS:
-        free = seconds - sum(trial.seconds for trial in picks)
-        allowed = [
-            trial
-            for trial in pool
-            if trial in picks
-            or (len(picks) < most and (trial.seconds <= free or trial.pipeline == RECOMMENDER))
-        ]
-        best = min(allowed or pool, key=lambda trial: folds.loss(_chosen(picks + Counter([trial]))))
-        picks[best] += 1
+        options = (picks + Counter([trial]) for trial in pool)
+        picks = min(
+            (one for one in options if allowed(list(one))), key=lambda one: folds.loss(_mixed(one))
+        )
     return picks
 
 
-def is_better(folds: Folds, challenger: Array, holder: Array, sure: float) -> bool:
-    """A paired test of two sets of forecasts (folds, series, horizon)."""
-    held = folds.errors(holder)
-    gains = held - folds.errors(challenger)
-    known = np.isfinite(gains)
-    if known.sum() < 2 or gains[known].mean() <= LEAST_GAIN * held[known].mean():
-        return False
-    # Series often share their shocks, so the gain must also hold from one cut-off to another.
-    by_fold = np.where(known, gains, 0).sum(axis=1)[known.any(axis=1)]
-    if gains.shape[1] > 1 and 2 * (by_fold < 0).sum() >= len(by_fold):
-        return False
-    standard_error = gains[known].std(ddof=1) / np.sqrt(known.sum() * folds.distinct_share)
-    return bool(gains[known].mean() >= sure * standard_error)
+def gain_of(challenger: Array, holder: Array, tests: Backtests, sampled: float = 1) -> Gain | None:
+    """Of forecasts (folds, series, horizon). The series are this `sampled` share of the file's.
+
+    Series share their shocks, so it is dates that count as evidence, and not backtests. The
+    jackknife leaves out one span of dates at a time, from all series at once. To that comes the
+    doubt about the series that were not backtested.
+    """
+    folds, dates = tests.folds, tests.dates
+    scored = np.isfinite(folds.truth + holder)
+
+    def log_ratio(left_out: Array) -> float:
+        kept = replace(folds, truth=np.where(left_out, np.nan, folds.truth))
+        return float(np.log((kept.loss(challenger) + 1e-12) / (kept.loss(holder) + 1e-12)))
+
+    def variance(groups: Integers) -> float:
+        each = [log_ratio(groups == one) for one in np.unique(groups[scored])]
+        return (len(each) - 1) * float(np.var(each))
+
+    distinct = np.unique(dates[scored])
+    if len(distinct) < 2:
+        return None
+    count = min(max(len(distinct) // tests.horizon, FEWEST_SPANS), len(distinct))
+    doubt = variance(distinct.searchsorted(dates) * count // len(distinct))
+    if sampled < 1 and scored.any(axis=(0, 2)).sum() > 1:
+        doubt += (1 - sampled) * variance(np.indices(dates.shape)[1])
+    reach = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * np.sqrt(doubt)
+    return Gain(*(1 - np.exp(log_ratio(~scored) + np.array([0, reach, -reach]))).tolist())
 
 
-def _chosen(picks: Mapping[Trial, int]) -> Array:
-    return np.average(np.array([trial.choosing for trial in picks]), 0, list(picks.values()))
-
-
-def _checked(picks: Mapping[Trial, int]) -> Array:
-    return np.average(np.array([trial.checking for trial in picks]), 0, list(picks.values()))
+def _mixed(picks: Mapping[Trial, float]) -> Array:
+    return np.average([trial.forecasts for trial in picks], 0, list(picks.values()))

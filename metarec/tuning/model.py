@@ -4,61 +4,55 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from os import PathLike
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from metarec.engine.cutoffs import CHUNK
 from metarec.engine.options import LEVELS, Level, Options
-from metarec.engine.run import Answer, Forecast
-from metarec.errors import MetarecError
+from metarec.engine.run import Answer
 from metarec.io.dataset import Dataset
-from metarec.io.limits import RowCheck, any_rows, check_forecast
+from metarec.io.limits import RowCheck, any_rows
 from metarec.io.read_options import Data
 from metarec.learners.blend import MEMBERS
-from metarec.notices import Notice
+from metarec.migrations.tuned_model import upgrade
+from metarec.models.candidate import Candidate
 from metarec.online.calls import options_of, read
-from metarec.online.frames import answers_frame, finished
+from metarec.online.frames import finished, forecast_all
 from metarec.runtime.paths import atomic_file, user_path
 from metarec.runtime.progress import Progress, silent
 from metarec.runtime.storage import check_version, stored_file
-from metarec.series.covariates import covariate_notices
+from metarec.series.panel import Panel
 from metarec.series.series import Series
-from metarec.tuning.boosting import sample_of
-from metarec.tuning.ensemble import Ensemble
-from metarec.tuning.pipeline import (
-    Pipeline,
-    first_needed,
-    forecast_with,
-    forecast_with_trees,
-    within_limits,
-)
-from metarec.tuning.trials import MOST_FOLDS
+from metarec.tuning import variants
+from metarec.tuning.backtests import shared_cutoffs
 
-FORMAT, FORMAT_VERSION = "metarec tuned model", 2
-CHOOSING = ("metric", "only", "models", "model", "learner", "recommender", "joint")
-"""The keywords that say how the recommender chooses."""
-RECENT = 200
-"""The values from which the last-value forecast takes its spread."""
-LAST_VALUE = Notice("last_value", "The forecast is the last value.")
+Members = tuple[tuple[Candidate, float], ...]
+"""With their weights. The recommender has the rest."""
+
+FORMAT, FORMAT_VERSION = "metarec tuned model", 3
+KEYWORDS = (
+    *("horizon", "season", "exog", "holidays", "bounds", "ignore"),
+    *("metric", "only", "models", "model", "learner", "recommender", "joint"),
+)
+"""Those of `tune` that a forecast needs."""
 
 
 @dataclass(frozen=True, repr=False)
 class TunedModel:
-    """Pipelines and their weights. It holds no data: each forecast fits them afresh."""
+    """Candidates and their weights. It holds no data: each forecast fits them afresh."""
 
-    _ensemble: Ensemble
+    _members: Members
     _keywords: Mapping[str, Any]
-    """Those of `tune` that a forecast needs, as plain values."""
 
     def __str__(self) -> str:
-        weights = self._ensemble.weights.items()
-        return " + ".join(f"{weight:.0%} {pipeline.name}" for pipeline, weight in weights)
+        weights = [(member.name, weight) for member, weight in self._members]
+        weights.append(("recommender", recommenders_share(self._members)))
+        heaviest_first = sorted(weights, key=lambda pair: -pair[1])
+        return " + ".join(f"{weight:.0%} {name}" for name, weight in heaviest_first if weight)
 
     def __repr__(self) -> str:
         return f"<TunedModel {self}>"
@@ -84,6 +78,8 @@ class TunedModel:
         Returns:
             A frame like that of `metarec.forecast`.
         """
+        if "exog" in reading:
+            raise TypeError("got the argument 'exog', but a tuned model names its own covariates")
         given = {"horizon": horizon, "level": level, "progress": progress, "reading": reading}
         return finished(*apply(self, data, given | {"season": reading.get("season")}))
 
@@ -93,19 +89,11 @@ class TunedModel:
         Args:
             path: The JSON file to write.
         """
-        ensemble, keywords = self._ensemble, self._keywords
         state = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
-            "horizon": keywords["horizon"],
-            "seasons": keywords["season"] and [one for one in keywords["season"] if one > 1],
-            "exog": keywords["exog"],
-            "holidays": keywords["holidays"],
-            "bounds": keywords["bounds"],
-            "ignore": keywords["ignore"],
-            "choosing": {name: keywords[name] for name in CHOOSING},
-            "members": [{"weight": w, **p.to_json()} for p, w in ensemble.weights.items()],
-            "intervals": {"drivers": ensemble.guide.drivers, "spread": ensemble.spread},
+            "options": self._keywords,
+            "members": [{"weight": w, **variants.to_json(one)} for one, w in self._members],
         }
         with atomic_file(path) as draft:
             draft.write_text(json.dumps(state, indent=1) + "\n", encoding="utf-8")
@@ -128,13 +116,22 @@ class TunedModel:
             if state["format"] != FORMAT:
                 raise ValueError(f"its format is {state['format']!r}")
             check_version(path, state["format_version"], FORMAT_VERSION)
-            ensemble, keywords = _from_json(state)
-        return cls(
-            ensemble, keywords | ({"recommender": _folder(recommender)} if recommender else {})
-        )
+            state = upgrade(state)
+            members = tuple((variants.from_json(m), float(m["weight"])) for m in state["members"])
+            keywords = {name: state["options"][name] for name in KEYWORDS}
+            if not all(weight > 0 for _, weight in members) or recommenders_share(members) < 0:
+                raise ValueError("the weights must be positive, and add up to at most 1")
+            if type(keywords["horizon"]) is not int:
+                raise ValueError(f"the horizon cannot be {keywords['horizon']!r}")
+        own = {"recommender": _folder(recommender)} if recommender else {}
+        return cls(members, keywords | own)
 
 
-def tuned_model(ensemble: Ensemble, options: Options, series: Series) -> TunedModel:
+def recommenders_share(members: Members) -> float:
+    return round(1 - sum(weight for _, weight in members), 9)
+
+
+def tuned_model(members: Members, options: Options, series: Series) -> TunedModel:
     """`series` gives the covariates' names, as another file may number its columns otherwise."""
     own, seasons = options.own_recommender, options.reading.seasons
     keywords = {
@@ -153,7 +150,7 @@ def tuned_model(ensemble: Ensemble, options: Options, series: Series) -> TunedMo
         "recommender": own and _folder(own.folder),
         "joint": bool(options.joint),
     }
-    return TunedModel(ensemble, keywords)
+    return TunedModel(members, keywords)
 
 
 def apply(
@@ -161,79 +158,22 @@ def apply(
 ) -> tuple[pd.DataFrame, list[Answer], Dataset]:
     """`TunedModel.forecast`, as a pandas frame. Of `given`, None leaves the model's own keyword."""
     own = {name: value for name, value in given.items() if value is not None or name == "level"}
-    options, ensemble = options_of({**model._keywords, **own}), model._ensemble
+    options = options_of({**model._keywords, **own})
     dataset = read(data, options)
-    check_forecast(dataset.series, options.horizon or 1, check_rows)
-    everyone, answers = recent_parts(dataset, options), []
-    size = len(everyone) if options.joint else CHUNK
-    trees = {
-        p: p.boosting.fit(sample_of(everyone), options.horizon or 1, options.metric)
-        for p in ensemble.pipelines
-        if p.boosting
-    }
-    for start in range(0, len(everyone), size):
-        some = everyone[start : start + size]
-        found = {
-            p: forecast_with_trees(p, trees[p], some)
-            if p in trees
-            else forecast_with(p, some, p.options(options))
-            for p in ensemble.pipelines
-        }
-        for at, series in enumerate(some):
-            answers.append(ensemble.combine({p: own[at] for p, own in found.items()}, series))
-        options.progress("Forecasting", len(answers), len(everyone))
-    if not any(one.forecast for one in answers):
-        raise MetarecError(answers[0].notices[-1])
-    used = any(pipeline.drivers for pipeline in ensemble.pipelines)
-    answers = completed(dataset.series, answers, options, covariates_matter=used)
-    return answers_frame(dataset, answers, options), answers, dataset
+    options = options_with(model._members, options, Panel.of(dataset.series))
+    return *forecast_all(dataset, options, check_rows), dataset
 
 
-def recent_parts(dataset: Dataset, options: Options) -> list[Series]:
-    """The series, less any past that not even a backtest would read."""
-    horizon = options.horizon or 1
-    firsts = (first_needed(one, horizon, len(one) - MOST_FOLDS * horizon) for one in dataset.series)
-    return [one.between(at, len(one)) for one, at in zip(dataset.series, firsts, strict=True)]
-
-
-def completed(
-    everyone: Sequence[Series], answers: Sequence[Answer], options: Options, covariates_matter: bool
-) -> list[Answer]:
-    """With notices about covariates, and the last value for a series that has no forecast."""
-    horizon, found = options.horizon or 1, []
-    for series, answer in zip(everyone, answers, strict=True):
-        about = covariate_notices(series, len(series), horizon) if covariates_matter else []
-        last = [] if answer.forecast else [LAST_VALUE]
-        notices = tuple(dict.fromkeys([*about, *answer.notices, *last]))
-        forecast = answer.forecast or last_value(series, horizon, options.levels)
-        found.append(Answer(notices, None, forecast))
-    return found
-
-
-def last_value(series: Series, horizon: int, levels: Sequence[float]) -> Forecast:
-    """The answer that takes no time, with the intervals of a random walk."""
-    known = series.values[np.isfinite(series.values)][-RECENT:]
-    step = np.sqrt(np.mean(np.diff(known) ** 2)) if len(known) > 1 else 0.0
-    scores = [0, *(side * NormalDist().inv_cdf(0.5 + p / 200) for p in levels for side in (-1, 1))]
-    table = known[-1] + step * np.outer(np.sqrt(np.arange(1, horizon + 1)), scores)
-    return Forecast(within_limits(table, series), {"naive": 1.0}, "naive")
+def options_with(members: Members, options: Options, panel: Panel) -> Options:
+    """For the engine, which may be given the series a chunk at a time."""
+    in_play = (options.model, *options.newcomers, *(member for member, _ in members))
+    if not any(one and one.panel_step for one in in_play):
+        return replace(options, members=members)
+    known = ((one.calendar, np.flatnonzero(np.isfinite(one.values))) for one in panel.series)
+    ends = [calendar.stamps(int(at[-1]), int(at[-1]) + 1)[0] for calendar, at in known if len(at)]
+    return replace(options, members=members, panel=panel, panel_cutoffs=shared_cutoffs(ends))
 
 
 def _folder(recommender: str | PathLike[str] | None) -> str | None:
     own = recommender not in (None, "shipped")
     return str(user_path(recommender or "").resolve()) if own else None
-
-
-def _from_json(state: dict[str, Any]) -> tuple[Ensemble, dict[str, Any]]:
-    weights = {Pipeline.from_json(one): float(one["weight"]) for one in state["members"]}
-    spread, horizon = float(state["intervals"]["spread"]), int(state["horizon"])
-    if not math.isclose(sum(weights.values()), 1) or min(weights.values()) <= 0:
-        raise ValueError("the weights do not add up to 1")
-    if not 0 < spread < math.inf or horizon < 1:
-        raise ValueError("the spread and the horizon must be positive")
-    guide = Pipeline.from_json({"drivers": state["intervals"]["drivers"]})
-    season = None if state["seasons"] is None else list(map(int, state["seasons"])) or [1]
-    keywords = {"horizon": horizon, "season": season, "exog": list(state["exog"])}
-    keywords |= {"bounds": state.get("bounds"), "ignore": state.get("ignore")}  # from version 2
-    keywords |= {"holidays": state["holidays"], **{n: state["choosing"][n] for n in CHOOSING}}
-    return Ensemble(weights, guide, spread), keywords

@@ -10,11 +10,11 @@ from os import PathLike
 import numpy as np
 
 import metadb
-from metarec.engine.cutoffs import answers, latest_cutoffs
+from metarec.engine.cutoffs import Cutoff, answers
 from metarec.engine.options import Options
 from metarec.engine.run import Want
 from metarec.models.candidate import Candidate
-from metarec.series.series import Array, Series
+from metarec.series.series import Array
 from metarec.series.window import Window
 
 SHARPNESS = 15.0
@@ -23,9 +23,9 @@ UNRANKED = 1e-3
 """The weight, beside 1 for the best, of what the recommender rules out or does not know."""
 
 
-def recommended(options: Options, everyone: Sequence[Series]) -> dict[str, float]:
+def ranked(cutoffs: Sequence[Cutoff], options: Options) -> dict[str, float]:
     """A weight for each name, from the mean of its predicted losses."""
-    found = answers(latest_cutoffs(everyone, options), options, Want.RANKING)
+    found = answers(cutoffs, options, Want.RANKING)
     losses = np.array([one.ranking.final for one in found if one.ranking is not None])
     usable = np.isfinite(losses)
     mean = np.where(usable, losses, losses[usable].max()).mean(axis=0)

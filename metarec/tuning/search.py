@@ -1,147 +1,159 @@
-"""The search by stages: the recommender, covariates, boosting, T-Daub, then Bayesian search."""
+"""The search by stages: covariates, boosting, T-Daub, then Bayesian search."""
 
 from collections import Counter
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 
 import numpy as np
 
-from metarec.errors import MetarecError
+import metadb
+from metarec.checks import check, check_choice, check_count, several
 from metarec.models import catalogue
 from metarec.models.candidate import Candidate, Family
+from metarec.models.tags import Tag
 from metarec.notices import Notice
-from metarec.series.window import Window, cut
+from metarec.runtime.storage import database_errors
+from metarec.series.window import Trait, Window
 from metarec.tuning import bayes, daub, priors
-from metarec.tuning.boosting import Boosting
+from metarec.tuning.backtests import Backtests
 from metarec.tuning.daub import Slices
-from metarec.tuning.pipeline import RECOMMENDER, CovariateUse, Pipeline, as_of
 from metarec.tuning.space import Space
 from metarec.tuning.trials import Bench
+from metarec.tuning.variants import takes_effects
 
-BOOSTING = (Boosting("level"), Boosting("moves"), Boosting("level", 100_000, 250, 7))
-FIRST_BOOSTING_SECONDS, BOOSTING_SHARE = 5.0, 0.8
-"""What the first is expected to take, and the most of the time left that any may take."""
-DAUB_PIPELINES = 10
+PARTS = BOOSTING, WARM_STARTS, T_DAUB, HALVING = "boosting", "warm-starts", "t-daub", "halving"
+STAGES = {BOOSTING: {BOOSTING}, WARM_STARTS: {"prior", T_DAUB}, T_DAUB: {T_DAUB}}
+STAGES[HALVING] = {"prior", "bayesian"}
+"""Those of the trials in which each part has a hand."""
+LARGEST_SEED = 2**32 - 1
+USUAL_PARTS = frozenset({BOOSTING})
+"""The others did not pay on held-out sources, not even on long series with only slow models: those
+see a bounded history anyway, so a slice saves little. `scripts/tuning_parts.py` measures it."""
+PROMISING = 1.15
+"""Boosting with more than this times the recommender's error is not worth a larger model."""
+DAUB_CANDIDATES = 10
 LIBRARY_SECONDS = {None: 8.0, "deep": 45.0}
 """The time that must be left for a slow family's library to be worth importing, by its extra."""
 ROUGH = {None: 3.0, "deep": 1.0}
 """A family's usual time is a rough guide, so it is left out only when so many times too slow."""
 PRIOR_SHARE = 0.25
 """The most of the time left that reading a database may take."""
-EXACT = 1e-9
 
 
 @dataclass(frozen=True)
 class SearchOptions:
-    """How to search. The switches are for measuring what each part adds."""
-
     seed: int = 0
     trials: int | None = None
     db: str | PathLike[str] | None = None
-    boosting: bool = True
-    warm_starts: bool = True
-    halving: bool = True
-    daub: bool = True
+    parts: frozenset[str] | None = None
+    """None for the usual ones."""
+
+    @classmethod
+    def of(
+        cls,
+        seed: int,
+        trials: int | None,
+        db: str | PathLike[str] | None,
+        parts: str | Iterable[str] | None,
+    ) -> "SearchOptions":
+        """From the keywords as users give them."""
+        check_count("trials", trials or 0, 0)
+        check_count("seed", seed, 0)
+        check("seed", seed, seed <= LARGEST_SEED, f"one up to {LARGEST_SEED}")
+        for part in (named := several(parts)):
+            check_choice("parts", part, PARTS)
+        if db is not None:
+            with database_errors():
+                metadb.Database.open(db)
+        return cls(seed, trials, db, None if parts is None else frozenset(named))
 
 
-def search(bench: Bench, settings: SearchOptions, notices: list[Notice]) -> None:
-    """Fills the bench with trials until it raises Spent, or nothing is left to try."""
-    bench.in_full(RECOMMENDER, "start")
-    standing = bench.trials[RECOMMENDER]
-    if standing.choosing is None or not standing.final:
-        return
-    uses = _covariate_uses(bench)
-    if not bench.choosing.loss(standing.choosing) > EXACT:
-        return
-    if settings.boosting and bench.options.model is None and bench.options.only is None:
-        _boost(bench)
+def search(bench: Bench, later: Backtests, settings: SearchOptions, notices: list[Notice]) -> None:
+    """Fills the bench until it raises Spent, or nothing is left to try.
 
-    # Even the warm start must not see the values that check the result.
-    horizon, ends = bench.options.horizon or 1, bench.checking.ends[0].tolist()
-    past = [as_of(one, end, horizon) for one, end in zip(bench.series, ends, strict=True)]
-    windows = []
-    for series in past:
-        with suppress(MetarecError):  # a column of a multivariate data set may begin later
-            windows.append(cut(series, horizon))
-    space, slices = _space(bench, windows, uses)
-    if not space.candidates:
-        return
-
-    rng, sources = np.random.default_rng(settings.seed), []
-    if settings.warm_starts:
-        options, left = bench.options.here, bench.clock.left
-        sources.append(bench.worker.call(priors.recommended, options, past, timeout=left).value)
-    if settings.warm_starts and settings.db is not None:
-        metric, timeout = bench.choosing.metric, PRIOR_SHARE * bench.clock.left
-        answer = bench.worker.call(
-            priors.neighbours_best, settings.db, windows, metric, timeout=timeout
-        )
-        sources.append(answer.value)
-        if answer.failure:
-            template = "The search did without {db} ({cause})."
-            notices.append(Notice("no_priors", template, db=settings.db, cause=answer.failure))
-    weights = priors.combined(space.candidates, [source or {} for source in sources])
-    order = priors.draws(space.candidates, weights, rng)
-    if settings.daub:
-        ties_broken = weights * (1 + EXACT * rng.random(len(weights)))
-        leaders = priors.leaders(space.candidates, ties_broken, DAUB_PIPELINES)
-        daub.rank(bench, [Pipeline(leader, uses[0]) for leader in leaders], slices)
-    prior = iter(order if settings.warm_starts else ())
-    bayes.search(bench, space, prior, slices.rungs if settings.halving else (), settings.seed)
-
-
-def _covariate_uses(bench: Bench) -> list[CovariateUse | None]:
-    """Tries the recommender on what the covariates leave. Gives the uses worth more, best first."""
-    losses: dict[CovariateUse | None, float] = {}
-    uses: tuple[CovariateUse, ...] = ("added", "multiplied")
-    for use in uses if bench.series[0].has_covariates else ():
-        loss = bench.in_full(Pipeline(drivers=use), "drivers")
-        if abs(loss - 1) > EXACT:  # or else no covariate was found to matter
-            losses[use] = loss
-    # A recommender that takes covariates by itself does not show what a model loses without them.
-    losses[None] = np.inf if RECOMMENDER.takes_covariates(bench.options) else 1.0
-    return sorted(losses, key=losses.__getitem__)
-
-
-def _boost(bench: Bench) -> None:
-    """Ever larger models, while there is time and they show promise."""
-    pace = FIRST_BOOSTING_SECONDS / BOOSTING[0].work
-    for boosting in BOOSTING:
-        if pace * boosting.work > BOOSTING_SHARE * (left := bench.clock.left):
-            return
-        bench.in_full(pipeline := Pipeline(boosting=boosting), "boosting")
-        if not bench.trials[pipeline].final:
-            return
-        pace = (left - bench.clock.left) / boosting.work
-
-
-def _space(
-    bench: Bench, windows: Sequence[Window], uses: Sequence[CovariateUse | None]
-) -> tuple[Space, Slices]:
-    """For the typical window. Where a pipeline fails on another, the recommender stands in."""
+    Priors come from the series as of the first of the `later` backtests, so none sees their values.
+    """
+    options, rng = bench.options, np.random.default_rng(settings.seed)
+    windows = [window for group in later.windows(0) for window in group.values()]
     counts = Counter(trait for window in windows for trait in window.traits)
     traits = frozenset(trait for trait, count in counts.items() if 2 * count > len(windows))
     typical = sorted(windows, key=lambda window: len(window.history))[len(windows) // 2]
     slices = Slices.of(len(typical.history), typical.season, typical.horizon)
-    return Space(_candidates(bench), traits, typical.season, slices, uses), slices
+    parts = USUAL_PARTS if settings.parts is None else settings.parts
+    space = Space(_candidates(bench, BOOSTING in parts), traits, typical.season, slices)
+    if not space.candidates:
+        return
+    if slices.too_short and (idle := sorted({T_DAUB, HALVING} & parts)):
+        template = "The series are too short for the slices of {parts:join}, so all ran in full."
+        notices.append(Notice("too_short_for_slices", template, parts=idle))
+    if BOOSTING in parts:
+        _boost(bench, space)
+
+    # A recommender that is held to some models may have none that takes covariates.
+    blind = Trait.COVARIATES in traits and bool(options.only or options.model)
+    ranking: Mapping[str, float] = {}
+    if blind or WARM_STARTS in parts:
+        arguments = priors.ranked, later.cutoffs(0), options.here
+        ranking = bench.worker.call(*arguments, timeout=bench.clock.left).value or {}
+    if blind:
+        _with_covariates(bench, space, ranking)
+    nearest = {} if settings.db is None else _neighbours(bench, windows, settings.db, notices)
+    sources = [ranking, nearest] if WARM_STARTS in parts else [nearest]
+    weights = priors.combined(space.candidates, sources)
+    order = priors.draws(space.candidates, weights, rng)
+    if T_DAUB in parts:
+        ties_broken = weights * (1 + 1e-9 * rng.random(len(weights)))
+        leaders = priors.leaders(space.candidates, ties_broken, DAUB_CANDIDATES)
+        daub.rank(bench, [space.opening(one) for one in leaders], slices)
+    rungs = slices.rungs if HALVING in parts else ()
+    bayes.search(bench, space, iter(order if any(sources) else ()), rungs, settings.seed)
 
 
-def _candidates(bench: Bench) -> Sequence[Candidate]:
+def _boost(bench: Bench, space: Space) -> None:
+    """The small models, then the large ones if those show promise."""
+    wants_median, losses = bench.options.metric != "rmsse", list[float]()
+    for one in space.candidates:
+        if one.family == BOOSTING and (Tag.MEDIAN in one.tags) == wants_median:
+            if len(losses) > 1 and min(losses) > PROMISING:
+                return
+            losses.append(bench.in_full(one, BOOSTING))
+
+
+def _with_covariates(bench: Bench, space: Space, ranking: Mapping[str, float]) -> None:
+    """The named model or the best ranked one, on what the covariates leave."""
+    named = bench.options.model
+    able = [one for one in space.candidates if takes_effects(one)]
+    if best := max(able, key=lambda one: (one == named, ranking.get(one.name, 0)), default=None):
+        bench.in_full(space.opening(best), "covariates")
+
+
+def _neighbours(
+    bench: Bench, windows: Sequence[Window], db: str | PathLike[str], notices: list[Notice]
+) -> Mapping[str, float]:
+    arguments = priors.neighbours_best, db, windows, bench.options.metric
+    reply = bench.worker.call(*arguments, timeout=PRIOR_SHARE * bench.clock.left)
+    if reply.failure:
+        template = "The search did without {db} ({cause})."
+        notices.append(Notice("no_priors", template, db=db, cause=reply.failure))
+    return reply.value or {}
+
+
+def _candidates(bench: Bench, boosting: bool) -> Sequence[Candidate]:
     named, only = bench.options.model, bench.options.only
     if named is not None:
-        return [c for c in catalogue.select([named.family]) if c.method is named.method]
+        return [one for one in catalogue.select(named.family) if one.method is named.method]
     if only is not None:
         return catalogue.select(sorted(only))
-    affordable = [f for f in catalogue.families() if catalogue.is_installed(f) and _fits(f, bench)]
-    return [candidate for family in affordable for candidate in family.candidates]
+    families = (one for one in catalogue.families() if boosting or one.name != BOOSTING)
+    return catalogue.select(one.name for one in families if _is_worth_trying(one, bench))
 
 
-def _fits(family: Family, bench: Bench) -> bool:
+def _is_worth_trying(family: Family, bench: Bench) -> bool:
     if family.tier == "fast":
         return True
     extra = "deep" if family.extra == "deep" else None
-    shared = len(bench.series) if family.joint and bench.options.joint else 1
-    quick = family.seconds / shared <= ROUGH[extra] * bench.seconds_per_fit
-    return quick and bench.clock.left >= LIBRARY_SECONDS[extra]
+    shared = len(bench.choosing.series) if family.joint and bench.options.joint else 1
+    quick = family.seconds / shared <= ROUGH[extra] * bench.slowest_pace
+    in_time = quick and bench.clock.left >= LIBRARY_SECONDS[extra]
+    return in_time and family.backtested and catalogue.is_installed(family)

@@ -1,16 +1,22 @@
 """The search space, read off the catalogue: template, method, settings and preprocessing."""
 
-import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from metarec.models.candidate import Candidate
-from metarec.models.representations import BOXCOX, DESEASON_SHRUNK, LOG, RAW
+from metarec.models.representations import BOXCOX, COVARIATES, DATES, DESEASON_SHRUNK, LOG, RAW
 from metarec.models.tags import Tag
 from metarec.series.window import Trait
 from metarec.tuning.daub import Slices
-from metarec.tuning.pipeline import CovariateUse, Pipeline, variant
+from metarec.tuning.variants import (
+    all_settings,
+    defaults,
+    on_latest,
+    takes_representations,
+    variant,
+    with_effects,
+)
 
 TEMPLATES = {Tag.MACHINE_LEARNING: "machine learning", Tag.NEURAL: "neural"}
 """Every other method is statistical."""
@@ -55,52 +61,47 @@ class Dimension:
 
 class Space:
     def __init__(
-        self,
-        candidates: Sequence[Candidate],
-        traits: frozenset[Trait],
-        season: int,
-        slices: Slices,
-        uses: Sequence[CovariateUse | None],
+        self, candidates: Sequence[Candidate], traits: frozenset[Trait], season: int, slices: Slices
     ) -> None:
-        """`uses` are the ways to use covariates that are worth trying, the likeliest first."""
+        """For windows with these `traits`."""
         self.candidates = [one for one in candidates if one.all_needs <= traits]
-        self.uses, self._traits = tuple(uses), traits
-        self._alike: dict[str, list[Candidate]] = {}
+        self._traits, self._alike = traits, dict[str, list[Candidate]]()
         for candidate in self.candidates:
             self._alike.setdefault(_method_of(candidate), []).append(candidate)
         widths = {*LOOK_BACKS, season, 2 * season} - {1}
         self._extra = TRAINING | {"look_back": sorted(w for w in widths if 3 * w <= slices.whole)}
         shorter = (slices.whole // 2, slices.whole // 4)
         self._history = Dimension("history", (None, *(n for n in shorter if n >= slices.smallest)))
+        effects = [one for one in (COVARIATES, DATES) if one.needs <= traits]
+        self._effects = Dimension("effects", (*effects[:1], RAW))
         templates = dict.fromkeys(template_of(one) for one in self.candidates)
         self._template = Dimension("template", tuple(templates))
+        self.listed = {self.opening(one).name: one for one in self.candidates}
+        """By the name of its `opening`, each of `candidates`."""
 
-    def suggest(self, trial: Any) -> Pipeline:
-        """The pipeline that an Optuna trial stands for."""
+    def opening(self, candidate: Candidate) -> Candidate:
+        """As it is first tried: with the effects of any covariates or dates taken out."""
+        return with_effects(self._effects.options[0], candidate)
+
+    def suggest(self, trial: Any) -> Candidate:
+        """The candidate that an Optuna trial stands for."""
         method = self._methods(self._template.suggest(trial)).suggest(trial)
-        alike = self._alike[method]
-        drawn = {key: one.suggest(trial) for key, one in self._settings(method).items()}
-        defaults = _defaults(alike[0])
-        settings = {k: v for k, v in drawn.items() if k not in defaults or v != defaults[k]}
-        form = self._forms(method).suggest(trial)
-        same = (c for c in alike if c.representation == form and defaults | settings == _all(c))
-        candidate = next(same, None) or variant(alike, settings, form)
-        return Pipeline(
-            candidate, self._drivers(method).suggest(trial), self._history.suggest(trial)
-        )
+        settings = {key: one.suggest(trial) for key, one in self._settings(method).items()}
+        candidate = variant(self._alike[method], settings, self._forms(method).suggest(trial))
+        effects, history = self._effects.suggest(trial), self._history.suggest(trial)
+        candidate = with_effects(effects, candidate)
+        return on_latest(history, candidate) if takes_representations(candidate) else candidate
 
-    def point(self, pipeline: Pipeline) -> dict[str, Any]:
-        """The parameters from which `suggest` makes this pipeline of one of `candidates`."""
-        candidate = pipeline.candidate
-        assert candidate is not None
+    def point(self, candidate: Candidate) -> dict[str, Any]:
+        """The parameters from which `suggest` makes the `opening` of one of `candidates`."""
         method, template = _method_of(candidate), template_of(candidate)
         chosen = [
             (self._template, template),
             (self._methods(template), method),
-            *((one, _all(candidate)[key]) for key, one in self._settings(method).items()),
+            *((one, all_settings(candidate)[key]) for key, one in self._settings(method).items()),
             (self._forms(method), candidate.representation),
-            (self._drivers(method), pipeline.drivers),
-            (self._history, pipeline.history),
+            (self._effects, self._effects.options[0]),
+            (self._history, None),
         ]
         return {dimension.name: dimension.spell(value) for dimension, value in chosen}
 
@@ -109,35 +110,19 @@ class Space:
         return Dimension(f"{template} method", tuple(own))
 
     def _settings(self, method: str) -> dict[str, Dimension]:
-        alike = self._alike[method]
-        listed = dict.fromkeys(key for one in alike for key, _ in one.parameters)
-        keys = [*listed, *(k for k in _defaults(alike[0]) if k in self._extra and k not in listed)]
-        options = {
-            key: [*(_all(one)[key] for one in alike), *self._extra.get(key, ())] for key in keys
-        }
-        return {k: Dimension(f"{method} {k}", tuple(dict.fromkeys(v))) for k, v in options.items()}
+        alike, dimensions = self._alike[method], {}
+        listed = [key for one in alike for key, _ in one.parameters]
+        for key in dict.fromkeys([*listed, *filter(self._extra.__contains__, defaults(alike[0]))]):
+            options = [*(all_settings(one)[key] for one in alike), *self._extra.get(key, ())]
+            dimensions[key] = Dimension(f"{method} {key}", tuple(dict.fromkeys(options)))
+        return dimensions
 
     def _forms(self, method: str) -> Dimension:
-        forms = dict.fromkeys(
-            [*(one.representation for one in self._alike[method]), *PREPROCESSING]
-        )
-        usable = (form for form in forms if form.needs <= self._traits)
+        forms = [one.representation for one in self._alike[method]]
+        forms += PREPROCESSING * takes_representations(self._alike[method][0])
+        usable = (form for form in dict.fromkeys(forms) if form.needs <= self._traits)
         return Dimension(f"{method} representation", tuple(usable))
-
-    def _drivers(self, method: str) -> Dimension:
-        if any(self.uses) and Tag.COVARIATES in self._alike[method][0].tags:
-            return Dimension("drivers or inputs", (*self.uses, "inputs"))
-        return Dimension("drivers", self.uses)
 
 
 def _method_of(candidate: Candidate) -> str:
     return f"{candidate.family}.{candidate.declared.name}"
-
-
-def _defaults(candidate: Candidate) -> dict[str, Any]:
-    parameters = inspect.signature(candidate.method).parameters.values()
-    return {one.name: one.default for one in parameters if one.default is not one.empty}
-
-
-def _all(candidate: Candidate) -> dict[str, Any]:
-    return _defaults(candidate) | dict(candidate.parameters)

@@ -2,45 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-import metadb
-from metarec.checks import check, check_count
 from metarec.engine.cutoffs import default_horizon
 from metarec.engine.options import LEVELS, Bounds, Exog, Families, Level, Options, Season, Spans
-from metarec.engine.run import Answer
+from metarec.engine.run import Answer, last_value
 from metarec.io.dataset import Dataset
 from metarec.io.limits import RowCheck, any_rows, check_forecast
 from metarec.io.read_options import Data
 from metarec.learners.recommender import AUTO
+from metarec.models.tags import Tag
 from metarec.notices import Notice, counted
 from metarec.online.calls import Model, options_of, read
 from metarec.online.display import as_html, as_text
 from metarec.online.frames import answers_frame, finished
 from metarec.runtime.progress import Progress, silent
-from metarec.runtime.storage import database_errors
 from metarec.series.covariates import steps_ahead
 from metarec.series.series import Series
 from metarec.tuning.clock import Clock
-from metarec.tuning.ensemble import Verdict
-from metarec.tuning.model import TunedModel, completed, recent_parts, tuned_model
-from metarec.tuning.pipeline import RECOMMENDER
-from metarec.tuning.search import SearchOptions
+from metarec.tuning.ensemble import Gain, Verdict
+from metarec.tuning.model import Members, TunedModel, recommenders_share, tuned_model
+from metarec.tuning.search import PARTS, STAGES, WARM_STARTS, SearchOptions
 from metarec.tuning.session import SAMPLE, TuningRun
 from metarec.tuning.space import template_of
 from metarec.tuning.trials import Bench
 
 SECONDS_PER_SERIES, SECONDS_PER_ROW = 8e-5, 2e-5
 """Kept for putting a large answer together and printing it."""
-LARGEST_SEED = 2**32 - 1
 COLUMNS = ["model", "template", "weight", "loss", "checked_loss", "fit_seconds", "stage", "status"]
 LEADERS = 5
+LAST_VALUE = Notice("last_value", "The forecast is the last value.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,10 +45,12 @@ class Tuned:
     """A frame like that of `metarec.forecast`."""
     model: TunedModel
     leaderboard: pd.DataFrame
-    """A row for each pipeline tried. Losses are multiples of the recommender's: `loss` on the
-    backtests that the search chose on, and `checked_loss` on the later ones."""
+    """A row for each candidate tried. Losses are multiples of the recommender's: `loss` on the
+    backtests that the search chose on, and `checked_loss` on the later ones, for the ensemble."""
     improved: bool
     """Whether anything took the place of the recommender's forecast."""
+    gain: Gain | None
+    """The best ensemble's `estimate`, `low` and `high`, kept or not. None if none was checked."""
     summary: str
     notices: tuple[str, ...]
 
@@ -79,6 +77,7 @@ def tune(
     db: str | PathLike[str] | None = None,
     trials: int | None = None,
     seed: int = 0,
+    parts: str | Iterable[str] | None = None,
     season: Season = None,
     metric: str = "mase",
     only: Families = None,
@@ -105,11 +104,12 @@ def tune(
         ignore: The start and end of a span that will not recur, or a list of such pairs.
         bounds: The lowest and highest possible value. Either may be None.
         db: A meta-database, whose most similar series give the search a prior.
-        trials: Stop after this many pipelines.
+        trials: Stop after this many candidates.
         seed: Seeds the search.
+        parts: Which of "boosting", "warm-starts", "t-daub" and "halving" the search uses.
         season: The seasonal periods, or 1 for none. By default, the frequency's or the values'.
         metric: The error to keep low: "mase" and "smape" aim at the median, "rmsse" at the mean.
-        only: The families to search. Boosting is then left out.
+        only: The families to search.
         models: The most models in the blend, by default 12. With 1, the one that is recommended.
         model: Start from this model, and tune only its method.
         learner: "auto", or one of "forest", "degradation", "general" and "lstm".
@@ -125,7 +125,7 @@ def tune(
         >>> tuned = metarec.tune("sales.csv", horizon=12, trials=2, only="theta")
         >>> tuned.model.save("tuned.json")
     """
-    clock, settings = Clock.of(budget), SearchOptions(seed, trials, db)
+    clock, settings = Clock.of(budget), SearchOptions.of(seed, trials, db, parts)
     tuned, answers, dataset = run(data, options_of(locals()), clock, settings)
     return replace(tuned, forecast=finished(tuned.forecast, answers, dataset))
 
@@ -139,45 +139,39 @@ def run(
     check_rows: RowCheck = any_rows,
 ) -> tuple[Tuned, list[Answer], Dataset]:
     """`tune` with the options gathered, and its forecast as a pandas frame."""
-    _check(settings)
     dataset = read(data, options)
-    first, count = dataset.series[0], len(dataset.series)
-    horizon, notices = _horizon(options.horizon, dataset.series)
-    check_forecast(dataset.series, horizon, check_rows)
+    everyone, first = dataset.series, dataset.series[0]
+    horizon, notices = _horizon(options.horizon, everyone)
+    check_forecast(everyone, horizon, check_rows)
     named = [covariate.name for covariate in first.covariates]
     if unused := [name for name in dataset.other_columns if name not in named]:
         template = "The search does not use {columns:names}. Name covariates with {--exog}."
         notices.append(Notice("unused_columns", template, columns=unused))
 
     options = replace(options, horizon=horizon)
-    clock = clock.closing(count * (SECONDS_PER_SERIES + horizon * seconds_per_row))
-    session = TuningRun(recent_parts(dataset, options), options, clock, settings, notices=notices)
+    clock = clock.closing(len(everyone) * (SECONDS_PER_SERIES + horizon * seconds_per_row))
+    session = TuningRun(everyone, options, clock, settings)
     session.run()
 
-    verdict, bench = session.verdict, session.bench
-    weights = verdict.ensemble.weights
-    improved = list(weights) != [RECOMMENDER]
-    searched = bench is not None and not all(p.is_recommender for p in bench.trials)
-    tried_covariates = bench is not None and any(t.pipeline.drivers for t in bench.complete)
-    if not searched and session.ran_out:
-        beyond = " beyond the covariates" * improved
-        template = "A budget of {budget:g} s is too small to search" + beyond + "."
-        notices.append(Notice("small_budget", template, budget=clock.budget))
-    elif tried_covariates and not any(p.drivers or p.takes_covariates(options) for p in weights):
-        template = "The covariates did not help in the backtests, so they were not used."
+    notices += [*session.notices, *_shortfalls(session, settings, clock)]
+    if first.has_covariates and not _uses_covariates(session.members, options):
+        template = "The covariates were not used: no model that takes them did clearly better."
         notices.append(Notice("covariates_unused", template))
-    model = tuned_model(verdict.ensemble, options, first)
-    answers = completed(dataset.series, session.results, options, bench is not None)
-    frame = answers_frame(dataset, answers, options)
-    frame.attrs["notices"] += notices
-    board, words = leaderboard(bench, verdict), summary(bench, verdict, model)
-    tuned = Tuned(frame, model, board, improved, words, tuple(frame.attrs["notices"]))
+    answers = list(session.results)
+    for at in (at for at, answer in enumerate(session.results) if answer.forecast is None):
+        forecast = last_value(everyone[at], horizon, options.levels)
+        answers[at] = Answer((*answers[at].notices, LAST_VALUE), None, forecast)
+    frame = answers_frame(dataset, answers, options, notices)
+    model, verdict = tuned_model(session.members, options, first), session.verdict
+    board, words = leaderboard(session.bench, verdict), summary(session.bench, verdict, model)
+    said = tuple(frame.attrs["notices"])
+    tuned = Tuned(frame, model, board, verdict.improved, verdict.gain, words, said)
     return tuned, answers, dataset
 
 
 def leaders(board: pd.DataFrame) -> pd.DataFrame:
-    """The top of a leaderboard, and the members of the ensemble."""
-    shown = (board.status == "complete") & ((board.weight > 0) | (board.index < LEADERS))
+    """The top of a leaderboard, and those that were checked."""
+    shown = board.checked_loss.notna() | ((board.status == "complete") & (board.index < LEADERS))
     return board.loc[shown, ["weight", "loss", "checked_loss", "model"]]
 
 
@@ -185,51 +179,73 @@ def leaderboard(bench: Bench | None, verdict: Verdict) -> pd.DataFrame:
     """Complete trials first, then by loss."""
     if bench is None:
         return pd.DataFrame(columns=COLUMNS)
-
-    def checked(forecasts: Any) -> float:
-        return np.nan if forecasts is None else bench.checking.loss(forecasts)
-
-    standing = checked(getattr(bench.trials.get(RECOMMENDER), "checking", None)) or np.nan
+    weights = verdict.weights if verdict.improved else {bench.standing: 1.0}
+    checked = {bench.standing: 1.0, **verdict.losses}
+    stopped = [trial for trial in bench.trials.values() if trial.outcome.failure]
     rows = [
         (
-            trial.pipeline.name,
-            template_of(own) if (own := trial.pipeline.candidate) else trial.pipeline.family,
-            verdict.ensemble.weights.get(trial.pipeline, 0.0),
+            trial.name,
+            template_of(trial.candidate) if trial.candidate else trial.name,
+            weights.get(trial, 0.0),
             trial.loss if np.isfinite(trial.loss) else np.nan,
-            checked(trial.checking) / standing,
-            trial.seconds,
+            checked.get(trial, np.nan),
+            trial.outcome.pace,
             trial.stage,
-            trial.stopped or "complete",
+            trial.outcome.failure or "complete",
         )
-        for trial in sorted(bench.trials.values(), key=lambda one: (not one.final, one.loss))
+        for trial in (*bench.complete, *sorted(stopped, key=lambda trial: trial.loss))
     ]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def summary(bench: Bench | None, verdict: Verdict, model: TunedModel) -> str:
-    tried = 0 if bench is None else len(bench.trials) - 1
-    if bench is None or tried < 1:
+    if bench is None or not bench.trials:
         return "There was no search, so the forecast is the recommender's."
-    search = f"After {counted(tried, 'pipeline')}"
-    if list(verdict.ensemble.weights) == [RECOMMENDER]:
-        return (
-            f"{search}, the search found nothing better than the recommender's forecast on "
-            "backtests that it did not choose on, so that forecast stands."
-        )
-    backtests = counted(bench.checking.ends.size, "backtest")
-    return (
-        f"{search}, the {bench.checking.metric.upper()} is {1 - verdict.loss:.0%} below the "
-        f"recommender's on {backtests} that the search did not choose on. The model is {model}."
+    after = f"After {counted(len(bench.trials), 'candidate')}"
+    saved = (
+        f"{verdict.gain} of the recommender's {bench.options.metric.upper()} "
+        "on later backtests, which the search did not see"
     )
+    if verdict.improved:
+        return f"{after}, the tuned model saved {saved}. It is {model}."
+    found = f"{after}, the search found nothing better than the recommender's forecast"
+    if verdict.gain:
+        return f"{found}, which stands. Its best ensemble saved {saved}. That is no clear gain."
+    unchecked = " Its best ensemble could not be checked." * bool(verdict.weights)
+    return f"{found}, which stands.{unchecked}"
 
 
-def _check(settings: SearchOptions) -> None:
-    check_count("trials", settings.trials or 0, 0)
-    check_count("seed", settings.seed, 0)
-    check("seed", settings.seed, settings.seed <= LARGEST_SEED, f"one up to {LARGEST_SEED}")
-    if settings.db is not None:
-        with database_errors():
-            metadb.Database.open(settings.db)
+def _shortfalls(session: TuningRun, settings: SearchOptions, clock: Clock) -> Iterator[Notice]:
+    """What was asked for, and left undone."""
+    bench, tried = session.bench, len(session.bench.trials) if session.bench else 0
+    # If there is no bench for any other reason than time, the session has said so.
+    out_of_time = not bench.clock.left if bench else not session.notices
+    if out_of_time and not tried:
+        yield Notice(
+            "small_budget", "A budget of {budget:g} s is too small to search.", budget=clock.budget
+        )
+    elif out_of_time and tried < (settings.trials or 0):
+        template = "The time ran out after {tried} of the {--trials}. Raise {--budget} for more."
+        yield Notice("fewer_trials", template, tried=tried)
+    stages = {trial.stage for trial in bench.trials.values()} if bench else set()
+    wanted = (settings.parts or frozenset()) | ({WARM_STARTS} if settings.db else set())
+    if idle := [part for part in PARTS if part in wanted and STAGES[part].isdisjoint(stages)]:
+        template = "The search made no use of {parts:join}: it ended first, or they do not apply."
+        yield Notice("parts_unused", template, parts=idle)
+    if session.members and (count := len(session.results) - session.refitted):
+        template = (
+            "There was no time to refit {count:,} of the series, which keep the "
+            "recommender's forecast. Save the tuned model and apply it to get them all."
+        )
+        yield Notice("not_refitted", template, count=count)
+
+
+def _uses_covariates(members: Members, options: Options) -> bool:
+    wanted = [one for one, asked in zip(options.candidates, options.wanted, strict=True) if asked]
+    in_play = [member for member, _ in members]
+    if recommenders_share(members):
+        in_play += filter(None, [options.model] if options.model else wanted)
+    return any(Tag.COVARIATES in one.tags for one in in_play)
 
 
 def _horizon(given: int | None, everyone: Sequence[Series]) -> tuple[int, list[Notice]]:

@@ -1,9 +1,10 @@
-"""What `tune` and each of its parts gain over `forecast`, on data sets with covariates.
+"""What `tune` and each of its parts gain over `forecast`, on a folder of the corpus.
 
-    python scripts/tuning_parts.py COVARIATES WORK [--budget 60] [--parts NAME ...]
+    python scripts/tuning_parts.py FOLDER WORK [--budget 60] [--parts NAME ...] [--files NAME ...]
 
 The last horizon of each series is held back, or the last four where there are few series. Results
-are kept in WORK, so a new run carries on, and runs of other --parts can go side by side.
+are kept in WORK, so a new run carries on, and runs of other --parts can go side by side. Only
+held-out sources are used, and each takes the budget once for each of the --parts.
 """
 
 import argparse
@@ -16,21 +17,23 @@ import numpy as np
 import pandas as pd
 
 import metarec
+from metarec.engine.cutoffs import default_horizon
 from metarec.engine.options import Options
 from metarec.offline.corpus import collections_in
 from metarec.series.series import Series
 from metarec.series.splitter import Folds
 from metarec.tuning import tune
 from metarec.tuning.clock import Clock
-from metarec.tuning.search import SearchOptions
+from metarec.tuning.search import BOOSTING, HALVING, T_DAUB, USUAL_PARTS, WARM_STARTS, SearchOptions
 from scripts.benchmarks.markdown_table import print_markdown
+from scripts.shipped.sources import HELD_OUT, source_of
 
 PARTS = {
-    "all": SearchOptions(),
-    "no-boosting": SearchOptions(boosting=False),
-    "no-warm-starts": SearchOptions(warm_starts=False),
-    "no-halving": SearchOptions(halving=False),
-    "no-t-daub": SearchOptions(daub=False),
+    "usual": SearchOptions(),
+    "no-boosting": SearchOptions(parts=USUAL_PARTS - {BOOSTING}),
+    "with-warm-starts": SearchOptions(parts=USUAL_PARTS | {WARM_STARTS}),
+    "with-halving": SearchOptions(parts=USUAL_PARTS | {HALVING}),
+    "with-t-daub": SearchOptions(parts=USUAL_PARTS | {T_DAUB}),
 }
 FEW_SERIES, ORIGINS = 20, 4
 FEWEST_SERIES = 2
@@ -59,26 +62,29 @@ def measure(
         "series": len(everyone),
         "ratio": ratio,
         "replaced": tuned.improved,
-        "pipelines": len(board) - 1,
-        "best": float(board.loss[board.status == "complete"].min()),
+        "candidates": len(board) - 1,
+        "checked": 1 - tuned.gain.estimate if tuned.gain else 1.0,
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("covariates", type=Path)
+    parser.add_argument("folder", type=Path)
     parser.add_argument("work", type=Path)
     parser.add_argument("--budget", type=float, default=60)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--files", nargs="+", help="Only these, named without their suffix.")
     args, rows = parser.parse_args(), []
     args.work.mkdir(parents=True, exist_ok=True)
-    for collection in collections_in([args.covariates]):
-        entries = collection.load()
+    for collection in collections_in([args.folder]):
+        wanted = args.files is None or collection.name in args.files
+        entries = collection.load() if wanted and source_of(collection.name) in HELD_OUT else []
         for part in args.parts * (len(entries) >= FEWEST_SERIES):
             path = args.work / f"{collection.name} {args.budget:g} {part}.json"
             if not path.exists():
                 everyone = [entry.series for entry in entries]
-                found = measure(everyone, entries[0].horizon, args.budget, PARTS[part])
+                horizon = entries[0].horizon or default_horizon(everyone[0])
+                found = measure(everyone, horizon, args.budget, PARTS[part])
                 path.write_text(json.dumps(found))
             rows.append({"file": collection.name, "Search": part, **json.loads(path.read_text())})
     runs = pd.DataFrame(rows)
@@ -91,8 +97,8 @@ def main() -> None:
         ),
         "Worst": by_part.ratio.max(),
         "Replaced the forecast": by_part.replaced.sum(),
-        "Best pipeline's backtests": np.exp(np.log(runs.best).groupby(runs.Search).mean()),
-        "Pipelines tried": by_part.pipelines.mean().round().astype(int),
+        "Best ensemble's later backtests": np.exp(np.log(runs.checked).groupby(runs.Search).mean()),
+        "Candidates tried": by_part.candidates.mean().round().astype(int),
     }
     print_markdown(pd.DataFrame(table).loc[args.parts].rename_axis("Search"), "{:.3f}")
 

@@ -6,19 +6,16 @@ import pandas as pd
 import pytest
 
 import metarec
+from metarec.engine.cutoffs import Cutoff, forecasts
 from metarec.engine.options import Options
-from metarec.engine.run import Answer, Forecast
 from metarec.models.catalogue import find
+from metarec.models.representations import COVARIATES, LOG
 from metarec.online.calls import options_of, read
 from metarec.series.covariates import covariate_notices, regressors, steps_ahead
 from metarec.series.holidays import public_holidays
-from metarec.series.series import Series
-from metarec.tuning.boosting import Boosting
-from metarec.tuning.effects import effect_on
-from metarec.tuning.ensemble import Ensemble
-from metarec.tuning.model import last_value
-from metarec.tuning.pipeline import RECOMMENDER, Pipeline, as_of, forecast_with
+from metarec.tuning.variants import with_effects
 
+MEAN = with_effects(COVARIATES, find("mean"))
 DAYS = pd.date_range("2020-01-01", "2023-01-07")
 
 
@@ -28,9 +25,12 @@ def series_of(sales, horizon=7, country=None, **columns):
     return read(table, options_of({"exog": list(columns), "holidays": country})).series[0]
 
 
-def forecast(series, use="added", model="mean", horizon=7):
-    pipeline = Pipeline(find(model), use)
-    (answer,) = forecast_with(pipeline, [series], pipeline.options(Options.of(horizon)))
+def forecast(series, member=MEAN, horizon=7, end=None):
+    options = replace(Options.of(level=None, model="naive"), members=((member, 1.0),))
+    if member.panel_step:
+        options = replace(options, model=member, members=())
+    (answer,) = forecasts([Cutoff([series], end or len(series), horizon)], options)
+    assert answer.forecast.model == member.name
     return answer.forecast.values[:, 0]
 
 
@@ -66,17 +66,19 @@ def test_future_rows_without_a_mark_are_known_to_have_none(rng):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_a_covariate_does_not_take_a_series_across_zero(rng, sign):
-    price = np.append(rng.uniform(1, 5, len(DAYS) - 7), [50] * 7)
-    series = series_of(sign * (100 - 10 * price + noise(rng)), price=price)
-    assert list(forecast(series)) == [0] * 7
+def test_a_covariate_takes_only_a_series_that_has_been_negative_across_zero(rng, sign):
+    price = np.append(rng.uniform(1, 5, len(DAYS) - 8), [5] + [6] * 7)
+    series = series_of(sign * (55 - 10 * price + 0.1 * noise(rng)), price=price)
+    assert forecast(series) == pytest.approx([0 if sign > 0 else 5] * 7, abs=0.2)
 
 
 def test_a_multiplied_effect_grows_with_the_level(rng):
     offer = (np.arange(len(DAYS)) % 5 == 0).astype(float)
     clean = np.where(np.arange(len(DAYS)) < 900, 10, 100) * (1 + offer)
     series = series_of(clean * np.exp(0.002 * noise(rng)), offer=offer)
-    assert forecast(series, "multiplied", "naive") == pytest.approx(clean[-7:], rel=0.03)
+    member = with_effects(COVARIATES, replace(find("naive"), representation=LOG))
+    assert member.name == "naive/log/covariates"
+    assert forecast(series, member) == pytest.approx(clean[-7:], rel=0.03)
 
 
 def test_an_effect_can_be_curved(rng):
@@ -90,7 +92,9 @@ def test_a_covariate_without_a_future_works_through_its_lags(rng):
     visits = 10 * noise(rng)
     clean = 100 + np.roll(visits, 3)
     series = series_of(clean + noise(rng), 3, visits=np.append(visits[:-3], [np.nan] * 3))
-    assert forecast(series, horizon=3) == pytest.approx(clean[-3:], abs=1)
+    assert forecast(series, find("direct_covariates:scale=raw"), 3) == pytest.approx(
+        clean[-3:], abs=1
+    )
     assert "through its lags" in covariate_notices(series, len(series), 3)[0]
 
 
@@ -102,7 +106,7 @@ def test_boosting_reads_a_plan_with_gaps_as_the_forecast_does(rng, listed):
     whole = series_of(clean + noise(rng), offer=offer)
     given = np.append(offer[:-7], plan[: np.flatnonzero(np.isfinite(plan))[-1] + 1])
     series = replace(whole, covariates=(replace(whole.covariates[0], values=given),))
-    found = Boosting(pairs=3000, trees=60).fit([series], 7, "mase").forecast([series])[0]
+    found = forecast(series, find("boosting"))
     assert found == pytest.approx(clean[-7:], abs=5)
 
 
@@ -112,14 +116,17 @@ def test_a_backtest_sees_neither_later_values_nor_later_lagged_covariates(rng):
     later = (np.arange(len(series)) >= 800) * 1000.0
     covariate = replace(series.covariates[0], values=series.covariates[0].values + later)
     changed = replace(series, values=series.values + later, covariates=(covariate,))
-    assert list(forecast(as_of(series, 800, 7))) == list(forecast(as_of(changed, 800, 7)))
-    assert list(forecast(as_of(series, 801, 7))) != list(forecast(as_of(changed, 801, 7)))
+    for member in (MEAN, find("direct_covariates:scale=raw")):
+        for end in (800, 801):
+            found = [list(forecast(one, member, end=end)) for one in (series, changed)]
+            assert (found[0] == found[1]) == (end == 800)
 
 
 def test_unrelated_random_walks_are_not_taken_for_covariates(rng):
     walks = {f"walk{at}": noise(rng).cumsum() for at in range(5)}
     series = series_of(500 + noise(rng).cumsum(), **walks)
-    assert effect_on(series.values, series, 7) is None
+    found = forecast(series, with_effects(COVARIATES, find("naive")))
+    assert found == pytest.approx([series.values[-1]] * 7, abs=1)
 
 
 def test_gaps_and_an_outlier_do_not_hide_an_effect(rng):
@@ -127,7 +134,7 @@ def test_gaps_and_an_outlier_do_not_hide_an_effect(rng):
     sales = 100 + 20 * offer + noise(rng)
     sales[100:1000:9], sales[501] = np.nan, 1000
     series = series_of(sales, offer=offer)
-    assert np.ptp(effect_on(series.values, series, 7).total) == pytest.approx(20, abs=0.5)
+    assert np.ptp(forecast(series)) == pytest.approx(20, abs=0.5)
 
 
 def test_a_shop_that_shuts_on_new_years_day_is_forecast_to(rng):
@@ -182,15 +189,3 @@ def test_a_region_is_accepted_as_its_library_spells_it_in_any_case(region):
 def test_an_unknown_region_is_told_the_known_ones():
     with pytest.raises(metarec.MetarecError, match="DE-BY"):
         public_holidays("DE-XX", 2024, 2024)
-
-
-@pytest.mark.parametrize("sign", [1, -1])
-def test_neither_an_ensemble_nor_the_last_value_crosses_zero(sign):
-    series, member = Series("y", sign * np.array([9.0, 1, 8, 0, 1])), Pipeline(find("drift"))
-    results = {
-        RECOMMENDER: Answer((), None, Forecast(sign * np.array([[1.0, 0, 4]]), {}, "naive")),
-        member: Answer((), None, Forecast(sign * np.array([[-2.0]]), {}, "drift")),
-    }
-    done = Ensemble({member: 1.0}).combine(results, series)
-    assert list(sign * done.forecast.values[0]) == [0, 0, 1]
-    assert (sign * last_value(series, 3, [95]).values).min() == 0

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import warnings
+from dataclasses import replace
 from io import StringIO
 from pathlib import Path
 
@@ -14,13 +15,15 @@ import pandas as pd
 import pytest
 
 import metarec
+from metarec import TunedModel
+from metarec.models.catalogue import find
+from metarec.models.representations import LOG
 from metarec.tuning import session
 
 AMPLE = 3000
 QUICK = {"budget": AMPLE, "only": ["smoothing", "seasonal_naive", "average"]}
+"""These take no covariates, so the search has their effect to find."""
 STORED = Path(__file__).parents[1] / "formats" / "tuned-model-1.json"
-BLIND = STORED.with_name("release-1") / "recommender"
-"""It takes no covariates by itself, so the search has their effect to find."""
 
 
 def rmse(frame, truth):
@@ -30,13 +33,14 @@ def rmse(frame, truth):
 @pytest.fixture(scope="module")
 def promoted(shop):
     table, truth = shop()
-    options = {"recommender": BLIND, **QUICK}
+    options = {"parts": ["warm-starts", "t-daub", "halving"], **QUICK}
     return table, truth, metarec.tune(table, exog="promotion", trials=16, **options)
 
 
 def test_a_known_promotion_brings_the_error_within_twice_the_noise(promoted):
     table, truth, tuned = promoted
-    assert tuned.improved
+    assert tuned.improved and 0.3 < tuned.gain.low < tuned.gain.estimate < tuned.gain.high < 1
+    assert str(tuned.gain) in tuned.summary
     assert rmse(tuned.forecast, truth) < 2 * 5
     assert rmse(metarec.forecast(table[["date", "sales"]], 14), truth) > 3 * 5
     assert list(tuned.forecast.ds) == list(table.date[-14:])
@@ -52,7 +56,7 @@ def test_intervals_narrow_to_the_noise_that_the_covariates_leave(promoted):
 def test_the_leaderboard_lists_every_trial_with_its_weight(promoted):
     board = promoted[2].leaderboard
     assert (board.template != "recommender").sum() == 16
-    assert {"start", "drivers", "t-daub"} < set(board.stage)
+    assert {"start", "covariates", "t-daub"} < set(board.stage)
     assert board.weight.sum() == pytest.approx(1)
     assert board[board.status == "complete"].loss.is_monotonic_increasing
     assert board.set_index("model").loss["recommender"] == 1
@@ -67,13 +71,15 @@ def test_a_saved_model_repeats_the_forecast_and_serves_newer_data(promoted, shop
     assert rmse(model.forecast(newer), truth) < 2 * 5
     with pytest.raises(metarec.MetarecError, match="promotion"):
         model.forecast(newer.drop(columns="promotion"))
+    with pytest.raises(TypeError, match="its own covariates"):
+        model.forecast(newer, exog="price")
 
 
 def test_covariates_of_pure_noise_leave_the_forecast_as_it_was(shop):
     table, _ = shop(lift=0)
     table["weather"] = np.random.default_rng(1).choice(["sun", "rain", "snow"], len(table))
     table["price"] = np.random.default_rng(2).normal(size=len(table))
-    tuned = metarec.tune(table, exog=["promotion", "weather", "price"], trials=0, budget=AMPLE)
+    tuned = metarec.tune(table, exog=["promotion", "weather", "price"], trials=1, budget=AMPLE)
     assert not tuned.improved
     assert "nothing better" in tuned.summary
     plain = metarec.forecast(table, exog=["promotion", "weather", "price"])
@@ -125,7 +131,7 @@ def test_a_panel_is_searched_on_a_sample_and_refitted_in_full(shop, monkeypatch)
     monkeypatch.setattr(session, "SAMPLE", 2)
     shops = [shop(days=150, ahead=7, lift=40.0 * (1 + seed), seed=seed) for seed in range(4)]
     panel = pd.concat([table.assign(store=f"s{at}") for at, (table, _) in enumerate(shops)])
-    tuned = metarec.tune(panel, exog="promotion", trials=2, recommender=BLIND, **QUICK)
+    tuned = metarec.tune(panel, exog="promotion", trials=2, **QUICK)
     assert tuned.improved
     for at, (_, truth) in enumerate(shops):
         own = tuned.forecast[tuned.forecast.unique_id == f"s{at}"]
@@ -146,11 +152,12 @@ def test_the_command_tunes_saves_and_applies(shop, metarec_cli, tmp_path):
     table, truth = shop(days=200)
     sales, saved, board = (tmp_path / name for name in ("sales.csv", "model.json", "board.csv"))
     table.to_csv(sales, index=False)
-    words = ["--exog", 3, "--trials", 0, "--budget", AMPLE, "--leaderboard", board]
-    words += ["--recommender", BLIND]
+    words = ["--exog", 3, "--trials", 1, "--budget", AMPLE, "--leaderboard", board]
+    words += ["--model", "ses/deseason_shrunk", "--parts", "boosting,halving"]
     status, out, err = metarec_cli("tune", sales, *words, "--save", saved)
     assert status == 0
-    assert "below the recommender's" in err
+    assert "the tuned model saved" in err and "90% interval" in err
+    assert "no use of boosting" in err
     assert rmse(pd.read_csv(StringIO(out)), truth) < 2 * 5
     assert "recommender" in set(pd.read_csv(board).model)
     table[["promotion", "date", "sales"]].to_csv(sales, index=False)
@@ -173,14 +180,14 @@ def test_ctrl_c_returns_the_best_so_far(shop, tmp_path):
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "show = lambda stage, *_: print(stage, flush=True)\n"
         f"tuned = metarec.tune('sales.csv', exog='promotion', budget={AMPLE}, progress=show,"
-        f" recommender={str(BLIND)!r})\n"
+        " model='ses/deseason_shrunk')\n"
         "tuned.forecast.to_csv('forecast.csv')\n"
         "print(tuned.notices)"
     )
     command = [sys.executable, "-c", program]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as process:
         try:
-            assert any("s left, best so far" in s and "(1.00)" not in s for s in process.stdout)
+            assert any("Searching, best so far" in s and "(1.00)" not in s for s in process.stdout)
             process.send_signal(signal.SIGINT)
             assert "best so far." in process.communicate(timeout=300)[0]
         finally:
@@ -195,6 +202,7 @@ def test_ctrl_c_returns_the_best_so_far(shop, tmp_path):
         ({"budget": float("nan")}, "budget is nan"),
         ({"trials": -1}, "trials is -1"),
         ({"seed": -1}, "seed is -1"),
+        ({"parts": "luck"}, "luck"),
         ({"horizon": 0}, "horizon"),
         ({"exog": "rain"}, "rain"),
         ({"holidays": "Narnia"}, "no holidays for 'Narnia'"),
@@ -208,6 +216,33 @@ def test_unusable_options_are_refused_by_name(shop, options, message):
         metarec.tune(shop()[0], **options)
 
 
+def test_what_was_asked_for_and_not_used_is_said(shop, tmp_path):
+    database = STORED.with_name("database-2")
+    options = {"exog": "promotion", "db": database, "parts": "t-daub", "trials": 0, **QUICK}
+    said = " ".join(metarec.tune(shop(days=100)[0], **options).notices)
+    assert "no use of warm-starts, t-daub" in said and "covariates were not used" in said
+
+
+@pytest.mark.parametrize("bounds", [None, (-3, 9.5)])
+def test_members_and_the_last_value_keep_to_the_engines_bounds(bounds, monkeypatch):
+    falling = np.array([9.0, 7.2, 5.9, 4.1, 3.0, 1.8, 1])
+    model = TunedModel(((find("drift"), 1.0),), {"horizon": 5, "season": 1, "bounds": bounds})
+    floor, found = bounds[0] if bounds else 0, model.forecast(falling)
+    assert list(found.forecast) == pytest.approx(np.maximum(1 - np.arange(1, 6) * 4 / 3, floor))
+    monkeypatch.setattr("metarec.tuning.clock.SMALLEST_PROMISE", 0)
+    hurried = metarec.tune(falling, 5, budget=0.001, bounds=bounds).forecast
+    assert found["lo-95"].min() == hurried["lo-95"].min() == floor
+
+
+def test_the_recommender_stands_in_for_a_member_that_fails():
+    values = np.random.default_rng(0).normal(size=40)
+    members = ((find("mean"), 0.3), (replace(find("naive"), representation=LOG), 0.5))
+    found = TunedModel(members, {"horizon": 2, "season": 1}).forecast(values)
+    plain = metarec.forecast(values, 2, season=1).forecast
+    assert list(found.forecast) == pytest.approx(list(0.3 * values.mean() + 0.7 * plain))
+    assert any("naive/log failed" in notice for notice in found.attrs["notices"])
+
+
 def test_holidays_need_dates():
     with pytest.raises(metarec.MetarecError, match="Holidays need dates"):
         metarec.tune(list(range(50)), holidays="US")
@@ -216,30 +251,39 @@ def test_holidays_need_dates():
 def test_the_stored_example_of_format_1_opens_and_forecasts(shop):
     table, truth = shop()
     model = metarec.TunedModel.load(STORED)
-    assert "ses:alpha=0.07/log/deseason_shrunk on the last 200" in str(model)
+    assert "40% ses:alpha=0.07/last_200/log/covariates/deseason_shrunk" in str(model)
     assert rmse(model.forecast(table), truth) < 2 * 5
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "Upgrade metarec"),
+        ({"format_version": 4}, "Upgrade metarec"),
         ({"format": "other"}, "no tuned model"),
         ({"members": []}, "damaged"),
         ({"members": [{"weight": 1, "drivers": "divided"}]}, "divided"),
         (
-            {"members": [{"weight": 1, "drivers": None, "family": "naive", "method": "eval"}]},
+            {
+                "members": [
+                    {"weight": 1, "drivers": None, "method": "eval", "representation": "raw"}
+                ]
+            },
             "eval",
         ),
         (
             {
                 "members": [
-                    {"weight": 1, "drivers": None, "family": "boosting", "parameters": {"trees": 0}}
+                    {
+                        "weight": 1,
+                        "drivers": None,
+                        "family": "boosting",
+                        "parameters": {"leaves": 9},
+                    }
                 ]
             },
-            "trees=0",
+            "leaves",
         ),
-        ({"intervals": {}}, "'spread' is missing"),
+        ({"choosing": {}}, "'model' is missing"),
     ],
 )
 def test_a_newer_or_damaged_model_is_refused(tmp_path, change, message):

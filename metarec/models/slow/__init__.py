@@ -3,6 +3,7 @@
 from metarec.models.slow import (
     arima,
     bats,
+    boosting,
     ces,
     deep_factors,
     deepar,
@@ -33,6 +34,7 @@ FAMILIES = (
     gaussian_process.FAMILY,
     random_forest.FAMILY,
     window_regression.FAMILY,
+    boosting.FAMILY,
     telescope.FAMILY,
     deepar.FAMILY,
     deep_factors.FAMILY,
