@@ -1,24 +1,22 @@
 """The steps from windows to forecasts, in order. Everything that ranks or forecasts calls `run`."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Flag, auto
-from statistics import NormalDist
 
 import numpy as np
 
-from metarec.engine.blend import Blend, blend, centres, named_model, with_members
+from metarec.engine.blend import Blend, blend, centres, named_model
 from metarec.engine.fits import Fits
 from metarec.engine.intervals import with_intervals
 from metarec.engine.judge import judge
+from metarec.engine.members import with_members
 from metarec.engine.options import Options
 from metarec.engine.ranking import Ranking, Rankings, rank
 from metarec.features.backtests import shortened
 from metarec.features.fast_tier import FastResults
 from metarec.notices import Notice
-from metarec.series.metrics import naive_scales
-from metarec.series.series import Array, Series
-from metarec.series.window import LONG_HISTORY, Batch, Trait, Window, usual_bounds
+from metarec.series.series import Array
+from metarec.series.window import Batch, Trait, Window
 
 STOPS_AT_ZERO = Notice(
     "stops_at_zero",
@@ -67,8 +65,8 @@ def run(
     """
     forecast = Want.FORECAST in want
     model = options.model and options.bound(options.model)
-    if forecast and model and not options.levels:  # nothing to rank or bound
-        blends = with_members(batch, named_model(batch, model, Fits(batch, options.panel)), options)
+    if forecast and model and not (options.levels or options.members):  # nothing to rank or bound
+        blends = named_model(batch, model, Fits(batch, options.panel))
         return _answers(batch, None, blends, centres(batch, blends)[:, :, None], options)
 
     fast = stored or _measured(batch, options)  # the fast tier at each cut-off, and the features
@@ -84,15 +82,6 @@ def run(
     alone = rank(batch.apart(), fast, options) if batch.is_multivariate else rankings
     tables = with_intervals(alone, blends, fits, options)
     return _answers(batch, rankings, blends, tables, options, Want.RANKING in want)
-
-
-def last_value(series: Series, horizon: int, levels: Sequence[float]) -> Forecast:
-    """Where there is no time even to cut a window. It has the intervals of a random walk."""
-    known = series.values[np.isfinite(series.values)][-LONG_HISTORY:]
-    spread = naive_scales(known, 1)[1] * np.sqrt(np.arange(1, horizon + 1))
-    scores = [0, *(side * NormalDist().inv_cdf(0.5 + p / 200) for p in levels for side in (-1, 1))]
-    bounds = series.bounds or usual_bounds(series.values)
-    return Forecast((known[-1] + np.outer(spread, scores)).clip(*bounds), {"naive": 1.0}, "naive")
 
 
 def _measured(batch: Batch, options: Options) -> FastResults:

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from metarec.engine.blend import member_forecasts
 from metarec.engine.cutoffs import Cutoff, forecasts
+from metarec.engine.members import member_forecasts
 from metarec.engine.options import Options
 from metarec.errors import MetarecError
 from metarec.models.candidate import Candidate

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
 from metarec.engine.cutoffs import default_horizon
 from metarec.engine.options import LEVELS, Bounds, Exog, Families, Level, Options, Season, Spans
-from metarec.engine.run import Answer, last_value
+from metarec.engine.run import Answer, Forecast
 from metarec.io.dataset import Dataset
 from metarec.io.limits import RowCheck, any_rows, check_forecast
 from metarec.io.read_options import Data
@@ -23,7 +24,9 @@ from metarec.online.display import as_html, as_text
 from metarec.online.frames import answers_frame, finished
 from metarec.runtime.progress import Progress, silent
 from metarec.series.covariates import steps_ahead
+from metarec.series.metrics import naive_scales
 from metarec.series.series import Series
+from metarec.series.window import LONG_HISTORY, usual_bounds
 from metarec.tuning.clock import Clock
 from metarec.tuning.ensemble import Gain, Verdict
 from metarec.tuning.model import Members, TunedModel, recommenders_share, tuned_model
@@ -159,7 +162,7 @@ def run(
         notices.append(Notice("covariates_unused", template))
     answers = list(session.results)
     for at in (at for at, answer in enumerate(session.results) if answer.forecast is None):
-        forecast = last_value(everyone[at], horizon, options.levels)
+        forecast = _last_value(everyone[at], horizon, options.levels)
         answers[at] = Answer((*answers[at].notices, LAST_VALUE), None, forecast)
     frame = answers_frame(dataset, answers, options, notices)
     model, verdict = tuned_model(session.members, options, first), session.verdict
@@ -213,6 +216,15 @@ def summary(bench: Bench | None, verdict: Verdict, model: TunedModel) -> str:
         return f"{found}, which stands. Its best ensemble saved {saved}. That is no clear gain."
     unchecked = " Its best ensemble could not be checked." * bool(verdict.weights)
     return f"{found}, which stands.{unchecked}"
+
+
+def _last_value(series: Series, horizon: int, levels: Sequence[float]) -> Forecast:
+    """Where there is no time even to cut a window. It has the intervals of a random walk."""
+    known = series.values[np.isfinite(series.values)][-LONG_HISTORY:]
+    spread = naive_scales(known, 1)[1] * np.sqrt(np.arange(1, horizon + 1))
+    scores = [0, *(side * NormalDist().inv_cdf(0.5 + p / 200) for p in levels for side in (-1, 1))]
+    bounds = series.bounds or usual_bounds(series.values)
+    return Forecast((known[-1] + np.outer(spread, scores)).clip(*bounds), {"naive": 1.0}, "naive")
 
 
 def _shortfalls(session: TuningRun, settings: SearchOptions, clock: Clock) -> Iterator[Notice]:

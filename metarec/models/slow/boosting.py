@@ -25,7 +25,7 @@ Inputs = dict[tuple[Any, ...], Array]
 """Each (rows,). They go by name, since series differ in their categories and covariates."""
 
 PAIRS, TREES, DEPTH, BINS = 20_000, 80, 6, 64
-"""Twice the trees on half as many pairs again did no better on held-out panels."""
+"""Small enough to fit several times within a search."""
 TOTAL_RATE, FASTEST_RATE = 6, 0.3
 """The learning rate times the trees, so that more trees learn as much in finer steps."""
 MOST_INPUTS = 200
@@ -287,9 +287,8 @@ def _examples(
 ) -> tuple[Inputs, Array, Array]:
     """Inputs, targets and weights of up to `count` distinct pairs of each past, mostly late."""
     series = np.arange(len(pasts.windows)).repeat(count)
-    ends = pasts.lasts[series] - (rng.random(len(series)) ** 1.3 * pasts.lengths[series]).astype(
-        int
-    )
+    ages = rng.random(len(series)) ** 1.3 * pasts.lengths[series]
+    ends = pasts.lasts[series] - ages.astype(int)
     steps = rng.integers(1, pasts.horizon + 1, len(series))
     distinct = np.unique(ends * pasts.horizon + steps, return_index=True)[1]
     series, ends, origins = series[distinct], ends[distinct], (ends - steps)[distinct]
