@@ -48,8 +48,10 @@ def _member(old: State, options: State) -> State | None:
     else:  # a recommender that is free to choose uses the covariates by itself
         return None
     steps = [step for step in new["representation"].split("/") if step != "raw"]
-    if use and new["method"].partition(":")[0] == "direct":  # it takes no representation
-        new |= {"method": new["method"].replace("direct", "direct_covariates")}
+    if new["method"].startswith("direct"):  # it takes no representation
+        steps = []
+        if use and not new["method"].startswith("direct_covariates"):
+            new |= {"method": new["method"].replace("direct", "direct_covariates")}
     elif use in ("added", "multiplied"):
         steps = _with_covariates(steps, use == "multiplied")
     if old.get("history") is not None:

@@ -30,6 +30,8 @@ YEAR, MONTH_DAY, HOLIDAY = "the time of year", "the day of the month", "holidays
 CONTINUOUS = 8
 """A covariate with more distinct values than this may have a curved effect, as temperature does."""
 KNOTS = (0.15, 0.5, 0.85)
+LAGS = 4
+"""Of a covariate without a future. They begin at the horizon, so every step ahead knows them."""
 YEARS_FOR_WAVES, YEARS_FOR_WEEKS = 1.05, 2.0
 """A peak that was seen once cannot be told from a shock."""
 FEASTS = {
@@ -152,6 +154,11 @@ def _of_covariates(given: Regressors, first: int, window: Window) -> Iterator[Te
         elif np.ptp(columns[0, :length]) > 0:
             cycle = round(period) if window.kind in ("hourly", "subhourly") else 0
             yield from _of_number(name, columns[0], length, cycle, phases, weekend)
+    places = np.maximum(length + steps - window.horizon - np.arange(LAGS)[:, None], 0)
+    for name, values in zip(given.names[len(names) :], given.past[first:].T, strict=True):
+        if np.ptp(values) > 0:
+            values = values / np.abs(values).max()
+            yield Terms(name, ((values - values.mean()) / values.std())[places], 0.15)
 
 
 def _of_number(

@@ -180,7 +180,7 @@ def dates(past: Histories, horizon: int) -> Changed:
 
 @declared("covariates", "with covariates", Tag.COVARIATES, Tag.EFFECTS)
 def covariates(past: Histories, horizon: int) -> Changed:
-    """Less the effects of the covariates that are known in advance, and of the calendar."""
+    """Less the effects of the covariates and of the calendar."""
     return _less(past, effects_by_row(origins_of(past), past.in_logs, True, past.width))
 
 

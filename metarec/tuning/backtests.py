@@ -27,6 +27,8 @@ FEWEST_VALUES = 16
 CHOOSING, CHECKING, CHECKING_COVARIATES = 10, 8, 26
 """Cut-offs for one series. Covariates get more, since a holiday or a promotion may be rare."""
 FEWEST_FOLDS = 3
+PANEL_CHECKING = 6
+"""Series share their shocks, so however many there are, a check needs several dates."""
 CHOOSING_SHARE = 0.55
 """Of the later half of a series."""
 PANEL_STEPS = (0, 0.1, 0.5)
@@ -97,8 +99,9 @@ def split(
     horizon, length = options.horizon or 1, int(np.median([len(one) for one in sample]))
     counts = CHOOSING, CHECKING_COVARIATES if sample[0].has_covariates else CHECKING
     # More series give more evidence, so each needs fewer cut-offs.
-    thinning = max(1.0, len(sample) / 3, len(sample) * sum(counts) / most_fits)
-    choosing, checking = (max(FEWEST_FOLDS, round(count / thinning)) for count in counts)
+    wanted = np.maximum(np.divide(counts, max(1, len(sample) / 3)), (FEWEST_FOLDS, PANEL_CHECKING))
+    thinning = max(1.0, len(sample) * wanted.sum() / most_fits)
+    choosing, checking = (max(FEWEST_FOLDS, round(count / thinning)) for count in wanted.tolist())
     earlier = min(choosing * horizon, round(CHOOSING_SHARE * (length // 2)))
     later = min(checking * horizon, length // 2 - earlier)
     needed = max(reach(one, horizon) for one in sample) + earlier + later

@@ -20,7 +20,7 @@ POOL = 30
 """More trials to pick from would mostly fit the noise of the backtests."""
 LEAST_GAIN = 0.01
 CONFIDENCE = 0.9
-FEWEST_SPANS = 4
+FEWEST_SPANS = 3
 """Errors within a horizon go together, so a span of dates is a horizon long if there are enough."""
 
 
@@ -95,7 +95,10 @@ def gain_of(challenger: Array, holder: Array, tests: Backtests, sampled: float =
 
     def log_ratio(left_out: Array) -> float:
         kept = replace(folds, truth=np.where(left_out, np.nan, folds.truth))
-        return float(np.log((kept.loss(challenger) + 1e-12) / (kept.loss(holder) + 1e-12)))
+        # A backtest counts by the share of it that is kept, or leaving out a part would not show.
+        shares = (scored & ~left_out).sum(axis=2) / np.maximum(scored.sum(axis=2), 1)
+        ours, theirs = (np.nansum(shares * kept.errors(one)) for one in (challenger, holder))
+        return float(np.log((ours + 1e-12) / (theirs + 1e-12)))
 
     def variance(groups: Integers) -> float:
         each = [log_ratio(groups == one) for one in np.unique(groups[scored])]

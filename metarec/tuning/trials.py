@@ -94,7 +94,7 @@ class Bench:
 
     def in_full(self, candidate: Candidate, stage: str) -> float:
         """Its relative loss, which is infinite if it fails."""
-        if (tried := self.trials.get(candidate.name)) and not tried.outcome.failure:
+        if tried := self._completed(candidate):
             return tried.loss
         return self._try(candidate, None, self.choosing, stage)
 
@@ -125,6 +125,10 @@ class Bench:
     def _few(self) -> Backtests:
         return self.choosing.latest(math.ceil(SLICE_FOLDS * len(self.choosing.folds)))
 
+    def _completed(self, candidate: Candidate) -> Trial | None:
+        tried = self.trials.get(candidate.name)
+        return tried if tried and not tried.outcome.failure else None
+
     def _try(self, candidate: Candidate, values: int | None, tests: Backtests, stage: str) -> float:
         if candidate.name not in self.trials and len(self.trials) == self.most_trials:
             raise Spent
@@ -140,7 +144,8 @@ class Bench:
             loss = loss if math.isfinite(loss) else math.inf
             dropped = f"dropped after {values} values" if values else None
             outcome = replace(outcome, forecasts=forecasts, failure=dropped)
-        self.trials[candidate.name] = Trial(candidate, stage, outcome, loss)
+        if not self._completed(candidate):
+            self.trials[candidate.name] = Trial(candidate, stage, outcome, loss)
         return loss
 
 

@@ -64,6 +64,17 @@ def test_little_time_means_fewer_backtests():
     assert [len(part.folds) for part in split([NOISE], OPTIONS, most_fits=9)] == [5, 4]
 
 
+def test_a_large_panel_is_still_checked_at_several_dates():
+    assert [len(part.folds) for part in split([NOISE] * 40, OPTIONS)] == [3, 6]
+
+
+def test_a_slice_does_not_displace_a_complete_trial(worker):
+    bench = bench_of(worker)
+    bench.in_full(MEAN, "first")
+    bench.on_slice(MEAN, 50, "later")
+    assert {trial.stage for trial in bench.complete} == {"start", "first"}
+
+
 def test_a_short_series_is_scored_only_where_it_has_a_past():
     late = Series("late", NOISE.values[:20], seasons=())
     choosing, checking = split([NOISE, late, NOISE], OPTIONS)
@@ -223,7 +234,7 @@ class TestEnsemble:
 
 
 class TestGain:
-    panel = split([replace(NOISE, id=str(at)) for at in range(40)], Options.of(6))[1]
+    panel = split([replace(NOISE, id=str(at)) for at in range(40)], Options.of(6), 240)[1]
 
     def gain(self, misses, tests=CHECKING, sampled=1):
         """Against forecasts that all miss by 1."""
@@ -246,6 +257,11 @@ class TestGain:
         misses = np.array([0.5, 1.1, 0.9])[:, None, None]
         alone, together = self.gain(misses, one), self.gain(misses, self.panel)
         assert astuple(together) == pytest.approx(astuple(alone)) and not together.is_clear
+
+    def test_a_backtest_that_lies_in_two_spans_still_adds_doubt(self):
+        short = split([replace(NOISE, values=NOISE.values[:54])], Options.of(6))[1]
+        misses = np.linspace(0.3, 1.3, len(short.folds))[:, None, None]
+        assert self.gain(misses, short).estimate > 0.1 and not self.gain(misses, short).is_clear
 
     def test_series_that_were_not_backtested_add_doubt(self):
         misses = np.resize([0.4, 1.5], 40)[:, None]

@@ -21,7 +21,7 @@ from metarec.models.representations import LOG
 from metarec.tuning import session
 
 AMPLE = 3000
-QUICK = {"budget": AMPLE, "only": ["smoothing", "seasonal_naive", "average"]}
+QUICK = {"budget": AMPLE, "only": ["theta", "seasonal_naive", "average"]}
 """These take no covariates, so the search has their effect to find."""
 STORED = Path(__file__).parents[1] / "formats" / "tuned-model-1.json"
 
@@ -102,7 +102,7 @@ def new_products(count=60, months=30, ahead=3):
 def test_boosting_learns_across_a_panel_what_no_series_shows_alone(tmp_path):
     table, truth = new_products()
     options = {"exog": "deal", "bounds": (None, 700)}
-    tuned = metarec.tune(table, trials=1, budget=AMPLE, **options)
+    tuned = metarec.tune(table, trials=3, budget=AMPLE, **options)
     plain, truth = metarec.forecast(table, **options), np.minimum(truth, 700)
     assert "boosting:" in str(tuned.model)
     assert rmse(tuned.forecast, truth) < 0.7 * rmse(plain, truth)

@@ -26,14 +26,17 @@ Inputs = dict[tuple[Any, ...], Array]
 
 PAIRS, TREES, DEPTH, BINS = 20_000, 80, 6, 64
 """Small enough to fit several times within a search."""
-TOTAL_RATE, FASTEST_RATE = 6, 0.3
-"""The learning rate times the trees, so that more trees learn as much in finer steps."""
+RATE = 0.08
+"""More trees so fit more closely, which suits panels with little noise."""
 MOST_INPUTS = 200
 """Past this, those that fewest rows have are left out, such as rare categories."""
 FURTHEST = 20.0
 """In a row's unit. A target beyond this would say more about the unit than about the inputs."""
 HEAVIEST = 4.0
 """In median weights, so that a few smooth series cannot take over."""
+SMALLEST_UNIT = 1e-6
+"""A floor, and never added: a past is scaled by all of its values, so an input that showed that
+scale would tell the trees what came after the origin."""
 VALUES_AT_ONCE = 50_000
 DECIMALS = 4
 """Of the inputs. A tree would otherwise split on the rounding errors of running sums."""
@@ -78,7 +81,7 @@ def fit(
     )
     settings = {
         "objective": "reg:absoluteerror" if power == 1 else "reg:squarederror",
-        "eta": min(TOTAL_RATE / trees, FASTEST_RATE),
+        "eta": RATE,
         "max_depth": depth,
         "min_child_weight": min(20, len(weight) / 20),
         **{"max_bin": BINS, "subsample": 0.7, "colsample_bytree": 0.6, "nthread": 1, "seed": 0},
@@ -169,7 +172,8 @@ class _Rows:
         self._moves = self._means(np.abs(self._changes(pasts.values, 1)))
         spread = {"level": self._means(np.abs(pasts.values)), "moves": self._moves}[scale]
         self.level = self._values(origins, 4 * self._cycle)
-        self.unit = spread(origins, 4 * self._cycle) + 0.2 * spread(origins, self._all) + 1e-3
+        usual = spread(origins, 4 * self._cycle) + 0.2 * spread(origins, self._all)
+        self.unit = np.maximum(usual, SMALLEST_UNIT)
 
     def inputs(self) -> Inputs:
         found: Inputs = {("lag", at): own for at, own in enumerate(self._lags())}
@@ -198,7 +202,7 @@ class _Rows:
             *(one / self.unit for one in changes),
             *(zeros(now, span) for span in (cycle, 8 * cycle)),
             zeros(same_phase(now, self._steps, self._period), 8, self._period),
-            np.log(sizes),
+            np.log(sizes * self.unit),
             self._steps * 1.0,
         ]
 
