@@ -15,7 +15,8 @@ USES = (None, "added", "multiplied", "inputs")
 ON_POSITIVE_VALUES = {"log": None, "boxcox": None, "deseason_ratio": "deseason_shrunk"}
 """What stands for each among logarithms, since the effects can leave values below zero."""
 WITH_COVARIATES = {"family": "network", "method": "long_network", "parameters": {}}
-"""For a recommender that was held to some families, and given what the covariates left."""
+"""For those that were given what the covariates left, and no longer can be: a recommender that was
+held to some families, and the direct regression, whose own use of covariates errs more."""
 
 
 def upgrade(state: State) -> State:
@@ -49,10 +50,8 @@ def _member(old: State, options: State) -> State | None:
         return None
     steps = [step for step in new["representation"].split("/") if step != "raw"]
     if new["method"].startswith("direct"):  # it takes no representation
-        steps = []
-        if use and not new["method"].startswith("direct_covariates"):
-            new |= {"method": new["method"].replace("direct", "direct_covariates")}
-    elif use in ("added", "multiplied"):
+        new, steps = WITH_COVARIATES if use else new, []
+    if use in ("added", "multiplied"):
         steps = _with_covariates(steps, use == "multiplied")
     if old.get("history") is not None:
         steps.insert(0, f"last_{old['history']}")

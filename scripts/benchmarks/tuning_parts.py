@@ -1,6 +1,6 @@
 """What `tune` and each of its parts gain over `forecast`, on a folder of the corpus.
 
-    python scripts/tuning_parts.py FOLDER WORK [--budget 60] [--parts NAME ...] [--files NAME ...]
+    python -m scripts.benchmarks.tuning_parts FOLDER WORK [--budget 60] [--parts ...] [--files ...]
 
 The last horizon of each series is held back, or the last four where there are few series. Results
 are kept in WORK, so a new run carries on, and runs of other --parts can go side by side. Only
@@ -64,6 +64,7 @@ def measure(
         "replaced": tuned.improved,
         "candidates": len(board) - 1,
         "checked": 1 - tuned.gain.estimate if tuned.gain else 1.0,
+        "summary": tuned.summary,
     }
 
 
@@ -88,13 +89,10 @@ def main() -> None:
                 path.write_text(json.dumps(found))
             rows.append({"file": collection.name, "Search": part, **json.loads(path.read_text())})
     runs = pd.DataFrame(rows)
-    by_part, large = runs.groupby("Search", sort=False), runs[runs.series >= FEW_SERIES]
+    by_part = runs.groupby("Search", sort=False)
     table = {
         "Data sets": by_part.size(),
         "MASE": np.exp(np.log(runs.ratio).groupby(runs.Search).mean()),
-        f"The {large.file.nunique()} large panels": np.exp(
-            np.log(large.ratio).groupby(large.Search).mean()
-        ),
         "Worst": by_part.ratio.max(),
         "Replaced the forecast": by_part.replaced.sum(),
         "Best ensemble's later backtests": np.exp(np.log(runs.checked).groupby(runs.Search).mean()),

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import metarec
 from metarec.learners import storage
@@ -54,6 +55,17 @@ def test_no_edit_of_a_stream_gives_an_obscure_error(tmp_path):
     stream.update(pd.Series(VALUES, pd.date_range("2024", periods=40, tz="Europe/Paris")))
     stream.save(path := tmp_path / "stream.json")
     assert refusals(path, lambda: metarec.Stream.load(path).update(5).ranking.predicted_loss) > 100
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_no_edit_of_a_tuned_model_gives_an_obscure_error(tmp_path, saved_again):
+    state = json.loads((STORED / "tuned-model-1.json").read_text())
+    state |= {"exog": [], "holidays": None, "members": [state["members"][1] | {"weight": 1}]}
+    state["members"][0] |= {"drivers": None}
+    (path := tmp_path / "model.json").write_text(json.dumps(state))
+    if saved_again:
+        metarec.TunedModel.load(path).save(path)
+    assert refusals(path, lambda: metarec.TunedModel.load(path).forecast(VALUES).forecast) > 100
 
 
 def test_a_feature_that_is_no_longer_measured_counts_as_missing(tmp_path):

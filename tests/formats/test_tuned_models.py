@@ -20,7 +20,7 @@ THEN_AND_NOW = {  # the MAE on `shops` in that release, and the members as candi
     ),
     "regressions": (
         6.456,
-        "50% direct_covariates:scale=raw + 50% window_regression:regressor=linear,window=localised",
+        "50% long_network/covariates + 50% window_regression:regressor=linear,window=localised",
     ),
     "named": (4.109, "100% theta:trend_weight=0.5/log/covariates/deseason_shrunk"),
     "named-network": (3.711, "100% long_network/covariates"),

@@ -234,7 +234,7 @@ class TestEnsemble:
 
 
 class TestGain:
-    panel = split([replace(NOISE, id=str(at)) for at in range(40)], Options.of(6), 240)[1]
+    panel = split([replace(NOISE, id=str(at)) for at in range(40)], Options.of(6), 120)[1]
 
     def gain(self, misses, tests=CHECKING, sampled=1):
         """Against forecasts that all miss by 1."""

@@ -87,9 +87,9 @@ def test_covariates_of_pure_noise_leave_the_forecast_as_it_was(shop):
 
 
 def new_products(count=60, months=30, ahead=3):
-    """They share the effects of eight kinds of deal, of which each has had too few."""
+    """They share the effects of sixteen kinds of deal, of which each has had too few."""
     rng, dates = np.random.default_rng(0), pd.date_range("2020", periods=months + ahead, freq="MS")
-    deals = rng.choice(list("abcdefgh"), (count, len(dates)))
+    deals = rng.choice(list("abcdefghijklmnop"), (count, len(dates)))
     effects = np.exp(0.6 * np.sin(deals.view(np.int32) * 2.0))
     sales = rng.uniform(20, 500, (count, 1)) * effects * rng.lognormal(0, 0.05, deals.shape)
     table = pd.DataFrame(
@@ -102,7 +102,7 @@ def new_products(count=60, months=30, ahead=3):
 def test_boosting_learns_across_a_panel_what_no_series_shows_alone(tmp_path):
     table, truth = new_products()
     options = {"exog": "deal", "bounds": (None, 700)}
-    tuned = metarec.tune(table, trials=3, budget=AMPLE, **options)
+    tuned = metarec.tune(table, trials=2, budget=AMPLE, **options)
     plain, truth = metarec.forecast(table, **options), np.minimum(truth, 700)
     assert "boosting:" in str(tuned.model)
     assert rmse(tuned.forecast, truth) < 0.7 * rmse(plain, truth)
