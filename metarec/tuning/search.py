@@ -28,8 +28,8 @@ STAGES[HALVING] = {"prior", "bayesian"}
 """Those of the trials in which each part has a hand."""
 LARGEST_SEED = 2**32 - 1
 USUAL_PARTS = frozenset({BOOSTING})
-"""The others did not pay on held-out sources, not even on long series with only slow models: those
-see a bounded history anyway, so a slice saves little. `scripts/tuning_parts.py` measures it."""
+"""The others have shown no gain (`scripts/benchmarks/tuning_parts.py`). Slow models see a bounded
+history anyway, so a slice saves little."""
 PROMISING = 1.15
 """Boosting with more than this times the recommender's error is not worth a larger model."""
 DAUB_CANDIDATES = 10

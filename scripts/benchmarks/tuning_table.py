@@ -2,8 +2,14 @@
 
 from scripts.benchmarks.run import Blocks, Run, python
 
+PANELS = (
+    *("melbourne_pedestrians_hourly", "berlin_fire_brigade_daily"),
+    *("ansett_passengers_weekly", "aus_livestock_monthly"),
+)
+"""Their series are long enough for the slices of T-Daub and halving."""
+
 
 def tables(run: Run) -> Blocks:
-    folders = run.data / "covariates", run.folder("tuning")
-    budget = ("--budget", 1) * run.toy
-    return {"tuning": python("-m", "scripts.benchmarks.tuning_parts", *folders, *budget)}
+    folders = run.data / "corpus", run.folder("tuning")
+    options = "--budget", 1 if run.toy else 20, "--files", *PANELS
+    return {"tuning": python("-m", "scripts.benchmarks.tuning_parts", *folders, *options)}

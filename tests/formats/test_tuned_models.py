@@ -1,4 +1,4 @@
-"""Tuned models of version 2 with each kind of member, as their release saved them."""
+"""Stored tuned models: one of version 2 with each kind of member, and one of version 3."""
 
 import json
 from pathlib import Path
@@ -54,3 +54,11 @@ def test_its_options_are_kept(tmp_path):
     metarec.TunedModel.load(STORED / "boosting.json").save(tmp_path / "again.json")
     options = json.loads((tmp_path / "again.json").read_text())["options"]
     assert (options["bounds"], options["ignore"]) == ([0, 1000], [["2022-02-01", "2022-02-03"]])
+
+
+def test_the_stored_example_of_format_3_opens_and_forecasts():
+    model, (table, truth) = metarec.TunedModel.load(STORED.with_name("tuned-model-3.json")), shops()
+    assert (
+        str(model) == "60% recommender + 40% ses:alpha=0.07/last_200/log/covariates/deseason_shrunk"
+    )
+    assert np.abs(model.forecast(table, 7).forecast - truth).mean() < 5
