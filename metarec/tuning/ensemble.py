@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from metarec.series.series import Array, Integers
+from metarec.series.series import Array, Integers, Mask
 from metarec.series.splitter import Folds
 from metarec.tuning.backtests import Backtests
 from metarec.tuning.trials import Trial
@@ -93,7 +93,7 @@ def gain_of(challenger: Array, holder: Array, tests: Backtests, sampled: float =
     folds, dates = tests.folds, tests.dates
     scored = np.isfinite(folds.truth + holder)
 
-    def log_ratio(left_out: Array) -> float:
+    def log_ratio(left_out: Mask) -> float:
         kept = replace(folds, truth=np.where(left_out, np.nan, folds.truth))
         # A backtest counts by the share of it that is kept, or leaving out a part would not show.
         shares = (scored & ~left_out).sum(axis=2) / np.maximum(scored.sum(axis=2), 1)
