@@ -27,11 +27,11 @@ from metarec.series.series import Array, Integers
 from metarec.series.window import Trait, Window
 
 YEAR, MONTH_DAY, HOLIDAY = "the time of year", "the day of the month", "holidays and yearly events"
+LAGS = 4
+"""Of a covariate without a future. They begin at the horizon, so every step ahead knows them."""
 CONTINUOUS = 8
 """A covariate with more distinct values than this may have a curved effect, as temperature does."""
 KNOTS = (0.15, 0.5, 0.85)
-LAGS = 4
-"""Of a covariate without a future. They begin at the horizon, so every step ahead knows them."""
 YEARS_FOR_WAVES, YEARS_FOR_WEEKS = 1.05, 2.0
 """A peak that was seen once cannot be told from a shock."""
 FEASTS = {
@@ -134,6 +134,7 @@ def _waves(phase: Array, first: int, last: int) -> Array:
 
 def _of_covariates(given: Regressors, first: int, window: Window) -> Iterator[Terms]:
     names, length = np.array(given.names[: given.known.shape[1]]), len(given.past) - first
+    yield from _of_lags(given.names[len(names) :], given.past[first:], window.horizon)
     # An effect may depend on the time of day, or on the day of the week.
     period, steps = window.periods.short, np.arange(-length, window.horizon)
     fine = window.kind in ("daily", "hourly", "subhourly") and period > 4
@@ -154,11 +155,6 @@ def _of_covariates(given: Regressors, first: int, window: Window) -> Iterator[Te
         elif np.ptp(columns[0, :length]) > 0:
             cycle = round(period) if window.kind in ("hourly", "subhourly") else 0
             yield from _of_number(name, columns[0], length, cycle, phases, weekend)
-    places = np.maximum(length + steps - window.horizon - np.arange(LAGS)[:, None], 0)
-    for name, values in zip(given.names[len(names) :], given.past[first:].T, strict=True):
-        if np.ptp(values) > 0:
-            values = values / np.abs(values).max()
-            yield Terms(name, ((values - values.mean()) / values.std())[places], 0.15)
 
 
 def _of_number(
@@ -185,3 +181,12 @@ def _of_number(
     else:
         yield Terms(name, values * weekend, 1)
     yield Terms(name, values * phases, 0.1)
+
+
+def _of_lags(names: Iterable[str], past: Array, horizon: int) -> Iterator[Terms]:
+    """`past` is (time, covariates)."""
+    places = np.maximum(np.arange(-horizon, len(past)) - np.arange(LAGS)[:, None], 0)
+    for name, values in zip(names, past.T, strict=True):
+        if np.ptp(values) > 0:
+            values = values / np.abs(values).max()
+            yield Terms(name, ((values - values.mean()) / values.std())[places], 0.15)
