@@ -45,7 +45,10 @@ def cut_rows(draws: Sequence[Draw]) -> pa.Table:
 
 
 def cases_of(table: pa.Table) -> list[Case]:
-    """The cases in rows of `windows/`."""
+    """The cases in rows of `windows/`.
+
+    A window has its dates, but not its place on a calendar, which only lines it up with a panel.
+    """
     arrays = ("history", "dates", "filled", "distant", "known_covariates", "past_covariates")
     plain = table.drop_columns([*arrays, "truth"]).to_pylist()
     found: dict[int, list[tuple[int, Window]]] = defaultdict(list)
