@@ -57,7 +57,8 @@ def _decoded(data: bytes, log: Log) -> str:
     telling = islice((line for line in BytesIO(data) if not line.isascii()), SAMPLE_LINES)
     matches = from_bytes(b"".join(telling), cp_isolation=CODE_PAGES)
     # A table has few words, which fit several pages. Then the commonest is the best guess.
-    pages = [page for match in matches for page in match.could_be_from_charset]
+    cleanest = (match for match in matches if match.chaos <= matches[0].chaos)
+    pages = [page for match in cleanest for page in match.could_be_from_charset]
     page = WESTERN if WESTERN in pages or not pages else pages[0]
     template = (
         "The text is not UTF-8, so it was read as {encoding}. "
