@@ -86,11 +86,3 @@ class Folds:
     def latest(self, count: int) -> "Folds":
         parts = (self.ends[-count:], self.truth[-count:], self.baseline[-count:])
         return Folds(*parts, self.scales[:, -count:], self.metric)
-
-    @property
-    def distinct_share(self) -> float:
-        """Of the steps scored. Below 1, the folds overlap and are worth fewer than their number."""
-        horizon, known = self.truth.shape[2], np.isfinite(self.truth)
-        steps = self.ends[:, :, None] + np.arange(horizon)
-        distinct = sum(len(np.unique(steps[:, at][known[:, at]])) for at in range(steps.shape[1]))
-        return distinct / max(int(known.sum()), 1)
