@@ -10,6 +10,7 @@ from metarec.engine.options import Options
 from metarec.engine.run import Answer, Want, run
 from metarec.errors import MetarecError
 from metarec.io.limits import check_size
+from metarec.notices import Notice
 from metarec.runtime.memory import reuse_freed_memory
 from metarec.runtime.parallel import parallel_map
 from metarec.runtime.threads import one_blas_thread
@@ -41,6 +42,17 @@ class Cutoff:
     def stamp(self) -> Any:
         """The date or position of the last value before it."""
         return self.columns[0].calendar.stamps(self.end - 1, self.end)[0]
+
+    def windows(self) -> tuple[dict[int, Window], dict[int, Notice]]:
+        """By the column's place: those that can be cut, with the same seasons, and why not."""
+        seasons, windows, refused = seasons_of(self.columns[0], self.end), {}, {}
+        for at, series in enumerate(self.columns):
+            try:
+                windows[at] = cut(replace(series, seasons=seasons), self.horizon, self.end)
+            except MetarecError as error:
+                refused[at] = error.notice
+        alike = sharing_seasons(list(windows.values())) if windows else []
+        return dict(zip(windows, alike, strict=True)), refused
 
 
 def latest_cutoffs(everyone: Sequence[Series], options: Options) -> list[Cutoff]:
@@ -88,19 +100,14 @@ def answers(cutoffs: Sequence[Cutoff], options: Options, want: Want = Want.BOTH)
     groups: dict[int, list[dict[int, Window]]] = defaultdict(list)
     horizons: list[int] = []
     for cutoff in cutoffs:
-        seasons, windows = seasons_of(cutoff.columns[0], cutoff.end), {}
-        for series in cutoff.columns:
-            try:
-                windows[len(found)] = cut(
-                    replace(series, seasons=seasons), cutoff.horizon, cutoff.end
-                )
-                found.append(Answer(()))
-            except MetarecError as error:
-                found.append(Answer((error.notice,)))
-        horizons += [cutoff.horizon] * len(cutoff.columns)
+        windows, refused = cutoff.windows()
         if windows:
-            group = _from_last_value(sharing_seasons(list(windows.values())))
-            groups[group[0].horizon].append(dict(zip(windows, group, strict=True)))
+            group = _from_last_value(list(windows.values()))
+            places = [len(found) + at for at in windows]
+            groups[group[0].horizon].append(dict(zip(places, group, strict=True)))
+        for at in range(len(cutoff.columns)):
+            found.append(Answer((refused[at],) if at in refused else ()))
+        horizons += [cutoff.horizon] * len(cutoff.columns)
     reuse_freed_memory()
     with one_blas_thread():
         for alike in groups.values():
@@ -113,8 +120,7 @@ def answers(cutoffs: Sequence[Cutoff], options: Options, want: Want = Want.BOTH)
 
 def _with_panel(options: Options, cutoffs: Sequence[Cutoff]) -> Options:
     """Before the series are parted into chunks, so that each learns from the same others."""
-    learns = any(one and one.panel_step for one in (options.model, *options.newcomers))
-    if options.panel is not None or not learns:
+    if options.panel is not None or not options.needs_panel:
         return options
     return replace(options, panel=Panel.of(one for cutoff in cutoffs for one in cutoff.columns))
 

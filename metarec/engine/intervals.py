@@ -13,7 +13,7 @@ from metarec.engine.rules import FEW_VALUES
 from metarec.learners.blend import Finalists
 from metarec.learners.quantiles import IntervalInputs, reaches
 from metarec.models.run import Fit, floors
-from metarec.series.series import Array
+from metarec.series.series import Array, Integers
 
 TOO_FEW_TO_BACKTEST = 3
 NEAR_ZERO = 0.03
@@ -73,9 +73,14 @@ def reaches_around(
     for row, window in enumerate(windows):
         count = window.observed.sum()
         if count <= TOO_FEW_TO_BACKTEST:  # at least those of a random walk
-            scores = [NormalDist().inv_cdf(0.5 + level / 200) for level in levels]
-            least = np.outer(scores, window.scales[1] * np.sqrt(steps[row]))
+            least = random_walk_reaches(window.scales[1], steps[row], levels)
             below[:, row], above[:, row] = np.maximum([below[:, row], above[:, row]], least)
         elif count > FEW_VALUES and window.is_constant:
             below[:, row] = above[:, row] = 0
     return below, above
+
+
+def random_walk_reaches(deviation: float, steps: Integers, levels: Sequence[float]) -> Array:
+    """(levels, steps), to either side of its last value. `deviation` is that of one step."""
+    scores = [NormalDist().inv_cdf(0.5 + level / 200) for level in levels]
+    return np.outer(scores, deviation * np.sqrt(steps))

@@ -156,6 +156,12 @@ class Options:
         return self.newcomers + self.measured
 
     @property
+    def needs_panel(self) -> bool:
+        """Whether a candidate in play learns from related series."""
+        in_play = (self.model, *self.newcomers, *(member for member, _ in self.members))
+        return any(one and one.panel_step for one in in_play)
+
+    @property
     def here(self) -> "Options":
         """For a part of the work that runs in one process and reports to nobody."""
         reading = replace(self.reading, future=None)

@@ -4,7 +4,6 @@ import math
 import time
 import uuid
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
@@ -14,13 +13,11 @@ import numpy as np
 from metarec.engine.cutoffs import Cutoff, forecasts
 from metarec.engine.members import member_forecasts
 from metarec.engine.options import Options
-from metarec.errors import MetarecError
 from metarec.models.candidate import Candidate
 from metarec.series.panel import Panel
-from metarec.series.seasons import seasons_of
 from metarec.series.series import Array, Series
 from metarec.series.splitter import FIRST_WINDOW, Folds, rolling_origins
-from metarec.series.window import Batch, Window, cut, reach, sharing_seasons
+from metarec.series.window import Batch, Window, reach
 
 FEWEST_VALUES = 16
 """A shorter series cannot spare values for both choosing and checking."""
@@ -58,14 +55,11 @@ class Backtests:
 
     def windows(self, fold: int) -> list[dict[int, Window]]:
         """For each cut-off, by the series' place. One that has not begun has none."""
-        groups, places = [], iter(range(len(self.series)))
+        groups, first = [], 0
         for cutoff in self.cutoffs(fold):
-            seasons, group = seasons_of(cutoff.columns[0], cutoff.end), {}
-            for series, place in zip(cutoff.columns, places, strict=False):
-                with suppress(MetarecError):
-                    group[place] = cut(replace(series, seasons=seasons), cutoff.horizon, cutoff.end)
-            if group:
-                groups.append(dict(zip(group, sharing_seasons([*group.values()]), strict=True)))
+            if windows := cutoff.windows()[0]:
+                groups.append({first + at: window for at, window in windows.items()})
+            first += len(cutoff.columns)
         return groups
 
     @property

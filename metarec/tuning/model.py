@@ -166,12 +166,12 @@ def apply(
 
 def options_with(members: Members, options: Options, panel: Panel) -> Options:
     """For the engine, which may be given the series a chunk at a time."""
-    in_play = (options.model, *options.newcomers, *(member for member, _ in members))
-    if not any(one and one.panel_step for one in in_play):
-        return replace(options, members=members)
+    options = replace(options, members=members)
+    if not options.needs_panel:
+        return options
     known = ((one.calendar, np.flatnonzero(np.isfinite(one.values))) for one in panel.series)
     ends = [calendar.stamps(int(at[-1]), int(at[-1]) + 1)[0] for calendar, at in known if len(at)]
-    return replace(options, members=members, panel=panel, panel_cutoffs=shared_cutoffs(ends))
+    return replace(options, panel=panel, panel_cutoffs=shared_cutoffs(ends))
 
 
 def _folder(recommender: str | PathLike[str] | None) -> str | None:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
-from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
 from metarec.engine.cutoffs import default_horizon
+from metarec.engine.intervals import random_walk_reaches
 from metarec.engine.options import LEVELS, Bounds, Exog, Families, Level, Options, Season, Spans
 from metarec.engine.run import Answer, Forecast
 from metarec.io.dataset import Dataset
@@ -221,10 +221,10 @@ def summary(bench: Bench | None, verdict: Verdict, model: TunedModel) -> str:
 def _last_value(series: Series, horizon: int, levels: Sequence[float]) -> Forecast:
     """Where there is no time even to cut a window. It has the intervals of a random walk."""
     known = series.values[np.isfinite(series.values)][-LONG_HISTORY:]
-    spread = naive_scales(known, 1)[1] * np.sqrt(np.arange(1, horizon + 1))
-    scores = [0, *(side * NormalDist().inv_cdf(0.5 + p / 200) for p in levels for side in (-1, 1))]
+    reaches = random_walk_reaches(naive_scales(known, 1)[1], np.arange(1, horizon + 1), levels)
+    moves = np.column_stack([np.zeros(horizon), *(s * one for one in reaches for s in (-1, 1))])
     bounds = series.bounds or usual_bounds(series.values)
-    return Forecast((known[-1] + np.outer(spread, scores)).clip(*bounds), {"naive": 1.0}, "naive")
+    return Forecast((known[-1] + moves).clip(*bounds), {"naive": 1.0}, "naive")
 
 
 def _shortfalls(session: TuningRun, settings: SearchOptions, clock: Clock) -> Iterator[Notice]:
