@@ -69,6 +69,14 @@ def test_readings_finer_than_the_step_give_their_mean(regular):
     np.testing.assert_allclose(read(readings, freq="D")[0].values, readings.resample("D").mean())
 
 
+@pytest.mark.parametrize("kind", ["counts", "revenue", "amounts"])
+def test_daily_sales_are_not_averaged_into_weeks_unasked(kind):
+    daily = sales(kind, 20)["2023-01-02":"2023-10-22"]  # from a Monday to a Sunday
+    assert "--repeats sum" in refusal(daily, freq="W")
+    weekly = read(daily, freq="W", repeats="sum")[0].values
+    np.testing.assert_allclose(weekly, daily.resample("W").sum())
+
+
 def sales(kind, rate):
     random = np.random.default_rng(1)
     counts = random.poisson(rate, len(DAYS))

@@ -41,7 +41,7 @@ class Placed:
 
 
 def check_repeats(series: Placed, times: Integers, options: ReadOptions) -> None:
-    """Refuse rows in one step, unless they are copies, or readings that are finer than the step."""
+    """Refuse rows in one step, unless they are copies, or a level's readings within the step."""
     positions = series.grid.positions
     if not np.count_nonzero(positions[1:] == positions[:-1]):
         return
@@ -57,7 +57,8 @@ def check_repeats(series: Placed, times: Integers, options: ReadOptions) -> None
     steps, jumps = np.count_nonzero(~repeated) + 1, np.diff(times)
     if repeated.sum() < max(1 if options.absent == "zero" else FEWEST, REPEATED * steps):
         return
-    if np.mean(jumps == 0) < REPEATED and (steadiness(jumps) >= STEADY or _is_smooth(values)):
+    signed_readings = steadiness(jumps) >= STEADY and not _is_mostly_positive(values)
+    if np.mean(jumps == 0) < REPEATED and (signed_readings or _is_smooth(values)):
         return
     raise MetarecError(
         "unclear_repeats",
@@ -107,7 +108,12 @@ def _scattered_absences(grid: Grid) -> float:
 def _lacks_zeros(values: Array, absent: float) -> bool:
     """Not if zeros have their rows, or if the values pass freely below zero."""
     zeros = np.mean(values == 0) > REPEATED * absent / (1 - absent)
-    return not zeros and bool(np.count_nonzero(values > 0) > 4 * np.count_nonzero(values < 0))
+    return not zeros and _is_mostly_positive(values)
+
+
+def _is_mostly_positive(values: Array) -> bool:
+    """As amounts are, but for a few returns."""
+    return bool(np.count_nonzero(values > 0) > 4 * np.count_nonzero(values < 0))
 
 
 def _is_in_pieces(values: Array) -> bool:
