@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import metarec
-from scripts.benchmarks.markdown_table import print_markdown
+from scripts.benchmarks.markdown_table import markdown
 
 FREQUENCIES = {"yearly": ("YS", 1), "quarterly": ("QS", 4), "monthly": ("MS", 12)}
 PEERS = {
@@ -62,7 +62,7 @@ def main() -> None:
     rows = {" ".join(task): scores(*task, **options) for task in PEERS}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("Task")
     table.loc["Geometric mean"] = np.exp(np.log(table.filter(like="Over")).mean())
-    print_markdown(table, "{:.3f}")
+    print(markdown(table, "{:.3f}"))
 
 
 if __name__ == "__main__":

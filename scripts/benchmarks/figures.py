@@ -45,7 +45,7 @@ SECTIONS = {
     "speed": Section(OWN + "speed:beside_peers", 5, "Times beside statsforecast's"),
     "many": Section(OWN + "speed:many", 60, "Time and memory for up to a million series"),
     "reading": Section(OWN + "benchmark_reader:tables", 2, "The reader beside pandas"),
-    "tuning": Section(OWN + "tuning_table:tables", 7, "What tune and its parts gain"),
+    "tuning": Section(OWN + "tuning_parts:tables", 7, "What tune and its parts gain"),
     "choosing": Section(OWN + "calibration:tables", 5, "What choosing adds; calibration", True),
     "covariates": Section(OWN + "covariate_gain:tables", 5, "What covariates gain", True),
     "adapting": Section(OWN + "own_recommender:tables", 40, "One's own recommender", True),

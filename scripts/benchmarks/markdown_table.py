@@ -22,10 +22,6 @@ def markdown(
     return "\n".join(f"| {' | '.join(row)} |" for row in [frame.columns, rule, *rows])
 
 
-def print_markdown(frame: pd.DataFrame, numbers: str = "{:.3g}") -> None:
-    print(markdown(frame, numbers), end="\n\n")
-
-
 def geometric_mean(ratios: pd.DataFrame) -> pd.Series:
     """Of each column, without its blanks."""
     return np.exp(np.log(ratios.astype(float)).mean())

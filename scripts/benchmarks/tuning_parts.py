@@ -1,17 +1,12 @@
-"""What `tune` and each of its parts gain over `forecast`, on a folder of the corpus.
-
-    python -m scripts.benchmarks.tuning_parts FOLDER WORK [--budget 60] [--parts ...] [--files ...]
+"""What `tune` and each of its parts gain over `forecast`, on held-out panels of the corpus.
 
 The last horizon of each series is held back, or the last four where there are few series. Results
-are kept in WORK, so a new run carries on, and runs of other --parts can go side by side. Only
-held-out sources are used, and each takes the budget once for each of the --parts.
+are kept in the folder of the work, so a new run carries on.
 """
 
-import argparse
 import json
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -25,9 +20,15 @@ from metarec.series.splitter import Folds
 from metarec.tuning import tune
 from metarec.tuning.clock import Clock
 from metarec.tuning.search import BOOSTING, HALVING, T_DAUB, USUAL_PARTS, WARM_STARTS, SearchOptions
-from scripts.benchmarks.markdown_table import print_markdown
-from scripts.shipped.sources import HELD_OUT, source_of
+from scripts.benchmarks.markdown_table import geometric_mean, markdown
+from scripts.benchmarks.run import Blocks, Run
 
+PANELS = (
+    *("melbourne_pedestrians_hourly", "berlin_fire_brigade_daily"),
+    *("ansett_passengers_weekly", "aus_livestock_monthly"),
+)
+"""Their series are long enough for the slices of T-Daub and halving."""
+BUDGET = 20
 PARTS = {
     "usual": SearchOptions(),
     "no-boosting": SearchOptions(parts=USUAL_PARTS - {BOOSTING}),
@@ -36,7 +37,6 @@ PARTS = {
     "with-t-daub": SearchOptions(parts=USUAL_PARTS | {T_DAUB}),
 }
 FEW_SERIES, ORIGINS = 20, 4
-FEWEST_SERIES = 2
 
 
 def measure(
@@ -68,38 +68,25 @@ def measure(
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("work", type=Path)
-    parser.add_argument("--budget", type=float, default=60)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--files", nargs="+", help="Only these, named without their suffix.")
-    args, rows = parser.parse_args(), []
-    args.work.mkdir(parents=True, exist_ok=True)
-    for collection in collections_in([args.folder]):
-        wanted = args.files is None or collection.name in args.files
-        entries = collection.load() if wanted and source_of(collection.name) in HELD_OUT else []
-        for part in args.parts * (len(entries) >= FEWEST_SERIES):
-            path = args.work / f"{collection.name} {args.budget:g} {part}.json"
+def tables(run: Run) -> Blocks:
+    budget, rows = 1 if run.toy else BUDGET, []
+    for collection in collections_in([run.data / "corpus" / f"{one}.parquet" for one in PANELS]):
+        entries = collection.load()
+        everyone = [entry.series for entry in entries]
+        horizon = entries[0].horizon or default_horizon(everyone[0])
+        for part, settings in PARTS.items():
+            path = run.folder("tuning") / f"{collection.name} {budget} {part}.json"
             if not path.exists():
-                everyone = [entry.series for entry in entries]
-                horizon = entries[0].horizon or default_horizon(everyone[0])
-                found = measure(everyone, horizon, args.budget, PARTS[part])
-                path.write_text(json.dumps(found))
-            rows.append({"file": collection.name, "Search": part, **json.loads(path.read_text())})
-    runs = pd.DataFrame(rows)
-    by_part = runs.groupby("Search", sort=False)
+                path.write_text(json.dumps(measure(everyone, horizon, budget, settings)))
+            rows.append({"Search": part, **json.loads(path.read_text())})
+    by_part = pd.DataFrame(rows).groupby("Search", sort=False)
+    means = by_part[["ratio", "checked"]].apply(geometric_mean)
     table = {
         "Data sets": by_part.size(),
-        "MASE": np.exp(np.log(runs.ratio).groupby(runs.Search).mean()),
+        "MASE": means.ratio,
         "Worst": by_part.ratio.max(),
         "Replaced the forecast": by_part.replaced.sum(),
-        "Best ensemble's later backtests": np.exp(np.log(runs.checked).groupby(runs.Search).mean()),
+        "Best ensemble's later backtests": means.checked,
         "Candidates tried": by_part.candidates.mean().round().astype(int),
     }
-    print_markdown(pd.DataFrame(table).loc[args.parts].rename_axis("Search"), "{:.3f}")
-
-
-if __name__ == "__main__":
-    main()
+    return {"tuning": markdown(pd.DataFrame(table), "{:.3f}")}
