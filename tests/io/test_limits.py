@@ -91,6 +91,7 @@ def xlsb(row, column):
 
     cells = b"".join(number(at, 0, value) for at, value in enumerate(VALUES))
     sheet = record(148, bytes(16)) + record(145) + cells + number(row, column, 1) + record(146)
+    sheet += record(130)
     listed = record(156, struct.pack("<II", 0, 1) + text("rId1") + text("s"))
     link = '<Relationship Id="rId1" Type="x/worksheet" Target="worksheets/sheet1.bin"/>'
     kind = "http://schemas.openxmlformats.org/officeDocument/2006/relationships/officeDocument"

@@ -48,7 +48,7 @@ def read_book(
         names = [one.name for one in listed]
         hidden = [one.name for one in listed if one.visible != SheetVisibleEnum.Visible]
         for name in names if wanted is None else wanted:
-            sheet = book.get_sheet_by_name(name)
+            sheet = book.get_sheet_by_name(name, load_merged_cells=False)
             height, width = (last + 1 for last in sheet.end or (-1, -1))
             if (cells := cells + height * width) > most_cells or filled > most_filled:
                 break
