@@ -36,10 +36,12 @@ def judge(rankings: Rankings, fits: Fits, options: Options) -> Rankings:
     if calibration is None:
         return rankings
 
-    backtested, wanted = rankings.features.backtested, np.isfinite(rankings.predicted)
-    forecasts, new = rankings.fast.forecasts[:, : backtested.shape[1]], slice(recommender.newcomers)
+    features = rankings.features
+    backtested, wanted = features.backtested, np.isfinite(rankings.predicted)
+    forecasts, new = rankings.fast.forecasts, slice(recommender.newcomers)
     backtested[:, new] = rankings.fast.ran[:, new]  # some cannot be, but each has its forecast
-    growths = batch.mean(growth(forecasts, blend, width))
+    growths = features.by_column(growth(features.by_place(forecasts), blend, width))
+    growths = batch.mean(growths)
     # Where the rules gave way to `only`, a wanted candidate is not among the usable ones.
     predicted = np.minimum(rankings.usable, rankings.predicted)
     found = Gaps.of(predicted, backtested, growths, recommender.index)

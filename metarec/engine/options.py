@@ -24,7 +24,7 @@ from metarec.runtime.progress import Progress, silent
 from metarec.series.holidays import public_holidays
 from metarec.series.metrics import METRICS
 from metarec.series.panel import Panel
-from metarec.series.series import UNBOUNDED, Array, Mask
+from metarec.series.series import UNBOUNDED, Array, Integers, Mask
 from metarec.series.window import Trait
 
 Season = int | Sequence[int] | None
@@ -150,7 +150,7 @@ class Options:
     def recommender(self) -> Recommender:
         return _with_newcomers(storage.load(self.own_recommender), self.newcomers)
 
-    @property
+    @cached_property
     def candidates(self) -> tuple[Candidate | None, ...]:
         """In the order of the recommender's index."""
         return self.newcomers + self.measured
@@ -172,9 +172,9 @@ class Options:
         """Of a forecast and its bounds."""
         return forecast_columns(self.levels)
 
-    @property
+    @cached_property
     def pool(self) -> list[Candidate]:
-        """The candidates that the recommender backtests, at some kind of frequency."""
+        """The candidates that the recommender can backtest."""
         return [self.candidate(at) for at in range(self.recommender.index.pool_size)]
 
     @cached_property
@@ -197,7 +197,15 @@ class Options:
 
     def applicable(self, traits: frozenset[Trait]) -> Mask:
         """(candidates,)"""
-        return np.array([c is not None and c.all_needs <= traits for c in self.candidates])
+        needs, places = self._needs
+        return np.array([own is not None and own <= traits for own in needs])[places]
+
+    @cached_property
+    def _needs(self) -> tuple[list[frozenset[Trait] | None], Integers]:
+        """The distinct ones, and each candidate's place among them."""
+        found: dict[frozenset[Trait] | None, int] = {}
+        places = [found.setdefault(one and one.all_needs, len(found)) for one in self.candidates]
+        return list(found), np.array(places)
 
 
 def checked_levels(level: Level) -> tuple[float, ...]:

@@ -105,7 +105,7 @@ def rank(batch: Batch, fast: FastResults, options: Options) -> Rankings:
     by_traits = {traits: options.applicable(traits) for traits in {w.traits for w in windows}}
     possible = np.array([by_traits[window.traits] for window in windows])
     own = possible[:, : fast.ran.shape[1]]
-    np.copyto(own, np.isfinite(fast.forecasts).all(axis=2), where=fast.ran)
+    own[fast.ran] = np.isfinite(fast.forecasts[fast.ran]).all(axis=1)
     possible = batch.all(possible) & np.isfinite(losses)
     ruled_out = rules.rule_out(possible, batch, features, fast, options.metric, options.candidates)
     usable = np.where(possible & (ruled_out == rules.Rule.NONE), losses, np.inf)

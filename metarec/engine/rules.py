@@ -23,6 +23,8 @@ CLEAN = 0.04
 """In a long history, an error this small a share of the poorer candidates' is no luck either."""
 CLOSE = 2.0
 """On such a series, only candidates within this factor of the best backtest are kept."""
+EARNED = 0.6
+"""A forecast may outrun the past if its backtests erred less than this share of the typical."""
 DECISIVE = 0.5
 """Covariates that cut the best backtest error to this share are not to be left out."""
 
@@ -71,7 +73,8 @@ def rule_out(
     clean, proven = _proven(windows, features)
     if (rows := batch.all(clean)).any():
         narrow(Rule.CLEAN_SIGNAL, rows, widened(proven, others=False))
-    sane = plausible(windows, fast.forecasts[:, :count]) | ~backtested
+    sane = ~backtested | (features.backtest_mase < EARNED * features.typical_error[:, None])
+    sane |= features.by_column(plausible(windows, features.by_place(fast.forecasts)))
     narrow(Rule.RUNAWAY, batch.all(~clean), widened(sane, others=True))
     if (rows := batch.all([Trait.COVARIATES in window.traits for window in windows])).any():
         aware = np.array([one is not None and Tag.COVARIATES in one.tags for one in candidates])

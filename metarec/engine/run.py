@@ -1,6 +1,6 @@
 """The steps from windows to forecasts, in order. Everything that ranks or forecasts calls `run`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Flag, auto
 
 import numpy as np
@@ -9,10 +9,11 @@ from metarec.engine.blend import Blend, blend, centres, named_model
 from metarec.engine.fits import Fits
 from metarec.engine.intervals import with_intervals
 from metarec.engine.judge import judge
+from metarec.engine.measure import measure
 from metarec.engine.members import with_members
 from metarec.engine.options import Options
+from metarec.engine.outliers import with_outliers
 from metarec.engine.ranking import Ranking, Rankings, rank
-from metarec.features.backtests import shortened
 from metarec.features.fast_tier import FastResults
 from metarec.notices import Notice
 from metarec.series.series import Array
@@ -69,7 +70,7 @@ def run(
         blends = named_model(batch, model, Fits(batch, options.panel))
         return _answers(batch, None, blends, centres(batch, blends)[:, :, None], options)
 
-    fast = stored or _measured(batch, options)  # the fast tier at each cut-off, and the features
+    fast = stored or measure(batch, options)  # the features, the screen, and the backtests
     rankings = rank(batch, fast, options)  # the learners, then the rules
     fits = Fits(batch, options.panel, fast)
     if Want.RANKING in want or options.fit or options.models == 1:
@@ -84,17 +85,6 @@ def run(
     return _answers(batch, rankings, blends, tables, options, Want.RANKING in want)
 
 
-def _measured(batch: Batch, options: Options) -> FastResults:
-    scaler = options.recommender.scaler
-    fast = scaler.fast_tier.run(batch, options.pool, scaler.shortlists, options.panel)
-    if not scaler.inputs.slow:
-        return fast
-    from metarec.features.slow import named_features
-
-    slow = named_features(shortened(batch.windows), scaler.inputs.slow)
-    return replace(fast, features=replace(fast.features, slow=slow))
-
-
 def _answers(
     batch: Batch,
     rankings: Rankings | None,
@@ -106,6 +96,7 @@ def _answers(
     """`tables` is (windows, horizon, columns), in each window's unit."""
     answers, largest = [], np.finfo(float).max
     units, lows, highs = np.array([(w.unit, *w.bounds) for w in batch.windows]).T[:, :, None, None]
+    tables = with_outliers(tables, batch.windows, options)
     with np.errstate(over="ignore"):
         tables = (tables * units).clip(-largest, largest).clip(lows, highs) + 0.0
     for row, (window, one, table) in enumerate(zip(batch.windows, blends, tables, strict=True)):

@@ -4,7 +4,14 @@ import numpy as np
 
 from metarec.features.groups import Features, Group
 from metarec.features.landmarkers import Landmarkers
-from metarec.features.shape import cycle_overlap, local_features, odd_cycles, shape_features
+from metarec.features.shape import (
+    curves_and_cycles,
+    cycle_overlap,
+    local_features,
+    odd_cycles,
+    shape_features,
+    zero_spells,
+)
 from metarec.models.histories import Histories, Origins
 from metarec.series.seasons import KINDS
 from metarec.series.window import Trait
@@ -15,6 +22,7 @@ TRAIT_FEATURES = {
     "has_nonnegative": (Group.ZEROS, Trait.NONNEGATIVE),
     "has_positive": (Group.ZEROS, Trait.POSITIVE),
     "has_sparse": (Group.ZEROS, Trait.SPARSE),
+    "has_rising": (Group.TREND, Trait.RISING),
     "has_calendar": (Group.SETTING, Trait.CALENDAR),
     "has_long": (Group.SETTING, Trait.LONG),
 }
@@ -38,7 +46,9 @@ def context_features(
     }
     now = Histories(past.values[::cutoffs].copy(), past.lengths[::cutoffs], first.seasons)
     context = _setting(origins, recent) | _cycles(origins, now) | found.overall
-    return context | odd_cycles(now) | shape_features(now, first.horizon) | _present(steps), steps
+    for describe in (shape_features, curves_and_cycles, zero_spells):
+        context |= describe(now, first.horizon)
+    return context | odd_cycles(now) | _present(steps), steps
 
 
 def _lifelike(origins: Origins) -> Histories:

@@ -1,7 +1,7 @@
 """One pass of backtests over windows, giving the candidates' forecasts and all fast features."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
@@ -19,10 +19,10 @@ from metarec.models.effects import moves_ahead
 from metarec.models.fast.network import QUANTILES, present_quantiles
 from metarec.models.histories import Histories, Origins
 from metarec.models.networks import Network
-from metarec.models.run import Fit, floors
+from metarec.models.run import Fit, floors, run_picks
 from metarec.series.panel import Panel
 from metarec.series.seasons import KINDS
-from metarec.series.series import Array, Mask, Series
+from metarec.series.series import Array, Integers, Mask, Series
 from metarec.series.window import Batch, Window, alike_rows, cut
 
 REVISION = 2
@@ -32,6 +32,10 @@ FAR_OFF = 1e6
 """A failed forecast must not spoil the medians, so it stands in as this far off."""
 SUNK = 0.1
 """In MASE's unit, how far below its floor a forecast must reach for the floor to count."""
+
+Screen = Callable[[list[int], RawFeatures], Integers]
+"""Given some rows of a batch and their features so far: the further candidates (rows, picks) to run
+on each, or -1."""
 
 
 @dataclass(frozen=True)
@@ -107,10 +111,12 @@ class FastTier:
         candidates: Sequence[Candidate],
         shortlists: Mask | None = None,
         panel: Panel | None = None,
+        screen: Screen | None = None,
     ) -> FastResults:
         """Each candidate runs on the windows that it applies to.
 
-        `shortlists` (kinds, candidates) limits that to some for each kind of frequency.
+        `shortlists` (kinds, candidates) limits that to some for each kind of frequency, and a
+        `screen` then picks a few more for each window.
         """
         windows, horizon, names = batch.windows, batch.horizon, self.names
         parts = [
@@ -140,8 +146,10 @@ class FastTier:
             if horizon > LONGEST_BACKTEST:
                 present, _ = runner.forecasts(own, Histories.of([windows[r] for r in rows]), rows)
             forecasts[cells] = present[:, 0, : len(own)]
+            places = [[one.name for one in everyone].index(one.name) for one in probes]
+            of_probes = table[:, :, places]
             seconds[cells], ran[cells] = times[: len(own)] / origins.offsets.size, True
-            found = self._landmarkers(origins, table, [one.name for one in everyone])
+            found = self._landmarkers(origins, table, np.array(places))
             raw.landmarkers[cells] = _stacked(found.own)[:, : len(own)]
             context, steps = context_features(origins, found, len(self.layout.recent))
             raw.context[rows] = _stacked(context)
@@ -149,10 +157,20 @@ class FastTier:
             with np.errstate(all="ignore"):
                 quantiles[rows] = present_quantiles(probes[0], origins)
                 moves[rows, :LONGEST_BACKTEST] = moves_ahead(origins)
+            if screen:
+                picks = screen(rows, raw.take(rows))
+                present = table = run_picks(candidates, picks, origins.recent, first.horizon)
+                if horizon > LONGEST_BACKTEST:
+                    whole = Histories.of([windows[row] for row in rows])
+                    present = run_picks(candidates, picks, whole, horizon)
+                table = np.concatenate([of_probes, table], axis=2)
+                marks = _stacked(self._landmarkers(origins, table, np.arange(len(probes))).own)
+                made = picks >= 0
+                cells = np.array(rows)[made.nonzero()[0]], picks[made]
+                forecasts[cells], ran[cells] = present[:, 0][made], True
+                raw.landmarkers[cells] = marks[:, len(probes) :][made]
         raw.landmarkers[:, [not one.backtested for one in candidates]] = np.nan
-        scales = np.array([[window.scales[0]] for window in windows])
-        floored = forecasts.min(axis=2) < floors(windows) - SUNK * scales
-        np.maximum(forecasts, floors(windows)[:, :, None], out=forecasts)
+        floored = _floor(forecasts, ran, windows)
         known = quantiles if horizon <= LONGEST_BACKTEST else None
         return FastResults(forecasts, ran, seconds, raw, known, moves, floored, runner.fits)
 
@@ -179,8 +197,8 @@ class FastTier:
         others = (name for name in self.layout.probes if self.candidates[name].applies(window))
         return [self.layout.anchor(window.kind), *others]
 
-    def _landmarkers(self, origins: Origins, table: Array, names: list[str]) -> Landmarkers:
-        """`table` (windows, cut-offs, candidates, horizon) is used up."""
+    def _landmarkers(self, origins: Origins, table: Array, probes: Integers) -> Landmarkers:
+        """`table` (windows, cut-offs, candidates, horizon) is used up. The anchor is probe 0."""
         windows = origins.windows
         last, scale = np.array([(one.history[-1], one.scales[0]) for one in windows]).T[:, :, None]
         np.maximum(table, floors(windows)[:, :, None, None], out=table)
@@ -191,7 +209,6 @@ class FastTier:
         truth, weights = truths(origins)
         misses = table[:, 1:] - (truth - last[:, :, None])[:, :, None]
         tests = Backtests(misses, weights, len(self.layout.recent), self.layout.far)
-        probes = np.array([names.index(name) for name in self._probes(windows[0])])
         return landmarkers(table[:, 0], tests, scale, probes, probes[0])
 
 
@@ -208,6 +225,17 @@ def stored_moves(windows: Sequence[Window]) -> Array:
         origins = Origins(shortened([windows[row] for row in rows]), np.zeros((len(rows), 1), int))
         moves[rows, :LONGEST_BACKTEST] = moves_ahead(origins)
     return moves
+
+
+def _floor(forecasts: Array, ran: Mask, windows: Sequence[Window]) -> Mask:
+    """Raise the forecasts to their windows' floors, in place, and say which had sunk below."""
+    rows, own, sunk = ran.nonzero()[0], forecasts[ran], np.zeros_like(ran)
+    floor, scale = np.array([(window.floor, window.scales[0]) for window in windows])[rows].T
+    sunk[ran], forecasts[ran] = (
+        own.min(axis=1) < floor - SUNK * scale,
+        np.maximum(own, floor[:, None]),
+    )
+    return sunk
 
 
 def _stacked(features: Features) -> Array:

@@ -3,9 +3,11 @@
 import numpy as np
 
 from metarec.features.groups import Features, Group
+from metarec.models.fast import curve
 from metarec.models.fast.smoothing import simple_fit
 from metarec.models.fast.trend import slope
 from metarec.models.histories import Histories
+from metarec.models.own_cycles import strongest_cycle
 from metarec.models.representations import deseason, deseason_long, deseason_shrunk
 from metarec.series.arrays import known_median
 from metarec.series.series import Array
@@ -32,10 +34,8 @@ def local_features(past: Histories, scales: Array) -> Features:
     past, earlier = past.tail(span), past.tail(3 * span)
     changes, centred = np.diff(past.values, axis=1, prepend=past.values[:, :1]), _centred(past)
     step, spread = past.mean(np.abs(changes)) + TINY, _rms(past, centred)
-    lag = min(season, past.width - 1)
-    seasonal = np.abs(past.values[:, lag:] - past.values[:, : past.width - lag]).mean(axis=1)[
-        :, None
-    ]
+    apart = np.abs(past.values[:, season:] - past.values[:, :-season]) * past.observed[:, :-season]
+    seasonal = (apart.sum(axis=1) / np.maximum(past.lengths - season, 1))[:, None]
     features = {
         "local_steps": (Group.NOISE, _log_ratio(step, scales)),
         "local_spread": (Group.NOISE, _log_ratio(spread, step)),
@@ -65,6 +65,58 @@ def odd_cycles(past: Histories) -> Features:
         "odd_last_value": changes[:, -1],
     }
     return {name: (Group.JUMPS, np.log1p(size / usual)) for name, size in largest.items()}
+
+
+def curves_and_cycles(past: Histories, horizon: int) -> Features:
+    """Whether a growth curve or a cycle of its own describes the series. Each is (rows,)."""
+    adjusted = past.shared(deseason_shrunk, horizon)[0] if past.seasons else past
+    recent, count = adjusted.tail(curve.MEMORY), len(past)
+    weights, powers = curve.noise_weights(recent)
+    found = curve.rough_curves(recent, weights, "logistic")
+    misses = recent.values - found.at(np.arange(1.0 - recent.width, 1))[:count]
+    changes = np.diff(recent.values, axis=1, prepend=recent.values[:, :1])
+    off_line = recent.values - recent.mean() - slope(recent) * _time(recent)
+    misfit, bare = np.sqrt(found.misfit).reshape(2, count, 1)
+    logs = recent.with_values(np.log(np.abs(past.tail(recent.width).values) + 1e-3))
+    off_logs = _centred(logs) - slope(logs) * _time(logs)
+    lag, rise, correlations = strongest_cycle(adjusted)
+    features = {
+        "noise_power": (Group.NOISE, powers),
+        "curve_over_line": (Group.TREND, _log_ratio(misfit, _weighted_rms(off_line, weights))),
+        "curve_over_steps": (Group.TREND, _log_ratio(misfit, _weighted_rms(changes, weights))),
+        "curve_needs_floor": (Group.TREND, _log_ratio(bare, misfit)),
+        "curve_progress": (Group.TREND, np.arcsinh(found.place * np.sign(found.rate))[:count]),
+        "curve_steepness": (
+            Group.TREND,
+            np.log(np.abs(found.rate[:count]) * recent.lengths[:, None]),
+        ),
+        "curve_miss_acf": (Group.NOISE, _autocorrelation(misses * np.sqrt(weights), 1)),
+        "log_line_misfit": (
+            Group.TREND,
+            _log_ratio(_rms(logs, off_logs), _rms(logs, _centred(logs))),
+        ),
+        "log_slope": (Group.TREND, np.arcsinh(3 * horizon * slope(logs))),
+        "own_cycle_rise": (Group.SEASON, rise),
+        "own_cycle_acf": (Group.SEASON, np.take_along_axis(correlations, lag, 1)),
+        "own_cycle_in_seasons": (Group.SEASON, np.log(lag / past.season)),
+    }
+    return {name: (group, np.ravel(value)) for name, (group, value) in features.items()}
+
+
+def zero_spells(past: Histories, horizon: int) -> Features:
+    """Whether zeros have come and gone before, and did so at this time of the cycle."""
+    time, zero = np.arange(past.width), (past.values == 0) & past.observed
+    sold = np.maximum.accumulate(np.where(past.observed & ~zero, time, -1), axis=1)
+    runs = np.where(sold < 0, 0, time - sold)
+    ended = runs[:, :-1] * ~zero[:, 1:]
+    cycle = min(max(past.seasons, default=1), past.width)
+    features = {
+        "zero_spells": np.log1p(np.count_nonzero(ended, axis=1)),
+        "longest_zero_spell": np.log1p(ended.max(axis=1, initial=0)),
+        "zeros_a_cycle_ago": zero[:, max(-cycle - 1, -past.width)] * bool(past.seasons),
+        "zeros_came_next": zero[:, -cycle:][:, :horizon].mean(axis=1) * bool(past.seasons),
+    }
+    return {name: (Group.ZEROS, values) for name, values in features.items()}
 
 
 def cycle_overlap(past: Histories, period: int) -> Array:
@@ -106,8 +158,7 @@ def _movement(past: Histories) -> Features:
     changes = np.diff(past.values, axis=1, prepend=past.values[:, :1])
     sizes = np.abs(changes)
     step, spread, pace = past.mean(sizes) + TINY, _rms(past, centred), past.mean(changes)
-    time = (np.arange(1 - past.width, 1) + (lengths - 1) / 2) * past.observed
-    trend = slope(past)
+    time, trend = _time(past), slope(past)
     rest = centred - trend * time
     bend = _centred(past, time * time)
     wobble = (changes - pace) * past.observed
@@ -190,6 +241,15 @@ def _seasons(past: Histories, adjusted: Histories, horizon: int) -> Features:
         ),
     }
     return {name: (group, value * bool(past.seasons)) for name, (group, value) in features.items()}
+
+
+def _time(past: Histories) -> Array:
+    """(rows, time), from the middle of each row, and zero in the padding."""
+    return (np.arange(1 - past.width, 1) + (past.lengths[:, None] - 1) / 2) * past.observed
+
+
+def _weighted_rms(values: Array, weights: Array) -> Array:
+    return np.sqrt(_dot(values * values, weights))
 
 
 def _centred(past: Histories, values: Array | None = None) -> Array:

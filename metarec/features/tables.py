@@ -65,6 +65,9 @@ class RawFeatures:
         steps = steps.reshape(len(table), names.backtests, -1)
         return cls(context, steps, own.reshape(len(table), -1, len(names.landmarkers)), slow)
 
+    def take(self, rows: Sequence[int]) -> "RawFeatures":
+        return RawFeatures(*(part[rows] for part in vars(self).values()))
+
     def to_table(self) -> Array:
         return np.hstack([part.reshape(len(part), -1) for part in vars(self).values()])
 

@@ -29,11 +29,14 @@ from metarec.series.series import Array, Integers, Mask
 
 FINALISTS, MEMBERS = 48, 12
 """The network looks at this many candidates, and by default this many are blended."""
-WIDE, NARROW = 64, 32
-EPOCHS, RATE, DECAY = 4, 4e-3, 0.5
+WIDE, NARROW = 96, 40
+EPOCHS, RATE, DECAY = 6, 4e-3, 0.3
 FALL_OFF = 10.0
 """Before any training, a predicted loss 10% higher gets about a third of the weight."""
 BARRED = -1e4
+LOG_SHARE = 0.3
+"""Of the loss. Where the best candidate errs a twentieth as much as the median one, only a
+logarithm shows that a blend at five times the best is poor."""
 SMOOTHING = 1e-3
 """Keeps the gradient of an error finite where a blend is exact."""
 
@@ -66,6 +69,12 @@ class Finalists:
         rows = np.arange(len(table)) if rows is None else rows
         return np.where(self.filled[:, :, None], table[rows[:, None], self.columns], 0)
 
+    def landmarkers(self, features: MetaFeatures, rows: Integers | None = None) -> Array:
+        """(windows, places, landmarkers), likewise."""
+        shortlist = features.shortlist if rows is None else features.shortlist[rows]
+        places = (self.columns[:, :, None] == shortlist[:, None]).argmax(axis=2)
+        return Finalists(places, self.predicted).gather(features.landmarkers, rows)
+
 
 def lateness(steps: Integers, horizons: Integers | int) -> Array:
     """From -1 at the start of the horizon to 1 at its end."""
@@ -81,7 +90,7 @@ def blend_weights(
     members: int = MEMBERS,
 ) -> Array:
     """(windows, places, steps), summing to 1 over the first and `members` - 1 other places."""
-    landmarkers, keys = finalists.gather(features.landmarkers), arrays["keys"][finalists.columns]
+    landmarkers, keys = finalists.landmarkers(features), arrays["keys"][finalists.columns]
     asked = one_hot(metric, len(features))
     level, tilt = _forward(arrays, features.context, asked, landmarkers, keys, finalists)
     logits = level + _bar_all_but(members, level) + tilt * late[:, None]
@@ -125,13 +134,14 @@ def fit(
         asked = one_hot(metric, len(rows))
         own = tokens[finalists.columns.ravel()] @ weights["tokens"]
         keys = own.reshape(*finalists.columns.shape, -1) + known_keys[finalists.columns]
-        landmarkers = finalists.gather(features.landmarkers, rows)
+        landmarkers = finalists.landmarkers(features, rows)
         level, tilt = _forward(weights, features.context[rows], asked, landmarkers, keys, finalists)
         logits = level + _bar_all_but(next(sizes), getval(level)) + tilt * late[rows, None]
         blended = (_traced_softmax(logits) * finalists.gather(outcomes.forecasts, rows)).sum(axis=1)
         truth, own_scales = outcomes.truth[rows], tuple(scales[rows].T)
         errors = [error(name, blended, truth, own_scales, SMOOTHING) for name in METRICS]
         losses = outcomes.relative(traced.stack(errors, axis=1), rows)
+        losses = (1 - LOG_SHARE) * losses + LOG_SHARE * traced.log(losses)
         return (losses * asked * outcomes.sample_weight[rows]).sum() * (1 / len(rows))
 
     rate, progress = RATE / 4 if start else RATE, settings.progress

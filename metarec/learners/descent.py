@@ -120,8 +120,10 @@ class Targets:
     """(windows, candidates), 0 where not run."""
     weights: Array
     """(windows, candidates), 0 where not run."""
+    shortlist: Integers
+    """(windows, places)"""
     backtested: Array
-    """(windows, pool), the weights of the cells that have landmarkers."""
+    """(windows, places), the weights of the cells that have landmarkers."""
 
 
 def draw_metrics(count: int, rng: np.random.Generator) -> Integers:
@@ -137,24 +139,24 @@ def targets(examples: Examples, rows: Integers, rng: np.random.Generator) -> Tar
     losses = outcomes.losses[rows, metric].astype(np.float32)
     run = ~np.isnan(losses)
     weights = run * np.where(examples.index.in_library, LIBRARY_WEIGHT, UNTESTED_WEIGHT)
-    backtested = (
-        ~np.isnan(examples.features.backtest_mase[rows]) & run[:, : examples.index.pool_size]
-    )
+    listed = np.arange(len(rows))[:, None], examples.features.shortlist[rows].astype(int)
+    backtested = ~np.isnan(examples.features.backtest_mase[rows][listed]) & run[listed]
     totals = (weights * ~examples.index.in_library).sum(axis=1) + backtested.sum(axis=1)
-    shares = (outcomes.sample_weight[rows, metric] / totals / len(rows))[:, None]
-    parts = (
-        one_hot(metric, len(rows)),
-        np.where(run, losses, 0),
-        weights * shares,
-        backtested * shares,
+    shares = (outcomes.sample_weight[rows, metric] / (totals + 1e-9) / len(rows))[:, None]
+    return Targets(
+        metric=one_hot(metric, len(rows)),
+        losses=np.where(run, losses, 0),
+        weights=(weights * shares).astype(np.float32),
+        shortlist=listed[1],
+        backtested=(backtested * shares).astype(np.float32),
     )
-    return Targets(*(part.astype(np.float32) for part in parts))
 
 
 def objective(predicted: Any, losses: Any, weights: Any, exp: Any) -> Any:
-    """Poisson deviance, which is least where `exp(predicted)` is the mean loss.
+    """Tweedie deviance of power 1.5, which is least where `exp(predicted)` is the mean loss.
 
-    Also paying for the loss of the top choice picks no better, and makes the usual winner's
-    predicted loss far too low.
+    Poisson's would hardly tell a loss of 0.05 from one of 0.2. Also paying for the loss of the top
+    choice picks no better, and makes the usual winner's predicted loss far too low.
     """
-    return (weights * (exp(predicted) - losses * predicted)).sum()
+    root = exp(0.5 * predicted)
+    return 2 * (weights * (root + losses / root)).sum()

@@ -15,7 +15,7 @@ WORST_LOSS = 3.0
 """Relative losses are clipped here, or a few windows would decide all. A failure costs this."""
 UNTRIED_LOSS = 1.2
 """What a candidate is expected to cost before it is measured: more than the median one."""
-NEGLIGIBLE = np.array([0.02, 0.02, 0.002], np.float32)
+NEGLIGIBLE = np.array([0.01, 0.01, 0.002], np.float32)
 """For each metric, an error too small to rank by. It is added above and below the ratio."""
 PRIOR_CELLS = 12.0
 """In a shrunk mean, the wider average counts as this many cells."""

@@ -35,6 +35,11 @@ WIDE, NARROW = 128, 24
 EPOCHS, RATE, DECAY = 3, 3e-3, 0.5
 DROPOUT = 0.2
 """The share of the context that is hidden at each step of training."""
+DESCRIBING = (
+    *(name + part for name in ("context", "context_deep", "query") for part in ("", "_bias")),
+    *("keys", "usual"),
+)
+"""The weights of the first opinion."""
 
 
 def fit(examples: Examples, settings: Training, offsets: Array | None = None) -> Arrays:
@@ -53,22 +58,40 @@ def fit(examples: Examples, settings: Training, offsets: Array | None = None) ->
 def predict(arrays: Arrays, features: MetaFeatures, metric: int) -> Array:
     context, asked = _embedded(arrays, features), one_hot(metric, len(features))
     members = unstacked({name: value for name, value in arrays.items() if name != "embedding"})
-    each = [forward(member, context, asked, features.landmarkers) for member in members]
+    each = [
+        forward(member, context, asked, features.shortlist, features.landmarkers)
+        for member in members
+    ]
     matched, own = (np.mean(parts, axis=0) for parts in zip(*each, strict=True))
     return summed(matched, own, features)
 
 
 def summed(matched: Array, own: Array, features: MetaFeatures) -> Array:
-    matched[:, : own.shape[1]] += own * features.backtested
+    backtested = features.backtested
+    matched[:, : backtested.shape[1]] += features.by_column(own) * backtested
     return matched
 
 
-def forward(weights: Weights, context: Array, metric: Array, landmarkers: Array) -> tuple[Any, Any]:
-    """The two opinions: (windows, candidates) and (windows, pool)."""
+def forward(
+    weights: Weights, context: Array, metric: Array, shortlist: Integers, landmarkers: Array
+) -> tuple[Any, Any]:
+    """The two opinions: (windows, candidates) and (windows, places)."""
+    summary = _summary(weights, context, metric)
+    return matching(weights, summary), own_opinion(weights, summary, shortlist, landmarkers)
+
+
+def by_description(weights: Weights, context: Array) -> Array:
+    """(windows, candidates), the first opinion alone, for the default metric."""
+    return matching(weights, _summary(weights, context, one_hot(0, len(context))))
+
+
+def matching(weights: Weights, summary: Any) -> Any:
+    return layer(weights, "query", summary) @ weights["keys"].T + weights["usual"]
+
+
+def _summary(weights: Weights, context: Array, metric: Array) -> Any:
     summary = relu(layer(weights, "context", np.hstack([context, 2 * metric])))
-    summary = summary + relu(layer(weights, "context_deep", summary))
-    matched = layer(weights, "query", summary) @ weights["keys"].T + weights["usual"]
-    return matched, own_opinion(weights, summary, landmarkers)
+    return summary + relu(layer(weights, "context_deep", summary))
 
 
 def opinions_objective(matched: Any, own: Any, batch: Targets, exp: Any) -> Any:
@@ -77,14 +100,14 @@ def opinions_objective(matched: Any, own: Any, batch: Targets, exp: Any) -> Any:
     Or else the second takes over part of the backtested candidates' level, and their relatives,
     which share the first but lack the second, seem better than any.
     """
-    pool = slice(own.shape[1])
-    together = objective(matched[:, pool] + own, batch.losses[:, pool], batch.backtested, exp)
+    listed = np.arange(len(own))[:, None], batch.shortlist
+    together = objective(matched[listed] + own, batch.losses[listed], batch.backtested, exp)
     return together + objective(matched, batch.losses, batch.weights, exp)
 
 
-def own_opinion(weights: Weights, summary: Any, landmarkers: Any) -> Any:
-    """(windows, pool), what each candidate's own landmarkers say, given the window's summary."""
-    hidden = layer(weights, "marks", landmarkers) + weights["fast_keys"]
+def own_opinion(weights: Weights, summary: Any, shortlist: Any, landmarkers: Any) -> Any:
+    """(windows, places), what each candidate's own landmarkers say, given the window's summary."""
+    hidden = layer(weights, "marks", landmarkers) + weights["fast_keys"][shortlist]
     hidden = relu(hidden + per_window(layer(weights, "shift", summary)))
     hidden = relu(layer(weights, "marks_deep", hidden))
     reading = layer(weights, "reading", summary)
@@ -125,10 +148,8 @@ def _fit_one(
     def loss(weights: Weights, rows: Integers) -> Any:
         batch = targets(examples, rows, rng)
         seen = context[rows] * (rng.random((len(rows), context.shape[1])) > DROPOUT) / (1 - DROPOUT)
-        landmarkers = examples.features.landmarkers[rows]
-        matched, own = forward(
-            per_candidate(weights, tokens, pool), seen, batch.metric, landmarkers
-        )
+        marks = batch.shortlist, examples.features.landmarkers[rows]
+        matched, own = forward(per_candidate(weights, tokens, pool), seen, batch.metric, *marks)
         if offsets is not None:
             matched = matched + offsets[rows, batch.metric.argmax(axis=1)]
         return opinions_objective(matched, own, batch, traced.exp)

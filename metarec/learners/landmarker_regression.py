@@ -20,15 +20,19 @@ def fit(
     pool, parts = slice(examples.index.pool_size), []
     for some in examples.sampled():
         features, losses = some.features, some.outcomes.losses[:, 0, pool]
-        cells = features.backtested & ~np.isnan(losses)
-        tables = features.landmarkers, losses, np.exp(predict(arrays, features, 0)[:, pool])
+        cells = features.by_place(features.backtested & ~np.isnan(losses))
+        expected = np.exp(features.by_place(predict(arrays, features, 0)))
+        tables = features.landmarkers, features.by_place(losses), expected
         parts.append([table[cells] for table in tables])
     marks, losses, expected = (np.concatenate(one, dtype=float) for one in zip(*parts, strict=True))
+    if not len(marks):
+        return arrays["reading"]
     model = PoissonRegressor(alpha=1e-3, fit_intercept=False, solver="newton-cholesky")
     return model.fit(marks, losses / expected, expected).coef_.astype(np.float32)
 
 
 def add(logs: Array, arrays: Arrays, features: MetaFeatures) -> Array:
     """To logs of losses (windows, candidates), in place."""
-    logs[:, : features.landmarkers.shape[1]] += features.landmarkers @ arrays["reading"]
+    own = features.by_column(features.landmarkers @ arrays["reading"])
+    logs[:, : own.shape[1]] += own
     return logs

@@ -23,6 +23,7 @@ from metarec.learners.descent import (
 )
 from metarec.learners.examples import Examples
 from metarec.learners.general import (
+    matching,
     new_opinions,
     opinions_objective,
     own_opinion,
@@ -45,12 +46,15 @@ class Sequences(NamedTuple):
     """(windows, steps, features), ending with two: the age, and whether there is such a step."""
     errors: Any
     """(windows, steps, pool), zero at the present."""
+    own_errors: Any
+    """(windows, places, earlier steps), the same of the shortlist."""
     context: Any
+    shortlist: Any
     landmarkers: Any
 
 
 def sequences(features: MetaFeatures, metric: Array, each_backtest: Integers) -> Sequences:
-    errors = features.landmarkers[:, :, each_backtest].transpose(0, 2, 1)
+    errors = features.by_column(features.landmarkers[:, :, each_backtest]).transpose(0, 2, 1)
     backtests = np.dstack([features.ages, features.steps[:, 1:], errors])
     earlier = np.hstack([backtests, features.remembered])
     order = np.argsort(-np.nan_to_num(earlier[:, :, 0], nan=np.inf), axis=1, kind="stable")
@@ -59,7 +63,10 @@ def sequences(features: MetaFeatures, metric: Array, each_backtest: Integers) ->
     table = np.hstack([np.take_along_axis(earlier, order[:, :, None], 1), present])
     age, steps, errors = np.split(table, [1, 1 + features.steps.shape[2]], axis=2)
     steps = np.dstack([steps, np.nan_to_num(age), np.isfinite(age)])
-    return Sequences(steps, errors, np.hstack([features.context, 2 * metric]), features.landmarkers)
+    own, context = features.by_place(errors[:, :-1].swapaxes(1, 2)), [features.context, 2 * metric]
+    return Sequences(
+        steps, errors, own, np.hstack(context), features.shortlist, features.landmarkers
+    )
 
 
 def fit(examples: Examples, settings: Training) -> Arrays:
@@ -136,14 +143,14 @@ def _inputs(weights: Weights, given: Sequences) -> Any:
 def _read_out(
     weights: Weights, given: Sequences, inputs: Any, states: Any, xp: Any
 ) -> tuple[Any, Any]:
-    """For all candidates by their description, and for the pool by their own errors."""
+    """For all candidates by their description, and for the shortlist by their own errors."""
     summary = states[:, -1] + relu(layer(weights, "summary", states[:, -1])) + inputs[:, -1]
     width = summary.shape[1]
     queries = layer(weights, "attention", summary).reshape(len(summary), width, -1) / width**0.5
     shares = (1 + xp.tanh((states + inputs)[:, :-1] @ queries)) * given.steps[:, :-1, -1:]
-    attended = given.errors[:, :-1].swapaxes(1, 2) @ shares / (0.5 + shares.sum(1))[:, None]
-    own = own_opinion(weights, summary, xp.dstack([given.landmarkers, attended]))
-    return layer(weights, "query", summary) @ weights["keys"].T + weights["usual"], own
+    attended = given.own_errors @ shares / (0.5 + shares.sum(1))[:, None]
+    own = own_opinion(weights, summary, given.shortlist, xp.dstack([given.landmarkers, attended]))
+    return matching(weights, summary), own
 
 
 def _sigmoid(values: Array) -> Array:

@@ -1,11 +1,12 @@
 """What learners see of a window: its features, on a common scale."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metarec.features.context import AGE
 from metarec.features.fast_tier import FastTier
@@ -41,8 +42,10 @@ class MetaFeatures:
     remembered: Array
     """(windows, earlier windows, 1 + step features + pool): in a stream, their ages, features
     and errors."""
+    shortlist: Integers
+    """(windows, places), distinct columns of the pool, with all that were backtested."""
     landmarkers: Array
-    """(windows, pool, landmarkers), squashed. 0 where there is none."""
+    """(windows, places, landmarkers), squashed. 0 where there is none."""
     backtest_mase: Array
     """(windows, pool), NaN for one that was not backtested."""
     typical_error: Array
@@ -61,9 +64,23 @@ class MetaFeatures:
         return MetaFeatures(*(part[rows] for part in vars(self).values()))
 
     def without_first(self, count: int) -> "MetaFeatures":
-        """Of the candidates."""
-        rest = self.landmarkers[:, count:], self.backtest_mase[:, count:]
-        return replace(self, landmarkers=rest[0], backtest_mase=rest[1])
+        """Of the candidates, which must be on every shortlist."""
+        return replace(
+            self,
+            shortlist=self.shortlist[:, count:] - count,
+            landmarkers=self.landmarkers[:, count:],
+            backtest_mase=self.backtest_mase[:, count:],
+        )
+
+    def by_place(self, table: NDArray[Any]) -> NDArray[Any]:
+        """`table` (windows, candidates, ...) as (windows, places, ...)."""
+        return table[np.arange(len(self))[:, None], self.shortlist]
+
+    def by_column(self, table: NDArray[Any]) -> NDArray[Any]:
+        """`table` (windows, places, ...) as (windows, pool, ...), 0 off the shortlist."""
+        found = np.zeros((*self.backtest_mase.shape, *table.shape[2:]), table.dtype)
+        found[np.arange(len(self))[:, None], self.shortlist] = table
+        return found
 
 
 @dataclass(frozen=True)
@@ -103,12 +120,14 @@ class Scaler:
     classes: tuple[int, ...]
     """Of each candidate of the pool. One of a negative class is left out of the summaries."""
     shortlists: Mask
-    """(kinds, pool), the candidates that are backtested at each kind of frequency."""
+    """(kinds, pool), the candidates that are backtested on every window of a kind of frequency."""
     centre: Array
     spread: Array
+    screen: Mapping[str, Array] = field(default_factory=dict)
+    """What picks a few more for each window, if anything does."""
 
     def fitted(self, raw: RawFeatures) -> "Scaler":
-        sample = np.ma.masked_invalid(self._context(raw, self._landmarkers(raw)))
+        sample = np.ma.masked_invalid(self._context(raw))
         centre, spread = sample.mean(axis=0).filled(0), sample.std(axis=0).filled(0)
         spread = np.where(spread > 1e-6, spread, np.inf)
         return replace(self, centre=centre.astype(np.float32), spread=spread.astype(np.float32))
@@ -130,36 +149,41 @@ class Scaler:
     def transform(self, raw: RawFeatures) -> MetaFeatures:
         if self.inputs.about_median:
             raw = about_median(raw, self.fast_tier.names, self._by_class[0])
-        landmarkers, steps = self._landmarkers(raw), self._places["steps"]
-        context = _standard(self._context(raw, landmarkers), self.centre, self.spread)
+        steps, kind = self._places["steps"], self.kind(raw)
+        context = _standard(self._context(raw), self.centre, self.spread)
         earlier = _standard(self._read(raw.steps, "steps"), self.centre[steps], self.spread[steps])
         typical = np.exp(raw.context[:, self._column("context", "typical_backtest_mean")])
-        errors = np.exp(landmarkers[:, :, self._column("landmarkers", MEAN_BACKTEST)])
-        read, width = self._read(landmarkers, "landmarkers"), sum(at >= 0 for at in self.classes)
+        errors = np.exp(raw.landmarkers[:, :, self._column("landmarkers", MEAN_BACKTEST)])
+        places = self.shortlists.sum(axis=1).max() + int(self.screen.get("picks", 0))
+        unlisted = ~self.shortlists[kind] & np.isnan(errors)
+        shortlist = np.argsort(unlisted, axis=1, kind="stable")[:, :places]
+        read = self._read(raw.landmarkers[np.arange(len(kind))[:, None], shortlist], "landmarkers")
+        width = len(self.classes) - self.classes.count(-1)
         return MetaFeatures(
             context=context,
             shape=context[:, self._places["shape"]],
             steps=np.concatenate([context[:, None, steps], earlier], axis=1),
             ages=raw.steps[:, :, self._column("steps", AGE)],
             remembered=np.zeros((len(context), 0, 1 + len(steps) + width), np.float32),
-            landmarkers=arcsinh(SQUASH * np.where(np.isnan(read), 0, read)),
+            shortlist=shortlist.astype(np.int32),
+            landmarkers=squashed(read),
             backtest_mase=errors * typical[:, None],
             typical_error=typical,
-            kind=self._kind(raw),
+            kind=kind,
         )
 
-    def _kind(self, raw: RawFeatures) -> Integers:
+    def described(self, raw: RawFeatures) -> Array:
+        """The first part of the context, which is the same whichever candidates have run."""
+        own = slice(len(self.inputs.context))
+        return _standard(self._read(raw.context, "context"), self.centre[own], self.spread[own])
+
+    def kind(self, raw: RawFeatures) -> Integers:
         return raw.context[:, [self._column("context", f"is_{kind}") for kind in KINDS]].argmax(1)
 
-    def _landmarkers(self, raw: RawFeatures) -> Array:
-        """A database has those of all candidates, and a user's window only its shortlist's."""
-        listed = self.shortlists[self._kind(raw), :, None]
-        return np.where(listed, raw.landmarkers, np.float32("nan"))
-
-    def _context(self, raw: RawFeatures, landmarkers: Array) -> Array:
+    def _context(self, raw: RawFeatures) -> Array:
         order, starts = self._by_class
         errors, distances = (
-            landmarkers[:, order, self._column("landmarkers", name)]
+            raw.landmarkers[:, order, self._column("landmarkers", name)]
             for name in (MEAN_BACKTEST, DISTANCE)
         )
         errors = arcsinh(SQUASH * errors)
@@ -202,6 +226,10 @@ class Scaler:
         classes = np.array(self.classes)
         order = np.argsort(classes, kind="stable")[(classes < 0).sum() :]
         return order, np.unique(classes[order], return_index=True)[1]
+
+
+def squashed(landmarkers: Array) -> Array:
+    return arcsinh(SQUASH * np.where(np.isnan(landmarkers), 0, landmarkers))
 
 
 def _numbered(names: Iterable[str]) -> dict[str, int]:

@@ -58,6 +58,8 @@ class IntervalInputs:
     """(windows, steps), the mean forecast of the finalists."""
     disagreement: Array
     """(windows, steps)"""
+    extremes: Array
+    """(windows, steps, 2), the lowest and the highest forecast of a finalist."""
     quantiles: Array
     """(windows, steps, quantiles), the anchor's."""
 
@@ -77,20 +79,21 @@ class IntervalInputs:
         shares, listed = shares[:, :, None].astype(forecasts.dtype), finalists.gather(forecasts)
         consensus = (shares * listed).sum(axis=1)
         disagreement = (shares * np.abs(listed - consensus[:, None])).sum(axis=1)
+        listed = np.where(shares > 0, listed, consensus[:, None])
+        extremes = np.stack([listed.min(axis=1), listed.max(axis=1)], axis=2)
         best = Finalists(finalists.columns[:, :MEMBERS], finalists.predicted[:, :MEMBERS])
-        landmarkers = best.gather(features.landmarkers).sum(axis=1) / best.filled.sum(
+        landmarkers = best.landmarkers(features).sum(axis=1) / best.filled.sum(
             axis=1, keepdims=True
         )
-        ratios = np.log(features.backtest_mase / features.typical_error[:, None])[:, :, None]
-        squashed = np.arcsinh(SQUASH * best.gather(ratios)).sum(axis=(1, 2)) / best.filled.sum(
-            axis=1
-        )
+        ratios = best.gather(features.backtest_mase[:, :, None])[:, :, 0]
+        ratios = np.where(best.filled, ratios / features.typical_error[:, None], 1)
+        squashed = np.arcsinh(SQUASH * np.log(ratios)).sum(axis=1) / best.filled.sum(axis=1)
         own = np.exp(np.sinh(squashed) / SQUASH)
         # Good backtests can be luck, so the yardstick keeps a little of the wider evidence.
         yardstick = ((own + 0.1) * features.typical_error + 0.05) * mase_scales
         context = np.hstack([features.context, landmarkers, np.tanh(best.predicted[:, :1])])
         steps = np.broadcast_to(steps, consensus.shape)
-        parts = (steps, consensus, disagreement, quantiles)
+        parts = (steps, consensus, disagreement, extremes, quantiles)
         return cls(context, yardstick[:, None], last[:, None], *parts)
 
     def take(self, rows: Any) -> "IntervalInputs":
@@ -140,7 +143,7 @@ def _fit_one(
     weights |= new_layers(rng, 0.3, shift=(WIDE, NARROW))
     weights |= new_layers(rng, 0.01, gaps=(NARROW, 2 * len(KNOTS)), direct=(inputs, 2 * len(KNOTS)))
     # It starts from the anchor's 80% interval.
-    weights["direct"][-2:] = np.kron(np.eye(2), np.full(len(KNOTS), 0.7))
+    weights["direct"][-4:-2] = np.kron(np.eye(2), np.full(len(KNOTS), 0.7))
     weights["gaps_bias"] += np.log(np.tile(np.diff(_SCORES) * [1, 1.2, 1.5, 2, 3], 2))
     tails = np.tile(0.5 - np.array(KNOTS, np.float32) / 200, 2)
     sides = np.repeat(np.array([-1, 1], np.float32), len(KNOTS))
@@ -193,5 +196,6 @@ def _step_inputs(outlook: IntervalInputs, forecast: Array) -> Array:
         np.log(width / width.mean(axis=1, keepdims=True)),
         np.log(np.abs(forecast) / yardstick / width + 0.02).clip(max=2),
         *(np.log(reach[:, :, at]) for at in (0, 6, 2, 4, 1, 5)),
+        *np.log1p(np.abs(outlook.extremes.transpose(2, 0, 1) - forecast) / yardstick),
     ]
     return np.stack(inputs, axis=2).clip(-8, 8).astype(np.float32)

@@ -55,7 +55,9 @@ def _own_names(folder: str | PathLike[str]) -> set[str]:
         parts = list(json.loads((folder / MANIFEST).read_bytes())["checksums"].keys())
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         stored = [file.stem for file in folder.glob("*.npz")]
-        known = "|".join([*ALWAYS_STORED, *LEARNERS, "library", r"(correction|companion)_\d+"])
+        known = "|".join(
+            [*ALWAYS_STORED, *LEARNERS, "library", "screen", r"(correction|companion)_\d+"]
+        )
         if not (parts := [part for part in stored if re.fullmatch(known, part)]):
             return set()
     return {MANIFEST, *(f"{part}.npz" for part in parts)}
@@ -73,6 +75,7 @@ def save(recommender: Recommender, folder: str | PathLike[str]) -> None:
         **{f"correction_{at}": arrays for at, arrays in enumerate(recommender.corrections)},
         **{f"companion_{at}": one.arrays for at, one in enumerate(recommender.companions)},
         **({"library": recommender.library} if recommender.library else {}),
+        **({"screen": scaler.screen} if scaler.screen else {}),
         "blend": recommender.blend,
         "quantiles": recommender.quantiles,
         "atlas": recommender.pca_map,
@@ -147,6 +150,7 @@ def _read(folder: Path, text: bytes, stamps: tuple[int, ...]) -> Recommender:
             shortlists=tables["shortlists"] > 0,
             centre=tables["centre"],
             spread=tables["spread"],
+            screen=parts.pop("screen", {}),
         ),
         index=CandidateIndex(tuple(names), tuple(names.values()), len(classes)),
         learners={name: parts.pop(name) for name in manifest["learners"]},

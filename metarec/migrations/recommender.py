@@ -36,6 +36,8 @@ INPUTS = {
 }
 """These two are feature set 2. Set 1 had no far backtests, and fewer of each kind of input."""
 SET_1_LANDMARKERS, SET_1_SUMMARIES, ANCHOR_INPUTS = 12, 2, 9
+EXTREMES_INPUTS = 2
+"""Of the intervals, which no earlier release had."""
 SET_1_AGES = 2.5
 """It numbered the backtests from 1 to 4, which is about this many times today's ages."""
 SUCCESSORS = {
@@ -89,6 +91,7 @@ def _from_version_2(
         raise ValueError(f"there never was a feature set {manifest['feature_set']!r}")
     for name in (name for name, arrays in parts.items() if "gates" in arrays):  # each LSTM
         parts[name] = parts[name] | {"each_backtest": np.array(each_backtest)}
+    parts["quantiles"] = _with_step_inputs(parts["quantiles"], EXTREMES_INPUTS)
     candidates = {SUCCESSORS.get(name, name): own for name, own in manifest["candidates"].items()}
     changes = {"backtests": layout, "features": inputs, "candidates": candidates, "networks": []}
     return manifest | changes | {"classes": manifest["fast_groups"]}, parts
@@ -97,8 +100,7 @@ def _from_version_2(
 def _from_set_1(name: str, arrays: Arrays, shape: list[int]) -> Arrays:
     """Whatever a part did not have gets weights of zero. `shape` has places in the context."""
     if name == "quantiles":
-        rows = [(0, 0), (0, ANCHOR_INPUTS), (0, 0)]
-        return arrays | {layer: np.pad(arrays[layer], rows) for layer in ("steps", "direct")}
+        return _with_step_inputs(arrays, ANCHOR_INPUTS)
     if "gates" in arrays:
         arrays = _with_present_shape(arrays, shape)
         return arrays if "attention" in arrays else _with_attention(arrays)
@@ -107,6 +109,11 @@ def _from_set_1(name: str, arrays: Arrays, shape: list[int]) -> Arrays:
     if "roots" in arrays:
         return {"reading": np.zeros(SET_1_LANDMARKERS, np.float32)} | arrays
     return arrays
+
+
+def _with_step_inputs(quantiles: Arrays, count: int) -> Arrays:
+    rows = [(0, 0), (0, count), (0, 0)]
+    return quantiles | {layer: np.pad(quantiles[layer], rows) for layer in ("steps", "direct")}
 
 
 def _with_present_shape(lstm: Arrays, shape: list[int]) -> Arrays:

@@ -62,6 +62,8 @@ def _month_terms(days: Days) -> Array:
     weekdays = np.busday_count(start, stop) - length * 5 / 7
     shopping_days = np.busday_count(start, stop, "Fri Sat") - length * 2 / 7
     easters = days - days_since([EASTER_SUNDAY], days)[0] * DAY
-    in_march = (easters.astype("datetime64[M]").astype(int) % 12 == 2) - 0.23  # its odds
-    moved_easter = in_march * ((month == 3) * 1.0 - (month == 4))
-    return np.column_stack([weekdays, shopping_days, moved_easter, (month == 2) * (length - 28.25)])
+    into_april = (easters - (easters.astype("datetime64[Y]") + 3 * MONTH)) / DAY
+    # The share of Easter, and of the week before it, that falls in March, less its usual one.
+    in_march = (into_april < 0) - 0.23, (1 - into_april / 7).clip(0, 1) - 0.37
+    moved = (share * ((month == 3) * 1.0 - (month == 4)) for share in in_march)
+    return np.column_stack([weekdays, shopping_days, *moved, (month == 2) * (length - 28.25)])

@@ -12,8 +12,8 @@ import numpy as np
 
 from metarec.models.lagged import Lagged
 from metarec.models.recurring_dates import recurring_terms
-from metarec.series.calendar import DAY, MONTH, weekday_of
-from metarec.series.covariates import HOLIDAYS, NEIGHBOURS, Regressors
+from metarec.series.calendar import DAY, MONTH, Dates, weekday_of
+from metarec.series.covariates import CONTINUOUS, HOLIDAYS, NEIGHBOURS, Regressors
 from metarec.series.holidays import (
     CHRISTMAS,
     EASTER_SUNDAY,
@@ -29,9 +29,8 @@ from metarec.series.window import Trait, Window
 YEAR, MONTH_DAY, HOLIDAY = "the time of year", "the day of the month", "holidays and yearly events"
 LAGS = 4
 """Of a covariate without a future. They begin at the horizon, so every step ahead knows them."""
-CONTINUOUS = 8
-"""A covariate with more distinct values than this may have a curved effect, as temperature does."""
-KNOTS = (0.15, 0.5, 0.85)
+KNOTS, FEWEST_BEYOND = (0.15, 0.5, 0.85), 12
+"""The quantiles at which a measure's effect may bend, and how many values must lie beyond one."""
 YEARS_FOR_WAVES, YEARS_FOR_WEEKS = 1.05, 2.0
 """A peak that was seen once cannot be told from a shock."""
 FEASTS = {
@@ -55,6 +54,8 @@ class Terms:
     """The size that one coefficient is expected to have, in deviations of the noise."""
     given: bool = False
     """Whether it comes from a covariate."""
+    beyond: Array | None = None
+    """(time + horizon,), for a number's straight term: how far it lies outside its past range."""
 
 
 def terms_of(window: Window, values: Array) -> list[Terms]:
@@ -73,7 +74,8 @@ def terms_of(window: Window, values: Array) -> list[Terms]:
             ]
     if window.covariates is not None:
         found += [
-            replace(one, given=True) for one in _of_covariates(window.covariates, first, window)
+            replace(one, given=True)
+            for one in _of_covariates(window.covariates, first, window, values)
         ]
     return found
 
@@ -132,16 +134,16 @@ def _waves(phase: Array, first: int, last: int) -> Array:
     return np.vstack([np.cos(angles), np.sin(angles)])
 
 
-def _of_covariates(given: Regressors, first: int, window: Window) -> Iterator[Terms]:
+def _of_covariates(given: Regressors, first: int, window: Window, values: Array) -> Iterator[Terms]:
     names, length = np.array(given.names[: given.known.shape[1]]), len(given.past) - first
     yield from _of_lags(given.names[len(names) :], given.past[first:], window.horizon)
     # An effect may depend on the time of day, or on the day of the week.
     period, steps = window.periods.short, np.arange(-length, window.horizon)
     fine = window.kind in ("daily", "hourly", "subhourly") and period > 4
     phases = _waves(steps / max(period, 1) % 1, 1, 3 * fine)
-    weekend = phases[:0]  # a holiday changes little on a day that is quiet anyway
+    days_off = phases[:0]
     if window.kind in ("hourly", "subhourly") and window.dates is not None:
-        weekend = _flags(weekday_of(window.dates[first:].astype("datetime64[D]")), (5, 6))
+        days_off = _days_off(window.dates[first:], values, window.whole[first:])
     for name in dict.fromkeys(names.tolist()):
         columns = given.known[first:, names == name].T
         if name == HOLIDAYS:
@@ -149,16 +151,31 @@ def _of_covariates(given: Regressors, first: int, window: Window) -> Iterator[Te
             yield Terms(name, columns[1 : len(NEIGHBOURS)], 0.5)
             yield Terms(name, columns[len(NEIGHBOURS) :], 0.5)
             yield Terms(name, columns[0] * phases, 0.1)
-            yield Terms(name, columns[0] * weekend, 1)
+            yield Terms(name, columns[0] * days_off, 2)
         elif len(columns) > 1:
             yield Terms(name, columns, 1)
         elif np.ptp(columns[0, :length]) > 0:
             cycle = round(period) if window.kind in ("hourly", "subhourly") else 0
-            yield from _of_number(name, columns[0], length, cycle, phases, weekend)
+            yield from _of_number(name, columns[0], length, cycle, phases, days_off)
+
+
+def _days_off(dates: Dates, *forms: Array) -> Array:
+    """(terms, time + horizon): how the same time of a Saturday and of a Sunday differs, in each
+    form of the past values. So a holiday loses its rush hours, and a quiet day changes little."""
+    days, length = dates.astype("datetime64[D]"), len(forms[0])
+    times, time = np.unique(dates - days, return_inverse=True)
+    sort = (weekday_of(days) - 4).clip(0)  # a working day, a Saturday or a Sunday
+    cells, terms = (3 * time + sort)[:length], [*_flags(sort, (1, 2))]
+    counts = np.bincount(cells, minlength=3 * len(times))
+    for values in forms:
+        means = np.bincount(cells, values / (values.std() + 1e-9), len(counts))
+        means = (means / np.where(counts, counts, np.nan)).reshape(-1, 3)
+        terms += [np.nan_to_num(means[time, off] - means[time, sort]) for off in (1, 2)]
+    return np.array(terms)
 
 
 def _of_number(
-    name: str, values: Array, length: int, day: int, phases: Array, weekend: Array
+    name: str, values: Array, length: int, day: int, phases: Array, days_off: Array
 ) -> Iterator[Terms]:
     """`day` is the steps in one, where they are shorter."""
     values = values / np.abs(values[:length]).max()
@@ -166,8 +183,9 @@ def _of_number(
     low, high = ordered[0], ordered[-1]
     continuous = np.count_nonzero(np.diff(ordered)) >= CONTINUOUS
     centre, size = ordered[length // 2], ordered.std() if continuous else high - low
-    values = (values.clip(1.5 * low - high / 2, 1.5 * high - low / 2) - centre) / size
-    yield Terms(name, values[None], 0.7 if continuous else 2)
+    beyond = (values - values.clip(low, high)).clip(low - high, high - low) / size
+    values = (values.clip(low, high) - centre) / size
+    yield Terms(name, values[None], 0.7 if continuous else 2, beyond=beyond)
     places, past = np.arange(len(values)), Lagged(values)
     spans = (max(day // 6, 2), day) if day else (1, 4)
     nearby = [past.mean(places - 1, span) for span in spans]
@@ -177,9 +195,10 @@ def _of_number(
         knots = np.unique((ordered[(np.array(KNOTS) * length).astype(int)] - centre) / size)[
             :, None
         ]
-        yield Terms(name, np.maximum((values - knots) * np.where(knots < 0, -1, 1), 0), 0.2)
+        bends = np.maximum((values - knots) * np.where(knots < 0, -1, 1), 0)
+        yield Terms(name, bends[np.count_nonzero(bends[:, :length], axis=1) >= FEWEST_BEYOND], 0.2)
     else:
-        yield Terms(name, values * weekend, 1)
+        yield Terms(name, values * days_off, 2)
     yield Terms(name, values * phases, 0.1)
 
 

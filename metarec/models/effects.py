@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from metarec.models.effect_terms import YEAR, terms_of
+from metarec.models.effect_terms import YEAR, Terms, terms_of
 from metarec.models.histories import Origins
 from metarec.series.series import Array, Integers, Mask
 from metarec.series.window import Trait, Window
@@ -93,7 +93,11 @@ class EffectRegression:
             found[:, yearly] *= _recurring_share(rows, fitted, penalties, yearly, year)
         columns = self._columns[kept] - self._columns[kept, : self._length].mean(axis=1)[:, None]
         causes = tuple(self._groups[at].cause for at in self._group[kept])
-        return Effects(causes, columns, size * found)
+        effects = Effects(causes, columns, size * found)
+        for one in self._groups:
+            if covariates and one.beyond is not None and one.beyond.any():
+                effects = _carried_beyond(effects, one, self._length)
+        return effects
 
     def _values(self, in_logs: bool) -> tuple[Array, float]:
         """Standardised, and their deviation."""
@@ -103,6 +107,28 @@ class EffectRegression:
             values = np.log(values + (whole.min() <= 0) * max(0.25 * whole.mean(), 1e-6))
         size = float(values.std()) + 1e-9
         return ((values - values.mean()) / size).astype(np.float32), size
+
+
+def _carried_beyond(effects: Effects, straight: Terms, length: int) -> Effects:
+    """Outside a number's past range, its effect goes on in a straight line.
+
+    That is no steeper than over the whole range, nor than on the way to that edge. Where those two
+    disagree, the effect is held, so it neither turns round nor runs away.
+    """
+    assert straight.beyond is not None
+    own = np.array([cause == straight.cause for cause in effects.causes], bool)
+    totals = effects.coefficients[:, own] @ effects.columns[own, :length]
+    values = straight.columns[0, :length] - straight.columns[0, :length].mean()
+    overall, slopes = totals @ values / (values @ values), []
+    for side in (np.maximum(values, 0), np.minimum(values, 0)):
+        to_edge = totals @ side**3 / (values @ side**3)
+        slopes.append(to_edge.clip(np.minimum(overall, 0), np.maximum(overall, 0)))
+    sides = np.maximum(straight.beyond, 0), np.minimum(straight.beyond, 0)
+    return Effects(
+        (*effects.causes, straight.cause, straight.cause),
+        np.vstack([effects.columns, *sides], dtype=np.float32),
+        np.column_stack([effects.coefficients, *slopes]),
+    )
 
 
 def effects_by_row(origins: Origins, in_logs: bool, covariates: bool, width: int) -> Array:

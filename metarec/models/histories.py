@@ -147,6 +147,21 @@ class Histories(Sharing):
         tails = {name: array[:, start:] for name, array in arrays.items() if array is not None}
         return replace(self, lengths=np.minimum(self.lengths, count), **tails)
 
+    @classmethod
+    def of_some(cls, parts: Sequence[tuple["Histories", Integers]]) -> "Histories":
+        """Of each part, the rows of these of its windows, one under another."""
+        values, lengths, windows, offsets = [], [], list[Window](), []
+        for part, own in parts:
+            origins = origins_of(part)
+            values.append(part.values.reshape(*origins.offsets.shape, -1)[own])
+            lengths.append(part.lengths.reshape(origins.offsets.shape)[own])
+            windows += [origins.windows[at] for at in own.tolist()]
+            offsets.append(origins.offsets[own])
+        rows = np.concatenate(values).reshape(-1, part.width), np.concatenate(lengths).ravel()
+        return cls(
+            *rows, part.seasons, part.frequency, origins=Origins(windows, np.vstack(offsets))
+        )
+
     def with_values(self, values: Array) -> "Histories":
         """The same pasts with other values, padded afresh."""
         first = values[np.arange(len(self)), self.width - self.lengths]

@@ -9,6 +9,7 @@ from metarec.models.calendar_effects import calendar_effects
 from metarec.models.effects import effects_by_row
 from metarec.models.histories import Histories, origins_of
 from metarec.models.lagged import Lagged
+from metarec.models.own_cycles import own_pattern
 from metarec.models.seasonal_patterns import by_cycle, median_pattern, seasonal_pattern
 from metarec.models.tags import Tag, declaration_of, declared
 from metarec.series.series import Array
@@ -27,6 +28,8 @@ BOXCOX_POWERS = np.linspace(0.1, 0.9, 9)
 """Powers 0 and 1 are left to the log and raw representations."""
 HEADROOM = 0.2
 """Keeps a mirrored series clear of zero, which the networks take for a floor."""
+OPENING_VOTES = np.array([2, 3, 4])
+"""Of the last cycles, on whether a step is open. Any two outvote the third."""
 LARGEST_LOG_RISE = 12.0
 """Keeps the exponential of a runaway forecast finite."""
 
@@ -86,6 +89,38 @@ def differenced(past: Histories, horizon: int) -> Changed:
     shorter = replace(past, lengths=np.maximum(past.lengths - 1, 1)).with_values(changes)
     last = past.last
     return shorter, lambda forecasts: last + forecasts.cumsum(axis=1)
+
+
+@declared("increments", "on the increments of a running total", Tag.POINT_ONLY)
+def increments(past: Histories, horizon: int) -> Changed:
+    """A fall is a correction, and none is forecast."""
+    changes, restore = past.shared(differenced, horizon)
+    rises = replace(changes, values=np.maximum(changes.values, 0))
+    return rises, lambda forecasts: restore(np.maximum(forecasts, 0))
+
+
+@declared("while_open", "on the times when it is open", Tag.SEASONAL)
+def while_open(past: Histories, horizon: int) -> Changed:
+    """Shut spells repeat the values before them, and the forecast is zero where they return."""
+    week, year = past.season if len(past.seasons) > 1 else 1, past.seasons[-1]
+    time, selling = np.arange(past.width), (past.values != 0) & past.observed
+    before = np.maximum.accumulate(np.where(selling, time, -past.width), axis=1)
+    after = np.minimum.accumulate(np.where(selling, time, past.width)[:, ::-1], axis=1)[:, ::-1]
+    is_open = after - before <= week
+    places = by_cycle(np.where(is_open, time, -1), week, -1)
+    latest = np.maximum.accumulate(places, axis=1)
+    first = np.where(places < 0, past.width - 1, places).min(axis=1, keepdims=True)
+    sources = np.where(latest < 0, first, latest).reshape(len(past), -1)[:, -past.width :]
+    filled = past.with_values(np.take_along_axis(past.values, sources.astype(int), 1))
+    votes = by_cycle((is_open - 0.5) * past.observed, year)[:, -len(OPENING_VOTES) :]
+    reopens = (OPENING_VOTES[-votes.shape[1] :] @ votes >= 0)[:, np.arange(horizon) % year]
+    return filled, lambda forecasts: forecasts * reopens
+
+
+@declared("own_cycle", "adjusted for a cycle found in it", Tag.SEASONAL)
+def own_cycle(past: Histories, horizon: int) -> Changed:
+    """Less the strongest cycle of any length, such as a fair every other year."""
+    return _less(past, own_pattern(past, horizon))
 
 
 @declared("mirrored", "upside down")
@@ -226,6 +261,9 @@ def _single(change: Change, *needs: Trait) -> Representation:
 RAW = Representation()
 SMOOTHED = _single(smoothed)
 DIFFERENCED = _single(differenced)
+INCREMENTS = _single(increments, Trait.RISING)
+WHILE_OPEN = _single(while_open, Trait.SEASON, Trait.SPARSE)
+OWN_CYCLE = _single(own_cycle)
 MIRRORED = _single(mirrored, Trait.LONG)
 LOG = _single(log, Trait.NONNEGATIVE)
 BOXCOX = _single(boxcox, Trait.NONNEGATIVE)

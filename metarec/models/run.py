@@ -16,7 +16,7 @@ from metarec.models.tags import Tag
 from metarec.runtime.quiet import quiet
 from metarec.runtime.time_limit import within
 from metarec.series.panel import Panel
-from metarec.series.series import Array
+from metarec.series.series import Array, Integers
 from metarec.series.window import Window, alike_rows
 
 TIMEOUT = 120.0
@@ -209,6 +209,36 @@ def run_batch(
                 forecasts[:, index] = restore(part)
             seconds[indices] = (time.perf_counter() - start) / len(indices)
     return forecasts, seconds
+
+
+def run_picks(
+    candidates: Sequence[Candidate], picks: Integers, past: Histories, horizon: int
+) -> Array:
+    """(windows, cut-offs, picks, horizon), where each window has its own few candidates.
+
+    `picks` (windows, picks) has their positions, or -1 for a forecast of NaN.
+    """
+    calls, shape = defaultdict(list), (*origins_of(past).offsets.shape, horizon)
+    for index in np.unique(picks[picks >= 0]).tolist():
+        calls[candidates[index].method, candidates[index].parameters].append(index)
+    forecasts = np.full((*shape[:2], picks.shape[1], horizon), np.nan)
+    with np.errstate(all="ignore"):
+        for indices in calls.values():
+            pasts, restores = zip(
+                *(_given(candidates[at], past, horizon) for at in indices), strict=True
+            )
+            rows, places = zip(*(np.nonzero(picks == at) for at in indices), strict=True)
+            some = Histories.of_some(list(zip(pasts, rows, strict=True)))
+            found = _surviving(candidates[indices[0]].predict, some, horizon).reshape(
+                -1, *shape[1:]
+            )
+            for restore, own, place in zip(restores, rows, places, strict=True):
+                everyone = np.zeros(shape)  # as the way back takes them
+                everyone[own], found = found[: len(own)], found[len(own) :]
+                forecasts[own, :, place] = restore(everyone.reshape(-1, horizon)).reshape(shape)[
+                    own
+                ]
+    return forecasts
 
 
 def _surviving(method: Method, past: Histories, horizon: int) -> Array:

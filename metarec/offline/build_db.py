@@ -24,7 +24,7 @@ from metarec.runtime.progress import Progress, silent
 from metarec.runtime.storage import DEFAULT_DATABASE
 
 GENERATED_SHARE = 0.1
-"""What `simulate` adds from the generators, beside the series that have parents."""
+"""What `simulate` adds of made-up series, beside the series that have parents."""
 
 MOST_NOTICES = 10
 

@@ -13,13 +13,16 @@ from metarec.engine.rules import Rule, rule_out
 from metarec.errors import MetarecError
 from metarec.features.fast_tier import FastTier, installed
 from metarec.features.tables import RawFeatures
+from metarec.learners import screen
 from metarec.learners.candidate_index import CandidateIndex
 from metarec.learners.examples import NEGLIGIBLE, WORST_LOSS, Examples, Outcomes, Table, filled
+from metarec.learners.learner import Training
 from metarec.learners.meta_features import Inputs, MetaFeatures, Scaler
 from metarec.learners.pruning import FEWEST_WINDOWS, choose_shortlists
 from metarec.learners.recommender import Recommender
 from metarec.models import catalogue
 from metarec.models.candidate import Candidate
+from metarec.offline.plan import GENERATED
 from metarec.offline.stored import StoredBatch, stored_batches
 from metarec.runtime.progress import Progress, silent
 from metarec.runtime.storage import database_errors
@@ -34,7 +37,7 @@ HIGHEST_WEIGHT = 4.0
 favour whatever wins when the future is easy."""
 POINTS = 10
 """Steps of each horizon at which blends and intervals are learned."""
-SCALER_SAMPLE, PRUNING_SAMPLE = 700, 4000
+SCALER_SAMPLE, PRUNING_SAMPLE = 700, 7000
 """Windows of each kind of frequency."""
 TIMES_KEPT = 2
 """Of each candidate's fits in a batch, for its median time."""
@@ -80,16 +83,29 @@ def index_and_scaler(
     """That of `like`, or a new one with the pool that these windows support."""
     if like:
         return _extended(like.index, database), like.scaler
-    own = installed()
-    names = [name for name in own.candidates if name in database.manifest.names]
-    shortlists = np.ones((len(KINDS), len(names)), bool)
-    if database.windows().kind.value_counts().max() >= FEWEST_WINDOWS:
-        sample = _sample(database, PRUNING_SAMPLE)
-        whole = _fitted(sample, names, shortlists, own, ())
-        shortlists = choose_shortlists(examples_of(sample, whole, progress, "Choosing the pool"))
     slow = database.feature_names("full") if features == "all" else ()
-    index, scaler = _fitted(database, names, shortlists, own, slow)
+    index, scaler = whole_tier(database, slow)
+    if database.windows().query("not simulated").kind.value_counts().max() >= FEWEST_WINDOWS:
+        sample = _sample(database, PRUNING_SAMPLE)
+        examples = examples_of(sample, (index, scaler), progress, "Choosing the pool")
+        shortlists = choose_shortlists(examples)
+        arrays = screen.fit(examples, shortlists, Training(progress=progress))
+        arrays, kept = screen.worth_keeping(arrays, examples, shortlists)
+        index = _index(database, list(compress(index.pool, kept)))
+        # The screen reads only features whose scale is the same for any pool.
+        classes = tuple(index.class_numbers.tolist())
+        scaler = replace(scaler, classes=classes, shortlists=shortlists[:, kept], screen=arrays)
+        scaler = _fitted(database, index, scaler)
     return _extended(index, database), scaler
+
+
+def whole_tier(database: metadb.Database, slow: Sequence[str] = ()) -> IndexAndScaler:
+    """Under which every fast candidate counts as backtested on every window."""
+    own, unknown = installed(), np.empty(0)
+    index = _index(database, [name for name in own.candidates if name in database.manifest.names])
+    classes, everyone = tuple(index.class_numbers.tolist()), np.ones((len(KINDS), len(index)), bool)
+    scaler = Scaler(own, Inputs.all_of(own, slow), classes, everyone, unknown, unknown)
+    return index, _fitted(database, index, scaler)
 
 
 def _sample(database: metadb.Database, count: int) -> metadb.Database:
@@ -98,24 +114,15 @@ def _sample(database: metadb.Database, count: int) -> metadb.Database:
     return database.subset(ranks <= count)
 
 
-def _fitted(
-    database: metadb.Database,
-    names: Sequence[str],
-    shortlists: Mask,
-    fast_tier: FastTier,
-    slow: Sequence[str],
-) -> IndexAndScaler:
-    """For just the candidates that are in some kind's pool."""
-    used, families = shortlists.any(axis=0), database.candidates.set_index("name").family
-    pool = tuple(compress(names, np.ravel(used)))
-    index = CandidateIndex(pool, tuple(families[list(pool)]), len(pool))
-    classes, unknown = tuple(index.class_numbers.tolist()), np.empty(0)
-    inputs = Inputs.all_of(fast_tier, slow)
-    scaler = Scaler(fast_tier, inputs, classes, shortlists[:, used], unknown, unknown)
+def _index(database: metadb.Database, pool: list[str]) -> CandidateIndex:
+    families = database.candidates.set_index("name").family
+    return CandidateIndex(tuple(pool), tuple(families[pool]), len(pool))
+
+
+def _fitted(database: metadb.Database, index: CandidateIndex, scaler: Scaler) -> Scaler:
     batches = stored_batches(_sample(database, SCALER_SAMPLE), index, scaler)
     parts = [vars(one.results.features).values() for one in batches]
-    raw = RawFeatures(*map(np.concatenate, zip(*parts, strict=True)))
-    return index, scaler.fitted(raw)
+    return scaler.fitted(RawFeatures(*map(np.concatenate, zip(*parts, strict=True))))
 
 
 def _extended(index: CandidateIndex, database: metadb.Database) -> CandidateIndex:
@@ -157,8 +164,9 @@ def examples_of(
     assert features is not None and outcomes is not None
     order = np.argsort(rows)
     features, outcomes = _reordered(features, order), _reordered(outcomes, order)
-    outcomes = replace(outcomes, sample_weight=_sample_weights(outcomes, features.kind))
     windows = database.windows().iloc[np.sort(rows)].reset_index(drop=True)
+    made_up = (windows.origin == GENERATED).to_numpy()
+    outcomes = replace(outcomes, sample_weight=_sample_weights(outcomes, features.kind, made_up))
     return Examples(scaler, index, _typical_seconds(times, index), windows, features, outcomes)
 
 
@@ -230,9 +238,10 @@ def _typical_seconds(times: list[list[float]], index: CandidateIndex) -> Array:
     return np.where(np.isnan(medians), of_family.fillna(np.nanmax(medians)), medians)
 
 
-def _sample_weights(outcomes: Outcomes, kind: Integers) -> Array:
-    weights = outcomes.typical + NEGLIGIBLE
-    for rows in (kind == one for one in np.unique(kind)):
+def _sample_weights(outcomes: Outcomes, kind: Integers, made_up: Mask) -> Array:
+    """Made-up windows all count alike. The plainest of them would otherwise count for nothing."""
+    weights = np.where(made_up[:, None], 1, outcomes.typical + NEGLIGIBLE)
+    for rows in (~made_up & (kind == one) for one in np.unique(kind[~made_up])):
         ratio = np.minimum(weights[rows] / np.median(weights[rows], axis=0), HIGHEST_WEIGHT)
         ratio = np.where(outcomes.squared[rows], ratio**2, ratio)
         weights[rows] = ratio / ratio.mean(axis=0)

@@ -12,30 +12,29 @@ from metarec.errors import MetarecError
 from metarec.offline.aggregate import aggregate, coarser_lengths
 from metarec.offline.collection import Collection
 from metarec.offline.draws import SHORTEST, Draw, Source, draw_horizon, draw_window
-from metarec.offline.generators import generate
 from metarec.offline.keys import fingerprint, key_of, rng_for, rounded
 from metarec.offline.members import Member, circles, detached, members_of
 from metarec.offline.presets import Preset
 from metarec.offline.quotas import Stratum, Tally, capacity_of, quotas, size_of
-from metarec.offline.scenarios import EVENTS, scenario, with_covariates, with_event
-from metarec.offline.scenarios import KINDS as SCENARIO_KINDS
 from metarec.offline.simulate import FITTED, LONGEST, RECOMBINED, simulate
+from metarec.offline.simulator.compose import made_up, with_event
+from metarec.offline.simulator.covariates import with_covariates
+from metarec.offline.simulator.events import Moment
 from metarec.runtime.progress import Progress, silent
+from metarec.series.seasons import periods_of, seasons_of
 from metarec.series.series import Series
 
 GENERATED = "generated"
-"""The collection and the origin of series from the generators."""
-
-SCENARIO, EVENT = "scenario", "event"
-"""The origins of series that follow the real calendar, and of real ones after a made-up event."""
-
-GENERATED_KINDS = (
-    *("daily", "hourly", "monthly", "weekly", "daily", "other", "daily", "monthly", "subhourly"),
-)
-"""Taken in turn. The calendar does most to daily data."""
-
-WITH_COVARIATES = 0.22
-"""The share of generated series that get some."""
+"""The collection and the origin of made-up series."""
+EVENT = "event"
+"""The origin of real series after a made-up event."""
+GENERATED_KINDS = {
+    "yearly": 4, "quarterly": 5, "monthly": 33, "weekly": 14, "daily": 29, "hourly": 3.5,
+    "subhourly": 1.5, "other": 10,
+}  # fmt: skip
+"""Their weights. The calendar does most to daily data, and finer data takes long to measure."""
+WITH_COVARIATES = 0.1
+"""The share of made-up series that get some."""
 
 Planned = tuple[str, Draw]
 """A draw, and the kind of its series."""
@@ -52,7 +51,7 @@ class Plan:
     """Windows for each unit of a series' size."""
     fingerprints: dict[str, str]
     generated: int
-    """How many series come from the generators, each for one window."""
+    """How many series are made up, each for one window."""
     expected: int
     """About how many windows there will be."""
 
@@ -143,16 +142,18 @@ class Plan:
                 yield member.kind, draw_window(source, length, horizon, self.preset.bare_share, rng)
 
     def _generated(self) -> Iterator[Planned]:
+        """An id names the parts of its series, so that some can be left out of a training."""
         kinds = [kind for kind in GENERATED_KINDS if self.preset.kind_weights.get(kind)]
+        weights = np.array([GENERATED_KINDS[kind] for kind in kinds])
         for number in range(self.generated if kinds else 0):
-            kind, id = kinds[number % len(kinds)], f"{self.seed}-{number}"
-            rng = rng_for(GENERATED, id)
-            origin = SCENARIO if number // len(kinds) % 3 and kind in SCENARIO_KINDS else GENERATED
-            series = scenario(kind, rng, id) if origin == SCENARIO else generate(kind, rng, id)
+            rng = rng_for(GENERATED, self.seed, number)
+            made = made_up(kind := kinds[rng.choice(len(kinds), p=weights / weights.sum())], rng)
+            series = replace(made.series, id=" ".join([f"{self.seed}-{number}", *made.parts]))
             if rng.random() < WITH_COVARIATES:
-                series, origin = with_covariates(series, rng), SCENARIO
-            source = replace(Source.of(GENERATED, series), origin=origin)
-            yield from self._windows(source, kind, len(series), None, 1)
+                series = with_covariates(series, rng)
+            source = replace(Source.of(GENERATED, series), origin=GENERATED)
+            bare = bool(rng.random() < self.preset.bare_share)
+            yield kind, Draw(source, made.horizon, len(series) - made.horizon, bare=bare)
 
 
 def make_plan(
@@ -212,19 +213,18 @@ def _strata(collection: str, member: Member) -> Iterator[tuple[Stratum, int]]:
 
 def _after_event(draw: Draw) -> Draw:
     source, key = draw.source, key_of(draw.key, EVENT)
-    make = partial(_with_event, source.make()[0], draw.start, draw.end, key)
+    make = partial(_with_event, source.make()[0], draw, key)
     own = replace(source, key=key, make=make, origin=EVENT, parents=source.ids)
     return replace(draw, source=replace(own, ids=(f"{source.ids[0]}~{EVENT}",)))
 
 
-def _with_event(series: Series | None, start: int, end: int, seed: int) -> list[Series | None]:
+def _with_event(series: Series | None, draw: Draw, seed: int) -> list[Series | None]:
     assert series is not None
-    values = series.values.copy()
-    if np.isfinite(values[start:]).any():
-        events = (*EVENTS, *["shock"] * 4)  # few of them fall where they would mislead
-        values[start:] = with_event(
-            values[start:], end - start, np.random.default_rng(seed), events
-        )
+    values, kept = series.values.copy(), slice(draw.start, draw.end + draw.horizon)
+    if np.isfinite(values[kept]).any():
+        periods = periods_of(series.calendar.frequency, seasons_of(series, draw.end))
+        moment = Moment(draw.end - draw.start, draw.horizon, periods)
+        values[kept] = with_event(values[kept], moment, np.random.default_rng(seed))
     return [replace(series, id=f"{series.id}~{EVENT}", values=values)]
 
 

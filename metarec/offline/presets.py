@@ -32,7 +32,7 @@ class Preset:
     simulate: float = 0.0
     """Simulated series for each observed one. 0.25 gives one to every fourth."""
     generated_share: float = 0.0
-    """Further windows of series from the generators, as a share of `windows`."""
+    """Further windows of made-up series, as a share of `windows`."""
     aggregated_share: float = 0.2
     """The share of a kind's windows that come from adding up finer series."""
     bare_share: float = 0.05

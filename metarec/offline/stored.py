@@ -17,6 +17,7 @@ from metarec.features.fast_tier import FastResults, stored_moves
 from metarec.features.tables import RawFeatures
 from metarec.learners.candidate_index import CandidateIndex
 from metarec.learners.meta_features import Scaler
+from metarec.learners.screen import shortlisted
 from metarec.offline.cases import batches_of, cases_of
 from metarec.series.metrics import METRICS, error
 from metarec.series.series import Array, Integers
@@ -68,6 +69,7 @@ def stored_batches(
             values = {group: found[group].values[own][:, at] for group, at in columns.items()}
             none = values["fast"][:, :0]
             raw = RawFeatures.from_table(values["fast"], values.get("full", none), features)
+            raw = shortlisted(scaler, raw)
             cells = (view := part.subset(own)).forecasts(batch.horizon, names)
             forecasts = np.full((len(own), len(index), batch.horizon), np.nan, np.float32)
             forecasts[:, stored] = cells.values

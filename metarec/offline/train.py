@@ -1,6 +1,6 @@
 """`train`: a database in, a saved recommender and its results on held-out series out."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -122,13 +122,11 @@ def train_on(
     features: str = "fast",
     held_out: Collection[str] | None = None,
     tuned: Recommender | None = None,
-    emphasis: Callable[[pd.DataFrame], Array] | None = None,
 ) -> Trained:
     """As `train`, from an open database.
 
     `held_out` names the groups to hold out, which are otherwise drawn. With none, the mix, the
-    calibration and the tolerance can be those of a recommender that is already `tuned`. `emphasis`
-    gives each row of a table of windows a factor on its weight.
+    calibration and the tolerance can be those of a recommender that is already `tuned`.
     """
     database, notices = _within_memory(usable_windows(database, features, base))
     windows = database.windows()
@@ -140,8 +138,6 @@ def train_on(
         examples_of(database.subset(rows), how, settings.progress)
         for rows in (earlier & ~held, (later | held) & ~windows.simulated)
     )
-    if emphasis is not None:
-        learning.outcomes.sample_weight[:] *= emphasis(learning.windows)[:, None]
     names, lacking = affordable(learner, len(learning))
     if base is None:
         tunes = hold_out(testing.windows, 0.5, settings.seed) & (tuned is None)

@@ -40,7 +40,7 @@ class Memory:
         if self.ages and self.ages[-1] - age < horizon:
             return self
         place = recommender.scaler.each_backtest[WHOLE_HORIZON]
-        errors = features.landmarkers[0, recommender.newcomers :, place]
+        errors = features.by_column(features.landmarkers[:, :, place])[0, recommender.newcomers :]
         row = tuple(
             np.append(features.steps[0, 1 + WHOLE_HORIZON], errors).astype(float).round(3).tolist()
         )

@@ -1,19 +1,21 @@
 """A series' covariates and holidays as columns of numbers, which a regression can take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from metarec.notices import Notice
 from metarec.series.blanks import with_blanks_read
 from metarec.series.calendar import DAY, MONTH, Dates, offset_of, weekday_of
-from metarec.series.holidays import MONDAY, public_holidays, thinly_listed
+from metarec.series.holidays import MONDAY, lead_ups, public_holidays, thinly_listed
 from metarec.series.series import Array, Covariate, Series
 
 MOST_CATEGORIES = 20
 """The rarer ones have too few rows to learn from, and count as one."""
 LATELY = 48
 """The fewest steps that show where a covariate rests."""
+CONTINUOUS = 8
+"""With more distinct values than this, a covariate is a measure, like a price or a temperature."""
 HOLIDAYS = "public holidays"
 NEIGHBOURS = (0, -1, 1)
 """Trade moves to the step before a holiday or after it, or a week is dated by its other end."""
@@ -83,7 +85,19 @@ def regressors(series: Series, first: int, end: int, horizon: int) -> Regressors
 
 def covariates_at(series: Series, end: int) -> list[Covariate]:
     """As they would have been read at the cut-off before `end`."""
-    return [with_blanks_read(series, one, end) for one in series.covariates]
+    read = (with_blanks_read(series, one, end) for one in series.covariates)
+    return [_without_idle_zeros(one, series.values[:end]) for one in read]
+
+
+def _without_idle_zeros(covariate: Covariate, target: Array) -> Covariate:
+    """A price that is 0 just when nothing sold is the sales over the units, and not a price."""
+    values, past = covariate.values, covariate.values[: len(target)]
+    if covariate.categories or not (idle := past == 0).any():
+        return covariate
+    others = np.unique(past[~idle & np.isfinite(past)])
+    if np.nan_to_num(target[idle]).any() or len(others) < CONTINUOUS or others[0] < others[-1] / 5:
+        return covariate
+    return replace(covariate, values=np.where(values == 0, np.nan, values))
 
 
 def steps_ahead(series: Series, covariate: Covariate) -> int:
@@ -187,7 +201,7 @@ def _is_copy(first: Array, second: Array) -> bool:
 def holiday_columns(country: str, dates: Dates, frequency: str | None) -> Array:
     """(dates, k): all holidays together and each by itself, with the steps around them.
 
-    A step that is longer than a day has the number of holidays in it.
+    A step that is longer than a day has the number of such days in it.
     """
     days, groups = dates.astype("datetime64[D]"), _holidays_around(country, dates).values()
     if len(days) < 2 or np.diff(days).min() <= DAY:
@@ -202,8 +216,11 @@ def holiday_columns(country: str, dates: Dates, frequency: str | None) -> Array:
 def _holidays_around(country: str, dates: Dates) -> dict[str, Dates]:
     """The days of each by name and in order, after those of all together under ""."""
     first, last = dates[[0, -1]].astype("datetime64[Y]").astype(int) + 1970
-    named = public_holidays(country, int(first) - 1, int(last) + 1)
-    return {"": np.unique(np.concatenate(list(named.values())))} | named if named else {}
+    years = int(first) - 1, int(last) + 1
+    if not (named := public_holidays(country, *years)):
+        return {}
+    together = np.unique(np.concatenate(list(named.values())))
+    return {"": together} | named | lead_ups(country, *years)
 
 
 def _edges(days: Dates, frequency: str | None) -> Dates:

@@ -159,6 +159,24 @@ def public_holidays(country: str, first_year: int, last_year: int) -> dict[str, 
     return {name: np.array(own, "datetime64[D]") for name, own in days.items()}
 
 
+@lru_cache(maxsize=64)
+def lead_ups(country: str, first_year: int, last_year: int) -> dict[str, Days]:
+    """The week and the month before each lunar holiday, such as Ramadan before Eid al-Fitr.
+
+    Those before other holidays keep their time of year, or their distance from Easter.
+    """
+    found = {}
+    for name, days in public_holidays(country, first_year, last_year).items():
+        starts = days[np.diff(days.astype(int), prepend=-np.inf) > 30]
+        if len(starts) > max(last_year - first_year - 1, 2) and not name.endswith(OBSERVED):
+            slips = np.abs(np.diff(starts.astype(int)) - 365)
+            if np.median(slips) > 9 and np.ptp(days_since([EASTER_SUNDAY], starts)) > 7:
+                for span, length in (("week", 7), ("month", 30)):
+                    before = starts[:, None] - np.arange(length, 0, -1).astype("timedelta64[D]")
+                    found[f"the {span} before {name}"] = before.ravel()
+    return found
+
+
 def thinly_listed(country: str, years: Iterable[int]) -> list[int]:
     """The years for which a country's calendar lacks many of its holidays, or all."""
 

@@ -24,6 +24,8 @@ from metarec.series.series import UNBOUNDED, Array, Integers, Mask, Series
 
 SPARSE_SHARE = 0.1
 """From this share of zeros on, methods for intermittent demand are worth trying."""
+CORRECTIONS = 0.02
+"""A running total may fall by this share of its rises."""
 LONG_HISTORY = 200
 SHORTEST_PAST, LONGEST_PAST = 8192, 32_768
 """A window's whole past has three of its longest cycles, within these limits."""
@@ -55,6 +57,7 @@ class Trait(StrEnum):
     NONNEGATIVE = "values of one sign"
     POSITIVE = "values of one sign and no zeros"
     SPARSE = "intermittent demand"
+    RISING = "values that hardly ever fall"
     CALENDAR = "daily or monthly dates"
     LONG = "a long history"
     ONE_CYCLE = "between one and two seasonal cycles"
@@ -93,6 +96,8 @@ class Window:
     calendar: Calendar = field(default_factory=Calendar)
     end: int = 0
     """The position on that calendar of the first step ahead."""
+    outliers: tuple[tuple[int, float], ...] = ()
+    """Of each that was set aside: its position on the calendar, and how far out it lay."""
 
     @property
     def floor(self) -> float:
@@ -295,6 +300,7 @@ def cut(series: Series, horizon: int, end: int | None = None) -> Window:
         bounds=series.bounds or usual_bounds(series.values[:end]),
         calendar=series.calendar,
         end=end,
+        outliers=tuple((first + at, values[at] / unit - history[at]) for at in outliers),
     )
 
 
@@ -371,13 +377,15 @@ def _traits(
     covariates: Regressors | None,
 ) -> frozenset[Trait]:
     """`whole` is the whole past's length, and `dated` the kind of frequency if there are dates."""
-    least = history.min()
+    least, changes = history.min(), np.diff(history)
     has = {
         Trait.SEASON: len(seasons) >= 1,
         Trait.TWO_SEASONS: len(seasons) >= 2,
         Trait.NONNEGATIVE: least >= 0,
         Trait.POSITIVE: least > 0,
         Trait.SPARSE: least == 0 and np.count_nonzero(history) <= (1 - SPARSE_SHARE) * len(history),
+        Trait.RISING: len(history) >= 8
+        and changes.sum() > (1 - CORRECTIONS) * np.abs(changes).sum(),
         Trait.CALENDAR: dated in ("daily", "monthly") and len(history) >= 60,
         Trait.LONG: len(history) >= LONG_HISTORY,
         Trait.ONE_CYCLE: not seasons and 0 < round(periods.short) < len(history),

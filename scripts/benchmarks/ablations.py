@@ -4,6 +4,7 @@ The rows about the slow features need a database of `build_shipped.py --slow-fea
 the `deep` extra.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,9 +14,12 @@ import pandas as pd
 import metadb
 from metarec.features.groups import Group
 from metarec.features.landmarkers import MEAN_BACKTEST
+from metarec.learners import blend
 from metarec.learners.examples import Examples
 from metarec.learners.fitting import (
+    blended,
     calibrated,
+    finalists_of,
     fit_forecasting,
     fit_learners,
     gaps_of,
@@ -30,6 +34,8 @@ from metarec.offline.evaluation.evaluate import sample, scores_of, tuning_rows
 from metarec.offline.evaluation.scoreboard import SERIES, scoreboard
 from metarec.offline.examples import examples_of, index_and_scaler
 from metarec.offline.folds import assign_folds
+from metarec.offline.plan import GENERATED
+from metarec.series.metrics import METRICS, error
 from scripts.benchmarks.markdown_table import markdown
 from scripts.benchmarks.run import Blocks, Run
 from scripts.shipped.sources import HELD_OUT
@@ -52,7 +58,12 @@ COMPARISONS = [
     ("general without landmarkers", "general"),
     ("general with all features", "general with fast features"),
 ]
-TRAINING_WINDOWS = 40_000
+TRAINING_WINDOWS, MADE_UP_WINDOWS = 40_000, 6000
+LEFT_OUT = (
+    ("s-curve", "own-cycle", "outages", "counts"),
+    ("exponential", "shut", "running-total", "end"),
+)
+"""The simulator's parts that are left out of one training, and of another."""
 
 
 @dataclass
@@ -93,6 +104,25 @@ class Study:
                 alone("lstm without earlier windows", *map(no_history, (learning, testing))),
             ]
         )
+
+    def unseen_parts(self) -> pd.DataFrame:
+        """The blend on made-up windows with some part, when training had that part or lacked it."""
+        learning, windows = self._split[0], self.database.windows()
+        fresh = (windows.origin == GENERATED) & ~windows.window.isin(learning.windows.window)
+        view = self.database.subset(fresh & (windows.window[fresh].rank() <= MADE_UP_WINDOWS))
+        testing, found = examples_of(view, (learning.index, learning.scaler)), {}
+        everything = blend_losses(learning, testing)
+        real = blend_losses(learning.take(~learning.windows.simulated), testing)
+        for parts in LEFT_OUT:
+            without = blend_losses(learning.take(~has_any(learning, parts)), testing)
+            for part in parts:
+                own = has_any(testing, [part])
+                means = (
+                    np.exp(np.nanmean(np.log(one[own]))) for one in (everything, without, real)
+                )
+                found[part] = own.sum(), *means
+        columns = ["Windows", "Trained with it", "Without it", "On real series only"]
+        return pd.DataFrame(found.values(), list(found), columns).reset_index(names="Part")
 
     def features(self) -> pd.DataFrame:
         """Every source is held out in its turn. The fast features are the same in both."""
@@ -139,6 +169,23 @@ def alone(method: str, learning: Examples, testing: Examples, seed: int = 0) -> 
     name = next(name for name in LEARNERS if method.startswith(name))
     recommender = fit_learners(learning, learning.take(np.zeros(0, int)), [name], Training(seed))
     return run_trials({method: scored(recommender, testing, name)}, testing, 0)
+
+
+def has_any(examples: Examples, parts: Sequence[str]) -> np.ndarray:
+    """A made-up series' id names its parts."""
+    named = [not set(parts).isdisjoint(id.split()) for id in examples.windows.series]
+    return named & (examples.windows.origin == GENERATED).to_numpy()
+
+
+def blend_losses(learning: Examples, testing: Examples) -> np.ndarray:
+    """(windows,), of a blend on the general learner alone."""
+    ranker = fit_learners(learning, learning.take(np.zeros(0, int)), ["general"], Training())
+    weights = blend.fit(learning, finalists_of(ranker, learning, Training()), Training())
+    listed = blend.Finalists.among(predictions(ranker, testing), testing.outcomes.allowed[:, 0])
+    forecasts = blended(replace(ranker, blend=weights), testing, listed)
+    scales = tuple(testing.windows[["mase_scale", "rmsse_scale"]].to_numpy().T)
+    errors = [error(name, forecasts, testing.outcomes.truth, scales) for name in METRICS]
+    return testing.outcomes.relative(np.column_stack(errors))[:, 0]
 
 
 def no_landmarkers(examples: Examples) -> Examples:
@@ -204,11 +251,14 @@ def report(trials: pd.DataFrame) -> Blocks:
 
 
 def tables(run: Run) -> Blocks:
-    study, trials = Study(metadb.Database.open(run.database)), []
-    stages = [study.learners, study.parts]
-    for stage in stages + [study.features] * bool(study.database.feature_names("full")):
-        saved = run.folder("ablations") / f"{stage.__name__}.parquet"
-        if not saved.exists():
+    study = Study(metadb.Database.open(run.database))
+
+    def table(stage: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+        if not (saved := run.folder("ablations") / f"{stage.__name__}.parquet").exists():
             stage().to_parquet(saved, index=False)
-        trials.append(pd.read_parquet(saved))
-    return report(pd.concat(trials, ignore_index=True))
+        return pd.read_parquet(saved)
+
+    stages = [study.learners, study.parts]
+    stages += [study.features] * bool(study.database.feature_names("full"))
+    unseen = markdown(table(study.unseen_parts).set_index("Part"), "{:.2f}")
+    return report(pd.concat(map(table, stages), ignore_index=True)) | {"ablations parts": unseen}

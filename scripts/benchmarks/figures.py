@@ -50,6 +50,7 @@ SECTIONS = {
     "covariates": Section(OWN + "covariate_gain:tables", 5, "What covariates gain", True),
     "adapting": Section(OWN + "own_recommender:tables", 40, "One's own recommender", True),
     "ablations": Section(OWN + "ablations:tables", 30, "What each learner is worth", True),
+    "screen": Section(OWN + "screening:tables", 8, "What each learner is worth there", True),
     "fforms": Section(PAPER + "fforms:tables", 25, "The paper's experiment"),
     "autoforecast": Section(PAPER + "autoforecast:tables", 15, "The paper's experiment"),
     "auto-sktime": Section(PAPER + "auto_sktime:tables", 15, "The paper's experiment", True),

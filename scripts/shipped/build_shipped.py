@@ -30,23 +30,22 @@ from metarec.offline.collection import Collection, Entry
 from metarec.offline.corpus import collections_in
 from metarec.offline.draws import Draw, Source
 from metarec.offline.feature_stage import run_features
-from metarec.offline.generators import autoregressive
 from metarec.offline.keys import rng_for
 from metarec.offline.presets import Preset
 from metarec.offline.session import Session
+from metarec.offline.simulator.paths import autoregressive
 from metarec.offline.train import train_on
 from metarec.runtime.parallel import Workers
 from metarec.runtime.progress import Progress
 from metarec.series.series import Covariate
 from scripts.shipped.library_cells import WINDOW, end_of, read_cells
-from scripts.shipped.rare_windows import emphasis, rare_draws
 from scripts.shipped.sources import HELD_OUT, source_of, trains_networks
 
 KINDS = {
     "yearly": 1.1, "quarterly": 0.9, "monthly": 2.0, "weekly": 1.1, "daily": 1.6, "hourly": 1.3,
     "subhourly": 0.8, "other": 0.15,
 }  # fmt: skip
-CORPUS = Preset(54_000, simulate=0.15, generated_share=0.24, event_share=0.11, kind_weights=KINDS)
+CORPUS = Preset(50_000, simulate=0.08, generated_share=0.72, event_share=0.15, kind_weights=KINDS)
 WITH_COVARIATES = Preset(
     6500,
     aggregated_share=0,
@@ -61,8 +60,8 @@ WITH_COVARIATES = Preset(
     },
 )
 WITH_NOISE = replace(WITH_COVARIATES, windows=1500)
-SLOW_SHARE = 0.235
-"""Of the real windows, so that over 15,000 have the slow features."""
+SLOW_SHARE = 0.06
+"""Of the real windows, so that some thousands have the slow features."""
 MULTIVARIATE = ("autosktime", "beijing", "bike_sharing", "madrid", "gafa_close", "pelt")
 """The beginnings of the names of those that the networks cannot have seen."""
 SETTINGS = Training(seeds=3, effort=1.3)
@@ -154,8 +153,6 @@ def build_database(
                 replace(preset, windows=int(share * preset.windows)),
                 **running,
             )
-        for draws in rare_draws(share):
-            measure(draws, database, **running)
         add_library_cells(corpus, database, **running)
 
 
@@ -189,12 +186,10 @@ def main() -> None:
         settings = replace(SETTINGS, progress=progress)
         trial = args.database.with_name(f"{args.database.name}-held-out")
         if not trial.exists():
-            held = train_on(database, trial, settings, held_out=HELD_OUT, emphasis=emphasis)
+            held = train_on(database, trial, settings, held_out=HELD_OUT)
             print(held.results.round(3).to_string(index=False), held.summary, sep="\n")
         if not args.held_out:
-            train_on(
-                database, args.output, settings, held_out=(), tuned=load(trial), emphasis=emphasis
-            )
+            train_on(database, args.output, settings, held_out=(), tuned=load(trial))
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB")
 
 

@@ -10,10 +10,11 @@ from numpy.random import Generator
 
 from metarec.models.fast.network_inputs import NetworkInputs, network_inputs
 from metarec.models.histories import Histories
-from metarec.offline import scenarios
 from metarec.offline.aggregate import aggregate, coarser_lengths
 from metarec.offline.corpus import collections_in
-from metarec.offline.generators import generate, log_uniform, textbook
+from metarec.offline.simulator.compose import made_up, with_event
+from metarec.offline.simulator.events import Moment
+from metarec.offline.simulator.paths import log_uniform
 from metarec.series.calendar import Dates
 from metarec.series.repair import fill_gaps
 from metarec.series.seasons import Periods, kind_of, periods_of, seasons_of
@@ -39,11 +40,11 @@ class Diet:
 
 _HOURS, _MINUTES = (200, 800, 2000, 4000, 8000, 20_000), (600, 2000, 4000, 8000, 8000, 32_000)
 DIETS = {
-    "yearly": Diet(0.22, 0.01, 0.03, (5, 6, 6, 8, 12), (16, 24, 40, 80)),
-    "quarterly": Diet(0.16, 0.01, 0.06, (4, 8, 8, 8, 16), (20, 44, 80, 160)),
-    "monthly": Diet(0.33, 0.04, 0.08, (6, 12, 18, 18, 24, 48), (24, 56, 80, 120, 200, 320)),
-    "weekly": Diet(0.14, 0.12, 0.12, (4, 8, 13, 13, 26, 60), (70, 130, 300, 1000)),
-    "daily": Diet(0.10, 0.27, 0.17, (7, 14, 28, 30, 30, 60, 120, 400), (60, 250, 800, 2000, 4000)),
+    "yearly": Diet(0.22, 0.01, 0.05, (5, 6, 6, 8, 12), (16, 24, 40, 80)),
+    "quarterly": Diet(0.16, 0.01, 0.1, (4, 8, 8, 8, 16), (20, 44, 80, 160)),
+    "monthly": Diet(0.33, 0.04, 0.2, (6, 12, 18, 18, 24, 48), (24, 56, 80, 120, 200, 320)),
+    "weekly": Diet(0.14, 0.12, 0.22, (4, 8, 13, 13, 26, 60), (70, 130, 300, 1000)),
+    "daily": Diet(0.10, 0.27, 0.25, (7, 14, 28, 30, 30, 60, 120, 400), (60, 250, 800, 2000, 4000)),
     "hourly": Diet(0.02, 0.29, 0.12, (12, 24, 48, 48, 168, 480, 1000), _HOURS),
     "subhourly": Diet(0.005, 0.22, 0.2, (12, 48, 48, 144, 288, 720, 1000), _MINUTES),
     "other": Diet(0.025, 0.04, 0.75, (10, 10, 30, 100, 500), (40, 150, 500, 2000)),
@@ -141,13 +142,8 @@ def _real(corpus: Path) -> Iterator[tuple[str, Series]]:
 
 def _synthetic(rng: Generator) -> Iterator[tuple[str, Series]]:
     for kind in DIETS:
-        for _ in range(1500):
-            yield SYNTHETIC, generate(kind, rng, "")
-            yield SYNTHETIC, replace(textbook(rng, ""), seasons=())
-        for _ in range(2500 * (kind in scenarios.KINDS)):
-            yield SYNTHETIC, scenarios.scenario(kind, rng, "")
-    for _ in range(2500):
-        yield SYNTHETIC, textbook(rng, "")
+        for _ in range(3000 if kind in ("hourly", "subhourly") else 15_000):
+            yield SYNTHETIC, made_up(kind, rng).series
 
 
 def _piece(
@@ -166,8 +162,8 @@ def _piece(
     piece, end = _part(piece, first, end + horizon), end - first
     if chance[1] < (0.25 if fine or kind == "daily" else 0.08 * far):
         piece = _mixed(piece, end, pools.draw(kind, rng), rng)
-    if chance[2] < (0.08 if kind in ("weekly", "daily") else 0.04):
-        filled = scenarios.with_event(piece.filled, end, rng)
+    if chance[2] < (0.12 if kind in ("weekly", "daily") else 0.07):
+        filled = with_event(piece.filled, Moment(end, horizon, piece.periods), rng)
         piece = replace(piece, filled=filled, values=filled + 0 * piece.values)
     if chance[3] < 0.03 and kind not in ("yearly", "quarterly") and piece.filled.min() >= 0:
         rate = log_uniform(rng, 0.1, 30) / (piece.filled.mean() + 1e-3)

@@ -4,7 +4,7 @@
     python -m scripts.shipped.train_networks CORPUS long
 
 It carries on where it was stopped, and is several times quicker on a processor with bfloat16.
-Stored files know a network by its hash, so new weights need a new name.
+With `--further`, the installed weights are the start, and it takes a fraction of the time.
 """
 
 import argparse
@@ -50,6 +50,8 @@ DESIGNS = {
 BUFFER, FRESH = 153_600, 160
 """Examples in the buffer that updates draw from, and new in that buffer for each update."""
 SAVE_EVERY = 500
+FURTHER_RATE = 0.4
+"""Of the learning rates, for weights that have been trained before."""
 
 
 class Examples(NamedTuple):
@@ -136,9 +138,17 @@ def muon_step(matrix: torch.Tensor, momentum: torch.Tensor, rate: float, decay: 
     matrix.grad = None
 
 
-def train(pools: Pools, name: str, checkpoint: Path, output: Path) -> None:
+def train(pools: Pools, name: str, further: int | None, checkpoint: Path, output: Path) -> None:
     design, saved = DESIGNS[name], torch.load(checkpoint) if checkpoint.exists() else {"update": 0}
     examples = batches(pools, name, np.random.default_rng(saved["update"]))
+    if further:
+        slower = {rate: FURTHER_RATE * getattr(design, rate) for rate in ("rate", "output_rate")}
+        design = design._replace(updates=further, **slower)
+        installed = [
+            {key: torch.tensor(array, requires_grad=True) for key, array in member.items()}
+            for member in networks.installed(f"{name}_network").members
+        ]
+        saved.setdefault("members", installed)
     members = saved.get("members") or [
         new_weights(design, next(examples)) for _ in range(design.members)
     ]
@@ -178,6 +188,7 @@ def main() -> None:
     parser.add_argument("corpus", type=Path)
     parser.add_argument("name", choices=DESIGNS)
     parser.add_argument("--output", type=Path, help="by default, in the package")
+    parser.add_argument("--further", type=int, help="so many updates of the installed weights")
     args = parser.parse_args()
     torch.manual_seed(0)
     torch.set_num_threads(1)
@@ -185,7 +196,7 @@ def main() -> None:
     output = args.output or networks.FOLDER / f"{args.name}_network.npz"
     pools = Pools(args.corpus, DESIGNS[args.name].tempering, np.random.default_rng(0))
     checkpoint = Path(f"{args.name}_network.checkpoint")
-    train(pools, args.name, checkpoint, output)
+    train(pools, args.name, args.further, checkpoint, output)
     checkpoint.unlink()
 
 

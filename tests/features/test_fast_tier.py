@@ -4,7 +4,7 @@ from scipy import stats
 from statsmodels.tsa.stattools import acf
 
 from metarec.features.fast_tier import installed
-from metarec.offline.generators import generate
+from metarec.offline.simulator.compose import made_up
 from metarec.series.seasons import KINDS
 from metarec.series.series import Series
 from metarec.series.window import Batch, cut
@@ -50,7 +50,7 @@ def test_a_backtest_is_the_error_of_a_forecast_made_without_the_held_back_values
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_window_gets_the_same_features_alone_as_among_others(kind):
     rng = np.random.default_rng(1)
-    windows = [cut(generate(kind, rng, ""), 8) for _ in range(6)]
+    windows = [cut(made_up(kind, rng).series, 8) for _ in range(6)]
     together = measured(windows)
     assert np.isfinite(together.forecasts[together.ran]).all()
     for row, window in enumerate(windows[:3]):

@@ -39,6 +39,8 @@ def varied_windows():
         made(48, (4,), "QS", slope=8, noise=0.01),
         made(60, (4,), "QS", slope=0, swing=0.01, noise=0.1, walk=0),
         dated(10 + np.convolve(rng.normal(size=90), [1, 0.9, 0.6, 0.3], "valid"), (4,), None),
+        dated(made(50, (4,)).values.cumsum(), (4,), "QS"),
+        dated(made(90, (4, 20)).values * (np.arange(90) % 20 < 13), (4, 20), None),
         made(400, (7,), "D"),
         made(800, (7, 365), "D", walk=0.005),
         made(700, (24, 168), "h", walk=0.005),

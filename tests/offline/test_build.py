@@ -292,7 +292,7 @@ def test_simulated_windows_are_marked_and_know_their_parents(corpus, tmp_path):
     preset = replace(FAST_ONLY, windows=30)
     built = build_db(corpus / "years.csv", tmp_path, preset=preset, simulate=2, jobs=1)
     windows = Database.open(built).windows()
-    assert set(windows["origin"][windows["simulated"]]) == {"ets", "arima", "generated", "scenario"}
+    assert set(windows["origin"][windows["simulated"]]) == {"ets", "arima", "generated"}
     children = windows[windows["origin"].isin(["ets", "arima"])]
     assert children["series"].nunique() == 2 * 4
     assert list(children["group"]) == [f"years/{parents[0]}" for parents in children["parents"]]

@@ -3,9 +3,16 @@
 import numpy as np
 
 from metarec.models.candidate import FAST, Family, grid
-from metarec.models.fast.forms import MAIN
+from metarec.models.fast.forms import MAIN, WHEN_OPEN
 from metarec.models.histories import Histories
-from metarec.models.representations import DESEASON, DESEASON_MEDIAN, LOG, RAW
+from metarec.models.representations import (
+    DESEASON,
+    DESEASON_MEDIAN,
+    INCREMENTS,
+    LOG,
+    OWN_CYCLE,
+    RAW,
+)
 from metarec.models.tags import Tag, declared
 from metarec.series.arrays import known_median
 from metarec.series.series import Array
@@ -34,6 +41,7 @@ FAMILY = Family(
         *grid(median, representation=[RAW, DESEASON]),
         *grid(median, window=[7, 35], representation=_MEDIAN_FORMS),
         *grid(median, window=[24], representation=[DESEASON_MEDIAN]),
+        *grid(mean, representation=[OWN_CYCLE, INCREMENTS / DESEASON, *WHEN_OPEN[:2]]),
     ],
     seconds=FAST,
 )

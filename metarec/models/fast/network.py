@@ -23,6 +23,7 @@ from metarec.models.representations import (
     DESEASON_RECENT,
     DESEASON_SHRUNK,
     DESEASON_YEAR,
+    INCREMENTS,
     LOG,
     MIRRORED,
     RAW,
@@ -192,6 +193,7 @@ FAMILY = Family(
     "A small neural network, pretrained on other series",
     [
         *grid(short_network, representation=[*PLAIN, *_ADJUSTED, *_EFFECTS[1:]]),
+        *grid(short_network, representation=[INCREMENTS]),
         *grid(long_network, representation=[*PLAIN, *_EFFECTS, DESEASON_YEAR, DESEASON_SHRUNK]),
         *grid(long_network, representation=[MIRRORED]),
         *grid(reconciled_network, needs=[Trait.SEASON, Trait.LONG]),

@@ -8,6 +8,7 @@ the horizon, so one fit serves every step. It is reweighted towards the median.
 import numpy as np
 
 from metarec.models.candidate import FAST, Family, grid
+from metarec.models.effect_terms import FEWEST_BEYOND
 from metarec.models.histories import Histories, origins_of
 from metarec.models.lagged import Lagged, same_phase
 from metarec.models.tags import Tag, declared
@@ -162,7 +163,9 @@ class _Lags:
             curved = columns[
                 :, [len(np.unique(one[:200])) > 8 for one in columns[len(values) :: -1].T]
             ]
-            for table in (columns, np.maximum(curved - 0.7, 0), np.minimum(curved + 0.7, 0)):
+            bends = np.hstack([np.maximum(curved - 0.7, 0), np.minimum(curved + 0.7, 0)])
+            bends = bends[:, np.count_nonzero(bends[: len(values)], axis=0) >= FEWEST_BEYOND]
+            for table in (columns, bends):
                 known = Lagged(table)
                 level = known.mean(now, cycle)
                 usual = level + (self._short > 1) * (
@@ -190,7 +193,8 @@ class _Lags:
 
 
 def _strongest(columns: Array, values: Array, period: int) -> Array:
-    """Those that vary, standardised, or the few whose changes follow the series' best."""
+    """Those that vary, or the few whose changes follow the series' best. They are standardised,
+    and held within their past range."""
     length = len(values)
     columns = columns[:, (columns[:length] != columns[0]).any(axis=0)]
     columns = columns / np.abs(columns[:length]).max(axis=0)
@@ -201,8 +205,7 @@ def _strongest(columns: Array, values: Array, period: int) -> Array:
         columns = columns[
             :, np.argsort(-fit / np.linalg.norm(changes + 1e-9, axis=0))[:MOST_COVARIATES]
         ]
-    low, high = columns[:length].min(axis=0), columns[:length].max(axis=0)
-    return columns.clip(1.5 * low - high / 2, 1.5 * high - low / 2)
+    return columns.clip(columns[:length].min(axis=0), columns[:length].max(axis=0))
 
 
 FAMILY = Family(

@@ -3,10 +3,10 @@
 import numpy as np
 
 from metarec.models.candidate import FAST, Family, grid
-from metarec.models.fast.forms import ALL, MAIN, WITH_EFFECTS
+from metarec.models.fast.forms import ALL, MAIN, OF_TOTALS, WHEN_OPEN, WITH_EFFECTS, WITH_OWN_CYCLE
 from metarec.models.fast.state_space import SmoothingFit, SmoothingGrid, smooth
 from metarec.models.histories import Histories
-from metarec.models.representations import DESEASON_MEDIAN, LOG
+from metarec.models.representations import DESEASON_MEDIAN, INCREMENTS, LOG
 from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 from metarec.series.window import Trait
@@ -65,6 +65,9 @@ FAMILY = Family(
         *grid(aggregated, block=[24], representation=MAIN, needs=[Trait.LONG]),
         *grid(ses, representation=[*WITH_EFFECTS, DESEASON_MEDIAN]),
         *grid(damped, representation=[LOG / DESEASON_MEDIAN]),
+        *grid(ses, representation=[*OF_TOTALS, *WITH_OWN_CYCLE, *WHEN_OPEN]),
+        *grid(damped, representation=[*OF_TOTALS, *WITH_OWN_CYCLE[:2]]),
+        *grid(holt, representation=[INCREMENTS, INCREMENTS / LOG]),
     ],
     seconds=FAST,
     usual="damped",

@@ -3,8 +3,9 @@
 import numpy as np
 
 from metarec.models.candidate import FAST, Family, grid
-from metarec.models.fast.forms import MAIN
+from metarec.models.fast.forms import MAIN, WITH_OWN_CYCLE
 from metarec.models.histories import Histories
+from metarec.models.representations import DESEASON, INCREMENTS, LOG, WHILE_OPEN
 from metarec.models.tags import Tag, declared
 from metarec.series.series import Array
 
@@ -32,6 +33,9 @@ FAMILY = Family(
     [
         *grid(linear_trend, representation=MAIN),
         *grid(linear_trend, window=[30], representation=MAIN),
+        *grid(linear_trend, representation=[DESEASON, LOG / DESEASON, WHILE_OPEN / LOG / DESEASON]),
+        *grid(linear_trend, representation=[INCREMENTS, INCREMENTS / LOG, *WITH_OWN_CYCLE[:2]]),
+        *grid(linear_trend, window=[12], representation=[LOG]),
     ],
     seconds=FAST,
 )

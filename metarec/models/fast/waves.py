@@ -53,6 +53,6 @@ def _fit(past: Histories, terms: Array) -> tuple[Array, Array]:
 FAMILY = Family(
     "waves",
     "A line plus sine waves of any period",
-    grid(waves, count=[2], needs=[Trait.LONG]),
+    [*grid(waves, count=[2], needs=[Trait.LONG]), *grid(waves, count=[1])],
     seconds=FAST,
 )
