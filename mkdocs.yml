@@ -26,6 +26,7 @@ nav:
   - How to:
       - covariates.md
       - many-series.md
+      - planning.md
       - training.md
       - cluster.md
       - library-models.md

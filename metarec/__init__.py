@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from metarec.online.forecast import forecast as forecast
     from metarec.online.recommend import recommend as recommend
     from metarec.online.recommend import recommend_many as recommend_many
+    from metarec.online.score import score as score
     from metarec.online.stream import Stream as Stream
     from metarec.report.page import write_report as write_report
     from metarec.tuning.model import TunedModel as TunedModel
@@ -48,6 +49,7 @@ _HOMES = {
     "tune": "tuning.tune",
     "TunedModel": "tuning.model",
     "backtest": "online.backtest",
+    "score": "online.score",
     "write_report": "report.page",
     "Forecaster": "adapters.forecaster",
 }

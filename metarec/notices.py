@@ -19,7 +19,8 @@ pasted into a string, and users' text is always a field, never part of a templat
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from string import Formatter
 from typing import Any, Self
@@ -28,7 +29,7 @@ LONGEST_NAME = 60
 _KEYWORDS = {
     "--dayfirst": "dayfirst=True",
     "--monthfirst": "dayfirst=False",
-    "--joint": "joint=True",
+    **{f"--{name}": f"{name}=True" for name in ("joint", "alone", "cumulative", "reconcile")},
     "--per-window": "per_window=True",
     "--from": "base=",
 }
@@ -42,6 +43,8 @@ class Notice(str):
     """What it is about. Unlike the wording, programs may rely on it."""
     template: str
     fields: dict[str, Any]
+    members: Sequence[tuple[str, "Notice"]] = ()
+    """For a line about some series: the id and the notice of each."""
 
     def __new__(cls, code: str, template: str, /, **fields: Any) -> Self:
         notice = super().__new__(cls, _PYTHON.vformat(template, (), fields))
@@ -54,7 +57,7 @@ class Notice(str):
     def within(self, template: str, /, **fields: Any) -> "Notice":
         """The same cause with more around it. In `template`, `{notice}` is this one."""
         outer = Notice(self.code, template, notice=self, **fields)
-        outer.fields = self.fields | outer.fields
+        outer.fields, outer.members = self.fields | outer.fields, self.members
         return outer
 
 
@@ -82,14 +85,30 @@ def for_command(text: str) -> str:
 def group_notices(notices: Iterable[tuple[str, Sequence[str]]]) -> list[Notice]:
     """One line for each code, from the id and the notices of every series."""
     everyone = list(notices)
-    if len(everyone) == 1:  # a lone series keeps every notice, however alike
-        return [as_notice(notice) for notice in dict.fromkeys(everyone[0][1])]
-    causes: dict[str, dict[str, Notice]] = {}
+    causes: dict[str, list[tuple[str, Notice]]] = {}
     for id, own in everyone:
-        for notice in own:
-            cause = notice.code if isinstance(notice, Notice) else notice
-            causes.setdefault(cause, {}).setdefault(id, as_notice(notice))
-    return [_for_several(members, len(everyone)) for members in causes.values()]
+        for notice in dict.fromkeys(own):
+            # A lone series keeps every notice, however alike.
+            cause = notice.code if isinstance(notice, Notice) and len(everyone) > 1 else notice
+            causes.setdefault(cause, []).append((id, as_notice(notice)))
+    lines = []
+    for members in causes.values():
+        firsts = dict(members) | dict(reversed(members))
+        lines.append(
+            _for_several(firsts, len(everyone)) if len(everyone) > 1 else copy(members[0][1])
+        )
+        lines[-1].members = members
+    return lines
+
+
+def notice_rows(notices: Iterable[str], word: Callable[[str], str] = str) -> list[dict[str, Any]]:
+    """`unique_id`, `code` and `message`, for each series and notice. One about the data as a whole
+    has no id. `word` puts a notice into the caller's terms."""
+    return [
+        {"unique_id": id, "code": own.code, "message": word(own)[:]}
+        for line in map(as_notice, notices)
+        for id, own in line.members or [(id, line) for id in line.fields.get("ids", [None])]
+    ]
 
 
 def _for_several(members: dict[str, Notice], total: int) -> Notice:

@@ -36,7 +36,9 @@ def run_page(tmp_path, monkeypatch, metarec_cli):
     return run
 
 
-@pytest.mark.parametrize("page", ["tutorial", "covariates", "library-models", "streams"])
+@pytest.mark.parametrize(
+    "page", ["tutorial", "covariates", "many-series", "library-models", "streams"]
+)
 def test_a_pages_examples_run(page, run_page):
     assert "metarec" in run_page(page)
 
@@ -50,15 +52,12 @@ def test_the_examples_that_assume_a_users_data_run(page, run_page):
     run_page(page, metarec=metarec, **given)
 
 
-def test_the_recipe_makes_forecasts_add_up_over_store_and_item(run_page):
-    table = run_page("many-series")["coherent"].pivot(index="ds", columns="unique_id")
-    base, coherent = table["forecast"], table["forecast/MinTrace_method-mint_shrink"]
-    for whole, parts in {"all": "^all/.*/", "all/north": "/north/", "all/tea": "h/tea"}.items():
-        assert list(coherent.filter(regex=parts).sum(axis=1)) == pytest.approx(
-            list(coherent[whole])
-        )
-        assert list(base.filter(regex=parts).sum(axis=1)) != pytest.approx(list(base[whole]))
-    assert (coherent / base - 1).abs().max(axis=None) < 0.15
+def test_the_month_of_planning_runs_from_the_command_line(run_page):
+    run_page("planning")
+    scores = pd.read_csv("scores.csv").query("model == 'default blend'")
+    assert list(scores.store) == ["north", "south", "west"]
+    assert (scores.change < -0.2).all()
+    assert pd.read_csv("new-choices.csv").changed.mean() <= 0.25
 
 
 @pytest.mark.parametrize("name", CALLS)

@@ -13,7 +13,17 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from metarec.engine.options import LEVELS, PATIENCE, Bounds, Families, Level, Options, Season, Spans
+from metarec.engine.options import (
+    LEVELS,
+    PATIENCE,
+    Bounds,
+    Directions,
+    Families,
+    Level,
+    Options,
+    Season,
+    Spans,
+)
 from metarec.engine.run import Answer
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset, OtherColumns
@@ -77,6 +87,8 @@ class Forecaster(BaseEstimator):
         holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
         ignore: The start and end of a span that will not recur, or a list of such pairs.
         bounds: The lowest and highest possible value. Either may be None.
+        alone: Use no other series of the data for each one.
+        direction: The only way that a covariate can move the series, as `{"price": "down"}`.
         n_jobs: Processes. By default, all cores from 1,500 series up.
 
     Examples:
@@ -101,6 +113,8 @@ class Forecaster(BaseEstimator):
         holidays: str | None = None,
         ignore: Spans = None,
         bounds: Bounds = None,
+        alone: bool = False,
+        direction: Directions = None,
         n_jobs: int | None = None,
     ) -> None:
         self.horizon = horizon
@@ -117,6 +131,8 @@ class Forecaster(BaseEstimator):
         self.holidays = holidays
         self.ignore = ignore
         self.bounds = bounds
+        self.alone = alone
+        self.direction = direction
         self.n_jobs = n_jobs
 
     def fit(self, y: Data, X: Data | None = None) -> Self:
@@ -133,9 +149,12 @@ class Forecaster(BaseEstimator):
         self._given = None if X is None else (deepcopy(y), _beside(X, y))
         options = self._options(self.horizon, self._given and self._given[1])
         dataset = read(y, options)
-        frame, self._answers = forecast_all(dataset, options)
+        frame, self._answers, dataset = forecast_all(dataset, options)
         own = tuple(replace(one, values=one.values.copy()) for one in dataset.series)
-        self._dataset, self._frame = replace(dataset, series=own, others=OtherColumns()), frame
+        self._dataset, self._frame = (
+            replace(dataset, series=own, others=OtherColumns(), empty=()),
+            frame,
+        )
         theirs = hand_back(frame.copy(), dataset)  # with the ids in the caller's type
         self.models_ = dict(zip(theirs["unique_id"], theirs["model"], strict=True))
         self.notices_ = list(frame.attrs["notices"])
@@ -156,7 +175,7 @@ class Forecaster(BaseEstimator):
             return finished(*self._with_future(self._following(X), horizon or self.horizon))
         if horizon is None:
             return finished(self._frame.copy(), self._answers, self._dataset)
-        return finished(*forecast_all(self._dataset, self._options(horizon)), self._dataset)
+        return finished(*forecast_all(self._dataset, self._options(horizon)))
 
     def score(self, y: Data, X: Data | None = None) -> float:
         """Evaluate the forecast.
@@ -219,7 +238,7 @@ class Forecaster(BaseEstimator):
         whole = pd.concat([past, future], ignore_index=isinstance(past.index, pd.RangeIndex))
         options = self._options(horizon, whole)
         dataset = read(y, options)
-        return *forecast_all(dataset, options), dataset
+        return forecast_all(dataset, options)
 
     def _options(self, horizon: int | None, future: Any = None) -> Options:
         own = {"horizon": horizon, "jobs": self.n_jobs, "future": future}

@@ -24,6 +24,7 @@ COMMANDS = {
     "recommend": "Rank the models for each series.",
     "forecast": "Forecast with the recommended models.",
     "backtest": "Measure errors and coverage on your own data.",
+    "score": "Compare a saved forecast with newer actual values.",
     "report": "Write one HTML page for people.",
     "inspect": "Show how a file was read.",
     "models": "List the candidates.",

@@ -7,7 +7,8 @@ import click
 import numpy as np
 
 from metarec.cli.options import exog_option, reading_options, subcommand
-from metarec.cli.terminal import print_json, print_notices, print_table, print_text
+from metarec.cli.outputs import check_table, give_notices, notices_option
+from metarec.cli.terminal import print_json, print_table, print_text
 from metarec.io.covariates import with_covariates
 from metarec.io.dataset import align
 from metarec.io.grid.axis import show_stamp
@@ -26,14 +27,24 @@ SHOWN = 40
 @click.argument("file")
 @reading_options
 @exog_option
+@notices_option
 @click.option("--json", "as_json", is_flag=True, help="One object for each series.")
 def command(
-    file: str, reading: dict[str, Any], season: Any, joint: bool, exog: Any, as_json: bool
+    file: str,
+    reading: dict[str, Any],
+    season: Any,
+    joint: bool,
+    exog: Any,
+    notices: str | None,
+    as_json: bool,
 ) -> None:
     """Show how FILE was read: its series, and what was skipped, guessed and repaired."""
+    check_table(notices)
     dataset = load(file, ReadOptions(**reading, season=season, exog=exog))
     series = with_covariates(align(dataset) if joint else dataset, exog, holidays=None).series
+    heard = [*dataset.notices, *group_notices((one.id, one.notices) for one in series)]
     if as_json:
+        give_notices(heard, notices, dataset, shown=False)
         print_json([_facts(one) | {"notices": [*dataset.notices, *one.notices]} for one in series])
         return
 
@@ -55,7 +66,7 @@ def command(
     print_table(header, rows)
     if len(series) > SHOWN:
         print_text(f"... and {len(series) - SHOWN:,} more. Pass --series NAME, or --json for all.")
-    print_notices([*dataset.notices, *group_notices((one.id, one.notices) for one in series)])
+    give_notices(heard, notices, dataset)
 
 
 def _steps_ahead(everyone: Sequence[Series]) -> dict[str, int]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from metarec.engine.options import LEVELS, PATIENCE
+from metarec.engine.options import LEVELS, PATIENCE, SIGNS
 from metarec.io.limits import check_horizon
 from metarec.io.read_options import ABSENT, REPEATS, ReadOptions
 from metarec.learners.blend import MEMBERS
@@ -160,6 +160,27 @@ only_option = click.option(
     help="Choose among these families only.",
 )
 
+alone_option = click.option("--alone", is_flag=True, help="Use no other series of the file.")
+
+choices_option = click.option(
+    "--choices", metavar="FILE", help="The models of an earlier `recommend --output`."
+)
+
+totals_options = _stacked(
+    click.option("--cumulative", is_flag=True, help="Give the total from the first step to each."),
+    click.option("--reconcile", is_flag=True, help="Add each key's totals, and make all agree."),
+)
+
+leaderboard_options = _stacked(
+    click.option(
+        "--baseline",
+        metavar="NAME",
+        help="A model, or a column with an existing forecast.  [default: seasonal naive]",
+    ),
+    click.option("--by", metavar="COLUMN", help="Split the leaderboard by a key column, or step."),
+    click.option("--scores", metavar="FILE", help="Write the leaderboard."),
+)
+
 blending_options = _stacked(
     click.option(
         "--models",
@@ -167,7 +188,6 @@ blending_options = _stacked(
         metavar="K",
         help=f"Blend up to K models. 1 is the one that `recommend` names.  [default: {MEMBERS}]",
     ),
-    click.option("--model", metavar="NAME", help="Use this model. `metarec models` lists them."),
     click.option(
         "--patience",
         type=float,
@@ -197,6 +217,13 @@ covariate_options = _stacked(
 knowledge_options = _stacked(
     covariate_options,
     click.option("--future", metavar="FILE", help="The covariates' future, as a table of its own."),
+    click.option(
+        "--direction",
+        type=(str, click.Choice(SIGNS)),
+        multiple=True,
+        metavar="COLUMN up|down",
+        help="The only way that this covariate can move the series. Repeatable.",
+    ),
     click.option(
         "--ignore",
         nargs=2,

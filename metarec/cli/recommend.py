@@ -6,6 +6,8 @@ from typing import Any
 import click
 
 from metarec.cli.options import (
+    alone_option,
+    choices_option,
     choosing_options,
     fit_option,
     knowledge_options,
@@ -14,13 +16,22 @@ from metarec.cli.options import (
     spreading_options,
     subcommand,
 )
+from metarec.cli.outputs import (
+    check_tables,
+    effects_option,
+    give_notices,
+    notices_option,
+    write_table,
+)
 from metarec.cli.progress import show_progress
-from metarec.cli.terminal import print_json, print_notices, print_table, print_text
+from metarec.cli.terminal import print_json, print_table, print_text
 from metarec.engine.options import Options
 from metarec.io.grid.axis import show_stamp
+from metarec.io.results import with_keys
 from metarec.io.text import safe_text
 from metarec.online.calls import options_of, read
-from metarec.online.recommend import Choice, choose
+from metarec.online.frames import effects_frame
+from metarec.online.recommend import Choice, choices_frame, choose
 
 TOP = 5
 
@@ -32,6 +43,8 @@ TOP = 5
 @only_option
 @knowledge_options
 @fit_option
+@alone_option
+@choices_option
 @click.option(
     "--top",
     type=click.IntRange(1),
@@ -41,34 +54,43 @@ TOP = 5
 @click.option("--per-window", is_flag=True, help="Choose afresh at each successive cut-off.")
 @click.option("--explain", is_flag=True, help="Say why, in a few sentences for each choice.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--output", metavar="FILE", help="Write each series' choice, for --choices later.")
+@effects_option
+@notices_option
 @spreading_options
 def command(
-    file: str, top: int | None, per_window: bool, explain: bool, as_json: bool, **given: Any
+    file: str,
+    top: int | None,
+    per_window: bool,
+    explain: bool,
+    as_json: bool,
+    output: str | None,
+    effects: str | None,
+    notices: str | None,
+    **given: Any,
 ) -> None:
     """Rank the models for each series. A predicted loss of 1 is that of the median model."""
+    check_tables(output=output, effects=effects, notices=notices)
     with show_progress() as progress:
         options = options_of(given | {"progress": progress})
         dataset = read(file, options)
-        alone = not per_window and (options.joint or len(dataset.series) == 1)
-        by_family = alone and not as_json and top is None
-        top = top or (TOP if alone or as_json else 1)
-        choices, notices = choose(dataset, options, top, per_window, explain, by_family)
-    print_notices(notices)
+        options = options.among(dataset.series)
+        is_one = not per_window and (options.joint or len(dataset.series) == 1)
+        by_family = is_one and not as_json and top is None
+        top = top or (TOP if is_one or as_json else 1)
+        table = effects_frame(dataset, options) if effects else None
+        choices, heard = choose(dataset, options, top, per_window, explain, by_family)
+    give_notices(heard, notices, dataset)
+    if effects and table is not None:
+        write_table(with_keys(table, dataset), effects)
+    if output:
+        write_table(with_keys(choices_frame(choices, options), dataset), output)
     if as_json:
         print_json([_as_json(choice, options, dataset.notices) for choice in choices])
         return
-    if alone:
-        choice = choices[0]
-        print_text(f"{choice.id}: {choice.cutoff.horizon} steps after {_end(choice)}\n")
-        best, candidates = min(choice.losses.values()), map(options.candidate, choice.losses)
-        notes = zip(choice.losses.values(), candidates, _rows(choice, options), strict=True)
-        print_table(
-            ["rank", "model", "family", "predicted_loss", "behind", "title"],
-            [(*row, f"{loss / best - 1:+.1%}", one.title) for loss, one, row in notes],
-        )
-        if by_family and choice.ranks[-1] > len(choice.ranks):
-            print_text("\nOnly the best of each family is shown. --top N lists the best N models.")
-    else:
+    if is_one:
+        _print_ranking(choices[0], options, by_family)
+    elif not output:
         header = ["id", "end", "horizon", "rank", "model", "family", "predicted_loss"]
         rows = (
             (one.id, _end(one), one.cutoff.horizon, *row, *_keys(one, header).values())
@@ -77,8 +99,20 @@ def command(
         )
         print_table([*header, *_keys(choices[0], header)], rows)
     for choice in choices if explain else ():
-        heading = "" if alone else f"{safe_text(choice.id)}, after {_end(choice)}:\n"
+        heading = "" if is_one else f"{safe_text(choice.id)}, after {_end(choice)}:\n"
         print_text(f"\n{heading}{choice.explanation}")
+
+
+def _print_ranking(choice: Choice, options: Options, by_family: bool) -> None:
+    print_text(f"{choice.id}: {choice.cutoff.horizon} steps after {_end(choice)}\n")
+    best, candidates = min(choice.losses.values()), map(options.candidate, choice.losses)
+    notes = zip(choice.losses.values(), candidates, _rows(choice, options), strict=True)
+    print_table(
+        ["rank", "model", "family", "predicted_loss", "behind", "title"],
+        [(*row, f"{loss / best - 1:+.1%}", one.title) for loss, one, row in notes],
+    )
+    if by_family and choice.ranks[-1] > len(choice.ranks):
+        print_text("\nOnly the best of each family is shown. --top N lists the best N models.")
 
 
 def _end(choice: Choice) -> str:

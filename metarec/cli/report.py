@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from metarec.cli.options import (
+    alone_option,
     bounds_option,
     choosing_options,
     knowledge_options,
@@ -14,9 +15,9 @@ from metarec.cli.options import (
     spreading_options,
     subcommand,
 )
-from metarec.cli.outputs import inputs
+from metarec.cli.outputs import check_table, give_notices, inputs, notices_option
 from metarec.cli.progress import show_progress
-from metarec.cli.terminal import print_notices, print_text
+from metarec.cli.terminal import print_text
 from metarec.notices import for_command
 from metarec.online.calls import options_of, read
 from metarec.report.page import DEFAULT_PAGE, check_page, write_page
@@ -30,15 +31,19 @@ from metarec.report.page import DEFAULT_PAGE, check_page, write_page
 @knowledge_options
 @bounds_option
 @level_option
+@alone_option
 @click.option(
     "--output", default=DEFAULT_PAGE, show_default=True, metavar="FILE", help="The page to write."
 )
+@notices_option
 @spreading_options
-def command(file: str, output: str, **given: Any) -> None:
+def command(file: str, output: str, notices: str | None, **given: Any) -> None:
     """Write one self-contained HTML page: forecasts, rankings, reasons and backtests."""
     check_page(output, inputs())
+    check_table(notices)
     with show_progress() as progress:
         options = options_of(given | {"progress": progress})
-        notices = write_page(output, read(file, options), options, for_command)
-    print_notices(notices)
+        dataset = read(file, options)
+        heard = write_page(output, dataset, options, for_command)
+    give_notices(heard, notices, dataset)
     print_text(output)

@@ -10,6 +10,7 @@ import pandas as pd
 from click.core import ParameterSource
 
 from metarec.cli.options import (
+    alone_option,
     bounds_option,
     choosing_options,
     knowledge_options,
@@ -22,16 +23,19 @@ from metarec.cli.outputs import (
     check_distinct,
     check_plot,
     check_table,
+    check_tables,
+    give_forecast,
+    give_notices,
     inputs,
+    notices_option,
     plot_option,
     save_plot,
     write_table,
 )
 from metarec.cli.progress import show_progress
-from metarec.cli.terminal import print_frame, print_notices
+from metarec.cli.terminal import print_notices
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
-from metarec.io.results import with_keys
 from metarec.io.text import safe_text
 from metarec.online.calls import options_of
 from metarec.runtime.paths import check_destination
@@ -75,23 +79,28 @@ WORKBOOK_SECONDS_PER_ROW, PLOT_SECONDS = 2e-4, 1.5
 @click.option("--models", type=int, metavar="K", help="The most models in a blend or ensemble.")
 @click.option("--model", metavar="NAME", help="Start from this model, and tune only its method.")
 @click.option("--output", metavar="FILE", help="A .csv, .parquet, .json or .xlsx file to write.")
+@alone_option
+@notices_option
 @plot_option
 def command(
-    file: str, apply: str | None, output: str | None, plot: str | None, **options: Any
+    file: str,
+    apply: str | None,
+    output: str | None,
+    notices: str | None,
+    plot: str | None,
+    **options: Any,
 ) -> None:
     """Search for a better forecast within a time budget."""
     is_the_program = file in sys.argv  # and not a call of `main` from some older process
     started = time.monotonic() - (process_age() if is_the_program else 0)
-    check_table(output)
+    check_tables(output=output, notices=notices, leaderboard=options["leaderboard"])
     check_plot(plot)
     if apply is not None:
         frame, dataset = _apply(file, apply, output, **options)
     else:
         frame, dataset = _tune(file, output, started, PLOT_SECONDS if plot else 0, **options)
-    if output:
-        write_table(with_keys(frame, dataset), output)
-    else:
-        print_frame(with_keys(frame, dataset))
+    give_notices(heard := frame.attrs.pop("notices"), notices, dataset, shown=False)
+    give_forecast(frame, dataset, heard, output)
     save_plot(plot, frame, dataset)
 
 
@@ -130,7 +139,7 @@ def _tune(
         options = options_of(given | {"progress": progress})
         settings = SearchOptions.of(seed, trials, db, None if parts is None else parts.split(","))
         tuned, _, dataset = tune.run(file, options, clock, settings, per_row, check_outputs)
-    print_notices(tuned.forecast.attrs.pop("notices"))
+    print_notices(tuned.forecast.attrs["notices"])
     click.echo(safe_text(tuned.summary), err=True)
     _print_leaders(tune.leaders(tuned.leaderboard))
     if save:
@@ -154,7 +163,7 @@ def _apply(
     with show_progress() as progress:
         own["progress"] = progress
         frame, _, dataset = apply(model, file, own, partial(check_table, output))
-    print_notices(frame.attrs.pop("notices"))
+    print_notices(frame.attrs["notices"])
     return frame, dataset
 
 

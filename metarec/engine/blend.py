@@ -1,20 +1,23 @@
 """Which models forecast a window, and with what weights."""
 
-from dataclasses import dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from metarec.engine.fits import Fits
+from metarec.engine.guests import Visit
 from metarec.engine.options import Options
 from metarec.engine.ranking import Rankings, best_first, left_out, nothing_applies
 from metarec.engine.rules import plausible
 from metarec.learners.blend import FALL_OFF, MEMBERS, Finalists, blend_weights, lateness
+from metarec.models import catalogue
 from metarec.models.candidate import Candidate
 from metarec.models.tags import Tag
 from metarec.notices import Notice
 from metarec.series.metrics import METRICS
 from metarec.series.series import Array
-from metarec.series.window import Batch, Trait
+from metarec.series.window import Batch, Trait, Window
 
 LOADING_SECONDS = 0.03
 """Added to each fit's expected time, as its part in importing the library."""
@@ -24,6 +27,10 @@ MOST_SLOW, SLOW_SHARE = 3, 0.15
 """One as good as the best fast candidate gets this weight, beside 1 for all the fast ones."""
 LARGE_MOVE, MOST_EXCESS = 2.0, 8.0
 """Where an effect is z backtest errors, its members' weights grow by exp(z - 2), up to exp(8)."""
+FAR, PROVEN = "backtest_far", 0.4
+"""A lead in these backtests, in logs, that is no luck."""
+CLOSURE = 0.01
+"""A run of zeros that is less likely than this is no chance."""
 MOST_TRIES = 10
 """Of the best-ranked candidates, when one after another fails."""
 
@@ -38,7 +45,7 @@ class Blend:
     notices: tuple[Notice, ...] = ()
 
 
-def blend(rankings: Rankings, fits: Fits, options: Options) -> list[Blend]:
+def blend(rankings: Rankings, fits: Fits, guests: list[Visit], options: Options) -> list[Blend]:
     """The best `options.models` candidates of each window, weighed by the recommender."""
     members, rows = _Members(rankings, fits, options), range(len(rankings.batch))
     if options.models == 1:
@@ -51,7 +58,12 @@ def blend(rankings: Rankings, fits: Fits, options: Options) -> list[Blend]:
     for row in rows:
         used = np.flatnonzero(weights[row, :, 0])
         shares = dict(zip(listed.columns[row, used].tolist(), weights[row, used], strict=True))
-        blends.append(members.weighed(row, shares | waited_for[row]))
+        shares |= waited_for[row]
+        for guest in (one for one in guests if shares and one.shares[row].any()):
+            shares[guest.column] = (
+                sum(shares.values()) * guest.shares[row] / (1 - guest.shares[row])
+            )
+        blends.append(members.weighed(row, shares))
     return blends
 
 
@@ -63,8 +75,21 @@ def finalists_weights(
     listed = Finalists.among(predicted, features.backtested)
     late, metric = lateness(np.arange(1, horizon + 1)[None], horizon), METRICS.index(options.metric)
     weights = blend_weights(options.recommender.blend, features, listed, metric, late, members)
+    if options.metric == "rmsse":
+        # Over a few steps of such demand the lowest forecast wins most often, and the network
+        # favours it. Equal weights keep the mean rate.
+        rows = np.flatnonzero(list(map(_sells_at_random, rankings.batch.windows)))
+        weights[rows] = (used := weights[rows] > 0) / used.sum(axis=1, keepdims=True)
     weights *= listed.filled[:, :, None]
     return listed, _following_effects(weights, listed, rankings, options)
+
+
+def _sells_at_random(window: Window) -> bool:
+    if Trait.SPARSE not in window.traits:
+        return False
+    waits = np.diff(np.flatnonzero(window.history), prepend=-1, append=len(window.history))
+    zeros = window.history == 0
+    return bool(len(zeros) * zeros.mean() ** (waits.max() - 1) > CLOSURE)
 
 
 def _following_effects(
@@ -75,18 +100,31 @@ def _following_effects(
     The network's weights change only smoothly along the horizon, and would water such a day down.
     """
     moves, windows = rankings.fast.moves, rankings.batch.windows
-    if moves is None or not moves.any():
+    has_year = np.array([[Trait.YEAR in window.traits] for window in windows])
+    if moves is None or not (moves.any() or has_year.any()):
         return weights
     errors = listed.gather(rankings.features.backtest_mase[:, :, None])[:, :, 0]
     usual = (weights.mean(axis=2) * errors).sum(axis=1) * [window.scales[0] for window in windows]
-    excess = (moves / (usual[:, None] + 1e-9) - LARGE_MOVE).clip(0, MOST_EXCESS)
-    # Those that repeat the value of 365 days ago can have it a day early or late.
-    excess[:, 1:] = np.maximum(excess[:, 1:], excess[:, :-1])
-    excess[:, :-1] = np.maximum(excess[:, 1:], excess[:, :-1])
-    has = options.recommender.index.tagged
+    usual, has = usual[:, None] + 1e-9, options.recommender.index.tagged
     calendar_alone = np.array([[Trait.COVARIATES not in window.traits] for window in windows])
     aware = has(Tag.EFFECTS) & (has(Tag.COVARIATES) | calendar_alone)
     aware = np.take_along_axis(aware, listed.columns, axis=1)
+    due = (moves > LARGE_MOVE * usual).any(axis=1, keepdims=True)
+    if has_year.any() and FAR in (names := options.recommender.scaler.inputs.landmarkers):
+        # For hours, the time of year is such an effect, where earlier years have borne it out.
+        far = listed.landmarkers(rankings.features)[:, :, names.index(FAR)]
+        proven = far < (weights.mean(axis=2) * far).sum(axis=1, keepdims=True) - PROVEN
+        aware = np.where(has_year & ~due, proven, aware)
+        forecasts = listed.gather(rankings.fast.forecasts)
+        with_it, without = (
+            (own * forecasts).sum(axis=1) / (own.sum(axis=1) + 1e-300)
+            for own in (weights * aware[:, :, None], weights * ~aware[:, :, None])
+        )
+        moves = np.where(has_year, np.maximum(moves, np.abs(with_it - without)), moves)
+    excess = (moves / usual - LARGE_MOVE).clip(0, MOST_EXCESS)
+    # Those that repeat the value of 365 days ago can have it a day early or late.
+    excess[:, 1:] = np.maximum(excess[:, 1:], excess[:, :-1])
+    excess[:, :-1] = np.maximum(excess[:, 1:], excess[:, :-1])
     weights = weights * np.exp(aware[:, :, None] * excess[:, None])
     return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
 
@@ -102,6 +140,23 @@ def named_model(batch: Batch, model: Candidate, fits: Fits) -> list[Blend]:
             blends.append(Blend(None, notices=(notice,)))
         else:
             blends.append(Blend(found, {model.name: 1.0}))
+    return blends
+
+
+def with_choices(batch: Batch, blends: list[Blend], fits: Fits, options: Options) -> list[Blend]:
+    """A window with an earlier choice is forecast by that model, or by its blend if that fails."""
+    rows = defaultdict(list)
+    for row, window in enumerate(batch.windows):
+        rows[window.choice].append(row)
+    rows.pop(None, None)
+    for name, own in rows.items():
+        fits.prepare(own, model := options.bound(catalogue.find(str(name))))
+        for row in own:
+            if isinstance(found := fits.forecast(row, model), str):
+                notices = (*blends[row].notices, left_out(model.name, found))
+                blends[row] = replace(blends[row], notices=notices)
+            else:
+                blends[row] = Blend(found, {model.name: 1.0})
     return blends
 
 
@@ -165,7 +220,9 @@ class _Members:
             return self._rankings.fast.forecasts[row, column]  # the rules have seen it
         found = self._fits.forecast(row, self._options.candidate(column), column)
         if not isinstance(found, str):
-            if plausible([self._rankings.batch.windows[row]], found[None, None]).all():
+            # A guest's season may be wider than all that a short series has shown.
+            is_guest = column >= len(self._options.candidates) - len(self._options.guests)
+            if is_guest or plausible([self._rankings.batch.windows[row]], found[None, None]).all():
                 return found
             found = "its forecast runs away"
         return left_out(self._name(column), found)

@@ -1,7 +1,7 @@
 """From series to the engine and back, in chunks that do not depend on the number of processes."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -10,6 +10,9 @@ from metarec.engine.options import Options
 from metarec.engine.run import Answer, Want, run
 from metarec.errors import MetarecError
 from metarec.io.limits import check_size
+from metarec.io.table import plain
+from metarec.models.shared_effects import without_shared_effects
+from metarec.models.tags import Tag
 from metarec.notices import Notice
 from metarec.runtime.memory import reuse_freed_memory
 from metarec.runtime.parallel import parallel_map
@@ -43,12 +46,24 @@ class Cutoff:
         """The date or position of the last value before it."""
         return self.columns[0].calendar.stamps(self.end - 1, self.end)[0]
 
-    def windows(self) -> tuple[dict[int, Window], dict[int, Notice]]:
-        """By the column's place: those that can be cut, with the same seasons, and why not."""
+    def windows(
+        self, panel: Panel | None, directions: Mapping[str, int]
+    ) -> tuple[dict[int, Window], dict[int, Notice]]:
+        """By the column's place: those that can be cut, with the same seasons, and why not.
+
+        The effects that the `panel` shares, or that have `directions`, are taken out of them.
+        """
         seasons, windows, refused = seasons_of(self.columns[0], self.end), {}, {}
         for at, series in enumerate(self.columns):
             try:
-                windows[at] = cut(replace(series, seasons=seasons), self.horizon, self.end)
+                series = replace(series, seasons=seasons)
+                window = cut(series, self.horizon, self.end)
+                signs = {
+                    one.name: directions[plain(one.name)]
+                    for one in series.covariates
+                    if plain(one.name) in directions
+                }
+                windows[at] = without_shared_effects(series, window, panel, signs)
             except MetarecError as error:
                 refused[at] = error.notice
         alike = sharing_seasons(list(windows.values())) if windows else []
@@ -81,13 +96,16 @@ def each_answer(
     stage: str = "",
     want: Want = Want.BOTH,
 ) -> Iterator[Kept]:
-    """What `keep` makes of each answer. It runs beside the engine, so that little has to travel."""
+    """What `keep` makes of each answer. It runs beside the engine, so that little has to travel.
+
+    Series help each other only if the `options` were made `among` them.
+    """
     total, done = sum(len(cutoff.columns) for cutoff in cutoffs), 0
     largest = max((len(one.columns) * one.horizon for one in cutoffs), default=0)
     way_out = "Leave out {--joint}, or lower the horizon."
     check_size(largest, MOST_GROUP_STEPS, "steps of one multivariate data set", way_out)
     jobs = 1 if options.jobs is None and total < WORTH_PROCESSES else options.jobs
-    work = partial(_kept, keep, _with_panel(options, cutoffs).here, want)
+    work = partial(_kept, keep, options.here, want)
     for kept in parallel_map(work, _chunks(cutoffs), jobs=jobs, scheduler=options.scheduler):
         done += len(kept)
         options.progress(stage, done, total)
@@ -96,11 +114,13 @@ def each_answer(
 
 def answers(cutoffs: Sequence[Cutoff], options: Options, want: Want = Want.BOTH) -> list[Answer]:
     """In this process, and all at once: cut the windows, and run those of each horizon together."""
-    options, found = _with_panel(options, cutoffs), list[Answer]()
+    # A model that is named, and takes no covariates, gets the values as they are.
+    is_blind = options.model is not None and Tag.COVARIATES not in options.model.tags
+    panel, found = None if is_blind or options.alone else options.panel, list[Answer]()
     groups: dict[int, list[dict[int, Window]]] = defaultdict(list)
     horizons: list[int] = []
     for cutoff in cutoffs:
-        windows, refused = cutoff.windows()
+        windows, refused = cutoff.windows(panel, dict(options.directions))
         if windows:
             group = _from_last_value(list(windows.values()))
             places = [len(found) + at for at in windows]
@@ -116,13 +136,6 @@ def answers(cutoffs: Sequence[Cutoff], options: Options, want: Want = Want.BOTH)
             for place, answer in zip(places, run(batch, options, want), strict=True):
                 found[place] = _last_steps(answer, horizons[place])
     return found
-
-
-def _with_panel(options: Options, cutoffs: Sequence[Cutoff]) -> Options:
-    """Before the series are parted into chunks, so that each learns from the same others."""
-    if options.panel is not None or not options.needs_panel:
-        return options
-    return replace(options, panel=Panel.of(one for cutoff in cutoffs for one in cutoff.columns))
 
 
 def _from_last_value(group: list[Window]) -> list[Window]:

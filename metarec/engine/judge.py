@@ -9,20 +9,25 @@ import numpy as np
 
 from metarec.engine.blend import finalists_weights
 from metarec.engine.fits import Fits
+from metarec.engine.guests import Visit
 from metarec.engine.intervals import reaches_around
 from metarec.engine.options import Options
 from metarec.engine.ranking import Rankings, best_first
 from metarec.engine.ties import break_ties, without_idle_steps
 from metarec.learners import library
-from metarec.learners.calibration import Gaps, growth
+from metarec.learners.calibration import LEARNED_SHARE, Gaps, growth
 from metarec.learners.candidate_index import CandidateIndex
+from metarec.learners.examples import of_choice
 from metarec.learners.recommender import AUTO
 from metarec.learners.simplicity import with_first
 from metarec.notices import Notice
 from metarec.series.series import Array, Integers
 
+CLEARLY_BETTER = 0.05
+"""In logs of predicted losses. Smaller leads come and go with each new value."""
 
-def judge(rankings: Rankings, fits: Fits, options: Options) -> Rankings:
+
+def judge(rankings: Rankings, fits: Fits, guests: list[Visit], options: Options) -> Rankings:
     """One learner that is asked for by name has the last word on the pool."""
     recommender, batch = options.recommender, rankings.batch
     calibration = recommender.calibration if options.learner == AUTO else None
@@ -30,6 +35,8 @@ def judge(rankings: Rankings, fits: Fits, options: Options) -> Rankings:
         return rankings
     listed, weights = finalists_weights(rankings, rankings.usable, options)
     blend = (weights * listed.gather(rankings.fast.forecasts)).sum(axis=1)
+    for guest in guests:
+        blend += guest.shares * (guest.forecasts - blend)
     width = np.add(*reaches_around(rankings, blend, options, [80]))[0]
     if options.fit:
         rankings = _with_fits(rankings, fits, options, blend, width, listed.predicted[:, 0])
@@ -46,12 +53,25 @@ def judge(rankings: Rankings, fits: Fits, options: Options) -> Rankings:
     predicted = np.minimum(rankings.usable, rankings.predicted)
     found = Gaps.of(predicted, backtested, growths, recommender.index)
     judged = calibration.apply(found, recommender.index)
+    best = np.where(found.backtested, judged, np.inf).argmin(axis=1)
+    for guest in guests:
+        behind = growth(guest.forecasts[:, None], blend, width)[:, 0] - of_choice(growths, best)
+        own = of_choice(judged, best) + (1 - LEARNED_SHARE) * batch.mean(behind)
+        np.copyto(judged[:, guest.column], own, where=batch.all(guest.shares.any(axis=1)))
     final, lowest = np.where(wanted, judged, np.float32("inf")), judged.min(axis=1)
     choice = break_ties(batch, final, found.backtested, options)
     choice = without_idle_steps(choice, final, width, fits, batch, options)
     by_simplicity = choice != final.argmin(axis=1)
     final = with_first(final, choice)
     return replace(rankings, final=final, lowest=lowest, by_simplicity=by_simplicity)
+
+
+def with_earlier_choices(rankings: Rankings, options: Options) -> Rankings:
+    """An earlier choice stays first unless another model is now clearly better."""
+    final, columns = rankings.final, options.earlier_columns(rankings.batch)
+    kept = (columns >= 0) & (of_choice(final, columns) <= final.min(axis=1) + CLEARLY_BETTER)
+    choice = np.where(kept, columns, final.argmin(axis=1))
+    return replace(rankings, final=with_first(final, choice), kept=choice != final.argmin(axis=1))
 
 
 def _with_fits(

@@ -28,9 +28,10 @@ def _screen(batch: Batch, options: Options) -> Screen:
     scaler, pool = options.recommender.scaler, slice(len(options.pool))
     applicable = np.array([options.applicable(window.traits)[pool] for window in batch.windows])
     applicable = batch.all(applicable)
+    earlier = np.full(len(batch), -1) if options.choices is None else options.earlier_columns(batch)
     if not batch.is_multivariate:
-        return lambda rows, raw: picks(scaler, raw, applicable[rows])
+        return lambda rows, raw: picks(scaler, raw, applicable[rows], earlier[rows])
     # The columns of a data set share their picks, so all have to be measured before any is picked.
     first = scaler.fast_tier.run(batch, options.pool, scaler.shortlists, options.panel).features
-    shared = picks(scaler, first.pooled(batch), applicable)
+    shared = picks(scaler, first.pooled(batch), applicable, earlier)
     return lambda rows, raw: shared[rows]

@@ -1,6 +1,6 @@
 """What a user asks for, checked once. Every call and command hands the engine one of these."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from numbers import Integral, Real
@@ -14,6 +14,7 @@ from metarec.errors import MetarecError
 from metarec.io.limits import check_horizon
 from metarec.io.read_options import Column, ReadOptions
 from metarec.io.spans import Span, checked_spans
+from metarec.io.table import plain
 from metarec.learners import storage
 from metarec.learners.blend import MEMBERS
 from metarec.learners.recommender import AUTO, LEARNER_NAMES, Recommender
@@ -24,19 +25,25 @@ from metarec.runtime.progress import Progress, silent
 from metarec.series.holidays import public_holidays
 from metarec.series.metrics import METRICS
 from metarec.series.panel import Panel
-from metarec.series.series import UNBOUNDED, Array, Integers, Mask
-from metarec.series.window import Trait
+from metarec.series.series import UNBOUNDED, Array, Integers, Mask, Series
+from metarec.series.window import Batch, Trait
 
 Season = int | Sequence[int] | None
 Level = float | Iterable[float] | None
 Families = str | Iterable[str] | None
 Exog = Column | Sequence[Column] | None
 Bounds = tuple[float | None, float | None] | None
+Directions = Mapping[Column, str] | Sequence[tuple[Column, str]] | None
 Spans = Span | Sequence[Span] | None
 
 LEVELS = (80, 95)
 PATIENCE = 0.002
 """By default a library model must promise 1% of accuracy for every 2 ms that it takes."""
+SIGNS = {"up": 1, "down": -1}
+RELATED = "related"
+"""The family that is a guest wherever a file has several series."""
+BOOSTING_SECONDS = 10.0
+"""Boosting joins where a raised patience, over all the series, pays for its backtests."""
 FOR_COVARIATES = (
     *("short_network/covariates", "long_network/log/covariates"),
     "direct_covariates:scale=asinh",
@@ -63,8 +70,17 @@ class Options:
     """The recommender's candidates, in its order. None cannot run here."""
     newcomers: tuple[Candidate, ...] = ()
     """Candidates in play that it has never measured."""
+    guests: tuple[Candidate, ...] = ()
+    """Candidates in play whose weights come from add-ons."""
     panel: Panel | None = None
-    """The related series, where a candidate in play learns from them."""
+    """The related series."""
+    alone: bool = False
+    directions: tuple[tuple[str, int], ...] = ()
+    """Covariates, as names are compared, and the sign of the effect that each can have."""
+    cumulative: bool = False
+    reconcile: bool = False
+    choices: Any = None
+    """A file or frame of the models that were chosen earlier."""
     members: tuple[tuple[Candidate, float], ...] = ()
     """A tuned model's, with their weights. The recommender's forecast has the rest."""
     panel_cutoffs: tuple[Any, ...] = ()
@@ -97,6 +113,8 @@ class Options:
         fit: int | None = None,
         bounds: Bounds = None,
         ignore: Spans = None,
+        alone: bool = False,
+        direction: Directions = None,
         **others: Any,
     ) -> "Options":
         """From the keywords as users give them. `others` are the fields that need no change."""
@@ -112,6 +130,9 @@ class Options:
                 "{--model} leaves nothing to choose. "
                 "Leave it out, or {--models} and {--only} and {--fit}.",
             )
+        if model is not None and others.get("choices") is not None:
+            template = "{--model} and {--choices} each say what to forecast with. Leave one out."
+            raise MetarecError("nothing_to_choose", template)
         if patience > PATIENCE and (model is not None or models == 1):
             raise MetarecError(
                 "nothing_to_blend",
@@ -133,6 +154,9 @@ class Options:
             own_recommender=None if recommender in (None, "shipped") else loaded,
             measured=_measured(loaded),
             newcomers=_newcomers(loaded, families) if model is None else (),
+            guests=() if alone or model is not None else (catalogue.find(RELATED),),
+            alone=bool(alone),
+            directions=_checked_directions(direction),
             fit=int(fit or 0),
             bounds=None if bounds is None else _checked_bounds(bounds),
             ignore=checked_spans(ignore),
@@ -143,21 +167,24 @@ class Options:
         check_type("jobs", self.jobs, Integral | None, "a whole number")
         check_type("scheduler", self.scheduler, str | None, "an address, as tcp://HOST:PORT")
         check_type("progress", self.progress, Callable, "a function of (stage, done, total)")
+        if self.reconcile and self.joint:
+            template = "{--reconcile} adds totals, which {--joint} has no place for. Leave one out."
+            raise MetarecError("joint_totals", template)
         if self.holidays is not None:
             public_holidays(str(self.holidays), 2000, 2000)
 
     @property
     def recommender(self) -> Recommender:
-        return _with_newcomers(storage.load(self.own_recommender), self.newcomers)
+        return _extended(storage.load(self.own_recommender), self.newcomers, self.guests)
 
     @cached_property
     def candidates(self) -> tuple[Candidate | None, ...]:
         """In the order of the recommender's index."""
-        return self.newcomers + self.measured
+        return self.newcomers + self.measured + self.guests
 
     @property
     def needs_panel(self) -> bool:
-        """Whether a candidate in play learns from related series."""
+        """Whether a candidate other than a guest learns from related series."""
         in_play = (self.model, *self.newcomers, *(member for member, _ in self.members))
         return any(one and one.panel_step for one in in_play)
 
@@ -165,7 +192,15 @@ class Options:
     def here(self) -> "Options":
         """For a part of the work that runs in one process and reports to nobody."""
         reading = replace(self.reading, future=None)
-        return replace(self, jobs=1, scheduler=None, progress=silent, reading=reading)
+        choices = None if self.choices is None else "read"  # the series hold them
+        return replace(
+            self, jobs=1, scheduler=None, progress=silent, reading=reading, choices=choices
+        )
+
+    @property
+    def ways(self) -> dict[str, str] | None:
+        """The `directions`, as users give them."""
+        return {name: "up" if sign > 0 else "down" for name, sign in self.directions} or None
 
     @property
     def columns(self) -> list[str]:
@@ -183,6 +218,22 @@ class Options:
         families = self.recommender.index.families
         return np.array([self.only is None or family in self.only for family in families])
 
+    def earlier_columns(self, batch: Batch) -> Integers:
+        """(windows,), that of each one's earlier choice, or -1."""
+        place = {name: at for at, name in enumerate(self.recommender.index.names)}
+        return np.array([place.get(window.choice or "", -1) for window in batch.windows])
+
+    def among(self, everyone: Sequence[Series]) -> "Options":
+        """With these as the related series. Call it before they are parted into chunks."""
+        if self.panel is not None or self.alone or (len(everyone) < 2 and not self.needs_panel):
+            return self
+        newcomers, is_open = self.newcomers, self.only is None and self.patience > PATIENCE
+        if is_open and self.patience * len(everyone) >= BOOSTING_SECONDS:
+            newcomers += (
+                catalogue.find("mean_boosting" if self.metric == "rmsse" else "boosting"),
+            )
+        return replace(self, panel=Panel.of(everyone), newcomers=newcomers)
+
     def candidate(self, column: int) -> Candidate:
         candidate = self.candidates[column]
         assert candidate is not None
@@ -198,13 +249,17 @@ class Options:
     def applicable(self, traits: frozenset[Trait]) -> Mask:
         """(candidates,)"""
         needs, places = self._needs
-        return np.array([own is not None and own <= traits for own in needs])[places]
+        found = np.array([own is not None and own <= traits for own in needs])[places]
+        for back, guest in enumerate(reversed(self.guests), 1):
+            found[-back] &= self.panel is not None or not guest.panel_step
+        return found
 
     @cached_property
     def _needs(self) -> tuple[list[frozenset[Trait] | None], Integers]:
         """The distinct ones, and each candidate's place among them."""
         found: dict[frozenset[Trait] | None, int] = {}
-        places = [found.setdefault(one and one.all_needs, len(found)) for one in self.candidates]
+        needs = (one.all_needs if one else None for one in self.candidates)
+        places = [found.setdefault(own, len(found)) for own in needs]
         return list(found), np.array(places)
 
 
@@ -226,6 +281,17 @@ def _checked_bounds(bounds: Bounds) -> tuple[float, float]:
     )
     check("bounds", bounds, low < high, "a lowest value below the highest")
     return low, high
+
+
+def _checked_directions(direction: Directions) -> tuple[tuple[str, int], ...]:
+    pairs = tuple(direction.items()) if isinstance(direction, Mapping) else several(direction)
+    holds = all(isinstance(one, tuple | list) and len(one) == 2 for one in pairs)
+    check("direction", direction, holds, 'a column and its way, such as {"price": "down"}')
+    for _, way in pairs:
+        check_choice("direction", way, SIGNS)
+    found = tuple(dict.fromkeys((plain(str(name)), SIGNS[way]) for name, way in pairs))
+    check("direction", direction, len(dict(found)) == len(found), "one way for each column")
+    return found
 
 
 def forecast_columns(levels: Sequence[float]) -> list[str]:
@@ -257,7 +323,7 @@ def _newcomers(recommender: Recommender, only: frozenset[str] | None) -> tuple[C
         one
         for family in families
         for one in family.candidates
-        if family in own or one.is_fast or one.name == family.usual
+        if family in own or one.is_fast or (one.name == family.usual and family.name != RELATED)
     ]
     if not index.tagged(Tag.COVARIATES).any():
         wanted += map(catalogue.find, FOR_COVARIATES)
@@ -266,8 +332,10 @@ def _newcomers(recommender: Recommender, only: frozenset[str] | None) -> tuple[C
 
 
 @lru_cache(maxsize=4)
-def _with_newcomers(recommender: Recommender, newcomers: tuple[Candidate, ...]) -> Recommender:
-    return recommender.with_newcomers(newcomers)
+def _extended(
+    recommender: Recommender, newcomers: tuple[Candidate, ...], guests: tuple[Candidate, ...]
+) -> Recommender:
+    return recommender.with_newcomers(newcomers).with_guests(guests)
 
 
 def _measured(recommender: Recommender) -> tuple[Candidate | None, ...]:

@@ -18,6 +18,9 @@ def with_outliers(tables: Array, windows: Sequence[Window], options: Options) ->
     """`tables` is (windows, horizon, `options.columns`) in each window's unit, and is changed."""
     for table, window in zip(tables, windows, strict=True):
         for sizes, chances in _expected(window) if window.outliers else ():
+            if (certain := chances == 1).any():
+                table[certain] = np.maximum(table[certain] + np.median(sizes), window.floor)
+                continue
             rising, centre = sizes[0] > 0, table[:, 0].copy()
             if options.metric == "rmsse":
                 table[:, 0] = np.maximum(centre + chances * sizes.mean(), window.floor)
@@ -36,7 +39,10 @@ def _expected(window: Window) -> Iterator[tuple[Array, Array]]:
     places, sizes = np.array(window.outliers).T
     steps, period = window.end + np.arange(window.horizon), round(window.periods.short)
     for side in (sizes > 0, sizes < 0):
-        if side.sum() >= RECURRING:
+        gaps, latest = np.diff(places[side]), places[side].max(initial=-np.inf)
+        if side.sum() >= RECURRING and gaps.max() == gaps.min() >= window.end - latest:
+            yield sizes[side], 1.0 * ((steps - latest) % gaps[0] == 0)  # a cycle of their own
+        elif side.sum() >= RECURRING:
             yield sizes[side], np.full(len(steps), side.sum() / window.observed.sum())
         elif period:
             unmatched = (places + period >= window.end) & (

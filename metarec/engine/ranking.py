@@ -1,6 +1,6 @@
 """From features to each candidate's predicted loss, and what the user should know about it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -49,6 +49,8 @@ class Ranking:
     """The best of those, had all families been asked for."""
     by_simplicity: bool
     """Whether the first owes its place to being the simplest of several that are tied."""
+    kept: bool
+    """Whether it owes it to being the earlier choice."""
     ruled_out: NDArray[np.int8]
     """The `Rule` that made each unusable, if one did."""
     notices: tuple[Notice, ...]
@@ -84,10 +86,23 @@ class Rankings:
     """The same again, until `judge` has been over them."""
     lowest: Array
     by_simplicity: Mask
+    kept: Mask
+    feature_names: Iterable[str]
+
+    @property
+    def named_features(self) -> tuple[Array, Iterable[str]]:
+        """Unscaled, as add-ons read them."""
+        return self.fast.features.context, self.feature_names
 
     def __getitem__(self, row: int) -> Ranking:
         window, size = self.batch.windows[row], int(self.batch.group_sizes[row])
-        own = self.usable[row], self.final[row], self.lowest[row], self.by_simplicity[row]
+        own = (
+            self.usable[row],
+            self.final[row],
+            self.lowest[row],
+            self.by_simplicity[row],
+            self.kept[row],
+        )
         features = self.features.take(slice(row, row + 1))
         return Ranking(window, size, features, *own, self.ruled_out[row], self.notices[row])
 
@@ -131,8 +146,9 @@ def rank(batch: Batch, fast: FastResults, options: Options) -> Rankings:
             notices[row] += (left_out(name, fit.failure),)
     for row in np.flatnonzero(~np.isfinite(wanted).any(axis=1)).tolist():
         notices[row] += (nothing_applies(options),)
-    unjudged = wanted, usable.min(axis=1), np.zeros(len(batch), bool)
-    return Rankings(batch, fast, features, usable, wanted, ruled_out, notices, *unjudged)
+    no, names = np.zeros(len(batch), bool), recommender.scaler.fast_tier.names.context
+    unjudged = wanted, usable.min(axis=1), no, no
+    return Rankings(batch, fast, features, usable, wanted, ruled_out, notices, *unjudged, names)
 
 
 def best_first(predicted: Array) -> list[int]:

@@ -63,16 +63,19 @@ def rule_out(
     def widened(table: Mask, others: bool) -> Mask:
         return np.pad(table, [(0, 0), (0, len(candidates) - count)], constant_values=others)
 
+    borrowing = np.zeros_like(possible)  # other series say most of one that has shown nothing yet
+    if (few := batch.all([len(window.history) <= FEW_VALUES for window in windows])).any():
+        borrowing[few] = [one is not None and Tag.ALIGNED in one.tags for one in candidates]
     if (rows := batch.all([window.is_constant for window in windows])).any():
-        narrow(Rule.CONSTANT, rows, [str(one) in FOR_A_CONSTANT for one in candidates])
-    if (rows := batch.all([len(window.history) <= FEW_VALUES for window in windows])).any():
-        narrow(Rule.FEW_VALUES, rows, [str(one) in FOR_FEW_VALUES for one in candidates])
+        narrow(Rule.CONSTANT, rows, borrowing | [str(one) in FOR_A_CONSTANT for one in candidates])
+    if few.any():
+        narrow(Rule.FEW_VALUES, few, borrowing | [str(one) in FOR_FEW_VALUES for one in candidates])
     if metric == "rmsse" and (rows := batch.all([Trait.SPARSE in w.traits for w in windows])).any():
         barred = {Tag.MEDIAN, Tag.TREND}  # a trend through mostly zeros sinks to zero too
         narrow(Rule.MEAN_RATE, rows, [not c or c.tags.isdisjoint(barred) for c in candidates])
     clean, proven = _proven(windows, features)
     if (rows := batch.all(clean)).any():
-        narrow(Rule.CLEAN_SIGNAL, rows, widened(proven, others=False))
+        narrow(Rule.CLEAN_SIGNAL, rows, widened(proven, others=False) | borrowing)
     sane = ~backtested | (features.backtest_mase < EARNED * features.typical_error[:, None])
     sane |= features.by_column(plausible(windows, features.by_place(fast.forecasts)))
     narrow(Rule.RUNAWAY, batch.all(~clean), widened(sane, others=True))

@@ -5,15 +5,17 @@ from enum import Flag, auto
 
 import numpy as np
 
-from metarec.engine.blend import Blend, blend, centres, named_model
+from metarec.engine.blend import Blend, blend, centres, named_model, with_choices
 from metarec.engine.fits import Fits
+from metarec.engine.guests import visits
 from metarec.engine.intervals import with_intervals
-from metarec.engine.judge import judge
+from metarec.engine.judge import judge, with_earlier_choices
 from metarec.engine.measure import measure
 from metarec.engine.members import with_members
 from metarec.engine.options import Options
 from metarec.engine.outliers import with_outliers
 from metarec.engine.ranking import Ranking, Rankings, rank
+from metarec.engine.totals import running_totals
 from metarec.features.fast_tier import FastResults
 from metarec.notices import Notice
 from metarec.series.series import Array
@@ -73,11 +75,15 @@ def run(
     fast = stored or measure(batch, options)  # the features, the screen, and the backtests
     rankings = rank(batch, fast, options)  # the learners, then the rules
     fits = Fits(batch, options.panel, fast)
+    guests = visits(rankings, fits, options)  # what related series give, and how much it counts
     if Want.RANKING in want or options.fit or options.models == 1:
-        rankings = judge(rankings, fits, options)  # by distance from the blend, then simplicity
+        rankings = judge(rankings, fits, guests, options)  # by distance from the blend
+    if options.choices is not None:
+        rankings = with_earlier_choices(rankings, options)
     if not forecast:
         return [Answer(one.notices, one if one.order else None) for one in rankings]
-    blends = named_model(batch, model, fits) if model else blend(rankings, fits, options)
+    blends = named_model(batch, model, fits) if model else blend(rankings, fits, guests, options)
+    blends = with_choices(batch, blends, fits, options)
     blends = with_members(batch, blends, options)
     # The columns of a multivariate data set share a model, but each errs by its own measure.
     alone = rank(batch.apart(), fast, options) if batch.is_multivariate else rankings
@@ -95,10 +101,15 @@ def _answers(
 ) -> list[Answer]:
     """`tables` is (windows, horizon, columns), in each window's unit."""
     answers, largest = [], np.finfo(float).max
-    units, lows, highs = np.array([(w.unit, *w.bounds) for w in batch.windows]).T[:, :, None, None]
+    lows, highs = np.array([window.bounds for window in batch.windows]).T[:, :, None, None]
     tables = with_outliers(tables, batch.windows, options)
     with np.errstate(over="ignore"):
-        tables = (tables * units).clip(-largest, largest).clip(lows, highs) + 0.0
+        tables = np.array(
+            [w.restored(own.T).T for w, own in zip(batch.windows, tables, strict=True)]
+        )
+    tables = tables.clip(-largest, largest).clip(lows, highs) + 0.0
+    if options.cumulative:
+        tables = running_totals(tables, batch, rankings, options.levels)
     for row, (window, one, table) in enumerate(zip(batch.windows, blends, tables, strict=True)):
         ranking = rankings[row] if rankings and ranked else None
         notices = (*(rankings.notices[row] if rankings else window.notices), *one.notices)

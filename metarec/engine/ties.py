@@ -18,9 +18,9 @@ from metarec.models.run import run_batch
 from metarec.series.series import Array, Integers, Mask
 from metarec.series.window import Batch, Window
 
-RIVALS = 2.5
+RIVALS = 5.0
 """Once a plain method is the choice, the others contend from this many tolerances."""
-ORIGINS, LONGEST = 48, 96
+ORIGINS, LONGEST = 80, 96
 """The latest one-step forecasts that are scored, and the most values that each is made from."""
 PENALTY = 3.0
 """For each unit of complexity. It lies between AIC's and BIC's."""

@@ -1,4 +1,4 @@
-"""Which covariates and calendar effects matter in a window, and by how much."""
+"""Which holidays and calendar effects matter in a window, and by how much."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import pandas as pd
 
 from metarec.explain.describe import in_words
 from metarec.io.text import safe_text
-from metarec.models.effect_terms import HOLIDAY, MONTH_DAY
+from metarec.models.effect_terms import HOLIDAY, MONTH_DAY, YEAR
 from metarec.models.effects import EffectRegression
 from metarec.series.covariates import HOLIDAYS
 from metarec.series.series import Array, Mask
@@ -40,31 +40,31 @@ class _Effect:
         recent = self.values[: -self.window.horizon][-count:]
         return (self.window.history[-count:] / np.exp(recent)).mean() * np.expm1(values)
 
-    def on(self, occasions: Occasions, usual: Mask | None = None) -> str:
-        """The largest of its effects on these, against the `usual` steps."""
-        base = 0 if usual is None else self.values[usual].mean()
-        sizes = {name: self.values[at].mean() - base for name, at in occasions.items() if at.any()}
+    def on(self, occasions: Occasions) -> str:
+        """The largest of its effects on these."""
+        sizes = {name: self.values[at].mean() for name, at in occasions.items() if at.any()}
         largest = sorted(sizes, key=lambda name: -abs(sizes[name]))[:MOST_NAMED]
         shown = [name for name in largest if abs(sizes[name]) >= abs(sizes[largest[0]]) / 10]
         return in_words([f"{self._amount(sizes[name])} {name}" for name in shown] or ["slight"])
 
     def _amount(self, size: float) -> str:
-        text = _rounded(float(self.in_unit(np.array(size))) * self.window.unit, "+")
+        text = rounded(float(self.in_unit(np.array(size))) * self.window.unit, "+")
         return f"{text} ({np.expm1(size):+.0%})" if self.in_logs else text
 
 
-def effect_sentences(window: Window) -> list[str]:
+def calendar_sentences(window: Window) -> list[str]:
     """In the series' own unit, the largest effect first."""
-    if not window.traits & {Trait.DATED, Trait.COVARIATES}:
+    if Trait.DATED not in window.traits and HOLIDAYS not in _known_names(window):
         return []
     effects = {
         cause: effect
         for cause, effect in sorted(_effects(window), key=lambda pair: -pair[1].values.std())
-        if np.ptp(effect.in_unit(effect.values)) > WORTH_SAYING * window.scales[0]
+        if cause in (YEAR, MONTH_DAY, HOLIDAY, HOLIDAYS)
+        and np.ptp(effect.in_unit(effect.values)) > WORTH_SAYING * window.scales[0]
     }
     sentences = [_sentence(cause, effect) for cause, effect in effects.items()]
-    if idle := [name for name in dict.fromkeys(_known_names(window)) if name not in effects]:
-        sentences.append(f"No clear effect was found of {', '.join(idle)}.")
+    if HOLIDAYS in _known_names(window) and HOLIDAYS not in effects:
+        sentences.append(f"No clear effect was found of {HOLIDAYS}.")
     return list(map(safe_text, sentences))
 
 
@@ -86,37 +86,16 @@ def _effects(window: Window) -> Iterator[tuple[str, _Effect]]:
 
 def _sentence(cause: str, effect: _Effect) -> str:
     given, length = effect.window.covariates, len(effect.values)
-    own = [at for at, name in enumerate(_known_names(effect.window)) if name == cause]
-    if given is None or not own:
+    if given is None or cause != HOLIDAYS:
         return f"The effect of {cause} is {effect.on(_extreme_dates(cause, effect))}."
-    columns = {given.labels[at]: given.known[-length:, at] for at in own}
-    if cause == HOLIDAYS:
-        daily = effect.window.kind in ("daily", "hourly", "subhourly")
-        days = {
-            f"{'on' if daily else 'with'} {name}": on > 0 for name, on in columns.items() if name
-        }
-        return f"The effect of {cause} is {effect.on(days)}."
-    occasions = (
-        _usual_and_extremes(columns[""])
-        if "" in columns
-        else {f'"{name}"': on > 0 for name, on in columns.items() if on.any()}
-    )
-    (name, usual), *others = occasions.items()
-    sizes = effect.on({f"at {value}": steps for value, steps in others}, usual)
-    return f"The effect of {cause} is {sizes}, compared with {name}."
-
-
-def _usual_and_extremes(values: Array) -> Occasions:
-    """The tenth nearest to the median, and the outer fifth on either side of it."""
-    middle = np.quantile(values, 0.5, method="lower")
-    distances, found = np.abs(values - middle), {}
-    for side in (values < middle, values > middle):
-        if side.any():
-            outer = side & (distances >= np.quantile(distances[side], 0.8))
-            found[np.quantile(values[outer], 0.5, method="lower")] = outer
-    found = {middle: distances <= np.quantile(distances, 0.1)} | found
-    digits = next((n for n in range(3, 17) if len({f"{x:.{n}g}" for x in found}) == len(found)), 17)
-    return {_rounded(value, digits=digits): steps for value, steps in found.items()}
+    own = [at for at, name in enumerate(_known_names(effect.window)) if name == cause]
+    word = "on" if effect.window.kind in ("daily", "hourly", "subhourly") else "with"
+    days = {
+        f"{word} {given.labels[at]}": given.known[-length:, at] > 0
+        for at in own
+        if given.labels[at]
+    }
+    return f"The effect of {cause} is {effect.on(days)}."
 
 
 def _extreme_dates(cause: str, effect: _Effect) -> Occasions:
@@ -134,5 +113,5 @@ def _extreme_dates(cause: str, effect: _Effect) -> Occasions:
     return found
 
 
-def _rounded(value: float, sign: str = "", digits: int = 3) -> str:
+def rounded(value: float, sign: str = "", digits: int = 3) -> str:
     return f"{float(f'{value:.{digits}g}'):{sign},.15g}"

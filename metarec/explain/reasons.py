@@ -11,7 +11,7 @@ from metarec.engine.ranking import Ranking
 from metarec.engine.rules import Rule
 from metarec.explain.attribution import Attribution, attribute
 from metarec.explain.describe import describe, in_words
-from metarec.explain.effects import effect_sentences
+from metarec.explain.effects import calendar_sentences
 from metarec.features.backtests import recent_offsets
 from metarec.features.groups import Group
 from metarec.learners import pca_map
@@ -41,6 +41,7 @@ SET_ASIDE = {
     Rule.COVARIATES: "it makes no use of the covariates",
 }
 SIMPLEST = "It is the simplest of the models whose predicted losses are too close to tell apart."
+KEPT = "It was chosen earlier, and no other model is clearly better now."
 NEAREST = "Its forecast lies close to the blend of the best models, which sets the final order."
 FITTED = (
     "The leading library models were fitted once, and one whose forecast lies closer to the blend "
@@ -51,6 +52,7 @@ UNMEASURED_AND_UNTESTED = (
     "The recommender has never measured this model, so it was judged by how close its forecast "
     "lies to the blend of the others."
 )
+BORROWED = "It follows the series of the file that have moved most like this one."
 WORTH_SAYING, MOST_REASONS = 0.005, 3
 NEAR_TIE = 0.01
 UNUSUAL = (
@@ -81,6 +83,9 @@ def explain(ranking: Ranking, options: Options) -> Explanation:
         backtests = [_backtests(ranking, options)] if decided is Rule.CLEAN_SIGNAL else []
         return Explanation((*sentences, DECIDED[decided], *backtests, *runner_up), None)
 
+    if model in options.guests:
+        return Explanation((*sentences, BORROWED, *runner_up), None)
+
     if column < recommender.newcomers:
         how = UNMEASURED if model.backtested else UNMEASURED_AND_UNTESTED
         return Explanation((*sentences, how, _backtests(ranking, options), *runner_up), None)
@@ -102,13 +107,15 @@ def explain(ranking: Ranking, options: Options) -> Explanation:
     sentences.append(_reasons(loss, attribution, names))
     if options.fit and recommender.index.in_library[column]:
         sentences.append(FITTED)
-    if ranking.by_simplicity:
+    if ranking.kept:
+        sentences.append(KEPT)
+    elif ranking.by_simplicity:
         sentences.append(SIMPLEST)
     elif recommender.calibration and options.learner == AUTO and column in backtested:
         sentences.append(NEAREST)
     sentences += [_backtests(ranking, options), *runner_up, *_library(ranking, options)]
     sentences += _cost_of_only(ranking, options)
-    sentences += effect_sentences(ranking.window) if ranking.group_size == 1 else []
+    sentences += calendar_sentences(ranking.window) if ranking.group_size == 1 else []
     if pca_map.is_unusual(recommender.pca_map, ranking.features)[0]:
         sentences.append(UNUSUAL)
     return Explanation(tuple(sentences), attribution)

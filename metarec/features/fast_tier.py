@@ -166,9 +166,9 @@ class FastTier:
                 table = np.concatenate([of_probes, table], axis=2)
                 marks = _stacked(self._landmarkers(origins, table, np.arange(len(probes))).own)
                 made = picks >= 0
-                cells = np.array(rows)[made.nonzero()[0]], picks[made]
-                forecasts[cells], ran[cells] = present[:, 0][made], True
-                raw.landmarkers[cells] = marks[:, len(probes) :][made]
+                picked = np.array(rows)[made.nonzero()[0]], picks[made]
+                forecasts[picked], ran[picked] = present[:, 0][made], True
+                raw.landmarkers[picked] = marks[:, len(probes) :][made]
         raw.landmarkers[:, [not one.backtested for one in candidates]] = np.nan
         floored = _floor(forecasts, ran, windows)
         known = quantiles if horizon <= LONGEST_BACKTEST else None

@@ -58,6 +58,8 @@ class Dataset:
     """What was read and skipped where there was no doubt, for `inspect`."""
     origin: Origin = field(default_factory=Origin)
     others: OtherColumns = field(default_factory=OtherColumns)
+    empty: tuple[Series, ...] = ()
+    """Those with key columns that have rows but no value, and so no calendar."""
 
     @property
     def other_columns(self) -> tuple[str, ...]:

@@ -16,21 +16,24 @@ from metarec.io.dataset import Dataset, Origin, OtherColumns
 from metarec.io.formats.files import read_file
 from metarec.io.formats.in_memory import as_table, is_polars
 from metarec.io.future import covariates_in, with_future
-from metarec.io.grid.assemble import Columns, assemble
+from metarec.io.grid.assemble import Columns, assemble, empty_series
 from metarec.io.layout.columns import assign_roles
 from metarec.io.layout.shapes import reshape
 from metarec.io.limits import out_of_memory
 from metarec.io.read_options import Column, Data, ReadOptions, without_effect
 from metarec.io.results import hand_back, in_own_unit, index_frame, with_keys
-from metarec.io.table import Log, Table
+from metarec.io.table import Log, Table, plain
 from metarec.notices import Notice, PlainList, group_notices
 from metarec.runtime.memory import memory_limit
 from metarec.runtime.paths import user_path
 from metarec.series.series import Series
 
 
-def load(data: Any, options: ReadOptions | None = None) -> Dataset:
-    """Read a path, "-" for standard input, a list, an array, a frame, Series or a Dataset."""
+def load(data: Any, options: ReadOptions | None = None, aside: object = None) -> Dataset:
+    """Read a path, "-" for standard input, a list, an array, a frame, Series or a Dataset.
+
+    If there is a column named `aside`, it is no series.
+    """
     options = options or ReadOptions()
     if isinstance(data, Series):
         data = [data]
@@ -47,7 +50,7 @@ def load(data: Any, options: ReadOptions | None = None) -> Dataset:
 
     path = os.fsdecode(data) if isinstance(data, str | os.PathLike) else None
     try:
-        return _load(data, path, options)
+        return _load(data, path, options, aside)
     except (MetarecError, MemoryError) as error:
         refusal = error if isinstance(error, MetarecError) else out_of_memory(memory_limit())
         place = "standard input" if path == "-" else path or "The data"
@@ -126,13 +129,20 @@ def read(
     return with_keys(frame, dataset)
 
 
-def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
+def _load(data: Any, path: str | None, options: ReadOptions, aside: object) -> Dataset:
     log = Log()
-    table = _table(data, options, log)
+    table = table_of(data, options, log)
     future = None if options.future is None else _future_table(options)
     named = bool(options.exog)
     if future is not None:
         options = replace(options, exog=covariates_in(table, future, options))
+    beside = [
+        name for name in table.frame if aside is not None and plain(name) == plain(str(aside))
+    ]
+    reserved, options = (
+        [*options.exog] * named + beside,
+        replace(options, exog=[*options.exog, *beside]),
+    )
     if options.season is None:
         options = replace(options, season=table.frame.attrs.get("season"))
     if table.target is not None and options.target is not None:
@@ -140,7 +150,7 @@ def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
             options = replace(options, series=[str(name) for name in several(options.target)])
         else:
             log.notices.append(without_effect("target", "time runs across the columns"))
-    columns = assign_roles(table, options, log, reserved=options.exog if named else ())
+    columns = assign_roles(table, options, log, reserved)
     log.notices.extend(_about_idle_options(options, table, future, columns))
     series, places, labels = assemble(columns, options, log)
 
@@ -164,10 +174,11 @@ def _load(data: Any, path: str | None, options: ReadOptions) -> Dataset:
         types = {role: schema[name] for role, name in roles.items() if name in schema}
         own = {name: schema[name] for name in keys if name in schema}
         origin = replace(origin, polars=types, polars_keys=own)
+    empty = empty_series(columns, log)
     others = OtherColumns(columns.others, places, tuple(table.frame.columns))
     if future is not None:
         others = with_future(others, series, labels, columns, future, options, log)
-    return Dataset(tuple(series), tuple(log.notices), tuple(log.reading), origin, others)
+    return Dataset(tuple(series), tuple(log.notices), tuple(log.reading), origin, others, empty)
 
 
 def _about_idle_options(
@@ -200,7 +211,7 @@ def _is_date(dtype: Any) -> bool:
     return dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype)
 
 
-def _table(data: Any, options: ReadOptions, log: Log) -> Table:
+def table_of(data: Any, options: ReadOptions, log: Log) -> Table:
     if isinstance(data, str | os.PathLike):
         return read_file(os.fsdecode(data), options, log)
     options.check_no_sheet()
@@ -210,6 +221,6 @@ def _table(data: Any, options: ReadOptions, log: Log) -> Table:
 def _future_table(options: ReadOptions) -> Table:
     try:
         own = ReadOptions(decimal=options.decimal, encoding=options.encoding)
-        return _table(options.future, own, Log())
+        return table_of(options.future, own, Log())
     except MetarecError as error:
         raise MetarecError(error.notice.within("in {--future}, {notice}")) from error.__cause__

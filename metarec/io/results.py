@@ -56,7 +56,12 @@ def with_keys(frame: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     where = pd.Index(keys).get_indexer(frame["unique_id"])
     frame = frame.copy(deep=False)
     for key, name in names.items():
-        values = pd.Series([own.get(key) for own in keys.values()], dtype=types.get(key))
+        cells, dtype = [own.get(key) for own in keys.values()], types.get(key)
+        if None in cells and (
+            dtype is None or (isinstance(dtype, np.dtype) and dtype.kind in "iub")
+        ):
+            dtype = object if dtype is None else pd.array(np.empty(0, dtype)).dtype  # as a total's
+        values = pd.Series(cells, dtype=dtype)
         frame[name] = values.reindex(where).set_axis(frame.index)  # a row of no series has no keys
     return frame
 

@@ -2,11 +2,13 @@
 
 import json
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
 from typing import Any, TextIO
 
+import numpy as np
 import pandas as pd
 
 from metarec.errors import MetarecError
@@ -17,6 +19,21 @@ FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 SHEET_ROWS, SHEET_COLUMNS, CELL_UNITS, CELL_DIGITS = 1_048_576, 16_384, 32_767, 15
 """Excel's limits. It measures text in units of UTF-16."""
+FORECAST_SHEET = "Sheet1"
+"""The first, which holds the result as every other format does."""
+NARROWEST, WIDEST = 9, 100
+"""Of a column in a further sheet, in letters."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A further sheet of a workbook, to be read by people."""
+
+    frame: pd.DataFrame
+    labels: int = 0
+    """The first so many columns name the rows, and stay in view."""
+    faint: int = 0
+    """So many after those are history, and set apart from the rest."""
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike | None] = (), rows: int = 0) -> None:
@@ -34,11 +51,22 @@ def check_output(path: PathLike, inputs: Iterable[PathLike | None] = (), rows: i
         _check_sheet(rows, SHEET_ROWS - 1, "rows")
 
 
-def write(frame: pd.DataFrame, path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
-    """Write atomically, in the format of the extension, and never over one of `inputs`."""
+def write(
+    frame: pd.DataFrame,
+    path: PathLike,
+    inputs: Iterable[PathLike | None] = (),
+    sheets: Callable[[], Mapping[str, Sheet]] = dict,
+) -> None:
+    """Write atomically, in the format of the extension, and never over one of `inputs`.
+
+    Only a workbook asks for the further `sheets`.
+    """
     check_output(path, inputs, len(frame))
     with atomic_file(path) as draft:
-        WRITERS[Path(path).suffix.lower()](frame, draft)
+        if (suffix := Path(path).suffix.lower()) == ".xlsx":
+            _write_xlsx(frame, draft, sheets())
+        else:
+            WRITERS[suffix](frame, draft)
 
 
 def write_csv(frame: pd.DataFrame, target: Path | TextIO, separator: str = ",") -> None:
@@ -59,6 +87,11 @@ def _defuse(cell: Any) -> Any:
     return f"'{text}" if FORMULA.match(cell) and not NUMBER.fullmatch(cell) else text
 
 
+def undefused(text: str) -> str:
+    """As it was before `write_csv` made it safe."""
+    return text[1:] if text.startswith("'") and _defuse(text[1:]) == text else text
+
+
 def _plain_cells(frame: pd.DataFrame, keep_dates: bool) -> pd.DataFrame:
     """Python values with None for missing. Excel has no zones and no dates before 1900."""
     cells = frame.replace([float("inf"), float("-inf")], float("nan")).astype(object)
@@ -75,7 +108,7 @@ def _write_json(frame: pd.DataFrame, path: Path) -> None:
     path.write_text(f"[\n{lines}\n]\n", encoding="utf-8")
 
 
-def _write_xlsx(frame: pd.DataFrame, path: Path) -> None:
+def _write_xlsx(frame: pd.DataFrame, path: Path, sheets: Mapping[str, Sheet] | None = None) -> None:
     import xlsxwriter
 
     cells = _within_cells(_plain_cells(frame, keep_dates=True))
@@ -90,16 +123,50 @@ def _write_xlsx(frame: pd.DataFrame, path: Path) -> None:
         "use_zip64": True,
     }
     book = xlsxwriter.Workbook(content := BytesIO(), settings)
-    sheet = book.add_worksheet()
-    # Left to itself, xlsxwriter makes formulas and links of text that looks like them.
-    sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
-    sheet.add_write_handler(int, _write_integer)
+    sheet = _new_sheet(book, FORECAST_SHEET)
     sheet.freeze_panes(1, 0)
     sheet.set_column(0, len(header) - 1, 19)
     for row, values in enumerate([header, *cells.to_numpy().tolist()]):
         sheet.write_row(row, 0, values)
+    for name, further in (sheets or {}).items():
+        _fill(book, _new_sheet(book, name), further)
     book.close()
     path.write_bytes(content.getbuffer())
+
+
+def _new_sheet(book: Any, name: str) -> Any:
+    sheet = book.add_worksheet(name)
+    # Left to itself, xlsxwriter makes formulas and links of text that looks like them.
+    sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
+    sheet.add_write_handler(int, _write_integer)
+    return sheet
+
+
+def _fill(book: Any, sheet: Any, given: Sheet) -> None:
+    """Each row's numbers get as many decimals as their size calls for."""
+    frame, first, ahead = given.frame, given.labels, given.labels + given.faint
+    cells = _plain_cells(frame, keep_dates=True).to_numpy().tolist()
+    sizes = frame.iloc[:, first:].select_dtypes("float").abs().max(axis=1).fillna(1).to_numpy()
+    decimals = (2 - np.floor(np.log10(np.where(sizes > 0, sizes, 1)))).clip(0, 9).astype(int)
+    styles = {
+        count: [
+            book.add_format({"num_format": f"#,##0.{'0' * count}".rstrip("."), **own})
+            for own in ({"font_color": "#666666", "bg_color": "#F2F2F2"}, {})
+        ]
+        for count in set(decimals.tolist())
+    }
+    for at, name in enumerate(frame.columns):
+        look = {"bold": True, "bottom": 1, "bg_color": "#F2F2F2" if at < ahead else "#DDE6F7"}
+        is_number = at >= first and frame.dtypes.iloc[at].kind == "f"
+        sheet.write(0, at, str(name), book.add_format(look | {"align": "right" * is_number}))
+        longest = 0 if is_number else max((len(str(row[at])) for row in cells), default=0)
+        sheet.set_column(at, at, min(max(longest, len(str(name)), NARROWEST) + 2, WIDEST))
+    for row, (values, count) in enumerate(zip(cells, decimals.tolist(), strict=True), 1):
+        sheet.write_row(row, 0, values[:first])
+        sheet.write_row(row, first, values[first:ahead], styles[count][0])
+        sheet.write_row(row, ahead, values[ahead:], styles[count][1])
+    sheet.freeze_panes(1, first)
+    sheet.autofilter(0, 0, len(cells), len(frame.columns) - 1)
 
 
 def _write_integer(sheet: Any, row: int, column: int, number: int, style: Any = None) -> Any:

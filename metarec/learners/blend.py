@@ -30,7 +30,7 @@ from metarec.series.series import Array, Integers, Mask
 FINALISTS, MEMBERS = 48, 12
 """The network looks at this many candidates, and by default this many are blended."""
 WIDE, NARROW = 96, 40
-EPOCHS, RATE, DECAY = 6, 4e-3, 0.3
+EPOCHS, RATE, DECAY, DROPOUT = 6, 4e-3, 0.3, 0.25
 FALL_OFF = 10.0
 """Before any training, a predicted loss 10% higher gets about a third of the weight."""
 BARRED = -1e4
@@ -135,13 +135,16 @@ def fit(
         own = tokens[finalists.columns.ravel()] @ weights["tokens"]
         keys = own.reshape(*finalists.columns.shape, -1) + known_keys[finalists.columns]
         landmarkers = finalists.landmarkers(features, rows)
-        level, tilt = _forward(weights, features.context[rows], asked, landmarkers, keys, finalists)
+        context = features.context[rows]
+        context = context * (rng.random(context.shape) >= DROPOUT) / np.float32(1 - DROPOUT)
+        level, tilt = _forward(weights, context, asked, landmarkers, keys, finalists)
         logits = level + _bar_all_but(next(sizes), getval(level)) + tilt * late[rows, None]
         blended = (_traced_softmax(logits) * finalists.gather(outcomes.forecasts, rows)).sum(axis=1)
         truth, own_scales = outcomes.truth[rows], tuple(scales[rows].T)
         errors = [error(name, blended, truth, own_scales, SMOOTHING) for name in METRICS]
         losses = outcomes.relative(traced.stack(errors, axis=1), rows)
-        losses = (1 - LOG_SHARE) * losses + LOG_SHARE * traced.log(losses)
+        in_logs = np.float32(LOG_SHARE) * ~outcomes.squared[rows]  # or a mean rate would sink
+        losses = (1 - in_logs) * losses + in_logs * traced.log(losses)
         return (losses * asked * outcomes.sample_weight[rows]).sum() * (1 / len(rows))
 
     rate, progress = RATE / 4 if start else RATE, settings.progress

@@ -150,8 +150,10 @@ class Scaler:
         if self.inputs.about_median:
             raw = about_median(raw, self.fast_tier.names, self._by_class[0])
         steps, kind = self._places["steps"], self.kind(raw)
-        context = _standard(self._context(raw), self.centre, self.spread)
-        earlier = _standard(self._read(raw.steps, "steps"), self.centre[steps], self.spread[steps])
+        context = standardised(self._context(raw), self.centre, self.spread)
+        earlier = standardised(
+            self._read(raw.steps, "steps"), self.centre[steps], self.spread[steps]
+        )
         typical = np.exp(raw.context[:, self._column("context", "typical_backtest_mean")])
         errors = np.exp(raw.landmarkers[:, :, self._column("landmarkers", MEAN_BACKTEST)])
         places = self.shortlists.sum(axis=1).max() + int(self.screen.get("picks", 0))
@@ -175,7 +177,7 @@ class Scaler:
     def described(self, raw: RawFeatures) -> Array:
         """The first part of the context, which is the same whichever candidates have run."""
         own = slice(len(self.inputs.context))
-        return _standard(self._read(raw.context, "context"), self.centre[own], self.spread[own])
+        return standardised(self._read(raw.context, "context"), self.centre[own], self.spread[own])
 
     def kind(self, raw: RawFeatures) -> Integers:
         return raw.context[:, [self._column("context", f"is_{kind}") for kind in KINDS]].argmax(1)
@@ -236,5 +238,5 @@ def _numbered(names: Iterable[str]) -> dict[str, int]:
     return {name: at for at, name in enumerate(names)}
 
 
-def _standard(values: Array, centre: Array, spread: Array) -> Array:
+def standardised(values: Array, centre: Array, spread: Array) -> Array:
     return np.nan_to_num((values - centre) / spread).clip(-OUTERMOST, OUTERMOST)

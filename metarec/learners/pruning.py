@@ -29,6 +29,7 @@ WHERE_SHORT = ("ses/deseason_median", "ses/deseason_ratio/calendar")
 WITH_KNOWLEDGE = (
     *("{anchor}/covariates", "{anchor}/log/covariates", "direct_covariates:scale=asinh"),
     *("{anchor}/log/dates", "{anchor}/deseason_year", "cycle_profile"),
+    "ses/while_open/log/deseason_shrunk/deseason_long",
 )
 """Few windows need these, so they gain little on average. But where they do, nothing else will."""
 CAUTION = 0.7
@@ -91,7 +92,7 @@ class _PlainBlend:
     def __init__(self, examples: Examples) -> None:
         outcomes, place = examples.outcomes, examples.scaler.inputs.landmarkers.index
         marks = (examples.features.landmarkers[:, :, place(name)] for name in BACKTEST_SHARES)
-        backtests = np.tensordot(np.float32(list(BACKTEST_SHARES.values())), list(marks), 1)
+        backtests = np.tensordot(np.array([*BACKTEST_SHARES.values()], "f"), list(marks), 1)
         trust = np.exp(-TRUST * backtests.clip(-3, 5)) * outcomes.allowed[:, 0]
         self.trust = trust.T[:, :, None]
         scales = examples.windows.mase_scale.to_numpy(np.float32)[:, None, None]

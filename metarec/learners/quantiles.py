@@ -6,7 +6,7 @@ anchor's own quantiles tell it which times of day are calm. It is trained on the
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any
 
@@ -36,10 +36,14 @@ WIDE, NARROW = 64, 48
 EPOCHS, RATE, DECAY = 6, 2e-3, 0.1
 FURTHEST = 200.0
 """Errors are clipped at this many yardsticks in training, which moves no learned quantile."""
-FAR_FROM_ZERO = 200.0
+FAR_FROM_ZERO = 25.0
 """Beyond this many yardsticks, the height of the level says nothing more about the errors."""
 _SCORES = np.array([0.0, *(NormalDist().inv_cdf(0.5 + level / 200) for level in KNOTS)])
 _RUNNING_SUMS = np.kron(np.eye(2), np.triu(np.ones((len(KNOTS),) * 2))).astype(np.float32)
+DROPOUT, WIDEST = 0.2, 3.0
+"""A 95% bound lies at most `WIDEST` times as far out as the anchor, a finalist or the errors."""
+USUAL_RANGE = (0.05, 0.99)
+"""A feature counts only between these quantiles of training. Beyond, widths would run away."""
 
 
 @dataclass(frozen=True)
@@ -104,9 +108,10 @@ def reaches(
     arrays: Arrays, outlook: IntervalInputs, forecast: Array, levels: Sequence[float]
 ) -> tuple[Array, Array]:
     """How far the intervals reach below and above `forecast`, each (levels, windows, steps)."""
-    inputs = _step_inputs(outlook, forecast)
-    each = [_forward(member, outlook.context, inputs, np.exp) for member in unstacked(arrays)]
+    inputs, context = _step_inputs(outlook, forecast), outlook.context.clip(*arrays["limits"][0])
+    each = [_forward(member, context, inputs, np.exp) for member in unstacked(arrays)]
     knots = np.mean(each, axis=0) * outlook.yardstick[:, :, None]
+    knots = np.minimum(knots, _furthest(outlook, forecast))
     mix = np.zeros((len(levels), len(_SCORES)))
     for row, level in zip(mix, levels, strict=True):
         score = NormalDist().inv_cdf(min(0.5 + level / 200, 1 - 1e-16))
@@ -117,12 +122,23 @@ def reaches(
     return below, above
 
 
+def _furthest(outlook: IntervalInputs, forecast: Array) -> Array:
+    """As the knots are: on a series unlike any in training, the network's tails can run away."""
+    outer = np.stack([outlook.quantiles[:, :, [0, -1]], outlook.extremes])
+    shown = ((outer - forecast[:, :, None]) * [-1, 1]).max(axis=0)
+    shown = np.maximum(shown, outlook.yardstick[:, :, None] * _SCORES[-2])
+    return np.kron(WIDEST * shown, (_SCORES[1:] / _SCORES[-2]).clip(1) ** 2)
+
+
 def fit(
     examples: Examples, outlook: IntervalInputs, forecasts: Array, settings: Training
 ) -> Arrays:
     """`forecasts` is (windows, sorts, points): blends and single models, drawn from in turn."""
     generators = (np.random.default_rng([settings.seed, seed]) for seed in range(settings.seeds))
-    return stacked([_fit_one(examples, outlook, forecasts, settings, rng) for rng in generators])
+    limits = {"limits": np.quantile(outlook.context, USUAL_RANGE, axis=0).astype(np.float32)}
+    outlook = replace(outlook, context=outlook.context.clip(*limits["limits"]))
+    members = (_fit_one(examples, outlook, forecasts, settings, rng) for rng in generators)
+    return stacked([member | limits for member in members])
 
 
 def _fit_one(
@@ -152,7 +168,8 @@ def _fit_one(
         some = outlook.take(rows)
         forecast = forecasts[rows, rng.integers(forecasts.shape[1], size=len(rows))]
         misses = np.clip((truth[rows] - forecast) / some.yardstick, -FURTHEST, FURTHEST)[:, :, None]
-        knots = _forward(weights, some.context, _step_inputs(some, forecast), traced.exp)
+        kept = (rng.random(some.context.shape) >= DROPOUT) / (1 - DROPOUT)
+        knots = _forward(weights, some.context * kept, _step_inputs(some, forecast), traced.exp)
         beyond = np.nan_to_num(misses).astype(np.float32) * sides - knots
         # Dividing by the width keeps a few wide windows from ruling the rest.
         score = (relu(beyond) - tails * beyond) * tails**-0.5 * np.isfinite(misses)

@@ -11,7 +11,7 @@ from metarec.learners import degradation, forest, general, library, lstm
 from metarec.learners.blend import FALL_OFF
 from metarec.learners.calibration import Calibration
 from metarec.learners.candidate_index import CandidateIndex
-from metarec.learners.examples import UNTRIED_LOSS
+from metarec.learners.examples import UNTRIED_LOSS, WORST_LOSS
 from metarec.learners.learner import Arrays
 from metarec.learners.meta_features import MetaFeatures, Scaler
 from metarec.models.candidate import Candidate
@@ -69,6 +69,8 @@ class Recommender:
     """Where it was loaded from."""
     measured: "Recommender | None" = None
     """The one that was trained, if this one has newcomers before the candidates of that."""
+    host: "Recommender | None" = None
+    """The same without the guests that come after its candidates, if this one has any."""
 
     @property
     def newcomers(self) -> int:
@@ -95,8 +97,23 @@ class Recommender:
             measured=self,
         )
 
+    def with_guests(self, guests: Sequence[Candidate]) -> "Recommender":
+        """It knows nothing of them, so they come last until the engine has judged them."""
+        if not guests:
+            return self
+        names, families = zip(*((one.name, one.family) for one in guests), strict=True)
+        index = replace(
+            self.index, names=self.index.names + names, families=self.index.families + families
+        )
+        seconds = np.append(self.seconds, [one.seconds for one in guests])
+        return replace(self, index=index, seconds=seconds, host=self)
+
     def predict(self, features: MetaFeatures, metric: str = "mase", learner: str = AUTO) -> Array:
         """(windows, candidates), logs of relative losses, whether or not a candidate applies."""
+        if self.host:
+            predicted = np.full((len(features), len(self.index)), np.log(WORST_LOSS), np.float32)
+            predicted[:, : len(self.host.index)] = self.host.predict(features, metric, learner)
+            return predicted
         if self.measured:
             known = self.measured.predict(features.without_first(self.newcomers), metric, learner)
             return np.hstack([_by_backtests(features.backtest_mase, known, self.newcomers), known])

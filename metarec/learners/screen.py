@@ -66,21 +66,25 @@ def worth_keeping(arrays: Arrays, examples: Examples, shortlists: Mask) -> tuple
     picked = _best(
         arrays, inputs, examples.features.backtested & ~shortlists[examples.features.kind]
     )
-    counts = np.bincount(picked[picked >= 0], minlength=len(listed))
+    counts = np.bincount(picked[picked >= 0], minlength=shortlists.shape[1])
     kept = listed | (counts >= RAREST * len(examples))
     own = {name: arrays[name][kept] for name in ("keys", "usual")}
     return arrays | own | {"likeness": arrays["likeness"][np.ix_(kept, kept)]}, kept
 
 
-def picks(scaler: Scaler, raw: RawFeatures, applicable: Mask) -> Integers:
-    """(windows, picks), columns of the pool, or -1 where too few of it are `applicable`."""
+def picks(scaler: Scaler, raw: RawFeatures, applicable: Mask, wanted: Integers) -> Integers:
+    """(windows, picks), columns of the pool, or -1 where too few of it are `applicable`.
+
+    The column (windows,) that is `wanted` is among them, unless it is backtested anyway.
+    """
     new = scaler.classes.count(-1)  # newcomers are on every shortlist, and unknown here
     probed, own = scaler.shortlists[:, new:].any(axis=0), scaler.shortlists[scaler.kind(raw), new:]
     read = [list(scaler.fast_tier.names.landmarkers).index(name) for name in READ]
     marks = squashed(raw.landmarkers[:, new + np.flatnonzero(probed)[:, None], read])
     marks = (marks * own[:, probed, None]).reshape(len(own), -1)
+    inputs, eligible = np.hstack([scaler.described(raw), marks]), applicable[:, new:] & ~own
     found = _best(
-        scaler.screen, np.hstack([scaler.described(raw), marks]), applicable[:, new:] & ~own
+        dict(scaler.screen), inputs, eligible, new + np.arange(own.shape[1]) == wanted[:, None]
     )
     return np.where(found < 0, found, new + found)
 
@@ -89,15 +93,15 @@ def shortlisted(scaler: Scaler, raw: RawFeatures) -> RawFeatures:
     """A database has all candidates' landmarkers, and a user's window only its shortlist's."""
     listed = scaler.shortlists[scaler.kind(raw)]
     if scaler.screen:
-        picked = picks(scaler, raw, ~np.isnan(raw.landmarkers[:, :, 0]))
+        picked = picks(scaler, raw, ~np.isnan(raw.landmarkers[:, :, 0]), np.full(len(listed), -1))
         listed |= (picked[:, :, None] == np.arange(listed.shape[1])).any(axis=1)
     return replace(
         raw, landmarkers=np.where(listed[:, :, None], raw.landmarkers, np.float32("nan"))
     )
 
 
-def _best(arrays: Arrays, inputs: Array, eligible: Mask) -> Integers:
-    scores = np.where(eligible, general.by_description(arrays, inputs), np.inf)
+def _best(arrays: Arrays, inputs: Array, eligible: Mask, first: Mask | bool = False) -> Integers:
+    scores = np.where(eligible, general.by_description(arrays, inputs) - 1e3 * first, np.inf)
     rows, found = np.arange(len(scores)), np.empty((len(scores), int(arrays["picks"])), int)
     for place in found.T:
         best = scores.argmin(axis=1)

@@ -204,6 +204,7 @@ def _check(recommender: Recommender, unused: set[str]) -> None:
         "its manifest does not match its arrays": unused
         or sizes != (len(index), len(scaler.groups), index.pool_size)
         or scaler.shortlists.shape != (len(KINDS), index.pool_size)
+        or (scaler.screen and len(scaler.screen["keys"]) != index.pool_size)
         or not all(
             isinstance(number, int) and 0 <= number < len(index) for number in scaler.classes
         ),

@@ -24,6 +24,7 @@ from metarec.models import networks
 from metarec.models.histories import Histories
 from metarec.models.representations import RAW, Representation
 from metarec.models.tags import Declaration, Tag, declaration_of
+from metarec.series.series import Array
 from metarec.series.window import Trait, Window
 
 Method = Callable[..., Any]
@@ -38,6 +39,7 @@ class Prediction:
     Args:
         forecast: An array of (rows, horizon), or of (horizon,) under `each_series`.
         quantiles: By probability, arrays of the same shape, with at least one on each side of 0.5.
+        evidence: For metarec's own guests in a blend: (rows, k), what their weights are told.
 
     Examples:
         >>> metarec.Prediction([[5, 6]], {0.1: [[4, 4]], 0.9: [[6, 8]]}).quantiles[0.9]
@@ -46,6 +48,7 @@ class Prediction:
 
     forecast: ArrayLike
     quantiles: Mapping[float, ArrayLike]
+    evidence: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -168,8 +168,8 @@ def _days_off(dates: Dates, *forms: Array) -> Array:
     cells, terms = (3 * time + sort)[:length], [*_flags(sort, (1, 2))]
     counts = np.bincount(cells, minlength=3 * len(times))
     for values in forms:
-        means = np.bincount(cells, values / (values.std() + 1e-9), len(counts))
-        means = (means / np.where(counts, counts, np.nan)).reshape(-1, 3)
+        sums = np.bincount(cells, values / (values.std() + 1e-9), len(counts))
+        means = (sums / np.where(counts, counts, np.nan)).reshape(-1, 3)
         terms += [np.nan_to_num(means[time, off] - means[time, sort]) for off in (1, 2)]
     return np.array(terms)
 

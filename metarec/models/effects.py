@@ -62,7 +62,7 @@ class EffectRegression:
         blank = np.empty((0, length + window.horizon))
         self._columns = np.vstack([blank, *(one.columns for one in groups)], dtype=np.float32)
         observed = window.whole_observed[-length:]
-        self._filter = _Filter(window, values, observed)
+        self._filter = Filter(window, values, observed)
         # A filled value shows no effect, so its terms are filled alike.
         latest = np.maximum.accumulate(np.arange(length) * observed)
         self._filtered = self._filter(self._columns, latest)
@@ -165,7 +165,7 @@ def _regressions(origins: Origins) -> list[EffectRegression]:
     return [EffectRegression(window) for window in origins.windows]
 
 
-class _Filter:
+class Filter:
     """Takes from each row its prediction from earlier values, by weights that suit the series."""
 
     def __init__(self, window: Window, values: Array, observed: Mask) -> None:
@@ -230,10 +230,10 @@ def _by_evidence(rows: Array, priors: Array, group: Integers) -> tuple[Array, Ar
     `rows` is (terms + 1, time), with the target last.
     """
     sums, count = (rows[:-1] @ rows.T).astype(float), np.count_nonzero(rows[-1])
-    gram, cross, inflation = sums[:, :-1], sums[:, -1], 1.0
+    gram, cross, inflated = sums[:, :-1], sums[:, -1], 1.0
     doubts = 1 + DOUBT / np.sqrt(np.bincount(group)[group])
     for update in range(UPDATES + 1):
-        penalties = inflation / priors + 1e-5 * np.diagonal(gram)
+        penalties = inflated / priors + 1e-5 * np.diagonal(gram)
         inverse = np.linalg.inv(gram + np.diag(penalties))
         fitted = (inverse @ cross).astype(np.float32)
         if update == UPDATES:
@@ -242,12 +242,12 @@ def _by_evidence(rows: Array, priors: Array, group: Integers) -> tuple[Array, Ar
         total = float(misses @ misses) + 1e-12
         learned = np.maximum(1 - np.diagonal(inverse) * penalties, 1e-9)  # the data's share of it
         squares = fitted.astype(float) ** 2 * max(count - learned.sum(), 1) / total
-        alone = squares / (inflation * np.diagonal(inverse) * learned) > STANDS_OUT
+        alone = squares / (inflated * np.diagonal(inverse) * learned) > STANDS_OUT
         seen, freed = (np.bincount(group, own * ~alone)[group] for own in (squares, learned))
         priors = np.where(alone, squares / learned**2, seen / (freed * doubts + 1e-9)).clip(
             1e-9, 1e6
         )
-        inflation = _inflation(misses)
+        inflated = inflation(misses)
     return priors, fitted, penalties
 
 
@@ -263,12 +263,12 @@ def _recurring_share(
     others = sums.sum(axis=0) - sums
     found = np.linalg.solve(others[:, :-1, :-1] + np.diag(penalties[yearly]), others[:, :-1, -1:])
     expected = np.hstack([own[:, 0] @ one[:-1] for own, one in zip(found, years, strict=True)])
-    noise = _inflation(misses) * (misses @ misses) / max(np.count_nonzero(misses), 1) + 1e-12
+    noise = inflation(misses) * (misses @ misses) / max(np.count_nonzero(misses), 1) + 1e-12
     share = expected @ target / (expected @ expected + HALF_KEPT * noise)
     return float(share.clip(0, MOST_KEPT))
 
 
-def _inflation(misses: Array) -> float:
+def inflation(misses: Array) -> float:
     """Of a variance, as errors that follow each other count for less than their number."""
     memory = min(max(float(misses[1:] @ misses[:-1]) / (float(misses @ misses) + 1e-12), 0), 0.95)
     return (1 + memory) / (1 - memory)

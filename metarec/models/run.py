@@ -12,16 +12,17 @@ import numpy as np
 from metarec.models.candidate import Candidate, Method, Prediction
 from metarec.models.histories import Histories, origins_of
 from metarec.models.representations import Changed, Restore
+from metarec.models.shared_effects import without_shared_effects
 from metarec.models.tags import Tag
 from metarec.runtime.quiet import quiet
 from metarec.runtime.time_limit import within
-from metarec.series.panel import Panel
-from metarec.series.series import Array, Integers
+from metarec.series.panel import Aligned, Panel
+from metarec.series.series import Array, Integers, Series
 from metarec.series.window import Window, alike_rows
 
 TIMEOUT = 120.0
 """Seconds for each series of a call, or for a panel step, after which it counts as failed."""
-PANEL_FITS_KEPT = 32
+PANEL_FITS_KEPT = 128
 """So that the chunks of a large file do not each repeat them."""
 
 
@@ -35,12 +36,15 @@ class Fit:
     """Whether it is the installation that failed, and not the candidate."""
     quantiles: dict[float, Array] = field(default_factory=dict)
     """The method's own, if it has any, by rising probability and in the forecasts' shape."""
+    evidence: Array | None = None
+    """(rows, k), as in `Prediction`."""
 
     def row(self, at: int) -> "Fit":
         if self.forecasts is None:
             return self
         quantiles = {chance: values[[at]] for chance, values in self.quantiles.items()}
-        return replace(self, forecasts=self.forecasts[[at]], quantiles=quantiles)
+        evidence = None if self.evidence is None else self.evidence[at : at + 1]
+        return Fit(self.forecasts[at : at + 1], self.seconds, None, False, quantiles, evidence)
 
 
 def run(candidate: Candidate, windows: Sequence[Window]) -> Fit:
@@ -82,8 +86,9 @@ def run_groups(
     for (cutoff, frequency), rows in by_moment.items():
         ready: Candidate | Fit = candidate
         if cutoff is not None:
-            ready = _fitted_as_of(panel, candidate, cutoff, frequency, windows[0].horizon)
-        for call in _calls(candidate, windows, rows):
+            shared = any(windows[group[0]].effect is not None for group in rows)
+            ready = _fitted_as_of(panel, candidate, cutoff, frequency, windows[0].horizon, shared)
+        for call in _calls(candidate if isinstance(ready, Fit) else ready, windows, rows):
             own = [windows[row] for row in call]
             found = [ready] * len(own) if isinstance(ready, Fit) else _by_row(ready, own)
             fits.update(zip(call, found, strict=True))
@@ -96,11 +101,13 @@ def _calls(
     if candidate.joint:
         yield from groups
         return
+    # With no panel to learn from, series must not learn from whichever share their call.
+    is_batched = candidate.is_batched and not (candidate.panel_step and candidate.fitted is None)
     by_covariates = defaultdict(list)
     for row in (row for group in groups for row in group):
         given = windows[row].covariates
         shape = given and given.known.shape[1], windows[row].dates is None
-        by_covariates[shape if candidate.is_batched else row].append(row)
+        by_covariates[shape if is_batched else row].append(row)
     for rows in by_covariates.values():
         yield from ([rows[at] for at in own] for own in alike_rows([windows[row] for row in rows]))
 
@@ -108,7 +115,8 @@ def _calls(
 def _by_row(candidate: Candidate, windows: Sequence[Window]) -> list[Fit]:
     """One series that fails costs the others of its batch nothing."""
     call = partial(run, candidate, windows)
-    fit = call() if candidate.is_fast else _in_time(call, len(windows))
+    is_quick = candidate.is_fast or Tag.ALIGNED in candidate.tags
+    fit = call() if is_quick else _in_time(call, len(windows))
     if fit.failure and len(windows) > 1 and not candidate.joint:
         return [_by_row(candidate, [window])[0] for window in windows]
     return [fit.row(at) for at in range(len(windows))]
@@ -123,12 +131,25 @@ def _in_time(work: Callable[[], Any], series: int = 1) -> Any:
 
 @lru_cache(maxsize=PANEL_FITS_KEPT)
 def _fitted_as_of(
-    panel: Panel, candidate: Candidate, cutoff: Any, frequency: str | None, horizon: int
+    panel: Panel,
+    candidate: Candidate,
+    cutoff: Any,
+    frequency: str | None,
+    horizon: int,
+    shared: bool,
 ) -> Candidate | Fit:
+    """Where the `shared` effects are out of the windows to forecast, it learns without them too."""
+
+    def like_those(series: Series, window: Window) -> Window:
+        return without_shared_effects(series, window, panel if shared else None, {})
+
     def attempt() -> Candidate | Fit:
         try:
             with quiet():
-                return _fitted_on(panel.as_of(cutoff, frequency, horizon), candidate)
+                if Tag.ALIGNED in candidate.tags:
+                    return _with_panel_step(candidate, panel.aligned(cutoff, frequency), horizon)
+                windows = panel.as_of(cutoff, frequency, horizon, then=like_those)
+                return _fitted_on(windows, candidate)
         except Exception as error:
             return _failed(error, 0.0)
 
@@ -136,11 +157,17 @@ def _fitted_as_of(
 
 
 def _fitted_on(windows: Sequence[Window], candidate: Candidate) -> Candidate:
-    assert candidate.panel_step is not None
     if not (usable := [window for window in windows if candidate.applies(window)]):
         raise ValueError("there is no series to learn from")
     horizon = usable[0].horizon
+    if Tag.ALIGNED in candidate.tags:
+        return _with_panel_step(candidate, Aligned.of(usable), horizon)
     pasts = [_given(candidate, Histories.of([window]), horizon)[0].row(0) for window in usable]
+    return _with_panel_step(candidate, pasts, horizon)
+
+
+def _with_panel_step(candidate: Candidate, pasts: object, horizon: int) -> Candidate:
+    assert candidate.panel_step is not None
     fitted = candidate.panel_step(pasts, horizon, **dict(candidate.parameters))
     if fitted is None:
         raise ValueError("its panel step returned nothing")
@@ -164,7 +191,12 @@ def _restored(
         return Fit(None, 0.0, "the forecast is not finite")
     restored = np.maximum(restored, floors(windows))
     rising = np.sort(restored[1:], axis=0)
-    return Fit(restored[0], 0.0, quantiles=dict(zip(chances, rising, strict=True)))
+    return Fit(
+        restored[0],
+        0.0,
+        quantiles=dict(zip(chances, rising, strict=True)),
+        evidence=answer.evidence,
+    )
 
 
 def _failed(error: Exception, seconds: float) -> Fit:

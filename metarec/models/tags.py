@@ -34,6 +34,8 @@ class Tag(Enum):
     """It extrapolates a trend."""
     POINT_ONLY = auto()
     """Its way back serves a forecast, but not the quantiles around it."""
+    ALIGNED = auto()
+    """Its panel step takes the related series as one table, which is quicker than a window each."""
     MACHINE_LEARNING = auto()
     NEURAL = auto()
 

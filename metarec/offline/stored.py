@@ -42,7 +42,7 @@ class StoredBatch:
 
     def answers(self, options: Options, want: Want = Want.FORECAST) -> list[Answer]:
         """What a user would have got."""
-        options = replace(options, newcomers=())  # nothing of theirs is stored
+        options = replace(options, newcomers=(), guests=())  # nothing of theirs is stored
         known = slice(len(options.candidates))  # an adapted recommender knows more than its base
         own = {name: getattr(self.results, name)[:, known] for name in ("forecasts", "ran")}
         return run(self.batch, options, want, replace(self.results, moves=self._moves, **own))

@@ -19,13 +19,19 @@ from metarec.io.limits import check_horizon
 from metarec.io.read import load
 from metarec.io.read_options import Data, ReadOptions
 from metarec.io.spans import without_spans
+from metarec.io.table import plain
 from metarec.models.candidate import Candidate
 from metarec.models.tags import Tag
 from metarec.notices import Notice
+from metarec.online.choices import with_choices
+from metarec.series.covariates import steps_ahead
 from metarec.series.series import Array, Series
 from metarec.series.window import Window
 
-KEYWORDS = {*signature(Options.of).parameters, "joint", "holidays", "jobs", "scheduler", "progress"}
+KEYWORDS = {
+    *signature(Options.of).parameters,
+    *("joint", "holidays", "cumulative", "reconcile", "choices", "jobs", "scheduler", "progress"),
+}
 
 
 def options_of(arguments: Mapping[str, Any]) -> Options:
@@ -42,17 +48,41 @@ def options_of(arguments: Mapping[str, Any]) -> Options:
     return Options.of(**own, reading=ReadOptions(**reading))
 
 
-def read(data: Any, options: Options, whole: bool = True) -> Dataset:
-    """The series, with all that the user has said about them. `whole` is for all the data."""
-    dataset = load(data, options.reading)
+def read(data: Any, options: Options, whole: bool = True, aside: object = None) -> Dataset:
+    """The series, with all that the user has said about them. `whole` is for all the data.
+
+    If there is a column named `aside`, it is no series.
+    """
+    dataset = load(data, options.reading, aside)
     if whole and DOES_NOT_FOLLOW in dataset.notices:
         raise MetarecError(DOES_NOT_FOLLOW)
     dataset = align(dataset) if options.joint else dataset
     covariates = options.reading.exog or dataset.others.ahead
     dataset = without_spans(with_covariates(dataset, covariates, options.holidays), options.ignore)
+    _check_directions(dataset, options)
+    if options.choices is not None:
+        is_all = whole and options.reading.series is None
+        dataset = with_choices(dataset, options.choices, options.joint, is_all)
     if options.bounds is None:
         return dataset
     return replace(dataset, series=tuple(_bounded(one, options.bounds) for one in dataset.series))
+
+
+def _check_directions(dataset: Dataset, options: Options) -> None:
+    numbers = [one.name for one in dataset.series[0].covariates if not one.categories]
+    for name in (name for name, _ in options.directions if plain(name) not in map(plain, numbers)):
+        template = "{--direction} is for a covariate of numbers, and {name:names} is none. "
+        way_out = "Name one of {numbers:names}." if numbers else "Name it with {--exog} too."
+        raise MetarecError("bad_direction", template + way_out, name=name, numbers=numbers)
+    for name, _ in options.directions:
+        known = (
+            plain(one.name) == plain(name) and steps_ahead(series, one) > 0
+            for series in dataset.series
+            for one in series.covariates
+        )
+        if not any(known):
+            template = "{--direction} needs the future of {name:names}. Give it, or leave that out."
+            raise MetarecError("bad_direction", template, name=name)
 
 
 def _bounded(series: Series, bounds: tuple[float, float]) -> Series:
@@ -138,7 +168,8 @@ class Model:
         from metarec.models.code import metarec_call, to_code
 
         window = self._window
-        if window.covariates is not None and Tag.COVARIATES in self._candidate.tags:
+        takes_them = window.covariates is not None and Tag.COVARIATES in self._candidate.tags
+        if takes_them or window.effect is not None:
             return metarec_call(self._candidate, self._horizon, **_data_keywords(self._options))
         return to_code(
             self._candidate, self._horizon, window.seasons, window.frequency, len(window.history)
@@ -148,6 +179,7 @@ class Model:
 def _data_keywords(options: Options) -> dict[str, str]:
     """As source code, what was said about the data."""
     given = vars(replace(options.reading, future=None)) | {"holidays": options.holidays}
+    given["direction"] = options.ways
     usual = vars(ReadOptions())
     said = {name: repr(value) for name, value in given.items() if value != usual.get(name)}
     return said if options.reading.future is None else said | {"future": "future"}

@@ -10,7 +10,7 @@ from metarec.features import fast_tier
 from metarec.features.slow import slow_feature_names, slow_features
 from metarec.io.dataset import Dataset
 from metarec.notices import group_notices
-from metarec.online.recommend import JOINT_ID
+from metarec.online.choices import JOINT_ID
 from metarec.runtime.parallel import parallel_map
 from metarec.series.window import Batch, Window, cut
 

@@ -19,7 +19,7 @@ from metarec.engine.options import Options
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.results import future_frame, hand_back
-from metarec.notices import Notice
+from metarec.notices import Notice, notice_rows
 from metarec.online import folder_output
 from metarec.online.calls import KEYWORDS, options_of, read
 from metarec.online.folder_output import NAMED_FOR_FILE, SUFFIXES, Record, listed
@@ -108,9 +108,16 @@ def forecast_folder(folder: PathLike, output: PathLike, **options: Any) -> Folde
 
 
 def run_folder(
-    folder: PathLike, output: PathLike, options: Options, word: Callable[[str], str] = str
+    folder: PathLike,
+    output: PathLike,
+    options: Options,
+    word: Callable[[str], str] = str,
+    by_series: bool = False,
 ) -> FolderForecast:
-    """`word` puts the notices, which are kept in the files, into the caller's terms."""
+    """`word` puts the notices, which are kept in the files, into the caller's terms.
+
+    With `by_series`, each line of them has every series' own as its members.
+    """
     if options.reading.sheet is not None or options.reading.encoding is not None:
         template = "{--sheet} and {--encoding} mean nothing for Parquet files. Leave them out."
         raise MetarecError("not_for_folders", template)
@@ -143,7 +150,9 @@ def run_folder(
                 )
                 surveys.clear()
                 output.mkdir(parents=True, exist_ok=True)
-                work("Forecasting", partial(_forecast, own, schema, word), usable, records)
+                work(
+                    "Forecasting", partial(_forecast, own, schema, word, by_series), usable, records
+                )
     finally:
         remove_drafts(output)
     if not records:
@@ -154,7 +163,9 @@ def run_folder(
         (name, [Notice(code, "{text}", text=text) for code, text in record["notices"]])
         for name, record in sorted(records.items())
     )
-    notices += gathered(heard, "files")
+    notices += (
+        _with_members(gathered(heard, "files"), records) if by_series else gathered(heard, "files")
+    )
     notices += (failed[name].within("Left out {notice}") for name in sorted(failed))
     outputs = {file.target: records.get(file.name) for file in files}
     notices += folder_output.settle_earlier(output, outputs, schema)
@@ -162,6 +173,16 @@ def run_folder(
         notices.append(UNEVEN_ENDS)
     series = sum(record["series"] for record in records.values())
     return FolderForecast(output, len(records), series, tuple(sorted(failed)), tuple(notices))
+
+
+def _with_members(lines: list[Notice], records: Mapping[str, Record]) -> list[Notice]:
+    members = defaultdict(list)
+    for row in (row for _, record in sorted(records.items()) for row in record["series_notices"]):
+        own = Notice(row["code"], "{text}", text=row["message"])
+        members[row["code"]].append((row["unique_id"], own))
+    for line in lines:
+        line.members = members[line.code]
+    return lines
 
 
 def _files(folder: Path, output: Path) -> tuple[list[_File], list[Notice]]:
@@ -332,22 +353,27 @@ def _check_whole(files: list[_File], ids: list[Hashes], options: Options) -> Non
 
 
 def _forecast(
-    options: Options, schema: pa.Schema, word: Callable[[str], str], file: _File
+    options: Options, schema: pa.Schema, word: Callable[[str], str], by_series: bool, file: _File
 ) -> Record | None:
     """An earlier forecast stays until this one takes its place."""
     with _arrow_errors():
         earlier, made_from = folder_output.record_in(file.target), _fingerprint(file, options)
-        if earlier.get("made_from") == made_from and folder_output.refit(file.target, schema):
+        is_whole = earlier.get("made_from") == made_from and (
+            "series_notices" in earlier or not by_series
+        )
+        if is_whole and folder_output.refit(file.target, schema):
             return earlier
         if (dataset := _read(file, options)) is None:
             return None
-        frame = forecast_all(dataset, options)[0]
+        frame, _, dataset = forecast_all(dataset, options)
+        notices = frame.attrs.pop("notices")
         record = {
             "made_from": made_from,
-            "notices": [(notice.code, word(notice)) for notice in frame.attrs.pop("notices")],
+            "notices": [(notice.code, word(notice)) for notice in notices],
             "series": frame["unique_id"].nunique(),
             "starts": str(frame["ds"].min()),
         }
+        record |= {"series_notices": notice_rows(notices, word)} if by_series else {}
         folder_output.write(file.target, _as_table(frame, dataset), schema, record)
     return record
 
@@ -363,13 +389,14 @@ def _fingerprint(file: _File, options: Options) -> list[int]:
     asked["own_recommender"] = options.recommender.blend["keys"].tobytes()
     if file.id_columns:
         asked["id_columns"] = file.id_columns
-    paths, future = [file.source], options.reading.future
-    if isinstance(future, str | os.PathLike):
-        paths.append(user_path(future))
-    elif isinstance(future, pd.DataFrame):
-        asked["future"] = pd.util.hash_pandas_object(future).sum()
-    elif future is not None:
-        asked["future"] = joblib.hash(future)
+    paths = [file.source]
+    for name, table in (("future", options.reading.future), ("choices", options.choices)):
+        if isinstance(table, str | os.PathLike):
+            paths.append(user_path(table))
+        elif isinstance(table, pd.DataFrame):
+            asked[name] = pd.util.hash_pandas_object(table).sum()
+        elif table is not None:
+            asked[name] = joblib.hash(table)
     stamps = (
         number
         for path in paths

@@ -60,7 +60,7 @@ def forecast_lazily(data: Any, options: Options) -> Any:
     options = replace(options, reading=replace(options.reading, id=ids or "none", time=time))
     if options.reading.repeats != "count":
         options = replace(options, reading=replace(options.reading, target=targets))
-    quick = replace(options, model=catalogue.find("naive"), only=None, fit=0)
+    quick = replace(options, model=catalogue.find("naive"), only=None, fit=0, guests=())
     empty = _frame(replace(first, series=first.series[:1]), quick).iloc[:0]
 
     if not times:
@@ -157,7 +157,8 @@ def _forecast(
 
 
 def _frame(dataset: Dataset, options: Options) -> pd.DataFrame:
-    return hand_back(forecast_all(dataset, options)[0], dataset)
+    frame, _, dataset = forecast_all(dataset, options)
+    return hand_back(frame, dataset)
 
 
 def _gathered(notices: list[list[str]]) -> list[Notice]:

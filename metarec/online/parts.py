@@ -20,7 +20,10 @@ def options_for_a_part(options: Options) -> Options:
     if options.joint:
         template = "{--joint} needs all the series at once. Give one table, or leave it out."
         raise MetarecError("joint_in_parts", template)
-    return replace(options.here, reading=options.reading)
+    if options.reconcile:
+        template = "{--reconcile} needs all the series at once. Give one table, or leave it out."
+        raise MetarecError("reconcile_in_parts", template)
+    return replace(options.here, reading=options.reading, choices=options.choices)
 
 
 def hashes_of(keys: pd.DataFrame) -> Hashes:

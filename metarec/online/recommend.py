@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from metarec.engine.cutoffs import Cutoff, answers, each_answer, itself, latest_cutoffs
-from metarec.engine.options import Exog, Families, Options, Season, Spans
+from metarec.engine.options import Directions, Exog, Families, Options, Season, Spans
 from metarec.engine.ranking import Ranking
 from metarec.engine.run import Answer, Want
 from metarec.errors import MetarecError
@@ -23,10 +23,11 @@ from metarec.io.read_options import Data
 from metarec.io.results import hand_back
 from metarec.learners.recommender import AUTO
 from metarec.learners.storage import RecommenderSource
-from metarec.notices import PlainList, counted, group_notices
+from metarec.notices import Notice, PlainList, counted, group_notices, notice_rows
 from metarec.online.calls import Model, only_series, options_of, read
+from metarec.online.choices import JOINT_ID
 from metarec.online.display import as_html, as_text
-from metarec.online.frames import answers_frame
+from metarec.online.frames import answers_frame, as_attr, effects_frame
 from metarec.runtime.progress import Progress, silent
 from metarec.series.seasons import kind_of, seasons_of, usual_horizon
 from metarec.series.series import Series
@@ -36,7 +37,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-JOINT_ID = "joint"
 SHOWN = 5
 
 
@@ -74,7 +74,16 @@ class Recommendation:
 
     def explain(self) -> str:
         """What the series is like, what moved the learner, the backtests, and the runner-up."""
-        return _explained(self._ranking, self._options)
+        return _explained(
+            self._ranking, self._options, about_effects([self._cutoff], self._options)[0]
+        )
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        """What each covariate does to the forecast: its `change` from the `usual` to a `value`."""
+        from metarec.explain.what_if import effects_table
+
+        return effects_table([self._cutoff], self._options)
 
     def plot(self, *, history: int | None = None, ax: Axes | None = None) -> Figure:
         """Draw the series, and the chosen model's forecast with its intervals.
@@ -129,6 +138,7 @@ def recommend(
     season: Season = None,
     exog: Exog = None,
     future: Data | None = None,
+    direction: Directions = None,
     holidays: str | None = None,
     ignore: Spans = None,
     fit: int | None = None,
@@ -137,6 +147,8 @@ def recommend(
     learner: str = AUTO,
     recommender: RecommenderSource = None,
     joint: bool = False,
+    alone: bool = False,
+    choices: Data | None = None,
     **reading: object,
 ) -> Recommendation:
     """Rank the models for one series.
@@ -147,6 +159,7 @@ def recommend(
         season: The seasonal periods, or 1 for none. By default, the frequency's or the values'.
         exog: The columns of covariates. Last rows with an empty target hold their future.
         future: A file or frame with the covariates' future, like statsforecast's `X_df`.
+        direction: The only way that a covariate can move the series, as `{"price": "down"}`.
         holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
         ignore: The start and end of a span that will not recur, or a list of such pairs.
         fit: Fit this many library models, the best families' defaults first, and rank by that too.
@@ -155,6 +168,8 @@ def recommend(
         learner: "auto", or one of "forest", "degradation", "general" and "lstm".
         recommender: The folder that `train` wrote. By default, the shipped recommender.
         joint: Treat the series as one multivariate data set, which gets one choice.
+        alone: Use no other series of the data for each one.
+        choices: An earlier result of `recommend_many`. Each stays unless another is clearly better.
         reading: The options of `read`, such as `time`, `target` and `id`, but not its `series`.
 
     Returns:
@@ -183,6 +198,7 @@ def recommend_many(
     season: Season = None,
     exog: Exog = None,
     future: Data | None = None,
+    direction: Directions = None,
     holidays: str | None = None,
     ignore: Spans = None,
     fit: int | None = None,
@@ -191,6 +207,9 @@ def recommend_many(
     learner: str = AUTO,
     recommender: RecommenderSource = None,
     per_window: bool = False,
+    alone: bool = False,
+    choices: Data | None = None,
+    effects: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
@@ -204,6 +223,7 @@ def recommend_many(
         season: The seasonal periods, or 1 for none. By default, the frequency's or the values'.
         exog: The columns of covariates. Last rows with an empty target hold their future.
         future: A file or frame with the covariates' future, like statsforecast's `X_df`.
+        direction: The only way that a covariate can move the series, as `{"price": "down"}`.
         holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
         ignore: The start and end of a span that will not recur, or a list of such pairs.
         fit: Fit this many library models, the best families' defaults first, and rank by that too.
@@ -212,14 +232,18 @@ def recommend_many(
         learner: "auto", or one of "forest", "degradation", "general" and "lstm".
         recommender: The folder that `train` wrote. By default, the shipped recommender.
         per_window: Choose at successive cut-offs a horizon apart, and not only at the end.
+        alone: Use no other series of the data for each one.
+        choices: An earlier result of `recommend_many`. Each stays unless another is clearly better.
+        effects: Also try other values of each covariate, for `attrs["effects"]`.
         jobs: Processes. By default, all cores from 1,500 series up.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         progress: A function of (stage, done, total).
         reading: The options of `read`, such as `time`, `target` and `id`.
 
     Returns:
-        `unique_id`, `end`, `horizon`, `model`, `family`, `predicted_loss` and any key columns, with
-        `attrs["notices"]`. Polars in gives polars out.
+        `unique_id`, `end`, `horizon`, `model`, `family`, `predicted_loss` and any key columns, and
+        with `choices` also `previous` and `changed`. Its `attrs` list the `notices` and the
+        `series_notices`. Polars in gives polars out.
 
     Examples:
         >>> len(metarec.recommend_many({"north": [3, 4, 6, 7], "south": [9, 8, 9, 7]}))
@@ -227,24 +251,38 @@ def recommend_many(
     """
     options = options_of(locals())
     dataset = read(data, options)
-    choices, notices = choose(dataset, options, 1, per_window)
+    options = options.among(dataset.series)
+    table = effects_frame(dataset, options) if effects else None
+    found, notices = choose(dataset, options, 1, per_window)
+    frame = choices_frame(found, options)
+    frame.attrs["notices"] = PlainList(notices)
+    frame.attrs["series_notices"] = as_attr(notice_rows(notices), dataset)
+    if table is not None:
+        frame.attrs["effects"] = as_attr(table.to_dict("records"), dataset)
+    return hand_back(frame, dataset)
+
+
+def choices_frame(choices: Sequence[Choice], options: Options) -> pd.DataFrame:
+    """A row for each, with its best model."""
     rows = [
-        (one.id, one.cutoff.stamp, one.cutoff.horizon, best.name, best.family, loss)
+        (one.id, one.cutoff.stamp, one.cutoff.horizon, best.name, best.family, one.losses[column])
         for one in choices
-        for column, loss in one.losses.items()
+        for column in list(one.losses)[:1]
         for best in [options.candidate(column)]
     ]
     columns = ["unique_id", "end", "horizon", "model", "family", "predicted_loss"]
     frame = pd.DataFrame(rows, columns=columns)
-    frame.attrs["notices"] = PlainList(notices)
-    return hand_back(frame, dataset)
+    if options.choices is not None:
+        frame["previous"] = [one.cutoff.columns[0].choice for one in choices]
+        frame["changed"] = frame.previous.notna() & (frame.previous != frame.model)
+    return frame
 
 
 def recommendation_for(
     columns: Sequence[Series], options: Options, notices: Sequence[str] = ()
 ) -> Recommendation:
     """For one series, or for the columns of a multivariate data set."""
-    (cutoff,) = latest_cutoffs(columns, options)
+    (cutoff,), options = latest_cutoffs(columns, options), options.among(columns)
     found = list(each_answer(itself, [cutoff], options.here, want=Want.RANKING))
     pairs = zip(columns, found, strict=True)
     own = group_notices((series.id, (*series.notices, *one.notices)) for series, one in pairs)
@@ -262,7 +300,10 @@ def choose(
     explain: bool = False,
     by_family: bool = False,
 ) -> tuple[list[Choice], list[str]]:
-    """The `top` models, or families' leaders, of each series or window, and the notices."""
+    """The `top` models, or families' leaders, of each series or window, and the notices.
+
+    The `options` are `among` the series, since the choices are columns of their candidates.
+    """
     if per_window:
         options = replace(options, horizon=options.horizon or _steady_horizon(dataset.series))
     cutoffs = latest_cutoffs(dataset.series, options)
@@ -281,6 +322,19 @@ def choose(
                 id = JOINT_ID if options.joint else series.id
                 choices.append(Choice(id, cutoff, losses, ranks, explanation, latest[series.id]))
                 break
+    if explain:
+        sentences = about_effects([one.cutoff for one in choices], options)
+        pairs = zip(choices, sentences, strict=True)
+        choices = [
+            replace(one, explanation="\n".join([one.explanation, *own])) for one, own in pairs
+        ]
+    for one in (one for one in choices if one.cutoff.end == len(one.cutoff.columns[0])):
+        earlier, now = one.cutoff.columns[0].choice, options.candidate(next(iter(one.losses))).name
+        if earlier not in (None, now):
+            template = "The model changed from {earlier} to {now}, which is now clearly better."
+            latest[one.cutoff.columns[0].id] += (
+                Notice("choice_changed", template, earlier=earlier, now=now),
+            )
     lines = group_notices(latest.items())
     if not choices:
         raise MetarecError(lines[-1])
@@ -332,7 +386,19 @@ def _top(
     return dict(zip(columns, losses, strict=True)), ranks, explanation, answer.notices
 
 
-def _explained(ranking: Ranking, options: Options) -> str:
+def about_effects(cutoffs: Sequence[Cutoff], options: Options) -> list[list[str]]:
+    """Sentences for each series' latest cut-off, and none for the others or a multivariate one."""
+    from metarec.explain.what_if import effect_sentences, effects_table
+
+    latest = [c for c in cutoffs if len(c.columns) == 1 and c.end == len(c.columns[0])]
+    by_id = dict(list(effects_table(latest, options).groupby("unique_id")))
+    found = {
+        id(c): effect_sentences(by_id[s.id], s) for c in latest for s in c.columns if s.id in by_id
+    }
+    return [found.get(id(cutoff), []) for cutoff in cutoffs]
+
+
+def _explained(ranking: Ranking, options: Options, more: Sequence[str] = ()) -> str:
     from metarec.explain.reasons import explain
 
-    return str(explain(ranking, options))
+    return "\n".join([*explain(ranking, options).sentences, *more])

@@ -10,7 +10,17 @@ from pathlib import Path
 
 import jinja2
 
-from metarec.engine.options import LEVELS, Bounds, Exog, Families, Level, Options, Season, Spans
+from metarec.engine.options import (
+    LEVELS,
+    Bounds,
+    Directions,
+    Exog,
+    Families,
+    Level,
+    Options,
+    Season,
+    Spans,
+)
 from metarec.errors import MetarecError
 from metarec.explain.reasons import GROUP_NAMES
 from metarec.io.dataset import Dataset
@@ -23,6 +33,7 @@ from metarec.notices import counted, group_notices
 from metarec.online.backtest import verdict
 from metarec.online.calls import options_of, read
 from metarec.plots import page_figures
+from metarec.report.overview import errors_by_step, total_of, usual_effects
 from metarec.report.screen import Screened, by_urgency, screen
 from metarec.report.study import study, try_backtest
 from metarec.runtime.paths import PathLike, atomic_file, check_destination, user_path
@@ -46,6 +57,7 @@ def write_report(
     season: Season = None,
     exog: Exog = None,
     future: Data | None = None,
+    direction: Directions = None,
     holidays: str | None = None,
     ignore: Spans = None,
     bounds: Bounds = None,
@@ -54,6 +66,7 @@ def write_report(
     learner: str = AUTO,
     recommender: RecommenderSource = None,
     joint: bool = False,
+    alone: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
@@ -69,6 +82,7 @@ def write_report(
         season: The seasonal periods, or 1 for none. By default, the frequency's or the values'.
         exog: The columns of covariates. Last rows with an empty target hold their future.
         future: A file or frame with the covariates' future, like statsforecast's `X_df`.
+        direction: The only way that a covariate can move the series, as `{"price": "down"}`.
         holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
         ignore: The start and end of a span that will not recur, or a list of such pairs.
         bounds: The lowest and highest possible value. Either may be None.
@@ -77,6 +91,7 @@ def write_report(
         learner: "auto", or one of "forest", "degradation", "general" and "lstm".
         recommender: The folder that `train` wrote. By default, the shipped recommender.
         joint: Treat the series as one multivariate data set, which gets one choice.
+        alone: Use no other series of the data for each one.
         jobs: Processes. By default, all cores from 1,500 series up.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         progress: A function of (stage, done, total).
@@ -108,7 +123,7 @@ def write_page(
     path: PathLike, dataset: Dataset, options: Options, word: Callable[[str], str] = str
 ) -> list[str]:
     """Gives the notices, which the page shows too, as `word` puts them."""
-    everyone = dataset.series
+    everyone, options = dataset.series, options.among(dataset.series)
     found = screen(everyone, options)
     notices = [*dataset.notices, *group_notices((one.series.id, one.notices) for one in found)]
     urgent = by_urgency(found)
@@ -117,6 +132,7 @@ def write_page(
     worrying = sum(bool(one.concerns) for one in found)
     count = len(everyone) if options.joint else min(len(everyone), BACKTESTED)
     sample = [everyone[at * len(everyone) // count] for at in range(count)]
+    backtest = try_backtest(sample, options) if len(found) > 1 else None
     template = _templates(word).get_template("page.html")
     page = template.render(
         title=dataset.origin.path.name if dataset.origin.path else _title(found),
@@ -128,7 +144,11 @@ def write_page(
         listed=urgent[: min(max(worrying, FEWEST_LISTED), MOST_LISTED)],
         worrying=worrying,
         models=Counter(one.best.name for one in found if one.best).most_common(MODELS_LISTED),
-        backtest=try_backtest(sample, options) if len(found) > 1 else None,
+        backtest=backtest,
+        total=None if options.joint else total_of(found, options),
+        volume=sum(one.volume for one in found) or 1,
+        by_step=backtest and errors_by_step(backtest).to_dict("records"),
+        effects=usual_effects(sample, options).to_dict("records") if len(found) > 1 else [],
         studies=studies,
         anchors={one.series.id: f"series-{at}" for at, one in enumerate(chosen, 1)},
     )
@@ -155,6 +175,7 @@ def _templates(word: Callable[[str], str]) -> jinja2.Environment:
         "number": _number,
         "fixed": lambda value: f"{value:.2f}" if abs(value) < 1e5 else _number(value),
         "percent": "{:.0%}".format,
+        "signed": "{:+.0%}".format,
         "count": "{:,}".format,
         "counted": counted,
         "stamp": lambda stamp: show_stamp(stamp).replace("T", " "),

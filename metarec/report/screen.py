@@ -24,6 +24,7 @@ LATEST, SURPRISING = 3, 4.5
 """A change among the latest few is a surprise at this many standard deviations of earlier ones."""
 FEWEST_CHANGES, MOST_CHANGES = 8, 200
 MANY_GAPS = 0.2
+LATELY = 12
 VAGUE = 4.0
 """An interval this many times as wide as the values are large is of little use."""
 
@@ -31,7 +32,7 @@ VAGUE = 4.0
 @dataclass(frozen=True, order=True, slots=True)
 class Concern:
     weight: float
-    """Orders the series that need attention. Its whole part stands for the kind of concern."""
+    """Orders one series' concerns. Its whole part stands for the kind of concern."""
     text: str
 
 
@@ -63,9 +64,10 @@ class Screened:
         return np.empty(0) if self.forecast is None else self.forecast.values[:, 0]
 
     @property
-    def size(self) -> float:
-        """Of the forecast, by which large series come before small ones."""
-        return float(np.abs(self.centre).max(initial=0))
+    def volume(self) -> float:
+        """At stake in a step: the size of the forecast, or of the latest values if larger."""
+        latest = self.series.values[np.isfinite(self.series.values)][-LATELY:]
+        return float(max((np.abs(one) / max(len(one), 1)).sum() for one in (self.centre, latest)))
 
 
 def screen(everyone: Sequence[Series], options: Options) -> list[Screened]:
@@ -84,8 +86,8 @@ def screen(everyone: Sequence[Series], options: Options) -> list[Screened]:
 
 
 def by_urgency(found: Sequence[Screened]) -> list[Screened]:
-    """Those with the gravest concerns first, and otherwise the largest."""
-    return sorted(found, key=lambda one: (-max([0, *(c.weight for c in one.concerns)]), -one.size))
+    """Those with a concern first, and each part by the volume at stake."""
+    return sorted(found, key=lambda one: (not one.concerns, -one.volume))
 
 
 def _glance(options: Options, answer: Answer) -> Glance:

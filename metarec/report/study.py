@@ -16,7 +16,7 @@ from metarec.io.dataset import Dataset
 from metarec.models.candidate import Candidate
 from metarec.online.backtest import Backtest, part_of, run_backtest
 from metarec.online.frames import forecast_frame
-from metarec.online.recommend import leaders_frame
+from metarec.online.recommend import about_effects, leaders_frame
 from metarec.report.screen import Screened
 from metarec.series.series import Series
 from metarec.series.splitter import successive_origins
@@ -31,6 +31,7 @@ class Study:
     kind: str
     forecast: pd.DataFrame
     explanation: Explanation
+    effects: list[str]
     ranking: pd.DataFrame
     """That of `recommend`, with the `backtest` MASE of a fast model."""
     backtest: Backtest | None
@@ -75,8 +76,11 @@ def _study(group: Sequence[Screened], columns: Sequence[Series], options: Option
         windows = [(end, options.candidate(column)) for end, column in best if column is not None]
         forecast = forecast_frame([(one.series, one.forecast)], options)
         reasons, table = explain(ranking, options), _table(ranking, options)
+        effects = about_effects([latest], options)[0]
         own = backtest and part_of(backtest, one.series.id)
-        found.append(Study(one, ranking.window.kind, forecast, reasons, table, own, windows))
+        found.append(
+            Study(one, ranking.window.kind, forecast, reasons, effects, table, own, windows)
+        )
     return found
 
 

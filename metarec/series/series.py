@@ -42,6 +42,8 @@ class Series:
     """The country whose public holidays are covariates too."""
     bounds: tuple[float, float] | None = None
     """The lowest and the highest value that it can take, where those are known."""
+    choice: str | None = None
+    """The name of the model that was chosen for it earlier."""
 
     def __len__(self) -> int:
         return len(self.values)

@@ -98,11 +98,29 @@ class Window:
     """The position on that calendar of the first step ahead."""
     outliers: tuple[tuple[int, float], ...] = ()
     """Of each that was set aside: its position on the calendar, and how far out it lay."""
+    id: str = ""
+    keys: tuple[tuple[str, object], ...] = ()
+    choice: str | None = None
+    """These three are its series'."""
+    lead: int = 0
+    """The first so many steps of the horizon only stand in for missing values."""
+    effect: Array | None = None
+    """(whole past + horizon,), what was taken out of the values for `shared_effects`."""
+    multiplies: bool = False
+    """Whether that is in logs, or else in the series' own unit."""
 
     @property
     def floor(self) -> float:
         """In the window's unit: zero if its bounds keep it on its side of zero, or else -inf."""
         return 0.0 if min(self.unit * bound for bound in self.bounds) >= 0 else -np.inf
+
+    def restored(self, values: Array) -> Array:
+        """Forecasts (..., horizon) in the series' own unit, with any effect put back."""
+        values = values * self.unit
+        if self.effect is None:
+            return values
+        effect = self.effect[-self.horizon :]
+        return values * np.exp(effect) if self.multiplies else values + effect
 
     def stamp(self, back: int = 0) -> Any:
         """The date or position of its last value, or of one so many steps before."""
@@ -151,6 +169,7 @@ class Window:
             horizon=self.horizon + steps,
             covariates=covariates and replace(covariates, past=covariates.past[:whole]),
             end=self.end - steps,
+            lead=self.lead + steps,
         )
 
     def earlier(self, steps: int) -> "Window":
@@ -301,6 +320,9 @@ def cut(series: Series, horizon: int, end: int | None = None) -> Window:
         calendar=series.calendar,
         end=end,
         outliers=tuple((first + at, values[at] / unit - history[at]) for at in outliers),
+        id=series.id,
+        keys=series.keys,
+        choice=series.choice,
     )
 
 

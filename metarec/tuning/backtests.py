@@ -38,7 +38,7 @@ class Backtests:
 
     series: Sequence[Series] = field(compare=False)
     folds: Folds = field(compare=False)
-    joint: bool
+    options: Options = field(compare=False)
     key: uuid.UUID = field(default_factory=uuid.uuid4)
 
     @property
@@ -50,14 +50,14 @@ class Backtests:
 
     def cutoffs(self, fold: int) -> list[Cutoff]:
         ends = self.folds.ends[fold].tolist()
-        groups = [self.series] if self.joint else [[one] for one in self.series]
+        groups = [self.series] if self.options.joint else [[one] for one in self.series]
         return [Cutoff(own, end, self.horizon) for own, end in zip(groups, ends, strict=False)]
 
     def windows(self, fold: int) -> list[dict[int, Window]]:
         """For each cut-off, by the series' place. One that has not begun has none."""
         groups, first = [], 0
         for cutoff in self.cutoffs(fold):
-            if windows := cutoff.windows()[0]:
+            if windows := cutoff.windows(self.options.panel, dict(self.options.directions))[0]:
                 groups.append({first + at: window for at, window in windows.items()})
             first += len(cutoff.columns)
         return groups
@@ -113,7 +113,7 @@ def split(
         for (fold, at), end in np.ndenumerate(ends):
             if np.isfinite(known[at].values[:end]).sum() < FIRST_WINDOW:  # no scale to go by
                 folds.truth[fold, at] = np.nan
-        return Backtests(recent, folds, options.joint)
+        return Backtests(recent, folds, options.here)
 
     return part(choosing, earlier, later), part(checking, later, 0)
 
@@ -154,7 +154,7 @@ def backtest(
                 if isinstance(answer, str):
                     failures.append(answer)
                 else:
-                    rows[place] = (answer * window.unit).clip(*window.bounds)
+                    rows[place] = window.restored(answer).clip(*window.bounds)
     pace, fits = float(np.median(paces)), sum(len(group) for own in each for group in own)
     if 2 * len(failures) > fits:
         return Outcome(None, pace, failure=failures[-1])

@@ -35,8 +35,8 @@ Members = tuple[tuple[Candidate, float], ...]
 
 FORMAT, FORMAT_VERSION = "metarec tuned model", 3
 KEYWORDS = (
-    *("horizon", "season", "exog", "holidays", "bounds", "ignore"),
-    *("metric", "only", "models", "model", "learner", "recommender", "joint"),
+    *("horizon", "season", "exog", "holidays", "bounds", "ignore", "direction"),
+    *("metric", "only", "models", "model", "learner", "recommender", "joint", "alone"),
 )
 """Those of `tune` that a forecast needs."""
 
@@ -149,6 +149,8 @@ def tuned_model(members: Members, options: Options, series: Series) -> TunedMode
         "learner": options.learner,
         "recommender": own and _folder(own.folder),
         "joint": bool(options.joint),
+        "alone": options.alone,
+        "direction": options.ways,
     }
     return TunedModel(members, keywords)
 
@@ -161,14 +163,14 @@ def apply(
     options = options_of({**model._keywords, **own})
     dataset = read(data, options)
     options = options_with(model._members, options, Panel.of(dataset.series))
-    return *forecast_all(dataset, options, check_rows), dataset
+    return forecast_all(dataset, options, check_rows)
 
 
 def options_with(members: Members, options: Options, panel: Panel) -> Options:
     """For the engine, which may be given the series a chunk at a time."""
     options = replace(options, members=members)
     if not options.needs_panel:
-        return options
+        return replace(options, panel=None if options.alone or len(panel.series) < 2 else panel)
     known = ((one.calendar, np.flatnonzero(np.isfinite(one.values))) for one in panel.series)
     ends = [calendar.stamps(int(at[-1]), int(at[-1]) + 1)[0] for calendar, at in known if len(at)]
     return replace(options, panel=panel, panel_cutoffs=shared_cutoffs(ends))

@@ -11,7 +11,17 @@ import pandas as pd
 
 from metarec.engine.cutoffs import default_horizon
 from metarec.engine.intervals import random_walk_reaches
-from metarec.engine.options import LEVELS, Bounds, Exog, Families, Level, Options, Season, Spans
+from metarec.engine.options import (
+    LEVELS,
+    Bounds,
+    Directions,
+    Exog,
+    Families,
+    Level,
+    Options,
+    Season,
+    Spans,
+)
 from metarec.engine.run import Answer, Forecast
 from metarec.io.dataset import Dataset
 from metarec.io.limits import RowCheck, any_rows, check_forecast
@@ -74,6 +84,7 @@ def tune(
     budget: float = 60,
     exog: Exog = None,
     future: Data | None = None,
+    direction: Directions = None,
     holidays: str | None = None,
     ignore: Spans = None,
     bounds: Bounds = None,
@@ -89,6 +100,7 @@ def tune(
     learner: str = AUTO,
     recommender: str | PathLike[str] | None = None,
     joint: bool = False,
+    alone: bool = False,
     progress: Progress = silent,
     **reading: object,
 ) -> Tuned:
@@ -103,6 +115,7 @@ def tune(
         budget: Seconds for the whole call.
         exog: The columns of covariates. Last rows with an empty target hold their future.
         future: A file or frame with the covariates' future, like statsforecast's `X_df`.
+        direction: The only way that a covariate can move the series, as `{"price": "down"}`.
         holidays: A country whose public holidays are covariates, such as "US" or "DE-BY".
         ignore: The start and end of a span that will not recur, or a list of such pairs.
         bounds: The lowest and highest possible value. Either may be None.
@@ -118,6 +131,7 @@ def tune(
         learner: "auto", or one of "forest", "degradation", "general" and "lstm".
         recommender: The folder that `train` wrote. By default, the shipped recommender.
         joint: Treat the series as one multivariate data set, which gets one choice.
+        alone: Use no other series of the data for each one.
         progress: A function of (stage, done, total).
         reading: The options of `read`, such as `time`, `target` and `id`.
 

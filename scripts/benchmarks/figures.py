@@ -40,6 +40,8 @@ SECTIONS = {
     "modern": Section(OWN + "scorers:modern", 25, "fev-bench and GIFT-Eval (7 with --stacked)"),
     "exog": Section(OWN + "scorers:exog", 5, "Those of their tasks that have covariates"),
     "processes": Section(OWN + "scorers:processes", 3, "Made-up series of plain kinds"),
+    "panels": Section(OWN + "related_series:tables", 4, "What related series gain; price rises"),
+    "planning": Section(OWN + "planning:tables", 3, "Running totals, reconciling, kept choices"),
     "library": Section(OWN + "scorers:library", 30, "Choosing among library models"),
     "pictures": Section(OWN + "pictures:draw", 1, "docs/images, with the results of classic"),
     "speed": Section(OWN + "speed:beside_peers", 5, "Times beside statsforecast's"),
@@ -99,8 +101,8 @@ def arguments() -> argparse.Namespace:
     add(
         "--stacked",
         action="store_true",
-        help="one call for all windows of a modern task. A model that learns from related series "
-        "would then see the answers, so use it only while each series is forecast alone",
+        help="one call for all windows of a modern task, with --alone, since related series "
+        "would show each other the answers",
     )
     args = parser.parse_args()
     args.sections = list(SECTIONS) if "all" in args.sections else args.sections

@@ -63,7 +63,8 @@ def classic(run: Run) -> Blocks:
 
 
 def modern(run: Run) -> Blocks:
-    scores = scored(run, "modern", MODERN, *["--stacked"] * run.stacked)
+    flags = ("--alone",) * run.stacked
+    scores = scored(run, "modern", MODERN, *["--stacked"] * run.stacked, flags=flags)
     table = _by_peer(scores)
     return {
         "modern": f"{markdown(table, '{:.3f}')}\n\nThe 80% intervals miss their coverage by "

@@ -110,6 +110,13 @@ def whole_file(run: Run) -> Rows:
     )
 
 
+def related(run: Run) -> Rows:
+    frame = long_frame(sized(len(m3_monthly()), run))
+    times = [[seconds(metarec.forecast, frame, alone=way) for way in (False, True)] for _ in (0, 1)]
+    ours, plain = np.min(times, axis=0)
+    yield "M3 monthly with related series", ours, "`--alone`", plain
+
+
 def hourly_frame(count: int, future: int = 0) -> pd.DataFrame:
     """Series of 2,000 values with a daily and a weekly cycle, and five covariates."""
     rng, hours, parts = np.random.default_rng(0), np.arange(2000 + future), []
@@ -178,7 +185,7 @@ def report(run: Run) -> Rows:
 def beside_peers(run: Run) -> Blocks:
     for package in (metarec, metadb):
         compileall.compile_dir(Path(package.__file__).parent, quiet=1)  # as an install does
-    measurements = (cold, warm, whole_file, hourly, covariates, everything, long, report)
+    measurements = (cold, warm, whole_file, related, hourly, covariates, everything, long, report)
     rows = [row for measure in measurements for row in measure(run)]
     times = pd.DataFrame(rows, columns=["metarec", "Time", "Peer", "Its time"]).set_index("metarec")
     table = times.assign(
@@ -199,6 +206,9 @@ def many(run: Run) -> Blocks:
         for count in [1600] if run.toy else [10_000, 100_000]:
             long_frame(count).to_parquet(path := scratch / "many.parquet")
             rows[f"{count:,} in one file"] = _watched(path, scratch / "out.parquet")
+        keyed(count).to_parquet(path)
+        flags = ("--id", "store", "--id", "item", "--reconcile")
+        rows[f"{count:,}, reconciled"] = _watched(path, scratch / "out.parquet", *flags)
         for count in [10] if run.toy else [100_000, 1_000_000]:
             (folder := scratch / str(count)).mkdir()
             for first in range(0, count, SERIES_PER_FILE):
@@ -210,9 +220,17 @@ def many(run: Run) -> Blocks:
     return {"many": f"{_machine()}\n\n{text}"}
 
 
-def _watched(source: Path, output: Path) -> tuple[float, float, float]:
+def keyed(count: int) -> pd.DataFrame:
+    """Four years each, of 200 items in as many stores as it takes."""
+    frame = long_frame(count).groupby("unique_id", sort=False).tail(48)
+    store, item = np.divmod(np.arange(count).repeat(48), 200)
+    dates = np.tile(frame.ds[:48], count)
+    return pd.DataFrame({"store": store, "item": item, "ds": dates, "y": frame.y.to_numpy()})
+
+
+def _watched(source: Path, output: Path, *flags: str) -> tuple[float, float, float]:
     """The time of one command, and the peak memory of its own process and of its largest worker."""
-    words, start = [COMMAND, "forecast", source, "--output", output], time.perf_counter()
+    words, start = [COMMAND, "forecast", source, "--output", output, *flags], time.perf_counter()
     process, peaks = psutil.Popen(words, stderr=subprocess.DEVNULL, stdout=subprocess.DEVNULL), {}
     while process.poll() is None:
         with contextlib.suppress(psutil.NoSuchProcess):

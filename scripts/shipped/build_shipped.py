@@ -45,9 +45,9 @@ KINDS = {
     "yearly": 1.1, "quarterly": 0.9, "monthly": 2.0, "weekly": 1.1, "daily": 1.6, "hourly": 1.3,
     "subhourly": 0.8, "other": 0.15,
 }  # fmt: skip
-CORPUS = Preset(50_000, simulate=0.08, generated_share=0.72, event_share=0.15, kind_weights=KINDS)
+CORPUS = Preset(28_000, simulate=0.08, generated_share=1.0, event_share=0.15, kind_weights=KINDS)
 WITH_COVARIATES = Preset(
-    6500,
+    4000,
     aggregated_share=0,
     bare_share=0,
     kind_weights={
@@ -59,7 +59,7 @@ WITH_COVARIATES = Preset(
         "subhourly": 0.3,
     },
 )
-WITH_NOISE = replace(WITH_COVARIATES, windows=1500)
+WITH_NOISE = replace(WITH_COVARIATES, windows=900)
 SLOW_SHARE = 0.06
 """Of the real windows, so that some thousands have the slow features."""
 MULTIVARIATE = ("autosktime", "beijing", "bike_sharing", "madrid", "gafa_close", "pelt")

@@ -38,6 +38,7 @@ def test_it_has_the_options_and_defaults_of_forecast():
     ours = metarec.Forecaster().get_params()
     assert ours.pop("n_jobs") == theirs["jobs"]
     lacking = ("data", "jobs", "scheduler", "progress", "reading", "fit")
+    lacking += ("choices", "cumulative", "reconcile", "effects")  # they change what is predicted
     assert ours == {n: v for n, v in theirs.items() if n not in (*lacking, "exog", "future")}  # X
 
 

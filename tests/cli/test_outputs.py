@@ -47,7 +47,7 @@ def test_a_recommender_replaces_only_the_files_of_the_one_before(tmp_path):
     alone = {"learners": {"general": shipped.learners["general"]}, "mix": {"general": 1.0}}
     storage.save(replace(shipped, **alone), tmp_path)
     after = contents(tmp_path)
-    learned = ("tables", "general", "blend", "quantiles", "atlas", "library")
+    learned = ("tables", "screen", "general", "blend", "quantiles", "atlas", "library")
     parts = {f"{part}.npz" for part in (*learned, "short_network", "long_network")}
     assert after.keys() == {"recommender.json", *parts, *mine}
     assert mine.items() <= after.items()

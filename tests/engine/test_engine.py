@@ -53,8 +53,8 @@ def test_the_weights_are_those_of_the_blend_and_the_heaviest_leads():
     found = metarec.forecast(frame, 1)
     weights = pd.DataFrame(found.attrs["weights"])
     assert list(weights) == ["unique_id", "model", "weight"]
-    for (name, own), row in zip(weights.groupby("unique_id"), found.itertuples(), strict=True):
-        members = [metarec.forecast(frame[name], 1, None, model=m).forecast[0] for m in own.model]
+    for (_, own), row in zip(weights.groupby("unique_id"), found.itertuples(), strict=True):
+        members = [metarec.forecast(frame, 1, None, model=m).forecast[row.Index] for m in own.model]
         assert own.weight @ members == pytest.approx(row.forecast, rel=1e-5)
         assert row.model == f"blend of {len(own)} led by {own.model[own.weight.idxmax()]}"
 

@@ -28,7 +28,7 @@ SHAPES = {  # name: (frequency, length, seasonal periods, horizon)
     "minutely": ("min", 900, (60,), 8),
     "undated": (None, 150, (9,), 5),
 }
-TESTED = 6
+TESTED = 30
 """Series of each shape."""
 
 
@@ -107,7 +107,7 @@ def record(folder):
             train_recommenders(Path(work))
         save_states(stored_inputs())
     found = {kind: errors(kind) for kind in ("recommender", "adapted")}
-    Path("errors.json").write_text(json.dumps(found) + "\n")
+    Path("errors-of-30.json").write_text(json.dumps(found) + "\n")
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ WALKS = pd.DataFrame(50 + np.random.default_rng(1).normal(size=(40, 30)).cumsum(
 @pytest.mark.parametrize("kind", ["recommender", "adapted"])
 @pytest.mark.parametrize("folder", RELEASES)
 def test_a_stored_recommender_errs_at_most_3_percent_more_than_it_did(folder, kind):
-    recorded = json.loads((STORED / folder / "errors.json").read_text())[kind]
+    recorded = json.loads((STORED / folder / "errors-of-30.json").read_text())[kind]
     assert (np.divide(release.errors(STORED / folder / kind), recorded) < 1.03).all()
 
 
@@ -99,7 +99,7 @@ def test_a_stream_and_a_tuned_model_that_name_a_stored_recommender_carry_on(fold
     assert choice.model == metarec.recommend(hourly, 24, recommender="adapted").model
     tuned = metarec.TunedModel.load("tuned-model.json").forecast(sales)
     plain = metarec.forecast(sales, exog="promotion", holidays="US", recommender="recommender")
-    assert list(tuned.forecast) == pytest.approx(list(plain.forecast), rel=0.05)
+    assert (tuned.forecast / plain.forecast - 1).abs().mean() < 0.03
 
 
 @pytest.fixture

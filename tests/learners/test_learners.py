@@ -91,7 +91,7 @@ def test_a_slow_candidate_comes_first_only_if_the_evidence_supports_it(split, lo
 
 def test_relative_loss_is_the_error_over_the_median_fast_candidates(examples):
     errors = examples.outcomes.errors[7, 0, ~examples.index.in_library]
-    expected = np.minimum((errors + 0.02) / (np.nanmedian(errors) + 0.02), 3)
+    expected = np.minimum((errors + 0.01) / (np.nanmedian(errors) + 0.01), 3)
     losses = examples.outcomes.losses[7, 0, ~examples.index.in_library]
     np.testing.assert_array_equal(losses, expected.astype(np.float16))
 

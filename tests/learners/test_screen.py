@@ -38,7 +38,7 @@ def picked(batch):
 def test_each_series_gets_the_candidates_of_its_own_kind(batch):
     found = dict(zip(SHAPES, picked(batch), strict=True))
     assert all(len(names) == PICKS for names in found.values())
-    wanted = {"decay": ("curve", "/log"), "cycle": ("own_cycle", "waves"), "shut": ("while_open",)}
+    wanted = {"decay": ("curve", "/log"), "cycle": ("own_cycle", "waves"), "shut": ("season",)}
     for kind, parts in wanted.items():
         assert any(part in name for name in found[kind] - found["noise"] for part in parts)
 

@@ -51,13 +51,14 @@ def varied_windows():
         plain, price = made(length, seasons, step, walk=0.005), rng.normal(size=length + 6)
         values = plain.values * np.exp(-0.2 * price[:length])
         series.append(replace(plain, values=values, covariates=(Covariate("price", price),)))
+    series.append(replace(series[8], covariates=(Covariate("price", rng.normal(size=96)),)))
     series.append(made(900, (2, 48), "30min"))
     series.append(made(20_000, (24, 168), "h", walk=0.001))
     series[0] = replace(series[0], covariates=(Covariate("price", rng.normal(size=26)),))
     first, *rest = [cut(each, horizon=6) for each in series]
     # Every candidate is let in to the smallest window, so that most are fitted only once.
     # The yearly terms of days and of hours never apply together, so they are made to meet.
-    meeting = replace(rest[-3], traits=rest[-3].traits | {Trait.YEAR})
+    meeting = replace(rest[-4], traits=rest[-4].traits | {Trait.YEAR, Trait.RISING})
     return [replace(first, traits=frozenset(Trait)), *rest, meeting]
 
 

@@ -94,7 +94,7 @@ def test_a_stored_window_comes_back_as_it_was_cut_and_ignores_the_future():
     values[100:] = -3e4
     table = cut_rows([Draw(Source.of("c", series), horizon=6, end=100, start=12)])
     [found] = cases_of(table)[0].windows
-    np.testing.assert_equal(vars(found), vars(replace(expected, calendar=Calendar(), end=0)))
+    np.testing.assert_equal(vars(found), vars(replace(expected, id="", calendar=Calendar(), end=0)))
     np.testing.assert_allclose(np.array(table["truth"][0].as_py()) * found.unit, -3e4)
 
 

@@ -155,7 +155,7 @@ def test_a_rule_that_decided_is_named_and_no_learned_reason_is_given(values, wor
 
 
 def test_a_favourite_that_runs_away_is_said_to_be_overruled():
-    growth = np.exp(0.3 * TIME[:20] + 0.3 * NOISE[:20])
+    growth = np.exp(0.3 * (TIME[:20] - 15).clip(0) ** 2 + 0.3 * NOISE[:20])  # it is new
     learner = opinionated(("drift/log", None, 1), ("naive", None, 0.5))
     choice = metarec.recommend(growth, 18, recommender=learner)
     assert choice.model == "naive"

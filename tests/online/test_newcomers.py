@@ -35,12 +35,16 @@ def share(frame):
 
 @pytest.mark.parametrize("only", [None, "mine", ["mine", "naive"]])
 def test_a_newcomer_that_knows_better_is_ranked_first_and_leads_the_blend(register, only):
-    register(cycle, period=[13, 17])
-    choice = metarec.recommend(SALES, 12, only=only)
-    assert choice.model == "cycle:period=17" and "cycle:period=13" in set(choice.ranking.model)
+    """The cycle has not come round twice, so nothing in the catalogue finds it."""
+    rng = np.random.default_rng(0)
+    truth = 100 + np.resize(rng.normal(0, 20, 107), 216)
+    sales = pd.Series(truth[:204] + rng.normal(0, 1, 204), pd.date_range("2000", None, 204, "MS"))
+    register(cycle, period=[13, 107])
+    choice = metarec.recommend(sales, 12, only=only)
+    assert choice.model == "cycle:period=107" and "cycle:period=13" in set(choice.ranking.model)
     assert "judged by its backtests" in choice.explain()
-    found = metarec.forecast(SALES, 12, only=only)
-    assert share(found) > 0.9 and np.abs(found.forecast - TRUTH[96:]).mean() < 3
+    found = metarec.forecast(sales, 12, only=only)
+    assert share(found) > 0.9 and np.abs(found.forecast - truth[204:]).mean() < 3
 
 
 def test_a_poor_newcomer_is_ranked_behind_and_leaves_the_forecast_alone(register):

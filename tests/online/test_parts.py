@@ -43,9 +43,11 @@ def written(parts, folder):
     return folder
 
 
-def assert_as_plain(found, frame):
+def assert_as_plain(found, parts):
+    """Each part is a panel."""
     found = found.astype({"unique_id": object}).sort_values(["unique_id", "ds"], ignore_index=True)
-    plain = metarec.forecast(frame, 6, jobs=1)
+    plain = pd.concat(metarec.forecast(part, 6, jobs=1) for part in parts if len(part))
+    plain = plain.astype({"unique_id": object}).sort_values(["unique_id", "ds"], ignore_index=True)
     assert list(found) == list(plain)
     pd.testing.assert_frame_equal(found[["unique_id", "ds"]], plain[["unique_id", "ds"]])
     np.testing.assert_allclose(found[NUMBERS], plain[NUMBERS], rtol=1e-4)
@@ -91,7 +93,7 @@ def test_a_dask_frame_gives_the_plain_forecasts_though_a_worker_is_killed(client
     killed = kill_a_busy_worker(client, eventually)
     found = client.compute(lazy).result()
     assert killed
-    assert_as_plain(found, frame)
+    assert_as_plain(found, parts_of(frame, 6))
 
 
 def test_a_folder_gives_the_plain_forecasts_though_a_worker_is_killed(client, tmp_path):
@@ -108,7 +110,7 @@ def test_a_folder_gives_the_plain_forecasts_though_a_worker_is_killed(client, tm
         folder, tmp_path / "out", horizon=6, scheduler=address, progress=kill
     )
     assert (result.files, result.series, victims) == (6, 360, [])
-    assert_as_plain(pd.read_parquet(result), frame)
+    assert_as_plain(pd.read_parquet(result), parts_of(frame, 6))
 
 
 def test_only_the_first_partition_is_read_before_the_result_is_computed():
@@ -124,7 +126,8 @@ def test_a_series_split_over_partitions_is_refused_with_a_way_out_that_works():
     with pytest.raises(MetarecError, match=r"shuffle\(on=\['unique_id'\]\)"):
         metarec.forecast(data, 6).compute(scheduler="sync")
     whole = data.shuffle(on=["unique_id"], shuffle_method="tasks")
-    assert_as_plain(metarec.forecast(whole, 6).compute(scheduler="sync"), frame)
+    parts = [part.compute(scheduler="sync") for part in whole.partitions]
+    assert_as_plain(metarec.forecast(whole, 6).compute(scheduler="sync"), parts)
 
 
 def test_a_bad_partition_is_named_in_the_notices_and_stops_no_other():
@@ -163,7 +166,7 @@ def test_a_killed_run_carries_on_and_keeps_its_finished_files(tmp_path, eventual
     assert len(pd.read_parquet(output)) == 40 * 6 * len(finished)
     metarec.forecast_folder(folder, output, horizon=6, jobs=1)
     assert {path: path.stat().st_mtime_ns for path in finished} == finished
-    assert_as_plain(pd.read_parquet(output), frame)
+    assert_as_plain(pd.read_parquet(output), parts_of(frame, 10))
 
 
 def test_other_options_or_other_values_are_forecast_afresh(tmp_path):

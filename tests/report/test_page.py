@@ -68,11 +68,11 @@ def test_the_page_fits_loads_nothing_and_shows_names_as_text(browser, hostile, w
     assert complaints == []
     assert page.title() == "Forecast report: a&b.csv"
     assert page.locator("script").count() == 0
-    assert set(page.locator("h2").all_inner_texts()) == {"Overview", *NAMES}
+    assert set(page.locator("h2").all_inner_texts()) == {"Overview", *NAMES, "Behind the choices"}
     assert set(page.locator("#series-1 h3").all_inner_texts()) == SECTIONS
     assert page.evaluate("document.documentElement.scrollWidth") == width
     scales = page.evaluate("[...document.images].map(one => one.width / one.naturalWidth)")
-    assert len(scales) == 9
+    assert len(scales) == 10
     assert all(0.65 < scale < 1.3 for scale in scales), "a picture is broken, or too small to read"
 
 
@@ -95,7 +95,7 @@ def test_a_page_of_many_series_shows_only_a_few_and_the_broken_one_first(tmp_pat
     wide = pd.DataFrame({f"shop {seed}": sales(seed, 30) for seed in range(130)})
     wide.iloc[-2:, 123] *= 0.1
     text = metarec.write_report(wide, tmp_path / "many.html", 3, only="theta").read_text()
-    assert text.count("<article") == 6
+    assert text.count('<article id="series-') == 5
     assert text.count('class="spark"') <= 40
     assert '<a href="#series-1"><bdi>shop 123</bdi>' in text
     assert "A sample of 60 series was backtested" in text

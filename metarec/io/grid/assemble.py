@@ -19,7 +19,7 @@ from metarec.io.grid.steps import check_gaps, fill, zeros_to_the_end
 from metarec.io.limits import MAX_SERIES, check_size
 from metarec.io.read_options import ReadOptions
 from metarec.io.table import Log, plain
-from metarec.notices import Notice, listing
+from metarec.notices import Notice, as_notice, listing
 from metarec.series.calendar import Calendar
 from metarec.series.series import Array, Series
 
@@ -90,6 +90,17 @@ def assemble(
         with_early_ends_named(series),
         places,
         [columns.groups.labels[one.group] for one in placed],
+    )
+
+
+def empty_series(columns: Columns, log: Log) -> tuple[Series, ...]:
+    """Those with several keys that `assemble` left out for having no value."""
+    left_out = (one for one in map(as_notice, log.notices) if one.code == "no_values")
+    ids = {id for notice in left_out for id in notice.fields.get("ids", ())}
+    if not ids or len(columns.targets) > 1 or not (keys := _keys(columns.groups.keys)):
+        return ()
+    return tuple(
+        Series(id, np.empty(0), keys=keys[at]) for at, _, id in _named(columns) if id in ids
     )
 
 

@@ -1,10 +1,10 @@
 """Growth and decay curves: floor + size * shape(place + rate * time), by weighted least squares.
 
 A grid of rates and places gives the start, which Levenberg-Marquardt refines. Each curve is fitted
-with a floor and without, and the two are averaged by BIC.
+with a floor and without, and those two and a straight line are averaged by BIC.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -74,11 +74,17 @@ def curve(past: Histories, horizon: int, *, shape: str) -> Array:
     weights, powers = noise_weights(past)
     start = rough_curves(past, weights, shape)
     found = _refined(start, np.tile(past.values, (2, 1)), np.tile(weights, (2, 1)))
-    free, bare = np.log(found.misfit + 1e-18).reshape(2, count, 1)
-    lengths = past.lengths[:, None]
-    share = 0.5 + 0.5 * np.tanh((lengths * (bare - free) - np.log(lengths)) / 4)
-    free, bare = found.at(np.arange(1.0 - past.width, horizon + 1)).reshape(2, count, -1)
-    fitted, ahead = np.hsplit(share * free + (1 - share) * bare, [past.width])
+    time, lengths = np.arange(1.0 - past.width, horizon + 1), past.lengths[:, None]
+    known, weighted = time[: past.width], weights * past.values
+    means = [weights @ known, weights @ known**2, weighted @ known]
+    means += [weighted.sum(axis=1), np.vecdot(weighted, past.values)]
+    level, slope, misfit = _solved([one[:, None] for one in means], np.ones(1))
+    paths = np.vstack([found.at(time), level + slope * time]).reshape(3, count, -1)
+    misfits = np.vstack([found.misfit, misfit]).reshape(3, count, 1)
+    terms = np.array([3, 2, 2] if shape == "exponential" else [4, 3, 2])[:, None, None]
+    criteria = lengths * np.log(misfits + 1e-18) + terms * np.log(lengths)
+    shares = np.exp((criteria.min(axis=0) - criteria) / 2)
+    fitted, ahead = np.hsplit((shares * paths).sum(axis=0) / shares.sum(axis=0), [past.width])
     # The last miss fades as the misses have, and keeps in step with the level as the noise does.
     misses = past.values - fitted
     lasting = _lasting(misses * np.sqrt(weights)) ** np.arange(1, horizon + 1)
@@ -106,15 +112,12 @@ def noise_weights(past: Histories) -> tuple[Array, Array]:
 def rough_curves(past: Histories, weights: Array, shape: str) -> Curves:
     """The best of the grid for each row with a floor, and then for each row without."""
     rates, places, heights, squares = _grid(shape)
-    heights, squares, weighted = (
-        heights[-past.width :],
-        squares[-past.width :],
-        weights * past.values,
-    )
-    sums = weights @ heights, weights @ squares, weighted @ heights
-    own = (one.sum(axis=1, keepdims=True) for one in (weighted, weighted * past.values))
+    heights, squares = heights[-past.width :], squares[-past.width :]
+    weighted = weights * past.values
+    sums = [weights @ heights, weights @ squares, weighted @ heights]
+    sums += [one.sum(axis=1, keepdims=True) for one in (weighted, weighted * past.values)]
     floors, sizes, misfits = (
-        part.reshape(-1, len(rates)) for part in _solved(*sums, *own, np.array([[[1]], [[0]]]))
+        part.reshape(-1, len(rates)) for part in _solved(sums, np.array([[[1]], [[0]]]))
     )
     best = misfits.argmin(axis=1)[:, None]
     chosen = (np.take_along_axis(part, best, 1) for part in (floors, sizes, misfits))
@@ -124,9 +127,9 @@ def rough_curves(past: Histories, weights: Array, shape: str) -> Curves:
 @cache
 def _grid(shape: str) -> tuple[Array, Array, Array, Array]:
     """Rates and places (curves,), and the heights and their squares (time, curves)."""
-    places = (0.0,) if shape == "exponential" else PLACES
+    starts = (0.0,) if shape == "exponential" else PLACES
     rates = RATES if shape == "gompertz" else np.append(RATES[::2], -RATES[::2])  # it is lopsided
-    rates, places = (part.ravel() for part in np.meshgrid(rates, places))
+    rates, places = (part.ravel() for part in np.meshgrid(rates, starts))
     heights = _shaped(shape, rates, places, np.arange(1.0 - MEMORY, 1)[:, None])[0]
     return rates, places, heights, heights**2
 
@@ -135,10 +138,9 @@ def _shaped(shape: str, rate: Array, place: Array, time: Array) -> tuple[Array, 
     return SHAPES[shape]((place + rate * time).clip(-FURTHEST, FURTHEST))
 
 
-def _solved(
-    heights: Array, squares: Array, products: Array, mean: Array, power: Array, has_floor: Array
-) -> tuple[Array, Array, Array]:
+def _solved(means: Sequence[Array], has_floor: Array) -> tuple[Array, Array, Array]:
     """The floor, the size and the misfit, from weighted means of a shape and of the values."""
+    heights, squares, products, mean, power = means
     covariance = products - has_floor * heights * mean
     size = covariance / (squares * (1 + 1e-9) - has_floor * heights**2 + 1e-30)
     misfit = np.maximum(power - has_floor * mean**2 - size * covariance, 0)
@@ -165,11 +167,8 @@ def _refined(curves: Curves, values: Array, weights: Array) -> Curves:
         place = curves.place + step[:, 1].clip(-2, 2)
         heights = _shaped(curves.shape, rate, place, time)[0]
         pairs = (weights, heights), (weights * heights, heights), (weighted, heights)
-        tried = (
-            rate,
-            place,
-            *_solved(*(np.vecdot(*pair)[:, None] for pair in pairs), *own, has_floor),
-        )
+        means = [np.vecdot(*pair)[:, None] for pair in pairs]
+        tried = rate, place, *_solved(means + own, has_floor)
         better, before = tried[-1] < curves.misfit, list(vars(curves).values())[1:]
         curves = Curves(curves.shape, *np.where(better, tried, before))
         damping *= np.where(better[:, 0], 0.3, 100)

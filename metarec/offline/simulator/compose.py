@@ -60,9 +60,12 @@ def made_up(kind: str, rng: Generator, id: str = "") -> MadeUp:
             period for period in periods_of(frequency, calendar_seasons(frequency)) if period
         ]
     pattern, is_open = _cycles(draw, calendar, periods, length), np.ones(length, bool)
-    if periods and draw.has("shut", 0.11):
-        is_open = open_steps(rng, length, periods[-1 if rng.random() < 0.7 else 0])
-    if rng.random() < BEFORE_A_TURN and periods:
+    # Only the far backtests see a daily series' year turn. Few series are long enough for that, so
+    # those turn more often, or nothing would teach the learners to heed such backtests.
+    is_far = kind == "daily" and length > 2.1 * periods[-1]
+    if periods and draw.has("shut", 0.11, usual=0.4 * is_far):
+        is_open = open_steps(rng, length, periods[-1 if rng.random() < 0.7 or is_far else 0])
+    if rng.random() < BEFORE_A_TURN + 0.3 * (is_far and not is_open.all()) and periods:
         length = _before_a_turn(pattern + 2 * is_open, periods, horizon, rng) + horizon
     values = _combined(draw, pattern[:length], steep=length < 500) * is_open[:length]
     if rng.random() < 0.55 * draw.richness:
@@ -101,7 +104,8 @@ class _Draw:
 
 def _cycles(draw: _Draw, calendar: Calendar, periods: list[float], length: int) -> Array:
     """All of them together, in logs."""
-    rng, pattern, dates = draw.rng, np.zeros(length), calendar.wall_clock(0, length)
+    rng, dates = draw.rng, calendar.wall_clock(0, length)
+    pattern: Array = np.zeros(length)
     if periods and draw.has("season", 0.55, usual=0.3 if len(periods) == 1 else 0.45):
         pattern += cycle(rng, length, periods[0]) * log_uniform(rng, 0.03, 0.7)
     if dates is not None and periods:
@@ -136,7 +140,7 @@ def _before_a_turn(pattern: Array, periods: list[float], horizon: int, rng: Gene
 def _combined(draw: _Draw, pattern: Array, steep: bool) -> Array:
     """The pattern and noise multiply a trend, or are added to it. Long series trend less often."""
     rng, length = draw.rng, len(pattern)
-    level = np.ones(length)
+    level: Array = np.ones(length)
     if rng.random() < (0.7 if steep else 0.4):
         level = draw.one_of(TRENDS)(np.linspace(0, 1, length), rng)
         level = level / level.mean()

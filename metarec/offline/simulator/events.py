@@ -72,9 +72,9 @@ def _outages(values: Array, moment: Moment, rng: Generator) -> Array:
     usual, out = log_uniform(rng, 1.5, 2 + moment.end / 14), np.zeros(len(values), bool)
     for number in range(1 if rng.random() < 0.25 else rng.integers(2, 8)):
         lasts = max(round(usual * rng.uniform(0.4, 1.6)), 1)
-        start = rng.integers(len(values))
+        start = int(rng.integers(len(values)))
         if number == 0 and rng.random() < 0.7:
-            start = max(moment.end - 1 - rng.integers(lasts), 0)
+            start = max(moment.end - 1 - int(rng.integers(lasts)), 0)
         out[start : start + lasts] = True
     return values * np.where(out, 0 if rng.random() < 0.8 else rng.uniform(0, 0.6), 1)
 

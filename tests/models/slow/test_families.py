@@ -39,7 +39,11 @@ def wave(length, season):
 @pytest.mark.parametrize(
     "name",
     [
-        *(family.name for family in slow.FAMILIES if family.name != "gaussian_process"),
+        *(
+            family.name
+            for family in slow.FAMILIES
+            if family.name not in ("gaussian_process", "related")
+        ),
         "gaussian_process:kernel=rbf,trend=false,periodic=true",
         *(candidate.name for candidate in slow.telescope.FAMILY.candidates[1:]),
     ],
