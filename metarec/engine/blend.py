@@ -88,8 +88,10 @@ def _sells_at_random(window: Window) -> bool:
     if Trait.SPARSE not in window.traits:
         return False
     waits = np.diff(np.flatnonzero(window.history), prepend=-1, append=len(window.history))
-    zeros = window.history == 0
-    return bool(len(zeros) * zeros.mean() ** (waits.max() - 1) > CLOSURE)
+    zeros, longest = window.history == 0, waits.max() - 1
+    share = (zeros.sum() - longest) / max(len(zeros) - longest, 1)  # of zeros outside that run
+    places = 1 if waits[-1] > longest else len(zeros)  # a closing run could be nowhere else
+    return bool(places * share**longest > CLOSURE)
 
 
 def _following_effects(
