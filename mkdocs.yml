@@ -30,6 +30,7 @@ nav:
       - training.md
       - cluster.md
       - library-models.md
+      - foundation-models.md
       - tuning.md
       - reports.md
       - streams.md

@@ -29,7 +29,10 @@ LONGEST_NAME = 60
 _KEYWORDS = {
     "--dayfirst": "dayfirst=True",
     "--monthfirst": "dayfirst=False",
-    **{f"--{name}": f"{name}=True" for name in ("joint", "alone", "cumulative", "reconcile")},
+    **{
+        f"--{name}": f"{name}=True"
+        for name in ("joint", "alone", "cumulative", "reconcile", "foundation")
+    },
     "--per-window": "per_window=True",
     "--from": "base=",
 }
@@ -75,6 +78,10 @@ class PlainList(list[Any]):
 def as_notice(text: str) -> Notice:
     """Text from elsewhere, such as a user's family, as a notice."""
     return text if isinstance(text, Notice) else Notice("other", "{text}", text=text)
+
+
+def has_code(notices: Iterable[str], code: str) -> bool:
+    return any(as_notice(notice).code == code for notice in notices)
 
 
 def for_command(text: str) -> str:

@@ -43,6 +43,10 @@ def test_a_pages_examples_run(page, run_page):
     assert "metarec" in run_page(page)
 
 
+def test_the_page_on_foundation_models_runs_and_its_wrapper_is_a_sound_family(run_page):
+    metarec.check_family(run_page("foundation-models")["FAMILY"])
+
+
 @pytest.mark.parametrize("page", ["reports", "features", "models", "ecosystem"])
 def test_the_examples_that_assume_a_users_data_run(page, run_page):
     months = pd.date_range("1949-01", periods=144, freq="MS", name="month")

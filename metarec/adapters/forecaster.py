@@ -15,10 +15,10 @@ from sklearn.exceptions import NotFittedError
 
 from metarec.engine.options import (
     LEVELS,
-    PATIENCE,
     Bounds,
     Directions,
     Families,
+    FoundationModel,
     Level,
     Options,
     Season,
@@ -80,7 +80,7 @@ class Forecaster(BaseEstimator):
         only: The families to choose from, such as `["ets", "arima"]`.
         models: The most models in the blend, by default 12. With 1, the one that is recommended.
         model: Use this candidate, or this family's default, and choose nothing.
-        patience: Seconds per series to spend on a library model for each 1% of expected gain.
+        patience: Seconds per series to spend on a slow model for each 1% of expected gain.
         learner: "auto", or one of "forest", "degradation", "general" and "lstm".
         recommender: The folder that `train` wrote. By default, the shipped recommender.
         joint: Treat the series as one multivariate data set, which gets one choice.
@@ -88,6 +88,8 @@ class Forecaster(BaseEstimator):
         ignore: The start and end of a span that will not recur, or a list of such pairs.
         bounds: The lowest and highest possible value. Either may be None.
         alone: Use no other series of the data for each one.
+        foundation: Download a foundation model, and let it join where it is worth its time.
+        foundation_model: A hub name or a folder, to run in place of Chronos-2.
         direction: The only way that a covariate can move the series, as `{"price": "down"}`.
         n_jobs: Processes. By default, all cores from 1,500 series up.
 
@@ -106,7 +108,7 @@ class Forecaster(BaseEstimator):
         only: Families = None,
         models: int | None = None,
         model: str | Model | None = None,
-        patience: float = PATIENCE,
+        patience: float | None = None,
         learner: str = AUTO,
         recommender: str | PathLike[str] | None = None,
         joint: bool = False,
@@ -114,6 +116,8 @@ class Forecaster(BaseEstimator):
         ignore: Spans = None,
         bounds: Bounds = None,
         alone: bool = False,
+        foundation: bool = False,
+        foundation_model: FoundationModel = None,
         direction: Directions = None,
         n_jobs: int | None = None,
     ) -> None:
@@ -132,6 +136,8 @@ class Forecaster(BaseEstimator):
         self.ignore = ignore
         self.bounds = bounds
         self.alone = alone
+        self.foundation = foundation
+        self.foundation_model = foundation_model
         self.direction = direction
         self.n_jobs = n_jobs
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from metarec.engine.options import PATIENCE, Families, Season, forecast_columns
+from metarec.engine.options import Families, Season, forecast_columns
 from metarec.errors import missing_extra
 from metarec.io.covariates import as_covariate, check_covariates
 from metarec.io.read import load
@@ -56,9 +56,11 @@ class MetarecForecaster(BaseForecaster):
         only: Families = None,
         models: int | None = None,
         model: str | None = None,
-        patience: float = PATIENCE,
+        patience: float | None = None,
         learner: str = AUTO,
         recommender: str | None = None,
+        foundation: bool = False,
+        foundation_model: str | None = None,
     ) -> None:
         self.sp = sp
         self.metric = metric
@@ -68,6 +70,8 @@ class MetarecForecaster(BaseForecaster):
         self.patience = patience
         self.learner = learner
         self.recommender = recommender
+        self.foundation = foundation
+        self.foundation_model = foundation_model
         super().__init__()
 
     def _fit(self, y: pd.Series, X: Any = None, fh: Any = None) -> "MetarecForecaster":

@@ -6,11 +6,11 @@ from typing import Any
 import click
 
 from metarec.cli.options import (
-    alone_option,
     blending_options,
     bounds_option,
     choosing_options,
     fit_option,
+    guest_options,
     knowledge_options,
     leaderboard_options,
     level_option,
@@ -50,7 +50,7 @@ from metarec.online.backtest import CUTOFFS, Backtest, is_a_contest, prepared, r
     "--model", metavar="NAME", multiple=True, help="Use this model. Several are compared."
 )
 @blending_options
-@alone_option
+@guest_options
 @totals_options
 @leaderboard_options
 @click.option(

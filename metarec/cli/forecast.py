@@ -8,12 +8,12 @@ from typing import Any
 import click
 
 from metarec.cli.options import (
-    alone_option,
     blending_options,
     bounds_option,
     choices_option,
     choosing_options,
     fit_option,
+    guest_options,
     knowledge_options,
     level_option,
     only_option,
@@ -56,7 +56,7 @@ from metarec.runtime.paths import user_path
 @click.option("--model", metavar="NAME", help="Use this model. `metarec models` lists them.")
 @blending_options
 @choices_option
-@alone_option
+@guest_options
 @totals_options
 @click.option(
     "--output", metavar="FILE", help="A .csv, .parquet, .json or .xlsx file, or a folder."

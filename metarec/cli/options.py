@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from metarec.engine.options import LEVELS, PATIENCE, SIGNS
+from metarec.engine.options import FOUNDATION_PATIENCE, LEVELS, PATIENCE, SIGNS
 from metarec.io.limits import check_horizon
 from metarec.io.read_options import ABSENT, REPEATS, ReadOptions
 from metarec.learners.blend import MEMBERS
@@ -160,7 +160,19 @@ only_option = click.option(
     help="Choose among these families only.",
 )
 
-alone_option = click.option("--alone", is_flag=True, help="Use no other series of the file.")
+guest_options = _stacked(
+    click.option("--alone", is_flag=True, help="Use no other series of the file."),
+    click.option(
+        "--foundation",
+        is_flag=True,
+        help="Download a foundation model, and let it join where it is worth its time.",
+    ),
+    click.option(
+        "--foundation-model",
+        metavar="NAME",
+        help="A hub name or a folder, to run in place of Chronos-2.",
+    ),
+)
 
 choices_option = click.option(
     "--choices", metavar="FILE", help="The models of an earlier `recommend --output`."
@@ -191,10 +203,9 @@ blending_options = _stacked(
     click.option(
         "--patience",
         type=float,
-        default=PATIENCE,
-        show_default=True,
         metavar="SECONDS",
-        help="Time per series to spend on a library model for each 1% that it is expected to gain.",
+        help="Time per series to spend on a slow model for each 1% that it is expected to gain.  "
+        f"[default: {PATIENCE}, and {FOUNDATION_PATIENCE:g} for a foundation model]",
     ),
 )
 

@@ -11,10 +11,11 @@ import pandas as pd
 from metarec.cli.terminal import print_frame, print_notices, print_table
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
-from metarec.io.results import with_keys
+from metarec.io.results import notices_frame, with_keys
 from metarec.io.write import check_output, write
 from metarec.learners.storage import files_of
-from metarec.online.sheets import further_sheets, notices_frame
+from metarec.notices import for_command
+from metarec.online.sheets import further_sheets
 from metarec.runtime.paths import PathLike, user_path
 
 READ = ("file", "apply", "future", "choices", "forecast")
@@ -74,7 +75,8 @@ def give_notices(
     """To standard error in short, and to a file in full."""
     print_notices(notices if shown else ())
     if path:
-        write_table(notices_frame(notices, dataset), path)
+        frame = notices_frame(notices, for_command)
+        write_table(frame if dataset is None else with_keys(frame, dataset), path)
 
 
 def give_scores(scores: pd.DataFrame, path: str | None, shown: bool = True) -> None:

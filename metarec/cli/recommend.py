@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 from metarec.cli.options import (
-    alone_option,
     choices_option,
     choosing_options,
     fit_option,
+    guest_options,
     knowledge_options,
     only_option,
     reading_options,
@@ -29,6 +29,7 @@ from metarec.engine.options import Options
 from metarec.io.grid.axis import show_stamp
 from metarec.io.results import with_keys
 from metarec.io.text import safe_text
+from metarec.notices import for_command
 from metarec.online.calls import options_of, read
 from metarec.online.frames import effects_frame
 from metarec.online.recommend import Choice, choices_frame, choose
@@ -43,7 +44,7 @@ TOP = 5
 @only_option
 @knowledge_options
 @fit_option
-@alone_option
+@guest_options
 @choices_option
 @click.option(
     "--top",
@@ -79,7 +80,8 @@ def command(
         by_family = is_one and not as_json and top is None
         top = top or (TOP if is_one or as_json else 1)
         table = effects_frame(dataset, options) if effects else None
-        choices, heard = choose(dataset, options, top, per_window, explain, by_family)
+        ways = per_window, explain, by_family, is_one or as_json
+        choices, heard = choose(dataset, options, top, *ways)
     give_notices(heard, notices, dataset)
     if effects and table is not None:
         write_table(with_keys(table, dataset), effects)
@@ -113,6 +115,8 @@ def _print_ranking(choice: Choice, options: Options, by_family: bool) -> None:
     )
     if by_family and choice.ranks[-1] > len(choice.ranks):
         print_text("\nOnly the best of each family is shown. --top N lists the best N models.")
+    if choice.foundation and not options.foundation:
+        print_text(f"\n{for_command(choice.foundation.sentence)}")
 
 
 def _end(choice: Choice) -> str:
@@ -151,6 +155,7 @@ def _as_json(choice: Choice, options: Options, notices: Sequence[str]) -> dict[s
         "model": ranking[0]["model"],
         "family": ranking[0]["family"],
         "ranking": ranking,
+        "foundation": choice.foundation and vars(choice.foundation),
         "notices": [*notices, *choice.notices],
     } | ({"explanation": choice.explanation} if choice.explanation else {})
     return answer | _keys(choice, [*answer, "explanation"])

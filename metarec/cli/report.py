@@ -5,9 +5,9 @@ from typing import Any
 import click
 
 from metarec.cli.options import (
-    alone_option,
     bounds_option,
     choosing_options,
+    guest_options,
     knowledge_options,
     level_option,
     only_option,
@@ -31,7 +31,7 @@ from metarec.report.page import DEFAULT_PAGE, check_page, write_page
 @knowledge_options
 @bounds_option
 @level_option
-@alone_option
+@guest_options
 @click.option(
     "--output", default=DEFAULT_PAGE, show_default=True, metavar="FILE", help="The page to write."
 )

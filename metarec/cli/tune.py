@@ -10,9 +10,9 @@ import pandas as pd
 from click.core import ParameterSource
 
 from metarec.cli.options import (
-    alone_option,
     bounds_option,
     choosing_options,
+    guest_options,
     knowledge_options,
     level_option,
     only_option,
@@ -79,7 +79,7 @@ WORKBOOK_SECONDS_PER_ROW, PLOT_SECONDS = 2e-4, 1.5
 @click.option("--models", type=int, metavar="K", help="The most models in a blend or ensemble.")
 @click.option("--model", metavar="NAME", help="Start from this model, and tune only its method.")
 @click.option("--output", metavar="FILE", help="A .csv, .parquet, .json or .xlsx file to write.")
-@alone_option
+@guest_options
 @notices_option
 @plot_option
 def command(

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from metarec.engine.fits import Fits
-from metarec.engine.guests import Visit
 from metarec.engine.options import Options
 from metarec.engine.ranking import Rankings, best_first, left_out, nothing_applies
 from metarec.engine.rules import plausible
@@ -45,6 +44,18 @@ class Blend:
     notices: tuple[Notice, ...] = ()
 
 
+@dataclass(frozen=True)
+class Visit:
+    """One guest in a batch. Both arrays are (windows, horizon), and 0 where it stays away."""
+
+    column: int
+    forecasts: Array
+    shares: Array
+
+    def joined(self, others: Array) -> Array:
+        return others + self.shares * (self.forecasts - others)
+
+
 def blend(rankings: Rankings, fits: Fits, guests: list[Visit], options: Options) -> list[Blend]:
     """The best `options.models` candidates of each window, weighed by the recommender."""
     members, rows = _Members(rankings, fits, options), range(len(rankings.batch))
@@ -65,6 +76,12 @@ def blend(rankings: Rankings, fits: Fits, guests: list[Visit], options: Options)
             )
         blends.append(members.weighed(row, shares))
     return blends
+
+
+def fast_blend(rankings: Rankings, options: Options) -> Array:
+    """(windows, horizon): of the backtested candidates, whichever families were asked for."""
+    listed, weights = finalists_weights(rankings, rankings.usable, options)
+    return (weights * listed.gather(rankings.fast.forecasts)).sum(axis=1)
 
 
 def finalists_weights(
@@ -223,7 +240,7 @@ class _Members:
         found = self._fits.forecast(row, self._options.candidate(column), column)
         if not isinstance(found, str):
             # A guest's season may be wider than all that a short series has shown.
-            is_guest = column >= len(self._options.candidates) - len(self._options.guests)
+            is_guest = column in self._options.guest_columns
             if is_guest or plausible([self._rankings.batch.windows[row]], found[None, None]).all():
                 return found
             found = "its forecast runs away"

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from typing import Any, TypeVar
 
 from metarec.engine.options import Options
@@ -12,6 +13,8 @@ from metarec.errors import MetarecError
 from metarec.io.limits import check_size
 from metarec.io.table import plain
 from metarec.models.shared_effects import without_shared_effects
+from metarec.models.slow.foundation import source_of
+from metarec.models.slow.parts.pipelines import pipeline
 from metarec.models.tags import Tag
 from metarec.notices import Notice
 from metarec.runtime.memory import reuse_freed_memory
@@ -27,6 +30,8 @@ Kept = TypeVar("Kept")
 
 CHUNK, CHUNK_STEPS = 400, 12_000
 """The most series in a chunk, and the most series times horizon."""
+FOUNDATION_CHUNK = 32
+"""A foundation model gains little from more series at once, and each may take it seconds."""
 MOST_GROUP_STEPS = 400_000
 """Columns times horizon. A multivariate data set is one chunk, and this many take about 2 GB."""
 WORTH_PROCESSES = 1500
@@ -100,23 +105,46 @@ def each_answer(
 
     Series help each other only if the `options` were made `among` them.
     """
-    total, done = sum(len(cutoff.columns) for cutoff in cutoffs), 0
+    total = sum(len(cutoff.columns) for cutoff in cutoffs)
     largest = max((len(one.columns) * one.horizon for one in cutoffs), default=0)
     way_out = "Leave out {--joint}, or lower the horizon."
     check_size(largest, MOST_GROUP_STEPS, "steps of one multivariate data set", way_out)
-    jobs = 1 if options.jobs is None and total < WORTH_PROCESSES else options.jobs
+    is_refused = "foundation" in (options.only or ()) and not options.foundation
+    if is_refused and cutoffs and Want.FORECAST in want:
+        template = "To forecast with a foundation model, allow its download with {--foundation}."
+        raise MetarecError("foundation_not_allowed", template)
+    jobs = 1 if options.jobs is None and total < WORTH_PROCESSES else options.processes
     work = partial(_kept, keep, options.here, want)
-    for kept in parallel_map(work, _chunks(cutoffs), jobs=jobs, scheduler=options.scheduler):
-        done += len(kept)
-        options.progress(stage, done, total)
-        yield from kept
+
+    def in_chunks(ordered: Sequence[Cutoff], most: int) -> Iterator[Kept]:
+        chunks, done = _chunks(ordered, most), 0
+        for kept in parallel_map(work, chunks, jobs=jobs, scheduler=options.scheduler):
+            options.progress(stage, done := done + len(kept), total)
+            yield from kept
+
+    if (model := options.foundation_to_run) is None:
+        yield from in_chunks(cutoffs, CHUNK)
+        return
+    if cutoffs and options.scheduler is None:
+        pipeline(source_of(model))  # here, so that its failure is an error and not each series'
+    # The series of a chunk see each other, so who shares one must not follow from a file's order.
+    order = sorted(range(len(cutoffs)), key=lambda at: _neighbourhood(cutoffs[at]))
+    found = in_chunks([cutoffs[at] for at in order], FOUNDATION_CHUNK)
+    by_place = {at: list(islice(found, len(cutoffs[at].columns))) for at in order}
+    yield from (one for at in range(len(cutoffs)) for one in by_place.pop(at))
+
+
+def _neighbourhood(cutoff: Cutoff) -> tuple[str, int, str, str]:
+    first = cutoff.columns[0]
+    return str(first.calendar.frequency), cutoff.horizon, str(cutoff.stamp).zfill(12), first.id
 
 
 def answers(cutoffs: Sequence[Cutoff], options: Options, want: Want = Want.BOTH) -> list[Answer]:
     """In this process, and all at once: cut the windows, and run those of each horizon together."""
-    # A model that is named, and takes no covariates, gets the values as they are.
-    is_blind = options.model is not None and Tag.COVARIATES not in options.model.tags
-    panel, found = None if is_blind or options.alone else options.panel, list[Answer]()
+    # A named model gets the values as they are if it takes no covariates, or is a foundation model.
+    tags = options.model.tags if options.model else {Tag.COVARIATES}
+    as_given = Tag.COVARIATES not in tags or Tag.FOUNDATION in tags
+    panel, found = None if as_given or options.alone else options.panel, list[Answer]()
     groups: dict[int, list[dict[int, Window]]] = defaultdict(list)
     horizons: list[int] = []
     for cutoff in cutoffs:
@@ -151,13 +179,13 @@ def _last_steps(answer: Answer, horizon: int) -> Answer:
     return replace(answer, forecast=forecast)
 
 
-def _chunks(cutoffs: Iterable[Cutoff]) -> Iterator[list[Cutoff]]:
+def _chunks(cutoffs: Iterable[Cutoff], most: int) -> Iterator[list[Cutoff]]:
     chunk: list[Cutoff] = []
     series = steps = 0
     for cutoff in cutoffs:
         size = len(cutoff.columns)
         series, steps = series + size, steps + size * cutoff.horizon
-        if chunk and (series > CHUNK or steps > CHUNK_STEPS):
+        if chunk and (series > most or steps > CHUNK_STEPS):
             yield chunk
             chunk, series, steps = [], size, size * cutoff.horizon
         chunk.append(cutoff)

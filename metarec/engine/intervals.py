@@ -14,8 +14,11 @@ from metarec.learners.blend import Finalists
 from metarec.learners.quantiles import IntervalInputs, reaches
 from metarec.models.run import Fit, floors
 from metarec.series.series import Array, Integers
+from metarec.series.window import Trait, Window
 
 TOO_FEW_TO_BACKTEST = 3
+NEVER_FALLEN = 30
+"""After so many steps without a fall, under 2% of real series' next values lie below the last."""
 NEAR_ZERO = 0.03
 """Of the upper bound. A lower one under this goes to zero, or it would leave out all the zeros."""
 
@@ -35,12 +38,22 @@ def with_intervals(rankings: Rankings, blends: list[Blend], fits: Fits, options:
         learned = reach[:, :, row].copy()
         for share, fit in ((share, fit) for share, fit in own if fit and fit.quantiles):
             reach[:, :, row] += share * (_own_reaches(fit, options.levels) - learned)
-    low = np.maximum(forecasts - below, np.minimum(floors(windows), forecasts))
+    low = np.maximum(forecasts - below, np.minimum(_lowest(windows), forecasts))
     high, upright = forecasts + above, np.array([[window.unit > 0] for window in windows])
     has_zeros = np.array([[window.history.min() == 0] for window in windows])
     low = np.where(has_zeros & (low < NEAR_ZERO * high), np.minimum(low, 0), low)
     pairs = zip(np.where(upright, low, high), np.where(upright, high, low), strict=True)
     return np.stack([forecasts, *(bound for pair in pairs for bound in pair)], axis=2)
+
+
+def _lowest(windows: Sequence[Window]) -> Array:
+    """(windows, 1). A running total, or whatever else has long never fallen, keeps what it has."""
+    lowest = floors(windows)
+    for row, window in enumerate(windows):
+        is_long = Trait.RISING in window.traits and window.observed.sum() > NEVER_FALLEN
+        if is_long and np.diff(window.history).min() >= 0 and window.effect is None:
+            lowest[row] = window.history[-1]
+    return lowest
 
 
 def _own_reaches(fit: Fit, levels: Sequence[float]) -> Array:

@@ -7,17 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from metarec.engine.blend import finalists_weights
+from metarec.engine.blend import Visit, fast_blend
 from metarec.engine.fits import Fits
-from metarec.engine.guests import Visit
 from metarec.engine.intervals import reaches_around
 from metarec.engine.options import Options
 from metarec.engine.ranking import Rankings, best_first
 from metarec.engine.ties import break_ties, without_idle_steps
 from metarec.learners import library
-from metarec.learners.calibration import LEARNED_SHARE, Gaps, growth
+from metarec.learners.calibration import LEARNED_SHARE, Gaps, best_backtested, growth
 from metarec.learners.candidate_index import CandidateIndex
-from metarec.learners.examples import of_choice
+from metarec.learners.examples import WORST_LOSS, of_choice
 from metarec.learners.recommender import AUTO
 from metarec.learners.simplicity import with_first
 from metarec.notices import Notice
@@ -33,13 +32,13 @@ def judge(rankings: Rankings, fits: Fits, guests: list[Visit], options: Options)
     calibration = recommender.calibration if options.learner == AUTO else None
     if calibration is None and not options.fit:
         return rankings
-    listed, weights = finalists_weights(rankings, rankings.usable, options)
-    blend = (weights * listed.gather(rankings.fast.forecasts)).sum(axis=1)
+    blend = fast_blend(rankings, options)
     for guest in guests:
-        blend += guest.shares * (guest.forecasts - blend)
+        blend = guest.joined(blend)
     width = np.add(*reaches_around(rankings, blend, options, [80]))[0]
     if options.fit:
-        rankings = _with_fits(rankings, fits, options, blend, width, listed.predicted[:, 0])
+        least = best_backtested(rankings.usable, rankings.features.backtested)[:, 0]
+        rankings = _with_fits(rankings, fits, options, blend, width, least)
     if calibration is None:
         return rankings
 
@@ -54,11 +53,13 @@ def judge(rankings: Rankings, fits: Fits, guests: list[Visit], options: Options)
     found = Gaps.of(predicted, backtested, growths, recommender.index)
     judged = calibration.apply(found, recommender.index)
     best = np.where(found.backtested, judged, np.inf).argmin(axis=1)
+    lowest = judged[:, : len(recommender.index) - len(options.guests)].min(axis=1)
+    judged[:, list(options.guest_columns)] = np.log(WORST_LOSS)
     for guest in guests:
         behind = growth(guest.forecasts[:, None], blend, width)[:, 0] - of_choice(growths, best)
         own = of_choice(judged, best) + (1 - LEARNED_SHARE) * batch.mean(behind)
         np.copyto(judged[:, guest.column], own, where=batch.all(guest.shares.any(axis=1)))
-    final, lowest = np.where(wanted, judged, np.float32("inf")), judged.min(axis=1)
+    final = np.where(wanted, judged, np.float32("inf"))
     choice = break_ties(batch, final, found.backtested, options)
     choice = without_idle_steps(choice, final, width, fits, batch, options)
     by_simplicity = choice != final.argmin(axis=1)

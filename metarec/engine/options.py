@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from metarec.checks import check, check_choice, check_count, check_seconds, check_type, several
+from metarec.engine import in_play
 from metarec.errors import MetarecError
 from metarec.io.limits import check_horizon
 from metarec.io.read_options import Column, ReadOptions
@@ -20,6 +21,7 @@ from metarec.learners.blend import MEMBERS
 from metarec.learners.recommender import AUTO, LEARNER_NAMES, Recommender
 from metarec.models import catalogue
 from metarec.models.candidate import Candidate
+from metarec.models.slow.foundation import Use, source_of
 from metarec.models.tags import Tag
 from metarec.runtime.progress import Progress, silent
 from metarec.series.holidays import public_holidays
@@ -30,7 +32,8 @@ from metarec.series.window import Batch, Trait
 
 Season = int | Sequence[int] | None
 Level = float | Iterable[float] | None
-Families = str | Iterable[str] | None
+Families = in_play.Families
+FoundationModel = in_play.FoundationModel
 Exog = Column | Sequence[Column] | None
 Bounds = tuple[float | None, float | None] | None
 Directions = Mapping[Column, str] | Sequence[tuple[Column, str]] | None
@@ -39,16 +42,11 @@ Spans = Span | Sequence[Span] | None
 LEVELS = (80, 95)
 PATIENCE = 0.002
 """By default a library model must promise 1% of accuracy for every 2 ms that it takes."""
+FOUNDATION_PATIENCE = 5.0
+"""Whoever asks for a foundation model is ready to wait."""
 SIGNS = {"up": 1, "down": -1}
-RELATED = "related"
-"""The family that is a guest wherever a file has several series."""
 BOOSTING_SECONDS = 10.0
 """Boosting joins where a raised patience, over all the series, pays for its backtests."""
-FOR_COVARIATES = (
-    *("short_network/covariates", "long_network/log/covariates"),
-    "direct_covariates:scale=asinh",
-)
-"""They join a recommender that would otherwise backtest nothing that uses covariates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +72,9 @@ class Options:
     """Candidates in play whose weights come from add-ons."""
     panel: Panel | None = None
     """The related series."""
+    foundation: Candidate | None = None
+    """The foundation model that may be downloaded and run."""
+    foundation_patience: float = FOUNDATION_PATIENCE
     alone: bool = False
     directions: tuple[tuple[str, int], ...] = ()
     """Covariates, as names are compared, and the sign of the effect that each can have."""
@@ -107,7 +108,7 @@ class Options:
         only: Families = None,
         models: int | None = None,
         model: object = None,
-        patience: float = PATIENCE,
+        patience: float | None = None,
         learner: str = AUTO,
         recommender: storage.RecommenderSource = None,
         fit: int | None = None,
@@ -115,13 +116,15 @@ class Options:
         ignore: Spans = None,
         alone: bool = False,
         direction: Directions = None,
+        foundation: bool = False,
+        foundation_model: FoundationModel = None,
         **others: Any,
     ) -> "Options":
         """From the keywords as users give them. `others` are the fields that need no change."""
         check_horizon(horizon)
         check_choice("metric", metric, METRICS)
         check_count("models", MEMBERS if models is None else models)
-        check_seconds("patience", patience, or_zero=True)
+        check_seconds("patience", 0 if patience is None else patience, or_zero=True)
         check_type("recommender", recommender, Recommender | str | PathLike | None, "its folder")
         check_count("fit", fit or 0, 0)
         if model is not None and (models not in (None, 1) or only is not None or fit):
@@ -133,7 +136,12 @@ class Options:
         if model is not None and others.get("choices") is not None:
             template = "{--model} and {--choices} each say what to forecast with. Leave one out."
             raise MetarecError("nothing_to_choose", template)
-        if patience > PATIENCE and (model is not None or models == 1):
+        large = in_play.foundation_model(foundation, foundation_model)
+        named = None if model is None else in_play.named(model, large)
+        if large and named not in (None, large):
+            template = "{--model} leaves {--foundation} nothing to join. Leave one out."
+            raise MetarecError("nothing_to_choose", template)
+        if (patience or 0) > PATIENCE and (named or (models == 1 and not large)):
             raise MetarecError(
                 "nothing_to_blend",
                 "{--patience} lets library models join a blend, and one model was asked for. "
@@ -141,20 +149,27 @@ class Options:
             )
         loaded = storage.load(recommender)
         _check_learner(learner, loaded)
-        families = None if only is None else _families(only)
+        families = None if only is None else in_play.families(only, large)
+        newcomers, guests = (
+            in_play.newcomers(loaded, families),
+            in_play.guests(large, families, alone),
+        )
+        newcomers += (large,) if large and large not in guests else ()
         return cls(
             horizon=None if horizon is None else int(horizon),
             levels=checked_levels(level),
             metric=metric,
             only=families,
             models=int(models or MEMBERS),
-            model=None if model is None else catalogue.find(str(model)),
-            patience=float(patience),
+            model=named,
+            patience=float(PATIENCE if patience is None else patience),
+            foundation=large,
+            foundation_patience=float(FOUNDATION_PATIENCE if patience is None else patience),
             learner=learner,
             own_recommender=None if recommender in (None, "shipped") else loaded,
-            measured=_measured(loaded),
-            newcomers=_newcomers(loaded, families) if model is None else (),
-            guests=() if alone or model is not None else (catalogue.find(RELATED),),
+            measured=in_play.measured(loaded),
+            newcomers=() if named else newcomers,
+            guests=() if named else guests,
             alone=bool(alone),
             directions=_checked_directions(direction),
             fit=int(fit or 0),
@@ -175,18 +190,34 @@ class Options:
 
     @property
     def recommender(self) -> Recommender:
-        return _extended(storage.load(self.own_recommender), self.newcomers, self.guests)
+        return in_play.extended(storage.load(self.own_recommender), self.newcomers, self.guests)
 
     @cached_property
     def candidates(self) -> tuple[Candidate | None, ...]:
         """In the order of the recommender's index."""
         return self.newcomers + self.measured + self.guests
 
+    @cached_property
+    def guest_columns(self) -> dict[int, Candidate]:
+        return dict(enumerate(self.guests, len(self.candidates) - len(self.guests)))
+
+    @property
+    def foundation_to_run(self) -> Candidate | None:
+        """The one that was asked for, either way. No other is ever downloaded."""
+        if self.model is None:
+            return self.foundation
+        return self.model if Tag.FOUNDATION in self.model.tags else None
+
+    @property
+    def processes(self) -> int | None:
+        """`jobs`. Each would load a foundation model, and one alone uses all cores for it."""
+        return 1 if self.jobs is None and self.foundation_to_run else self.jobs
+
     @property
     def needs_panel(self) -> bool:
         """Whether a candidate other than a guest learns from related series."""
-        in_play = (self.model, *self.newcomers, *(member for member, _ in self.members))
-        return any(one and one.panel_step for one in in_play)
+        everyone = (self.model, *self.newcomers, *(member for member, _ in self.members))
+        return any(one and one.panel_step for one in everyone)
 
     @property
     def here(self) -> "Options":
@@ -240,7 +271,9 @@ class Options:
         return self.bound(candidate)
 
     def bound(self, candidate: Candidate) -> Candidate:
-        """With the recommender's own weights, if it runs a network."""
+        """With the recommender's own weights if it runs a network, or with leave to run."""
+        if Tag.FOUNDATION in candidate.tags and candidate == self.foundation_to_run:
+            return replace(candidate, fitted=Use(source_of(candidate), together=not self.alone))
         if not candidate.declared.network:
             return candidate
         fast_tier = self.recommender.scaler.fast_tier
@@ -248,19 +281,14 @@ class Options:
 
     def applicable(self, traits: frozenset[Trait]) -> Mask:
         """(candidates,)"""
-        needs, places = self._needs
-        found = np.array([own is not None and own <= traits for own in needs])[places]
-        for back, guest in enumerate(reversed(self.guests), 1):
-            found[-back] &= self.panel is not None or not guest.panel_step
+        found = self.recommender.index.applying(traits) & self._runnable
+        for column, guest in self.guest_columns.items():
+            found[column] &= self.panel is not None or not guest.panel_step
         return found
 
     @cached_property
-    def _needs(self) -> tuple[list[frozenset[Trait] | None], Integers]:
-        """The distinct ones, and each candidate's place among them."""
-        found: dict[frozenset[Trait] | None, int] = {}
-        needs = (one.all_needs if one else None for one in self.candidates)
-        places = [found.setdefault(own, len(found)) for own in needs]
-        return list(found), np.array(places)
+    def _runnable(self) -> Mask:
+        return np.array([one is not None for one in self.candidates])
 
 
 def checked_levels(level: Level) -> tuple[float, ...]:
@@ -307,46 +335,3 @@ def _check_learner(learner: str, recommender: Recommender) -> None:
             name=learner,
             own=own,
         )
-
-
-def _families(only: Families) -> frozenset[str]:
-    families = frozenset(one.family for one in catalogue.select(map(str, several(only))))
-    check("only", only, bool(families), "the name of at least one family")
-    return families
-
-
-def _newcomers(recommender: Recommender, only: frozenset[str] | None) -> tuple[Candidate, ...]:
-    """The user's own families take part unasked. Of a library's large grid, just the default."""
-    own, index = catalogue.users_families(), recommender.index
-    families = own if only is None else [f for f in catalogue.families() if f.name in only]
-    wanted = [
-        one
-        for family in families
-        for one in family.candidates
-        if family in own or one.is_fast or (one.name == family.usual and family.name != RELATED)
-    ]
-    if not index.tagged(Tag.COVARIATES).any():
-        wanted += map(catalogue.find, FOR_COVARIATES)
-    known = set(index.names) if wanted else ()
-    return tuple(dict.fromkeys(one for one in wanted if one.name not in known))
-
-
-@lru_cache(maxsize=4)
-def _extended(
-    recommender: Recommender, newcomers: tuple[Candidate, ...], guests: tuple[Candidate, ...]
-) -> Recommender:
-    return recommender.with_newcomers(newcomers).with_guests(guests)
-
-
-def _measured(recommender: Recommender) -> tuple[Candidate | None, ...]:
-    index = recommender.index
-    candidates = catalogue.runnable(index.names)
-    for name, candidate in zip(index.pool, candidates, strict=False):
-        if candidate is None or not candidate.is_fast:
-            raise MetarecError(
-                "unknown_fast_model",
-                "The recommender uses the fast model {name}, which this metarec lacks. "
-                "Upgrade metarec, or train the recommender again.",
-                name=name,
-            )
-    return tuple(candidates)

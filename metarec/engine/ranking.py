@@ -46,7 +46,7 @@ class Ranking:
     final: Array
     """Those that users see, with infinity also outside the families asked for."""
     lowest: float
-    """The best of those, had all families been asked for."""
+    """The best of those other than guests, had all families been asked for."""
     by_simplicity: bool
     """Whether the first owes its place to being the simplest of several that are tied."""
     kept: bool
@@ -54,6 +54,8 @@ class Ranking:
     ruled_out: NDArray[np.int8]
     """The `Rule` that made each unusable, if one did."""
     notices: tuple[Notice, ...]
+    named_features: tuple[Array, Iterable[str]]
+    """As `Rankings` has them, with one row."""
 
     @cached_property
     def order(self) -> list[int]:
@@ -104,7 +106,8 @@ class Rankings:
             self.kept[row],
         )
         features = self.features.take(slice(row, row + 1))
-        return Ranking(window, size, features, *own, self.ruled_out[row], self.notices[row])
+        named = self.fast.features.context[row : row + 1], self.feature_names
+        return Ranking(window, size, features, *own, self.ruled_out[row], self.notices[row], named)
 
     def __iter__(self) -> Iterator[Ranking]:
         return map(self.__getitem__, range(len(self.batch)))

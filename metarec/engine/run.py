@@ -7,6 +7,7 @@ import numpy as np
 
 from metarec.engine.blend import Blend, blend, centres, named_model, with_choices
 from metarec.engine.fits import Fits
+from metarec.engine.foundation import with_foundation
 from metarec.engine.guests import visits
 from metarec.engine.intervals import with_intervals
 from metarec.engine.judge import judge, with_earlier_choices
@@ -17,6 +18,7 @@ from metarec.engine.outliers import with_outliers
 from metarec.engine.ranking import Ranking, Rankings, rank
 from metarec.engine.totals import running_totals
 from metarec.features.fast_tier import FastResults
+from metarec.models.tags import Tag
 from metarec.notices import Notice
 from metarec.series.series import Array
 from metarec.series.window import Batch, Trait, Window
@@ -26,8 +28,9 @@ STOPS_AT_ZERO = Notice(
     "The series has never been negative, so the forecast is held above zero. "
     "If it can go below, give its {--bounds}, of which either may be none.",
 )
-HELD_SHARE = 0.05
-"""The floor binds if members with this much of the weight would have crossed it."""
+HELD_SHARE, NEAR_FLOOR = 0.05, 1.5
+"""The floor binds if members with this much of the weight would have crossed it, and the forecast
+comes this near it, in MASE's unit."""
 
 
 class Want(Flag):
@@ -75,9 +78,10 @@ def run(
     fast = stored or measure(batch, options)  # the features, the screen, and the backtests
     rankings = rank(batch, fast, options)  # the learners, then the rules
     fits = Fits(batch, options.panel, fast)
-    guests = visits(rankings, fits, options)  # what related series give, and how much it counts
+    guests = visits(rankings, fits, options)  # what related series and foundation models give
     if Want.RANKING in want or options.fit or options.models == 1:
         rankings = judge(rankings, fits, guests, options)  # by distance from the blend
+    rankings = with_foundation(rankings, fits, options)
     if options.choices is not None:
         rankings = with_earlier_choices(rankings, options)
     if not forecast:
@@ -102,7 +106,8 @@ def _answers(
     """`tables` is (windows, horizon, columns), in each window's unit."""
     answers, largest = [], np.finfo(float).max
     lows, highs = np.array([window.bounds for window in batch.windows]).T[:, :, None, None]
-    tables = with_outliers(tables, batch.windows, options)
+    if not (options.model and Tag.FOUNDATION in options.model.tags):  # it has seen them
+        tables = with_outliers(tables, batch.windows, options)
     with np.errstate(over="ignore"):
         tables = np.array(
             [w.restored(own.T).T for w, own in zip(batch.windows, tables, strict=True)]
@@ -132,7 +137,8 @@ def _is_held(
         return False
     if Trait.POSITIVE in window.traits and one.forecast.min() == 0:
         return True
-    if rankings is None or rankings.fast.floored is None:
+    is_clear = one.forecast.min() > NEAR_FLOOR * window.scales[0]
+    if is_clear or rankings is None or rankings.fast.floored is None:
         return False
     floored = np.flatnonzero(rankings.fast.floored[row]).tolist()
     return sum(one.weights.get(options.candidate(at).name, 0) for at in floored) >= HELD_SHARE

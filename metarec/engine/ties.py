@@ -15,11 +15,15 @@ from metarec.learners.simplicity import simplest_as_good, tied_with_best
 from metarec.models.candidate import Candidate
 from metarec.models.histories import Histories
 from metarec.models.run import run_batch
+from metarec.models.seasonal_patterns import seasonal_pattern
 from metarec.series.series import Array, Integers, Mask
-from metarec.series.window import Batch, Window
+from metarec.series.window import Batch, Trait, Window
 
 RIVALS = 5.0
-"""Once a plain method is the choice, the others contend from this many tolerances."""
+"""Once the choice is a plain method, or a seasonal one for a series that shows no season, the plain
+ones contend from this many tolerances."""
+FAINT = 0.15
+"""In MASE's unit, a seasonal pattern that is no reason for a seasonal model."""
 ORIGINS, LONGEST = 80, 96
 """The latest one-step forecasts that are scored, and the most values that each is made from."""
 PENALTY = 3.0
@@ -32,12 +36,22 @@ def break_ties(batch: Batch, predicted: Array, backtested: Mask, options: Option
     choice = simplest_as_good(predicted, backtested, tolerance, index)
     plain = tied_with_best(predicted, backtested, RIVALS * tolerance) & index.plain
     criteria = np.zeros(plain.shape)
-    for row in (rows := np.flatnonzero(index.plain[choice] & (plain.sum(axis=1) > 1))):
+    is_open = index.plain[choice] & (plain.sum(axis=1) > 1)
+    for row in np.flatnonzero(~index.plain[choice] & plain.any(axis=1)):
+        needs_one = Trait.SEASON in options.candidate(choice[row]).all_needs
+        is_open[row] = needs_one and not _shows_a_season(batch.windows[row])
+    for row in (rows := np.flatnonzero(batch.all(is_open))):
         candidates = [options.candidate(column) for column in np.flatnonzero(plain[row]).tolist()]
         criteria[row, plain[row]] = _one_step_criteria(batch.windows[row], candidates)
     scores = np.where(plain, batch.mean(criteria) + PENALTY * index.complexities, np.inf)
     choice[rows] = scores[rows].argmin(axis=1)
     return choice
+
+
+def _shows_a_season(window: Window) -> bool:
+    past = Histories(window.history[None], np.array([len(window.history)]))
+    patterns = (seasonal_pattern(past, season, 0, shrink=True) for season in window.seasons)
+    return any(np.abs(one).mean() > FAINT * window.scales[0] for one in patterns)
 
 
 def without_idle_steps(

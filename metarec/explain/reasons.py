@@ -53,6 +53,7 @@ UNMEASURED_AND_UNTESTED = (
     "lies to the blend of the others."
 )
 BORROWED = "It follows the series of the file that have moved most like this one."
+FORESEEN = "It was not run. Its loss is predicted from how it did on series like this one."
 WORTH_SAYING, MOST_REASONS = 0.005, 3
 NEAR_TIE = 0.01
 UNUSUAL = (
@@ -84,7 +85,8 @@ def explain(ranking: Ranking, options: Options) -> Explanation:
         return Explanation((*sentences, DECIDED[decided], *backtests, *runner_up), None)
 
     if model in options.guests:
-        return Explanation((*sentences, BORROWED, *runner_up), None)
+        how = BORROWED if model.panel_step else NEAREST if options.foundation else FORESEEN
+        return Explanation((*sentences, how, *runner_up), None)
 
     if column < recommender.newcomers:
         how = UNMEASURED if model.backtested else UNMEASURED_AND_UNTESTED

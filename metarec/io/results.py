@@ -1,6 +1,6 @@
 """Results as frames, in the terms that the data came in."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
+from metarec.notices import notice_rows
 from metarec.series.calendar import Calendar, as_index
 from metarec.series.series import Series
 
@@ -130,3 +131,8 @@ def in_own_unit(dates: pd.Series, dtype: Any) -> pd.Series:
         if cast.astype(dates.dtype).equals(dates):
             return cast
     return dates
+
+
+def notices_frame(notices: Iterable[str], word: Callable[[str], str] = str) -> pd.DataFrame:
+    """A row for each series and notice, as `word` puts it."""
+    return pd.DataFrame(notice_rows(notices, word), columns=["unique_id", "code", "message"])

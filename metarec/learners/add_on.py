@@ -16,6 +16,7 @@ from metarec.learners.descent import (
     Weights,
     batches,
     descend,
+    dropped,
     layer,
     new_layers,
     per_window,
@@ -82,8 +83,7 @@ def fit(
 
     def member(rng: np.random.Generator) -> Arrays:
         def batch_loss(weights: Weights, rows: Integers) -> Any:
-            kept = (rng.random(context[rows].shape) > DROPOUT) / np.float32(1 - DROPOUT)
-            return loss(_forward(weights, context[rows] * kept, inputs[rows]), rows)
+            return loss(_forward(weights, dropped(context[rows], DROPOUT, rng), inputs[rows]), rows)
 
         weights = new_layers(rng, inputs=(inputs.shape[2], WIDTH), deep=(WIDTH, WIDTH))
         weights |= new_layers(rng, 0.3, context=(context.shape[1], WIDTH), shift=(WIDTH, WIDTH))

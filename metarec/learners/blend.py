@@ -14,6 +14,7 @@ from metarec.learners.descent import (
     batches,
     descend,
     draw_metrics,
+    dropped,
     layer,
     new_layers,
     one_hot,
@@ -37,6 +38,8 @@ BARRED = -1e4
 LOG_SHARE = 0.3
 """Of the loss. Where the best candidate errs a twentieth as much as the median one, only a
 logarithm shows that a blend at five times the best is poor."""
+SPREADING = 0.02
+"""The worth of the weights' entropy. Without it, one member takes all on an unusual series."""
 SMOOTHING = 1e-3
 """Keeps the gradient of an error finite where a blend is exact."""
 
@@ -135,16 +138,18 @@ def fit(
         own = tokens[finalists.columns.ravel()] @ weights["tokens"]
         keys = own.reshape(*finalists.columns.shape, -1) + known_keys[finalists.columns]
         landmarkers = finalists.landmarkers(features, rows)
-        context = features.context[rows]
-        context = context * (rng.random(context.shape) >= DROPOUT) / np.float32(1 - DROPOUT)
+        context = dropped(features.context[rows], DROPOUT, rng)
         level, tilt = _forward(weights, context, asked, landmarkers, keys, finalists)
         logits = level + _bar_all_but(next(sizes), getval(level)) + tilt * late[rows, None]
-        blended = (_traced_softmax(logits) * finalists.gather(outcomes.forecasts, rows)).sum(axis=1)
+        shares = _traced_softmax(logits)
+        blended = (shares * finalists.gather(outcomes.forecasts, rows)).sum(axis=1)
         truth, own_scales = outcomes.truth[rows], tuple(scales[rows].T)
         errors = [error(name, blended, truth, own_scales, SMOOTHING) for name in METRICS]
         losses = outcomes.relative(traced.stack(errors, axis=1), rows)
         in_logs = np.float32(LOG_SHARE) * ~outcomes.squared[rows]  # or a mean rate would sink
         losses = (1 - in_logs) * losses + in_logs * traced.log(losses)
+        means = shares.mean(axis=2)
+        losses = losses + SPREADING * (means * traced.log(means + 1e-9)).sum(axis=1, keepdims=True)
         return (losses * asked * outcomes.sample_weight[rows]).sum() * (1 / len(rows))
 
     rate, progress = RATE / 4 if start else RATE, settings.progress

@@ -10,6 +10,7 @@ from metarec.models import catalogue
 from metarec.models.candidate import Candidate
 from metarec.models.tags import Tag
 from metarec.series.series import Array, Integers, Mask
+from metarec.series.window import Trait
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,25 @@ class CandidateIndex:
 
     def tagged(self, tag: Tag) -> Mask:
         """(pool,)"""
-        return np.array([bool(one and tag in one.tags) for one in self.known[: self.pool_size]])
+        return self._tags[tag]
+
+    @cached_property
+    def _tags(self) -> dict[Tag, Mask]:
+        own = [one.tags if one else () for one in self.known[: self.pool_size]]
+        return {tag: np.array([tag in tags for tags in own], bool) for tag in Tag}
+
+    def applying(self, traits: frozenset[Trait]) -> Mask:
+        """(candidates,), those that need no other traits."""
+        needs, places = self._needs
+        return np.array([own is not None and own <= traits for own in needs])[places]
+
+    @cached_property
+    def _needs(self) -> tuple[list[frozenset[Trait] | None], Integers]:
+        """The distinct ones, and each candidate's place among them."""
+        found: dict[frozenset[Trait] | None, int] = {}
+        needs = (one.all_needs if one else None for one in self.known)
+        places = [found.setdefault(own, len(found)) for own in needs]
+        return list(found), np.array(places)
 
     @cached_property
     def defaults(self) -> Integers:

@@ -39,6 +39,11 @@ def per_window(values: Any) -> Any:
     return values.reshape(values.shape[0], 1, values.shape[1])
 
 
+def dropped(inputs: Array, share: float, rng: Generator) -> Array:
+    """With this share of them hidden, for one step of training."""
+    return inputs * (rng.random(inputs.shape) >= share) / np.float32(1 - share)
+
+
 def new_layers(rng: Generator, gain: float = 1.0, **shapes: tuple[int, int]) -> Arrays:
     weights: Arrays = {}
     for name, (inputs, outputs) in shapes.items():

@@ -14,6 +14,7 @@ from metarec.learners.descent import (
     Weights,
     batches,
     descend,
+    dropped,
     layer,
     new_layers,
     objective,
@@ -147,7 +148,7 @@ def _fit_one(
 
     def loss(weights: Weights, rows: Integers) -> Any:
         batch = targets(examples, rows, rng)
-        seen = context[rows] * (rng.random((len(rows), context.shape[1])) > DROPOUT) / (1 - DROPOUT)
+        seen = dropped(context[rows], DROPOUT, rng)
         marks = batch.shortlist, examples.features.landmarkers[rows]
         matched, own = forward(per_candidate(weights, tokens, pool), seen, batch.metric, *marks)
         if offsets is not None:

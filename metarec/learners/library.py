@@ -14,6 +14,7 @@ from metarec.learners.descent import (
     Weights,
     batches,
     descend,
+    dropped,
     layer,
     new_layers,
     objective,
@@ -133,7 +134,7 @@ def _fit_one(
     weights |= new_layers(rng, 0.01, losses=(WIDTH, targets.shape[1]))
 
     def loss(weights: Weights, rows: Integers) -> Any:
-        seen = inputs[rows] * (rng.random(inputs[rows].shape) > DROPOUT) / np.float32(1 - DROPOUT)
+        seen = dropped(inputs[rows], DROPOUT, rng)
         own = np.nan_to_num(targets[rows]), counted[rows] / len(rows)
         return objective(best[rows] + _forward(weights, seen), *own, traced.exp)
 

@@ -13,6 +13,7 @@ from metarec.learners.descent import (
     Targets,
     Weights,
     batches,
+    dropped,
     layer,
     learning_rate_share,
     new_layers,
@@ -94,8 +95,8 @@ def fit(examples: Examples, settings: Training) -> Arrays:
         settings.progress("Training lstm", step, len(rows))
         batch = targets(examples, some, rng)
         given = sequences(features.take(some), batch.metric, examples.scaler.each_backtest)
-        kept = (rng.random(given.context.shape) > DROPOUT) / np.float32(1 - DROPOUT)
-        given = Sequences(*map(torch.from_numpy, given._replace(context=given.context * kept)))
+        given = given._replace(context=dropped(given.context, DROPOUT, rng))
+        given = Sequences(*map(torch.from_numpy, given))
         matched, own = torch_forward(per_candidate(weights, tokens, pool), given)
         batch = Targets(*map(torch.from_numpy, vars(batch).values()))
         loss = opinions_objective(matched, own, batch, torch.exp)

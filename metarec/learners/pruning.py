@@ -36,7 +36,7 @@ CAUTION = 0.7
 """A gain counts for this many standard errors less, or one lucky window would earn a place."""
 USUAL_WEIGHT, NEW_WEIGHT = 0.1, 0.5
 """In a promise, beside the anchor's 1: of the rest of a shortlist, and of the one to be added."""
-OWN_SHARE = 0.1
+OWN_SHARE = 0.3
 """Of a candidate's own loss in its promise, which has far less noise than a blend's small gain."""
 
 

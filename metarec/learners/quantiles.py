@@ -17,6 +17,7 @@ from metarec.learners.descent import (
     Weights,
     batches,
     descend,
+    dropped,
     layer,
     new_layers,
     per_window,
@@ -36,13 +37,15 @@ WIDE, NARROW = 64, 48
 EPOCHS, RATE, DECAY = 6, 2e-3, 0.1
 FURTHEST = 200.0
 """Errors are clipped at this many yardsticks in training, which moves no learned quantile."""
+NARROWEST = 0.1
+"""In yardsticks. A window counts in training by its width, as if that were at least this."""
 FAR_FROM_ZERO = 25.0
 """Beyond this many yardsticks, the height of the level says nothing more about the errors."""
 _SCORES = np.array([0.0, *(NormalDist().inv_cdf(0.5 + level / 200) for level in KNOTS)])
 _RUNNING_SUMS = np.kron(np.eye(2), np.triu(np.ones((len(KNOTS),) * 2))).astype(np.float32)
 DROPOUT, WIDEST = 0.2, 3.0
 """A 95% bound lies at most `WIDEST` times as far out as the anchor, a finalist or the errors."""
-USUAL_RANGE = (0.05, 0.99)
+USUAL_RANGE = (0.002, 0.998)
 """A feature counts only between these quantiles of training. Beyond, widths would run away."""
 
 
@@ -168,12 +171,12 @@ def _fit_one(
         some = outlook.take(rows)
         forecast = forecasts[rows, rng.integers(forecasts.shape[1], size=len(rows))]
         misses = np.clip((truth[rows] - forecast) / some.yardstick, -FURTHEST, FURTHEST)[:, :, None]
-        kept = (rng.random(some.context.shape) >= DROPOUT) / (1 - DROPOUT)
-        knots = _forward(weights, some.context * kept, _step_inputs(some, forecast), traced.exp)
+        context = dropped(some.context, DROPOUT, rng)
+        knots = _forward(weights, context, _step_inputs(some, forecast), traced.exp)
         beyond = np.nan_to_num(misses).astype(np.float32) * sides - knots
         # Dividing by the width keeps a few wide windows from ruling the rest.
         score = (relu(beyond) - tails * beyond) * tails**-0.5 * np.isfinite(misses)
-        width = 1 + getval(knots).mean(axis=(1, 2), keepdims=True)
+        width = NARROWEST + getval(knots).mean(axis=(1, 2), keepdims=True)
         return (score / width).sum() * (1 / knots.size)
 
     rows = batches(len(examples), step_count(len(examples), EPOCHS, settings.effort), rng)

@@ -38,6 +38,11 @@ INPUTS = {
 SET_1_LANDMARKERS, SET_1_SUMMARIES, ANCHOR_INPUTS = 12, 2, 9
 EXTREMES_INPUTS = 2
 """Of the intervals, which no earlier release had."""
+FALSE_SHARES = (
+    *("zero_share", "recent_zero_share", "local_zeros"),
+    *("negative_share", "rising_share", "flat_share"),
+)
+"""They learned these as one over the length. Today's true shares count for them as the usual."""
 SET_1_AGES = 2.5
 """It numbered the backtests from 1 to 4, which is about this many times today's ages."""
 SUCCESSORS = {
@@ -76,6 +81,8 @@ def _from_version_2(
     inputs = INPUTS | {"context": context, "slow": old["full"], "shape": old["shape"]}
     layout, tables = LAYOUT, dict(parts["tables"])
     tables["shortlists"] = tables.pop("panels", np.ones((len(tables["trust"]), pool)))
+    tables["spread"] = tables["spread"].copy()
+    tables["spread"][[at for at, name in enumerate(context) if name in FALSE_SHARES]] = np.inf
     parts, each_backtest = parts | {"tables": tables}, [0, 1, 2, 3, 12, 13, 14]
     if manifest["feature_set"] == 1:
         layout, each_backtest = LAYOUT | {"far": 0}, each_backtest[:4]

@@ -22,7 +22,8 @@ held to some families, and the direct regression, whose own use of covariates er
 def upgrade(state: State) -> State:
     if state["format_version"] > 2:
         return state
-    options = dict.fromkeys(["bounds", "ignore", "direction", "alone"]) | state | state["choosing"]
+    added = ["bounds", "ignore", "direction", "alone", "foundation_model"]
+    options = dict.fromkeys(added) | state | state["choosing"]
     seasons, model = state["seasons"], options["model"]
     options |= {"season": None if seasons is None else seasons or [1]}
     options |= {"model": SUCCESSORS.get(model, model)}

@@ -65,14 +65,14 @@ class Candidate:
     backtested: bool = True
     """These three are its family's."""
     fitted: Any = field(default=None, compare=False)
-    """What its panel step gave, or a recommender's own network."""
+    """What its panel step gave, a recommender's own network, or a foundation model's `Use`."""
 
     def predict(self, past: Histories, horizon: int) -> Any:
         """On pasts in its representation."""
         settings = dict(self.parameters)
         if name := self.declared.network:
             return self.method(self.fitted or networks.installed(name), past, horizon, **settings)
-        if self.panel_step:
+        if self.panel_step or Tag.FOUNDATION in self.tags:
             return self.method(self.fitted, past, horizon, **settings)
         return self.method(past, horizon, **settings)
 

@@ -15,12 +15,13 @@ from metarec.checks import check_choice, check_seconds, check_type
 from metarec.errors import MetarecError, missing_extra
 from metarec.models import fast, slow
 from metarec.models.candidate import Candidate, Family
+from metarec.models.slow import foundation
 from metarec.runtime.paths import user_path
 
 FAMILIES_VARIABLE = "METAREC_FAMILIES"
 """Lists modules or .py files that define a FAMILY, separated as in PATH."""
 ENTRY_POINTS = "metarec.families"
-_MODULES_OF_EXTRA = {"deep": ("torch", "gluonts")}
+_MODULES_OF_EXTRA = {"deep": ("torch", "gluonts"), "foundation": ("torch", "chronos")}
 
 _registered: dict[str, Family] = {}
 
@@ -91,6 +92,8 @@ def find(name: str) -> Candidate:
     """The candidate of this name. A family's name stands for its default candidate."""
     by_name = {candidate.name: candidate for candidate in candidates()}
     by_name = {family.name: by_name[family.usual] for family in families()} | by_name
+    if name.startswith(foundation.OTHER):
+        by_name[name] = foundation.of_source(name.removeprefix(foundation.OTHER))
     if name not in by_name:
         close = difflib.get_close_matches(name, by_name, n=3)
         hint = " Did you mean {close:join}?" * bool(close)
@@ -101,9 +104,9 @@ def find(name: str) -> Candidate:
 
 
 def select(only: Iterable[str] | None = None) -> tuple[Candidate, ...]:
-    """The candidates of the named families, or of all families that can run here."""
+    """The candidates of the named families, or of all that run here without a download."""
     if only is None:
-        chosen = [family for family in families() if is_installed(family)]
+        chosen = list(filter(is_at_hand, families()))
     else:
         names = [only] if isinstance(only, str) else dict.fromkeys(only)
         chosen = [_require(family_named(name)) for name in names]
@@ -112,6 +115,11 @@ def select(only: Iterable[str] | None = None) -> tuple[Candidate, ...]:
 
 def is_installed(family: Family) -> bool:
     return family.extra is None or has_extra(family.extra)
+
+
+def is_at_hand(family: Family) -> bool:
+    """Whether it runs here, and with no download."""
+    return is_installed(family) and family is not foundation.FAMILY
 
 
 @cache

@@ -6,6 +6,7 @@ from itertools import takewhile
 from metarec.models import representations
 from metarec.models.candidate import Candidate
 from metarec.models.catalogue import families
+from metarec.models.tags import Tag
 from metarec.series.window import DIGITS, look_back
 
 _OFFSET = "offset = max(0.25 * values.mean(), 1e-6) if values.min() <= 0 else 0.0\n"
@@ -54,6 +55,8 @@ def to_code(
     """
     seasons = tuple(int(season) for season in seasons)
     write = next((f.to_code for f in families() if f.name == candidate.family), None)
+    if write and Tag.FOUNDATION in candidate.tags:
+        return write(candidate, horizon, seasons, frequency)
     changes = candidate.representation.changes
     if write is None or not all(change in _CHANGES for change in changes):
         season = list(seasons) if len(seasons) > 1 else (*seasons, 1)[0]

@@ -125,7 +125,9 @@ class Histories(Sharing):
     def mean(self, values: NDArray[Any] | None = None) -> Array:
         """(rows, 1), the mean outside the padding of these values or of others of their shape."""
         values = self.values if values is None else values
-        return (np.einsum("rt,rt->r", values, self.observed) / self.lengths)[:, None]
+        flags = values.dtype == bool  # which einsum would only join by "or"
+        total = np.einsum("rt,rt->r", values.astype(float) if flags else values, self.observed)
+        return (total / self.lengths)[:, None]
 
     def row(self, index: int) -> History:
         start = self.width - self.lengths[index]

@@ -101,6 +101,9 @@ def _calls(
     if candidate.joint:
         yield from groups
         return
+    if Tag.FOUNDATION in candidate.tags:
+        yield [row for group in groups for row in group]
+        return
     # With no panel to learn from, series must not learn from whichever share their call.
     is_batched = candidate.is_batched and not (candidate.panel_step and candidate.fitted is None)
     by_covariates = defaultdict(list)

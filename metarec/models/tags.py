@@ -36,6 +36,8 @@ class Tag(Enum):
     """Its way back serves a forecast, but not the quantiles around it."""
     ALIGNED = auto()
     """Its panel step takes the related series as one table, which is quicker than a window each."""
+    FOUNDATION = auto()
+    """It runs only if asked for, takes that leave as its first argument, and batches for itself."""
     MACHINE_LEARNING = auto()
     NEURAL = auto()
 

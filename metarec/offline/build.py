@@ -23,6 +23,7 @@ from metarec.errors import MetarecError
 from metarec.features.fast_tier import FastTier
 from metarec.models import catalogue
 from metarec.models.candidate import Candidate, Family
+from metarec.models.slow import foundation
 from metarec.notices import Notice
 from metarec.offline.cases import Case, sample_of
 from metarec.offline.cells import applies, cell_for, cells_in_order, up_to
@@ -208,7 +209,13 @@ def _sample(session: Session, share: float) -> list[Case]:
 def _slow_families(only: Iterable[str] | None) -> tuple[list[Family], list[Notice]]:
     """The families to run, and a notice for each extra that some others lack."""
     chosen = {candidate.family for candidate in catalogue.select(only)}
-    slow = [family for family in catalogue.families() if not family.candidates[0].is_fast]
+    if foundation.FAMILY.name in chosen:
+        template = (
+            "Foundation models are not measured in a database, as every recommender can weigh "
+            "them. Leave that family out of {--only}, and forecast with {--foundation}."
+        )
+        raise MetarecError("foundation_in_database", template)
+    slow = [f for f in catalogue.families() if f.tier == "slow" and f is not foundation.FAMILY]
     lacking = [f for f in slow if only is None and not catalogue.is_installed(f)]
     notices = [
         Notice(

@@ -15,11 +15,11 @@ from metarec.checks import check_count, several
 from metarec.engine.cutoffs import Cutoff
 from metarec.engine.options import (
     LEVELS,
-    PATIENCE,
     Bounds,
     Directions,
     Exog,
     Families,
+    FoundationModel,
     Level,
     Options,
     Season,
@@ -30,10 +30,10 @@ from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.limits import MAX_VALUES, RowCheck, any_rows, check_size
 from metarec.io.read_options import Data
-from metarec.io.results import hand_back
+from metarec.io.results import hand_back, notices_frame
 from metarec.learners.recommender import AUTO
 from metarec.learners.storage import RecommenderSource
-from metarec.notices import Notice, counted, group_notices, notice_rows
+from metarec.notices import Notice, counted, group_notices
 from metarec.online.baselines import SEASONAL_NAIVE, check_holes, read_with_baseline, with_model
 from metarec.online.calls import Model, options_of
 from metarec.online.display import as_html, as_text
@@ -82,9 +82,9 @@ class Backtest:
     _cutoffs: pd.DataFrame
     _summary: pd.DataFrame
     _dataset: Dataset
-    _comparison: Comparison = PLAIN
-    _steps: pd.DataFrame | None = None
-    _entries: Sequence[Entry] = ()
+    _comparison: Comparison
+    _steps: pd.DataFrame
+    _entries: Sequence[Entry]
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -94,7 +94,7 @@ class Backtest:
     @property
     def series_notices(self) -> pd.DataFrame:
         """`unique_id`, `code` and `message`: a row for each series and notice."""
-        return pd.DataFrame(notice_rows(self.notices), columns=["unique_id", "code", "message"])
+        return notices_frame(self.notices)
 
     @property
     def forecasts(self) -> pd.DataFrame:
@@ -166,11 +166,13 @@ def backtest(
     only: Families = None,
     models: int | None = None,
     model: str | Model | Sequence[str | Model] | None = None,
-    patience: float = PATIENCE,
+    patience: float | None = None,
     learner: str = AUTO,
     recommender: RecommenderSource = None,
     joint: bool = False,
     alone: bool = False,
+    foundation: bool = False,
+    foundation_model: FoundationModel = None,
     cumulative: bool = False,
     reconcile: bool = False,
     jobs: int | None = None,
@@ -200,11 +202,13 @@ def backtest(
         only: The families to choose from, such as `["ets", "arima"]`.
         models: The most models in the blend, by default 12. With 1, the one that is recommended.
         model: Use this candidate, or this family's default. A list of them is compared.
-        patience: Seconds per series to spend on a library model for each 1% of expected gain.
+        patience: Seconds per series to spend on a slow model for each 1% of expected gain.
         learner: "auto", or one of "forest", "degradation", "general" and "lstm".
         recommender: The folder that `train` wrote. By default, the shipped recommender.
         joint: Treat the series as one multivariate data set, which gets one choice.
         alone: Use no other series of the data for each one.
+        foundation: Download a foundation model, and let it join where it is worth its time.
+        foundation_model: A hub name or a folder, to run in place of Chronos-2.
         cumulative: Give the total from the first step to each, with intervals of its own.
         reconcile: Add the totals by each key column and overall, and make all agree.
         jobs: Processes. By default, all cores from 1,500 series up.
@@ -229,7 +233,10 @@ def prepared(data: Data, arguments: Mapping[str, Any]) -> tuple[Dataset, Options
     given, baseline = arguments["model"], arguments["baseline"]
     names = [given] if isinstance(given, Model) else list(several(given))
     blend = options_of({**arguments, "model": None})
-    options = options_of({**arguments, "model": names[0]}) if len(names) == 1 else blend
+    options = blend
+    if len(names) == 1:
+        own = {**arguments, "model": names[0]}
+        options = with_model(blend, names[0]) if blend.foundation else options_of(own)
     dataset, column = read_with_baseline(data, options, baseline)
     rivals = [replace(blend, reading=options.reading), *(with_model(blend, n) for n in names)]
     if baseline is not None and column is None:
@@ -301,7 +308,6 @@ def run_backtest(
 
 
 def scores_by(result: Backtest, by: str | None) -> pd.DataFrame:
-    assert result._steps is not None
     baseline, everyone = result._comparison.baseline, result._dataset.series
     return leaderboard(result._steps, result._entries, baseline, by, everyone)
 
@@ -343,11 +349,8 @@ def part_of(result: Backtest, name: str) -> Backtest | None:
     """The part about one series, if it was backtested."""
     whole = (result._forecasts, result._cutoffs, result._summary)
     steps, cutoffs, summary = (table[table["unique_id"] == name] for table in whole)
-    return (
-        Backtest(result.metric, (), steps, cutoffs, summary, result._dataset)
-        if len(steps)
-        else None
-    )
+    own = replace(result, notices=(), _forecasts=steps, _cutoffs=cutoffs, _summary=summary)
+    return own if len(steps) else None
 
 
 def _name(options: Options) -> str:

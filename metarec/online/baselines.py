@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from metarec.engine import in_play
 from metarec.engine.options import Options
 from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.grid.axis import show_stamp
 from metarec.io.table import find_column
-from metarec.models import catalogue
 from metarec.online.calls import read
 from metarec.series.series import Array, Integers, Series
 
@@ -52,7 +52,7 @@ def with_model(
 ) -> Options:
     """The same options, with this model in place of the choice."""
     try:
-        model = catalogue.find(str(name))
+        model = in_play.named(name, options.foundation)
     except MetarecError as error:
         if may_be_column is None or error.code != "unknown_model":
             raise

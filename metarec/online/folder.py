@@ -136,7 +136,7 @@ def run_folder(
             options.progress(stage, done, len(todo))
 
     try:
-        with Workers(options.jobs, options.scheduler) as workers:
+        with Workers(options.processes, options.scheduler) as workers:
             work("Checking", partial(_survey, own), files, surveys)
             if options.reading.id is None and (unlike := _with_shared_ids(files, surveys)):
                 files = [unlike.get(file.name, file) for file in files]

@@ -6,11 +6,11 @@ import pandas as pd
 
 from metarec.engine.options import (
     LEVELS,
-    PATIENCE,
     Bounds,
     Directions,
     Exog,
     Families,
+    FoundationModel,
     Level,
     Season,
     Spans,
@@ -42,11 +42,13 @@ def forecast(
     only: Families = None,
     models: int | None = None,
     model: str | Model | None = None,
-    patience: float = PATIENCE,
+    patience: float | None = None,
     learner: str = AUTO,
     recommender: RecommenderSource = None,
     joint: bool = False,
     alone: bool = False,
+    foundation: bool = False,
+    foundation_model: FoundationModel = None,
     choices: Data | None = None,
     cumulative: bool = False,
     reconcile: bool = False,
@@ -75,11 +77,13 @@ def forecast(
         only: The families to choose from, such as `["ets", "arima"]`.
         models: The most models in the blend, by default 12. With 1, the one that is recommended.
         model: Use this candidate, or this family's default, and choose nothing.
-        patience: Seconds per series to spend on a library model for each 1% of expected gain.
+        patience: Seconds per series to spend on a slow model for each 1% of expected gain.
         learner: "auto", or one of "forest", "degradation", "general" and "lstm".
         recommender: The folder that `train` wrote. By default, the shipped recommender.
         joint: Treat the series as one multivariate data set, which gets one choice.
         alone: Use no other series of the data for each one.
+        foundation: Download a foundation model, and let it join where it is worth its time.
+        foundation_model: A hub name or a folder, to run in place of Chronos-2.
         choices: An earlier result of `recommend_many`, whose models then forecast their series.
         cumulative: Give the total from the first step to each, with intervals of its own.
         reconcile: Add the totals by each key column and overall, and make all agree.

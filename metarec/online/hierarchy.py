@@ -13,7 +13,7 @@ import numpy as np
 
 from metarec.engine.run import Answer
 from metarec.errors import MetarecError
-from metarec.notices import Notice, as_notice
+from metarec.notices import Notice, has_code
 from metarec.series.covariates import carried_on, covariates_at
 from metarec.series.metrics import naive_scales
 from metarec.series.seasons import seasons_of
@@ -149,7 +149,7 @@ def _ending_together(everyone: Sequence[Series]) -> Iterator[Series]:
     }
     for one in everyone:
         steps = behind[one.calendar, len(one)]
-        if any(as_notice(notice).code == "ended_early" for notice in one.notices):
+        if has_code(one.notices, "ended_early"):
             yield replace(one, notices=(*one.notices, ENDED))
         elif steps < 0 or len(kinds) > 1:
             raise MetarecError(

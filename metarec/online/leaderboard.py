@@ -9,6 +9,7 @@ import pandas as pd
 
 from metarec.errors import MetarecError
 from metarec.io.table import plain
+from metarec.series.metrics import covers
 from metarec.series.series import Array, Integers, Series
 
 BY_STEP, BY_SERIES = "step", "unique_id"
@@ -79,9 +80,7 @@ def _board(steps: pd.DataFrame, entries: Sequence[Entry], baseline: str | None) 
             "bias": (one.forecast[steps.index] - truth).sum() / volume,
         }
         for level, (low, high) in one.bounds.items():
-            slack = 1e-9 * np.abs(truth)  # or rounding would put an exact forecast outside
-            inside = (low[steps.index] - slack <= truth) & (truth <= high[steps.index] + slack)
-            row[f"coverage-{level}"] = inside.mean()
+            row[f"coverage-{level}"] = covers(low[steps.index], high[steps.index], truth).mean()
         p = (
             np.nan
             if baseline in (None, one.name)

@@ -9,7 +9,7 @@ import numpy as np
 
 from metarec.engine.run import Answer, Forecast
 from metarec.io.dataset import Dataset
-from metarec.notices import Notice, as_notice
+from metarec.notices import Notice, as_notice, has_code
 from metarec.series.series import Array, Series
 
 MODEL = "mean of the items that share its keys"
@@ -63,7 +63,7 @@ NO_VALUES_YET = Notice(
 
 def _is_a_peer(series: Series, answer: Answer) -> bool:
     """One that sells, and whose forecast is of the coming dates."""
-    ended = any(as_notice(notice).code == "ended_early" for notice in series.notices)
+    ended = has_code(series.notices, "ended_early")
     values = None if ended or answer.forecast is None else answer.forecast.values
     return values is not None and bool(values.min() >= 0 and values[:, 0].any())
 

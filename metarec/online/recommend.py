@@ -12,7 +12,16 @@ import numpy as np
 import pandas as pd
 
 from metarec.engine.cutoffs import Cutoff, answers, each_answer, itself, latest_cutoffs
-from metarec.engine.options import Directions, Exog, Families, Options, Season, Spans
+from metarec.engine.foundation import Outlook, outlook_of
+from metarec.engine.options import (
+    Directions,
+    Exog,
+    Families,
+    FoundationModel,
+    Options,
+    Season,
+    Spans,
+)
 from metarec.engine.ranking import Ranking
 from metarec.engine.run import Answer, Want
 from metarec.errors import MetarecError
@@ -23,6 +32,7 @@ from metarec.io.read_options import Data
 from metarec.io.results import hand_back
 from metarec.learners.recommender import AUTO
 from metarec.learners.storage import RecommenderSource
+from metarec.models.slow.foundation import MEASURED
 from metarec.notices import Notice, PlainList, counted, group_notices, notice_rows
 from metarec.online.calls import Model, only_series, options_of, read
 from metarec.online.choices import JOINT_ID
@@ -72,6 +82,15 @@ class Recommendation:
         """`model`, `family`, `predicted_loss` (1 is the median model's) and `fit_seconds`."""
         return ranking_frame(self._ranking, self._options)
 
+    @cached_property
+    def foundation(self) -> Outlook:
+        """What the best foundation model is expected to do here. Nothing is downloaded for it.
+
+        It has the `model`, its `predicted_loss`, how far that is `behind` the best other one, the
+        `gain` that `foundation=True` brings the blend, and its `seconds` on one core.
+        """
+        return outlook_of(self._ranking)
+
     def explain(self) -> str:
         """What the series is like, what moved the learner, the backtests, and the runner-up."""
         return _explained(
@@ -102,10 +121,16 @@ class Recommendation:
         return plot_frame(frame, dataset, frame["unique_id"].iloc[0], history, ax)
 
     def __repr__(self) -> str:
-        return as_text(self._heading, self._best_few, self.notices)
+        return as_text(self._heading, self._best_few, self._notes)
 
     def _repr_html_(self) -> str:
-        return as_html(self._heading, self._best_few, self.notices)
+        return as_html(self._heading, self._best_few, self._notes)
+
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        return (
+            self.notices if self._options.foundation else (*self.notices, self.foundation.sentence)
+        )
 
     @property
     def _heading(self) -> str:
@@ -128,6 +153,7 @@ class Choice:
     ranks: tuple[int, ...]
     """Of those, from 1."""
     explanation: str
+    foundation: Outlook | None
     notices: tuple[str, ...]
 
 
@@ -148,6 +174,8 @@ def recommend(
     recommender: RecommenderSource = None,
     joint: bool = False,
     alone: bool = False,
+    foundation: bool = False,
+    foundation_model: FoundationModel = None,
     choices: Data | None = None,
     **reading: object,
 ) -> Recommendation:
@@ -169,6 +197,8 @@ def recommend(
         recommender: The folder that `train` wrote. By default, the shipped recommender.
         joint: Treat the series as one multivariate data set, which gets one choice.
         alone: Use no other series of the data for each one.
+        foundation: Download a foundation model, and let it join where it is worth its time.
+        foundation_model: A hub name or a folder, to run in place of Chronos-2.
         choices: An earlier result of `recommend_many`. Each stays unless another is clearly better.
         reading: The options of `read`, such as `time`, `target` and `id`, but not its `series`.
 
@@ -208,6 +238,8 @@ def recommend_many(
     recommender: RecommenderSource = None,
     per_window: bool = False,
     alone: bool = False,
+    foundation: bool = False,
+    foundation_model: FoundationModel = None,
     choices: Data | None = None,
     effects: bool = False,
     jobs: int | None = None,
@@ -233,6 +265,8 @@ def recommend_many(
         recommender: The folder that `train` wrote. By default, the shipped recommender.
         per_window: Choose at successive cut-offs a horizon apart, and not only at the end.
         alone: Use no other series of the data for each one.
+        foundation: Download a foundation model, and let it join where it is worth its time.
+        foundation_model: A hub name or a folder, to run in place of Chronos-2.
         choices: An earlier result of `recommend_many`. Each stays unless another is clearly better.
         effects: Also try other values of each covariate, for `attrs["effects"]`.
         jobs: Processes. By default, all cores from 1,500 series up.
@@ -299,6 +333,7 @@ def choose(
     per_window: bool = False,
     explain: bool = False,
     by_family: bool = False,
+    outlook: bool = False,
 ) -> tuple[list[Choice], list[str]]:
     """The `top` models, or families' leaders, of each series or window, and the notices.
 
@@ -311,16 +346,17 @@ def choose(
         cutoffs = [
             replace(c, end=at) for c in cutoffs for at in successive_origins(c.end, c.horizon)
         ]
-    keep = partial(_top, top, options.here, explain, by_family)
+    keep = partial(_top, top, options.here, explain, by_family, outlook)
     found = each_answer(keep, cutoffs, options, "Choosing", Want.RANKING)
     choices, latest = [], dict[str, tuple[str, ...]]()
     for cutoff in cutoffs:
         own = list(zip(cutoff.columns, islice(found, len(cutoff.columns)), strict=True))
         latest |= {series.id: (*series.notices, *notices) for series, (*_, notices) in own}
-        for series, (losses, ranks, explanation, _) in own:
+        for series, (losses, ranks, explanation, large, _) in own:
             if losses:
                 id = JOINT_ID if options.joint else series.id
-                choices.append(Choice(id, cutoff, losses, ranks, explanation, latest[series.id]))
+                about = explanation, large, latest[series.id]
+                choices.append(Choice(id, cutoff, losses, ranks, *about))
                 break
     if explain:
         sentences = about_effects([one.cutoff for one in choices], options)
@@ -343,12 +379,16 @@ def choose(
 
 def ranking_frame(ranking: Ranking, options: Options) -> pd.DataFrame:
     order, recommender = ranking.order, options.recommender
+    seconds = recommender.seconds.astype(float)
+    for column, guest in options.guest_columns.items():
+        if guest.name in MEASURED:
+            seconds[column] = MEASURED[guest.name].seconds(ranking.window)
     return pd.DataFrame(
         {
             "model": [recommender.index.names[column] for column in order],
             "family": [recommender.index.families[column] for column in order],
             "predicted_loss": np.exp(ranking.final[order], dtype=float),
-            "fit_seconds": recommender.seconds[order].astype(float),
+            "fit_seconds": seconds[order],
         }
     )
 
@@ -374,16 +414,17 @@ def _steady_horizon(everyone: Sequence[Series]) -> int:
 
 
 def _top(
-    count: int, options: Options, explain: bool, by_family: bool, answer: Answer
-) -> tuple[dict[int, float], tuple[int, ...], str, tuple[str, ...]]:
+    count: int, options: Options, explain: bool, by_family: bool, outlook: bool, answer: Answer
+) -> tuple[dict[int, float], tuple[int, ...], str, Outlook | None, tuple[str, ...]]:
     if (ranking := answer.ranking) is None:
-        return {}, (), "", answer.notices
+        return {}, (), "", None, answer.notices
     order = ranking.order
     columns = ranking.leaders(options.recommender.index, count) if by_family else order[:count]
     losses = np.exp(ranking.final[columns], dtype=float).tolist()
     ranks = tuple(order.index(column) + 1 for column in columns)
     explanation = _explained(ranking, options) if explain else ""
-    return dict(zip(columns, losses, strict=True)), ranks, explanation, answer.notices
+    large = outlook_of(ranking) if outlook else None
+    return dict(zip(columns, losses, strict=True)), ranks, explanation, large, answer.notices
 
 
 def about_effects(cutoffs: Sequence[Cutoff], options: Options) -> list[list[str]]:

@@ -14,10 +14,10 @@ from metarec.errors import MetarecError
 from metarec.io.dataset import Dataset
 from metarec.io.grid.axis import show_stamp
 from metarec.io.read_options import Data
-from metarec.io.results import hand_back
+from metarec.io.results import hand_back, notices_frame
 from metarec.io.saved import BOUND, SavedForecast, read_forecast
 from metarec.io.table import plain
-from metarec.notices import Notice, counted, group_notices, notice_rows
+from metarec.notices import Notice, counted, group_notices
 from metarec.online.baselines import SEASONAL_NAIVE, check_holes, read_with_baseline, with_model
 from metarec.online.calls import options_of
 from metarec.online.display import as_html, as_text
@@ -44,7 +44,7 @@ class Scored:
     @property
     def series_notices(self) -> pd.DataFrame:
         """`unique_id`, `code` and `message`: a row for each series and notice."""
-        return pd.DataFrame(notice_rows(self.notices), columns=["unique_id", "code", "message"])
+        return notices_frame(self.notices)
 
     def __repr__(self) -> str:
         return as_text(self.summary, pd.DataFrame(self.scores), self.notices)

@@ -7,19 +7,12 @@ import pandas as pd
 
 from metarec.io.dataset import Dataset
 from metarec.io.grid.axis import show_stamp
-from metarec.io.results import index_frame, with_keys
+from metarec.io.results import index_frame, notices_frame, with_keys
 from metarec.io.write import SHEET_COLUMNS, SHEET_ROWS, Sheet
-from metarec.notices import for_command, notice_rows
+from metarec.notices import for_command
 
 FEWEST_RECENT, MOST_RECENT = 12, 60
 """The values beside a forecast: as many as it has steps, within these limits."""
-
-
-def notices_frame(notices: Sequence[str], dataset: Dataset | None = None) -> pd.DataFrame:
-    """A row for each series and notice, in the command's words."""
-    rows = notice_rows(notices, for_command)
-    frame = pd.DataFrame(rows, columns=["unique_id", "code", "message"])
-    return frame if dataset is None else with_keys(frame, dataset)
 
 
 def further_sheets(
@@ -28,7 +21,7 @@ def further_sheets(
     """One that would not fit a sheet is left out."""
     sheets = {
         "By period": _by_period(frame, dataset),
-        "Notices": Sheet(notices_frame(notices), labels=1),
+        "Notices": Sheet(notices_frame(notices, for_command), labels=1),
     }
     return {name: one for name, one in sheets.items() if one and len(one.frame) < SHEET_ROWS}
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from metarec.checks import check, check_type
-from metarec.engine.options import Families, Season
+from metarec.engine.options import Families, FoundationModel, Season
 from metarec.errors import MetarecError
 from metarec.io.arrivals import Arrivals, is_table
 from metarec.io.covariates import with_covariates
@@ -20,6 +20,7 @@ from metarec.io.limits import check_forecast
 from metarec.io.read import load
 from metarec.io.read_options import Data, ReadOptions
 from metarec.learners.recommender import AUTO
+from metarec.models.slow.foundation import source_of
 from metarec.online.calls import only_series, options_of
 from metarec.online.memory import Memory
 from metarec.online.recommend import Recommendation, recommendation_for
@@ -30,7 +31,7 @@ from metarec.series.seasons import seasons_of
 from metarec.series.series import Array, Series
 from metarec.series.window import reach
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Stream:
@@ -48,6 +49,8 @@ class Stream:
         only: The families to choose from, such as `["ets", "arima"]`.
         learner: "auto", or one of "forest", "degradation", "general" and "lstm".
         recommender: The folder that `train` wrote. By default, the shipped recommender.
+        foundation: Download a foundation model, and let it join where it is worth its time.
+        foundation_model: A hub name or a folder, to run in place of Chronos-2.
 
     Examples:
         >>> stream = metarec.Stream(horizon=2)
@@ -66,6 +69,8 @@ class Stream:
         only: Families = None,
         learner: str = AUTO,
         recommender: str | PathLike[str] | None = None,
+        foundation: bool = False,
+        foundation_model: FoundationModel = None,
     ) -> None:
         check("horizon", horizon, horizon is not None, "a whole number of steps ahead")
         check_type("recommender", recommender, str | PathLike | None, "its folder")
@@ -115,6 +120,7 @@ class Stream:
                 "only": None if options.only is None else sorted(options.only),
                 "learner": options.learner,
                 "recommender": own and str(own.folder),
+                "foundation_model": options.foundation and source_of(options.foundation),
             },
             "series": None if series is None else _to_json(series),
             "earlier_windows": self._memory.to_json(options.recommender),

@@ -11,6 +11,7 @@ import pandas as pd
 from metarec.engine.cutoffs import Cutoff
 from metarec.engine.run import Forecast
 from metarec.io.results import index_frame
+from metarec.series.metrics import covers
 from metarec.series.seasons import seasons_of
 from metarec.series.series import Array, Series
 from metarec.series.splitter import Folds
@@ -110,9 +111,8 @@ def tables(trials: Sequence[Trial], names: list[str]) -> tuple[pd.DataFrame, pd.
     steps["y"] = truth = np.concatenate([one.fold.truth[0, 0] for one in trials])
     steps[names] = np.concatenate([one.forecast.values for one in trials])
     steps["baseline"] = np.concatenate([one.baselines[0].values for one in trials])
-    slack = NEGLIGIBLE * np.abs(truth)  # or rounding would put an exact forecast outside
     for low, high in zip(names[1::2], names[2::2], strict=True):
-        inside = (steps[low] - slack <= truth) & (truth <= steps[high] + slack)
+        inside = covers(steps[low], steps[high], truth)
         share = np.bincount(owner, inside) / np.bincount(owner, np.isfinite(truth))
         cutoffs[low.replace("lo", "coverage")] = share
     cutoffs["model"] = [one.forecast.model for one in trials]

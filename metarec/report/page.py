@@ -16,6 +16,7 @@ from metarec.engine.options import (
     Directions,
     Exog,
     Families,
+    FoundationModel,
     Level,
     Options,
     Season,
@@ -67,6 +68,8 @@ def write_report(
     recommender: RecommenderSource = None,
     joint: bool = False,
     alone: bool = False,
+    foundation: bool = False,
+    foundation_model: FoundationModel = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
@@ -92,6 +95,8 @@ def write_report(
         recommender: The folder that `train` wrote. By default, the shipped recommender.
         joint: Treat the series as one multivariate data set, which gets one choice.
         alone: Use no other series of the data for each one.
+        foundation: Download a foundation model, and let it join where it is worth its time.
+        foundation_model: A hub name or a folder, to run in place of Chronos-2.
         jobs: Processes. By default, all cores from 1,500 series up.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         progress: A function of (stage, done, total).

@@ -3,7 +3,7 @@
 import numpy as np
 
 from metadb.measures import METRICS, error
-from metarec.series.series import Array
+from metarec.series.series import Array, Mask
 
 __all__ = ["METRICS", "error", "naive_scales"]
 
@@ -21,3 +21,8 @@ def naive_scales(history: Array, season: int) -> tuple[float, float]:
         if len(change) and (absolute := float(np.abs(change).mean())) > 1e-10 * (lag > 1):
             return absolute, float(np.sqrt(change @ change / len(change)))
     return 1.0, 1.0
+
+
+def covers(low: Array, high: Array, truth: Array) -> Mask:
+    slack = 1e-9 * np.abs(truth)  # or rounding would put an exact forecast outside
+    return (low - slack <= truth) & (truth <= high + slack)

@@ -33,7 +33,7 @@ FURTHEST = 1e9
 """In a window's unit. Distant values of a series that has since collapsed are held within this."""
 DIGITS = 12
 """Normalised values are rounded, so that a change of unit leaves not even a rounding error."""
-BATCH_VALUES = 6000
+BATCH_VALUES = 12_000
 """Windows times their length in one batch. Larger arrays fall out of the processor's cache."""
 NEVER_NEGATIVE = (0.0, np.inf)
 """The bounds of a series that has had no negative value, unless others are given."""

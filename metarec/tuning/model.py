@@ -20,6 +20,7 @@ from metarec.io.read_options import Data
 from metarec.learners.blend import MEMBERS
 from metarec.migrations.tuned_model import upgrade
 from metarec.models.candidate import Candidate
+from metarec.models.slow.foundation import source_of
 from metarec.online.calls import options_of, read
 from metarec.online.frames import finished, forecast_all
 from metarec.runtime.paths import atomic_file, user_path
@@ -37,6 +38,7 @@ FORMAT, FORMAT_VERSION = "metarec tuned model", 3
 KEYWORDS = (
     *("horizon", "season", "exog", "holidays", "bounds", "ignore", "direction"),
     *("metric", "only", "models", "model", "learner", "recommender", "joint", "alone"),
+    "foundation_model",
 )
 """Those of `tune` that a forecast needs."""
 
@@ -150,6 +152,7 @@ def tuned_model(members: Members, options: Options, series: Series) -> TunedMode
         "recommender": own and _folder(own.folder),
         "joint": bool(options.joint),
         "alone": options.alone,
+        "foundation_model": options.foundation and source_of(options.foundation),
         "direction": options.ways,
     }
     return TunedModel(members, keywords)

@@ -156,4 +156,4 @@ def _is_worth_trying(family: Family, bench: Bench) -> bool:
     shared = len(bench.choosing.series) if family.joint and bench.options.joint else 1
     quick = family.seconds / shared <= ROUGH[extra] * bench.slowest_pace
     in_time = quick and bench.clock.left >= LIBRARY_SECONDS[extra]
-    return in_time and family.backtested and catalogue.is_installed(family)
+    return in_time and family.backtested and catalogue.is_at_hand(family)

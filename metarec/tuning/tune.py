@@ -17,6 +17,7 @@ from metarec.engine.options import (
     Directions,
     Exog,
     Families,
+    FoundationModel,
     Level,
     Options,
     Season,
@@ -101,6 +102,8 @@ def tune(
     recommender: str | PathLike[str] | None = None,
     joint: bool = False,
     alone: bool = False,
+    foundation: bool = False,
+    foundation_model: FoundationModel = None,
     progress: Progress = silent,
     **reading: object,
 ) -> Tuned:
@@ -132,6 +135,8 @@ def tune(
         recommender: The folder that `train` wrote. By default, the shipped recommender.
         joint: Treat the series as one multivariate data set, which gets one choice.
         alone: Use no other series of the data for each one.
+        foundation: Download a foundation model, and let it join where it is worth its time.
+        foundation_model: A hub name or a folder, to run in place of Chronos-2.
         progress: A function of (stage, done, total).
         reading: The options of `read`, such as `time`, `target` and `id`.
 

@@ -43,7 +43,11 @@ SECTIONS = {
     "panels": Section(OWN + "related_series:tables", 4, "What related series gain; price rises"),
     "planning": Section(OWN + "planning:tables", 3, "Running totals, reconciling, kept choices"),
     "library": Section(OWN + "scorers:library", 30, "Choosing among library models"),
-    "pictures": Section(OWN + "pictures:draw", 1, "docs/images, with the results of classic"),
+    "foundation": Section(OWN + "foundation:tables", 30, "--foundation beside Chronos-2"),
+    "outlook": Section(OWN + "foundation:outlook", 8, "What is foreseen of a foundation model"),
+    "pictures": Section(
+        OWN + "pictures:draw", 1, "docs/images, with the results of classic and foundation"
+    ),
     "speed": Section(OWN + "speed:beside_peers", 5, "Times beside statsforecast's"),
     "many": Section(OWN + "speed:many", 60, "Time and memory for up to a million series"),
     "reading": Section(OWN + "benchmark_reader:tables", 2, "The reader beside pandas"),

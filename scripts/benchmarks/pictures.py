@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from statsforecast.models import AutoARIMA, AutoETS, AutoTheta
+from threadpoolctl import threadpool_limits
 
 import metarec
+from scripts.benchmarks import foundation
 from scripts.benchmarks.run import Blocks, Run
 from scripts.benchmarks.scorers import classic_scores
 from scripts.benchmarks.speed import HORIZON, sample
@@ -34,8 +36,12 @@ def accuracy(run: Run) -> Figure:
     """On the classic tasks, against the time for a series of M3 monthly."""
     tasks = pd.read_csv(run.data / "bench" / "tasks.csv", index_col="task")
     blend, one = classic_scores(run)
-    points = {"metarec": (blend.mase, ours(None), 400)}
-    points["metarec --models 1"] = one.mase, ours(1), 400
+    points = {"metarec": (blend.mase, ours(), 400)}
+    points["metarec --models 1"] = one.mase, ours(models=1), 400
+    sampled = foundation.scores(run).loc["classic"]
+    for way, name in {"foundation": "metarec --foundation", "chronos_2": "Chronos-2"}.items():
+        ratios = sampled[f"mase {way}"] / sampled["mase default"]
+        points[name] = blend.mase * ratios, ours(**foundation.WAYS[way]), 64
     for column, (model, count) in PEERS.items():
         points[model.__name__] = tasks[column], theirs(model), count
 
@@ -56,16 +62,17 @@ def accuracy(run: Run) -> Figure:
 
 def milliseconds(forecast: Forecaster, count: int) -> float:
     histories = [series.to_numpy() for series in sample(count)]
-    forecast(histories[:1])
-    start = time.thread_time()
-    forecast(histories)
-    return 1000 * (time.thread_time() - start) / count
+    with threadpool_limits(1):
+        forecast(histories[:1])
+        start = time.process_time()
+        forecast(histories)
+        return 1000 * (time.process_time() - start) / count
 
 
-def ours(models: int | None) -> Forecaster:
+def ours(**keywords: object) -> Forecaster:
     def forecast(histories: list[np.ndarray]) -> object:
         frame = pd.DataFrame({f"s{at}": pd.Series(y) for at, y in enumerate(histories)})
-        return metarec.forecast(frame, HORIZON, season=12, models=models, jobs=1)
+        return metarec.forecast(frame, HORIZON, season=12, jobs=1, **keywords)
 
     return forecast
 

@@ -15,7 +15,7 @@ from metarec.learners.examples import Examples, chunks, of_choice
 from metarec.learners.learner import Training
 from metarec.learners.pruning import choose_shortlists
 from metarec.learners.recommender import LEARNERS
-from metarec.learners.screen import EFFORT, as_screened
+from metarec.learners.screen import EFFORT, ROOT, as_screened
 from metarec.offline.evaluation.evaluate import sample
 from metarec.offline.examples import examples_of, whole_tier
 from metarec.offline.folds import assign_folds
@@ -59,7 +59,7 @@ def predicted(name: str, learning: Examples, testing: Examples) -> np.ndarray:
 
 def gain(scores: np.ndarray, testing: Examples, shortlists: np.ndarray) -> np.ndarray:
     """(windows,), the change in loss that each one's first pick turned out to promise."""
-    promises = testing.outcomes.losses[:, 0].astype(float)
+    promises = testing.outcomes.losses[:, 0].astype(float) ** ROOT
     eligible = np.isfinite(promises) & ~shortlists[testing.features.kind]
     return of_choice(promises, np.where(eligible, scores, np.inf).argmin(axis=1)) - 1
 

@@ -107,7 +107,7 @@ def plan_cells(corpus: Corpus) -> pd.DataFrame:
     """A family's default on the first windows where it applies, and variants on some of those."""
     windows, cells = list(draw_windows(corpus)), []
     for family in catalogue.families():
-        if family.tier != "slow":
+        if family.tier != "slow" or family.name == "foundation":
             continue
         default = catalogue.find(family.name)
         count = DEEP_WINDOWS if family.extra == "deep" else DEFAULT_WINDOWS

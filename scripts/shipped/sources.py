@@ -34,6 +34,11 @@ HELD_OUT = frozenset(
     """.split()  # noqa: SIM905 (a list would take a line for each)
 )
 NETWORK_SHARE = 0.7
+SEEN_BY_CHRONOS = re.compile(
+    r"m4_(monthly|weekly|daily|hourly)|m4comp2016|electricity|solar|melbourne_pedestrians|wiki_web"
+    r"|datacenter|nyc_|jfk_|aemo_|beijing|.*weather"
+)
+"""Files that trained it, by its paper or probably. Its cells on those would flatter it."""
 
 
 def source_of(collection: str) -> str:

@@ -16,14 +16,16 @@ import numpy as np
 import pandas as pd
 
 from metarec.engine import totals
+from metarec.engine.blend import fast_blend
 from metarec.engine.cutoffs import Cutoff
 from metarec.engine.fits import Fits
-from metarec.engine.guests import guest_inputs, guest_shares
+from metarec.engine.guests import guest_fits, guest_inputs, guest_shares
 from metarec.engine.measure import measure
-from metarec.engine.options import RELATED, Options
+from metarec.engine.options import Options
 from metarec.engine.ranking import rank
 from metarec.engine.run import Want, run
 from metarec.learners import add_on
+from metarec.models.slow.related import FAMILY as RELATED
 from metarec.offline.keys import rng_for
 from metarec.offline.simulator.compose import made_up
 from metarec.series.calendar import Calendar
@@ -62,10 +64,10 @@ class Rows:
         context, self.names = rankings.named_features
         steps = np.linspace(0, horizon - 1, STEPS_KEPT).round().astype(int)
 
-        everyone, fits = np.arange(len(batch)), Fits(batch, options.panel, fast)
-        applies = everyone[np.isfinite(rankings.predicted[:, -1])]
-        rows, own, inputs = guest_inputs(rankings, fits, options.guests[0], applies)
-        if len(rows):
+        applies, fits = np.isfinite(rankings.predicted[:, -1]), Fits(batch, options.panel, fast)
+        if done := guest_fits(options.guests[-1], applies, fits):
+            own, inputs = guest_inputs(rankings, done, fast_blend(rankings, options), options)
+            rows = list(done)
             own = np.array(
                 [batch.windows[at].restored(one) for at, one in zip(rows, own, strict=True)]
             )
@@ -74,7 +76,7 @@ class Rows:
             # Between each window counting alike and each by its error, so that no few decide.
             sizes = np.abs(misses).mean(axis=(1, 2), keepdims=True) + 0.01
             misses /= np.sqrt(sizes * np.median(sizes)) * (len(rows) / 30) ** 0.3
-            self.parts[RELATED].append((context[rows], inputs[:, steps], misses[:, steps]))
+            self.parts[RELATED.name].append((context[rows], inputs[:, steps], misses[:, steps]))
 
         counts = np.tile(np.arange(1.0, horizon + 1), (len(batch), 1))
         for column in range(1, tables.shape[2]):
@@ -106,7 +108,7 @@ def _pinball_loss(outputs: Any, roots: Array, beyond: Array, counts: Array, want
     return (wanted - (misses < 0)) * misses / np.sqrt(wanted * (1 - wanted))
 
 
-LOSSES: dict[str, Any] = {RELATED: _blend_loss, totals.NAME: _pinball_loss}
+LOSSES: dict[str, Any] = {RELATED.name: _blend_loss, totals.NAME: _pinball_loss}
 
 
 def plain_panel(number: int) -> Drawn:

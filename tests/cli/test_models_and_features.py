@@ -38,7 +38,10 @@ def test_an_unknown_family_is_refused_with_the_known_ones(metarec_cli):
 def test_a_missing_extra_gets_one_notice(metarec_cli, monkeypatch):
     monkeypatch.setattr(catalogue, "has_extra", lambda extra: False)
     _, _, err = metarec_cli("models")
-    assert err == "Note: Install the 'deep' extra to run deepar and deep_factors.\n"
+    assert err.splitlines() == [
+        "Note: Install the 'deep' extra to run deepar and deep_factors.",
+        "Note: Install the 'foundation' extra to run foundation.",
+    ]
 
 
 @pytest.fixture

@@ -35,6 +35,13 @@ def test_shape_features_match_scipy_and_statsmodels():
     assert np.exp(found["variation"]) == pytest.approx(stats.variation(WALK), abs=1e-5)
 
 
+def test_shares_count_their_values():
+    found = features_of(np.tile([0.0, 0, 0, 1, 2, 3, 2, -1], 10))
+    shares = ["zero_share", "recent_zero_share", "local_zeros", "negative_share", "rising_share"]
+    assert [found[name] for name in shares] == pytest.approx([*[3 / 8] * 3, 1 / 8, 39 / 80])
+    assert found["flat_share"] == pytest.approx(21 / 80)
+
+
 def test_a_backtest_is_the_error_of_a_forecast_made_without_the_held_back_values():
     found = features_of(WALK)
     for number, back in enumerate(offsets_of(cut(Series("a", WALK), 6)), 1):

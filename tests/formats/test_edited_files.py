@@ -75,8 +75,8 @@ def test_a_feature_that_is_no_longer_measured_counts_as_missing(tmp_path):
     place = context.index("log_horizon")
     context[place] = "a retired feature"
     (tmp_path / storage.MANIFEST).write_text(json.dumps(manifest))
-    usual, found = (
-        metarec.recommend(VALUES, recommender=one)._ranking.features.context[0]
+    usual, found = (  # without the summaries of the backtests, as the screen may now pick others
+        metarec.recommend(VALUES, recommender=one)._ranking.features.context[0, : len(context)]
         for one in (None, tmp_path)
     )
     assert found[place] == 0 != usual[place]

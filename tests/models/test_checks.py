@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from metarec.engine.options import Options
 from metarec.errors import MetarecError
 from metarec.models import fast, slow
 from metarec.models.candidate import Family, each_series, grid
@@ -24,6 +25,9 @@ def test_every_fast_candidate_passes(family):
 def test_each_method_of_a_slow_family_passes(family):
     """One candidate stands for each method. The test of distinctness runs all the others."""
     sample = {candidate.method: candidate for candidate in reversed(family.candidates)}
+    if family is slow.foundation.FAMILY:  # one needs leave to run, and the smallest stands for all
+        options = Options.of(model="chronos_bolt_tiny")
+        sample = {None: options.bound(options.model)}
     check_family(replace(family, candidates=list(sample.values()), usual=""))
 
 

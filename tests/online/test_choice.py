@@ -47,7 +47,7 @@ def is_seasonal(one):
 def test_a_textbook_series_gets_the_textbooks_family_and_no_season(sort):
     make, families = TEXTBOOK[sort]
     # A year ahead, an AR(1) forecasts much as a network or a level does, and those often tie.
-    chosen, least = choices(make), 0.5 if sort == "ar" else 0.7
+    chosen, least = choices(make), 0.6 if sort == "ar" else 0.7
     assert np.mean([one.family in families for one in chosen]) >= least
     assert np.mean([is_seasonal(one) for one in chosen]) <= 0.15
 

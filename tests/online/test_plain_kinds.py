@@ -96,3 +96,9 @@ def test_a_peak_that_was_seen_once_widens_the_interval_in_its_month_only():
     frame = metarec.forecast(pd.Series(values, months), 6).set_index("ds")
     assert frame["hi-95"]["2022-09-01"] > 400 and frame["hi-95"].drop("2022-09-01").max() < 80
     assert frame.forecast.max() < 60
+
+
+def test_the_interval_of_a_total_whose_pace_has_collapsed_does_not_fall():
+    pace = np.append(np.geomspace(3000, 10, 40), np.full(20, 10))
+    totals = np.random.default_rng(0).poisson(pace).cumsum()
+    assert metarec.forecast(totals, 20, 95)["lo-95"].min() >= totals[-1] * (1 - 1e-9)

@@ -170,7 +170,16 @@ def test_the_recommend_command_prints_the_documented_json(csv, metarec_cli):
     status, out, _ = metarec_cli("recommend", csv, "--json", "--top", 3)
     first = json.loads(out)[0]
     assert (status, len(json.loads(out))) == (0, 4)
-    assert list(first) == ["id", "end", "horizon", "model", "family", "ranking", "notices"]
+    assert list(first) == [
+        "id",
+        "end",
+        "horizon",
+        "model",
+        "family",
+        "ranking",
+        "foundation",
+        "notices",
+    ]
     assert (first["id"], first["end"], first["horizon"]) == ("noise", "2021-12-01", 12)
     assert [list(row) for row in first["ranking"]] == [
         ["model", "family", "predicted_loss", "title"]

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from metarec.models import networks
 from metarec.models.candidate import FAST, Candidate, Family, grid
 from metarec.models.fast.forms import PLAIN
 from metarec.models.fast.network_inputs import network_inputs
@@ -90,6 +91,18 @@ def reconciled_network(network: Network, past: Histories, horizon: int) -> Array
     shifts *= coarse.lengths[:, None] >= FEWEST_BLOCKS
     steps, known = np.arange(1, horizon + 1), middles.clip(0)
     return fine + [np.interp(steps, known, np.append(0, row)) for row in shifts]
+
+
+def undated_medians(past: Histories, seasons: tuple[int, ...], horizon: int) -> Array:
+    """(rows, horizon), of pasts that have no windows, by the installed network that suits them."""
+    network = networks.installed("long_network" if (far := len(seasons) > 1) else "short_network")
+    past, periods = (
+        past if far else past.tail(SHORT_REACH),
+        np.tile(Periods(*seasons), (len(past), 1)),
+    )
+    steps, size = np.arange(1, horizon + 1), max(10 * STEPS_AT_ONCE // len(past), 1)
+    parts = np.split(steps, range(size, horizon, size))
+    return np.hstack([_at(network, past, periods, some, None, far)[:, :, _SIDE] for some in parts])
 
 
 def _medians(network: Network, past: Histories, horizon: int, far: bool) -> Array:

@@ -185,11 +185,10 @@ def _unadjusted(past: Histories, ages: _ByAge, pattern: Array, swing: Array) -> 
     """What the seasonal adjustment took out, and what it would hide."""
     latest = past.tail(2 * LATEST)
     changes = np.diff(latest.values, axis=1, prepend=latest.values[:, :1])
-    removed = (past.last - ages.last) / ages.scale
+    removed, count = (past.last - ages.last) / ages.scale, latest.lengths[:, None]
     context = [
         np.log(swing / ages.scale + 0.01),
-        4 * latest.mean(np.abs(latest.values) < 1e-9),
-        4 * latest.mean(np.abs(changes) < 1e-9),
+        *(4 * (latest.mean(np.abs(one) < 1e-9) > 0) / count for one in (latest.values, changes)),
         4.0 * (np.abs(past.values[:, np.maximum([-1, -2, -3, -4], -past.width)]) < 1e-9),
     ]
     now, before, after = pattern / ages.scale

@@ -8,6 +8,7 @@ from metarec.models.slow import (
     deep_factors,
     deepar,
     ets,
+    foundation,
     gaussian_process,
     mstl,
     optimised_theta,
@@ -40,4 +41,5 @@ FAMILIES = (
     telescope.FAMILY,
     deepar.FAMILY,
     deep_factors.FAMILY,
+    foundation.FAMILY,
 )

@@ -1,7 +1,7 @@
 """The path of the most similar series of the file, at this series' own level.
 
 The series that have lately moved most like this one are found, with those that share a key
-preferred. Their median season and trend go on from its level, so it needs no season of its own.
+preferred. The median of their forecasts goes on from its level, so it needs no season of its own.
 """
 
 from collections.abc import Sequence
@@ -11,28 +11,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metarec.models.candidate import Family, Prediction, fitted_on_panel, grid
+from metarec.models.fast.network import undated_medians
 from metarec.models.fast.smoothing import ses
-from metarec.models.fast.theta import theta
 from metarec.models.histories import Histories, origins_of
-from metarec.models.seasonal_patterns import seasonal_pattern
 from metarec.models.tags import Tag, declared
 from metarec.series.arrays import known_median
 from metarec.series.panel import Aligned
 from metarec.series.series import Array, Mask
 from metarec.series.window import Trait, Window
 
-SHARE, FEWEST, MOST = 1 / 8, 3, 25
+SHARE, FEWEST, MOST = 1 / 8, 5, 25
 """Of the others, those that are taken."""
 SHORTEST_SPAN, LONGEST_SPAN = 24, 400
 """Series are compared over two of their longest cycles, within these limits."""
-OFFSET = 0.1
+OFFSET = 0.2
 """Of a series' mean, added so that zeros have a logarithm."""
 SHARED_KEY, CHANCE = 0.7, 0.1
 """The factor on a distance for each key in common, and the squared distance that is added over the
 number of values compared. So with few values the keys decide."""
-PATH_PRIOR = 0.3
+PATH_PRIOR = 1.0
 """In squared logs: a series follows the others' path one for one until it has shown otherwise."""
-DECAY, LEVEL_WEIGHT = 0.8, 0.3
+LEVEL_WEIGHT = 0.15
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Others:
     past: Array
     """(series, span)"""
     ahead: Array
-    """(series, horizon), their own forecasts."""
+    """(series, horizon), their own forecasts, by a pretrained network."""
     ids: NDArray[np.object_]
     keys: dict[tuple[str, object], Mask]
     """For each key's name and value, which of them have it."""
@@ -56,19 +55,15 @@ def _paths(panel: Aligned, horizon: int) -> Others:
     rows = np.flatnonzero(rows & (np.ptp(panel.values, axis=1) > 0))
     if not len(rows):
         return Others(np.empty((0, 1)), np.empty((0, horizon)), np.empty(0, object), {})
-    logs = rest = _logs(Histories(panel.values[rows], lengths[rows].astype(int)))
-    ahead = np.zeros((len(rows), horizon))
-    for number, season in enumerate(seasons):
-        pattern = seasonal_pattern(rest, season, horizon, decay=DECAY, shrink=number > 0)
-        rest = rest.with_values(rest.values - pattern[:, : rest.width])
-        ahead += pattern[:, rest.width :]
+    past = Histories(panel.values[rows], lengths[rows].astype(int))
+    past = past.with_values(past.values / past.mean())
+    ahead = np.log(undated_medians(past, seasons, horizon).clip(0) + OFFSET)
     span = min(max(2 * max(seasons, default=1), SHORTEST_SPAN), LONGEST_SPAN)
-    ahead += theta(rest.tail(span), horizon, trend_weight=0.5)
     keys: dict[tuple[str, object], Mask] = {}
     for place, row in enumerate(rows):
         for key in panel.keys[row]:
             keys.setdefault(key, np.zeros(len(rows), bool))[place] = True
-    return Others(logs.tail(span).values, ahead, np.array(panel.ids, object)[rows], keys)
+    return Others(_logs(past).tail(span).values, ahead, np.array(panel.ids, object)[rows], keys)
 
 
 @declared("similar_path", "The path of similar series", Tag.MEDIAN, Tag.SEASONAL, Tag.ALIGNED)

@@ -42,7 +42,7 @@ def wave(length, season):
         *(
             family.name
             for family in slow.FAMILIES
-            if family.name not in ("gaussian_process", "related")
+            if family.name not in ("gaussian_process", "related", "foundation")
         ),
         "gaussian_process:kernel=rbf,trend=false,periodic=true",
         *(candidate.name for candidate in slow.telescope.FAMILY.candidates[1:]),
