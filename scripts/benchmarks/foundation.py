@@ -44,7 +44,10 @@ def _tasks(run: Run) -> Iterator[tuple[str, pd.Series]]:
         table = pd.read_csv((run.data / "bench" / name).with_name("tasks.csv"), index_col="task")
         blanks = dict.fromkeys(_scorer(run.data, MODERN).OPTIONAL, "")
         table = table.assign(**{"aggregation": "pooled"} | blanks) if suite == "classic" else table
-        yield from ((suite, task) for _, task in table.fillna(blanks)[: run.toy or None].iterrows())
+        yield from (
+            (suite, task)
+            for _, task in table.fillna(blanks).iloc[: int(run.toy) or None].iterrows()
+        )
 
 
 def _cases(run: Run, suite: str, task: pd.Series) -> list[Any]:
