@@ -8,6 +8,8 @@ import pandas as pd
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
+from metarec.io.cells.numbers import SENTINELS
+
 ANY_DAY = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y%m%d", "%d %b %Y", "%B %d, %Y"]
 DATE_STYLES = {
     "YS": ["%Y", "%Y-%m-%d"],
@@ -44,7 +46,8 @@ def test_a_table_in_any_style_reads_back_the_same(read_text, points, data):
     frequency, length = choose(DATE_STYLES), data.draw(st.integers(6, 20))
     first = pd.Timestamp("1995-01-01") + pd.Timedelta(days=data.draw(st.integers(0, 9000)))
     stamps = pd.date_range(first, periods=length, freq=frequency)
-    cents = st.lists(st.integers(-(10**9), 10**9), min_size=2 * length, max_size=2 * length)
+    amounts = st.integers(-(10**9), 10**9).filter(lambda cents: cents / 100 not in SENTINELS)
+    cents = st.lists(amounts, min_size=2 * length, max_size=2 * length)
     values = np.reshape(data.draw(cents), (length, 2)) / 100
     values[data.draw(st.integers(1, length - 2)), 0] = np.nan
     table = pd.DataFrame(values, stamps, ["Café", "Bar"])
