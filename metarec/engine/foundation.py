@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metarec.engine.fits import Fits
 from metarec.engine.options import Options
@@ -25,8 +26,12 @@ NAME = "foundation_outlook"
 OUTPUT_SCALES = np.array([0.3, 0.05], np.float32)
 BARS = [Rule.CONSTANT, Rule.FEW_VALUES, Rule.MEAN_RATE, Rule.CLEAN_SIGNAL]
 """The rules that keep any foundation model out of a blend."""
+LOADING_SECONDS = 2.0
+"""Counted with each series' time. Without it, a low patience would be spent on short series, whose
+tiny expected gains seldom come true."""
 RAN = "{model} was run."
-SKIPPED = "{model} was not run, as its expected gain is not worth its time by {--patience}."
+NO_GAIN = "{model} was not run, as it is not expected to improve the forecast."
+TOO_SLOW = "{model} was not run, as its expected gain is not worth its time by {--patience}."
 
 
 @dataclass(frozen=True)
@@ -56,57 +61,68 @@ class Outlook:
 
 def outlook_of(ranking: Ranking) -> Outlook:
     (name, model), *_ = MEASURED.items()
-    gap, gain = _expected(*ranking.named_features, [ranking.window])[0, 0].tolist()
-    gain = max(gain, 0) * (not np.isin(ranking.ruled_out, BARS).any())
+    found = _expected(*ranking.named_features, [ranking.window], ranking.ruled_out[None])
+    gap, gain = found[0, 0].tolist()
     loss = min(float(np.exp(ranking.lowest + gap)), WORST_LOSS)
     return Outlook(name, loss, float(np.expm1(gap)), gain, model.seconds(ranking.window))
 
 
-def _expected(context: Array, names: Iterable[str], windows: Sequence[Window]) -> Array:
+def _expected(
+    context: Array, names: Iterable[str], windows: Sequence[Window], ruled_out: NDArray[np.int8]
+) -> Array:
     """(windows, measured models, 2)"""
     inputs = [[evidence_of(one.source, window) for one in MEASURED.values()] for window in windows]
-    return gaps_and_gains(add_on.installed(NAME).outputs(context, names, np.array(inputs)))
+    outputs = add_on.installed(NAME).outputs(context, names, np.array(inputs))
+    return gaps_and_gains(outputs, np.isin(ruled_out, BARS).any(axis=1, keepdims=True))
 
 
-def gaps_and_gains(outputs: Array) -> Array:
+def gaps_and_gains(outputs: Array, barred: Mask) -> Array:
     """(..., 2), from the add-on's: the log of a model's error over that of the best fast candidate,
     and the fraction by which it lowers the blend's."""
-    logs = outputs * OUTPUT_SCALES
-    return np.stack([logs[..., 0], -np.expm1(logs[..., 1])], axis=-1)
+    gaps, changes = np.moveaxis(outputs * OUTPUT_SCALES, -1, 0)
+    return np.stack([gaps, -np.expm1(changes).clip(max=0) * ~barred + 0.0], axis=-1)
 
 
-def gains_and_seconds(rankings: Rankings, model: Candidate) -> tuple[Array, Array]:
-    """Each (windows,). The columns of a multivariate data set share theirs."""
-    batch, at = rankings.batch, list(MEASURED).index(model.name)
-    seconds = np.array([MEASURED[model.name].seconds(window) for window in batch.windows])
-    gains = _expected(*rankings.named_features, batch.windows)[:, at, 1]
-    return batch.mean(gains), batch.mean(seconds)
+def _expected_of(rankings: Rankings) -> dict[str, Array]:
+    """By model, its gaps and its gains (2, windows). A multivariate data set shares them."""
+    batch = rankings.batch
+    found = batch.mean(_expected(*rankings.named_features, batch.windows, rankings.ruled_out))
+    return dict(zip(MEASURED, found.transpose(1, 2, 0), strict=True))
+
+
+def least_patience(gains: Array, seconds: Array) -> Array:
+    """At which a model is run."""
+    with np.errstate(divide="ignore"):
+        return (seconds + LOADING_SECONDS) / (100 * gains)
 
 
 def worth_running(rankings: Rankings, model: Candidate, options: Options) -> Mask:
     """(windows,). Where no other family is wanted, time is no bar."""
-    if model != options.foundation_to_run:
-        return np.zeros(len(rankings.batch), bool)
-    gains, seconds = gains_and_seconds(rankings, model)
-    is_only = options.only == {model.family}
-    return is_only | (100 * gains * options.foundation_patience >= seconds)
+    batch = rankings.batch
+    if model != options.foundation_to_run or options.only == {model.family}:
+        return np.full(len(batch), model == options.foundation_to_run)
+    seconds = batch.mean(np.array([MEASURED[model.name].seconds(one) for one in batch.windows]))
+    _, gains = _expected_of(rankings)[model.name]
+    return least_patience(gains, seconds) <= options.foundation_patience
 
 
 def with_foundation(rankings: Rankings, fits: Fits, options: Options) -> Rankings:
     """Those that were not run are ranked by what is expected, and each window says which it was."""
-    final, notices, rows = rankings.final.copy(), list(rankings.notices), range(len(rankings.batch))
-    for column, model in options.guest_columns.items():
-        if model.name in MEASURED:
-            found = _expected(*rankings.named_features, rankings.batch.windows)
-            gaps = rankings.batch.mean(found[:, list(MEASURED).index(model.name), 0])
-            if options.foundation_to_run:  # or it would be chosen, and run after all
-                gaps = np.maximum(gaps, 1e-3)
-            unjudged = np.isclose(final[:, column], np.log(WORST_LOSS))  # as every guest starts
-            final[unjudged, column] = (rankings.lowest + gaps)[unjudged]
-    for row in rows if options.foundation and not options.model else ():
+    columns = {at: one.name for at, one in options.guest_columns.items() if one.name in MEASURED}
+    if not (columns or options.foundation):
+        return rankings
+    final, notices, expected = rankings.final.copy(), list(rankings.notices), _expected_of(rankings)
+    for column, name in columns.items():
+        gaps, _ = expected[name]
+        if options.foundation_to_run:  # or it would be chosen, and run after all
+            gaps = np.maximum(gaps, 1e-3)
+        unjudged = np.isclose(final[:, column], np.log(WORST_LOSS))  # as every guest starts
+        final[unjudged, column] = (rankings.lowest + gaps)[unjudged]
+    for row in range(len(notices)) if options.foundation and not options.model else ():
         name = str(options.foundation)
         if (fit := fits.done(row, name)) is None:
-            notices[row] += (Notice("foundation_skipped", SKIPPED, model=name),)
+            template = TOO_SLOW if name in expected and expected[name][1, row] else NO_GAIN
+            notices[row] += (Notice("foundation_skipped", template, model=name),)
         elif fit.failure:
             notices[row] += (left_out(name, fit.failure),)
         else:

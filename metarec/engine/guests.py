@@ -24,7 +24,7 @@ LEAST_SHARE, MOST_SHARE = 0.03, 0.97
 CYCLES, FEW, LONGEST_CYCLE = 2, 8, 168
 """Only a series with fewer cycles or values borrows. On held-out panels, others gain nothing."""
 TESTED = 12
-"""From so many values, backtests say something."""
+"""From so many values, and a whole cycle, backtests say something of what is to come."""
 
 
 def visits(rankings: Rankings, fits: Fits, options: Options) -> list[Visit]:
@@ -35,7 +35,7 @@ def visits(rankings: Rankings, fits: Fits, options: Options) -> list[Visit]:
         if is_foundation := Tag.FOUNDATION in guest.tags:
             wanted &= worth_running(rankings, guest, options)
         else:
-            wanted[wanted] = [_is_short(batch.windows[row]) for row in np.flatnonzero(wanted)]
+            wanted[wanted] = [is_short(batch.windows[row]) for row in np.flatnonzero(wanted)]
         if not (done := guest_fits(options.bound(guest), wanted, fits)):
             continue
         centre = fast_blend(rankings, options) if centre is None else centre
@@ -45,7 +45,8 @@ def visits(rankings: Rankings, fits: Fits, options: Options) -> list[Visit]:
         outputs = add_on.installed(guest.family).outputs(context[own], names, inputs)
         shares[own] = guest_shares(outputs[:, :, 0], np.tanh)
         if not is_foundation:  # a path further off than the series' backtests erred is likely wrong
-            tested = np.array([[len(batch.windows[row].history) >= TESTED] for row in done])
+            windows = (batch.windows[row] for row in done)
+            tested = np.array([[len(w.history) >= max(TESTED, _cycle(w))] for w in windows])
             beyond = _beyond_backtests(rankings, own, forecasts[own] - centre[own])
             shares[own] = np.minimum(shares[own], np.exp(-2 * tested * beyond))
         shares *= shares.mean(axis=1, keepdims=True) >= LEAST_SHARE
@@ -54,9 +55,12 @@ def visits(rankings: Rankings, fits: Fits, options: Options) -> list[Visit]:
     return found
 
 
-def _is_short(window: Window) -> bool:
-    cycles = (period for period in window.periods if period <= LONGEST_CYCLE)
-    return len(window.history) < max(CYCLES * max(cycles, default=0), FEW)
+def is_short(window: Window) -> bool:
+    return len(window.history) < max(CYCLES * _cycle(window), FEW)
+
+
+def _cycle(window: Window) -> float:
+    return max((period for period in window.periods if period <= LONGEST_CYCLE), default=0)
 
 
 def guest_fits(guest: Candidate, wanted: Mask, fits: Fits) -> dict[int, Fit]:

@@ -38,7 +38,8 @@ def with_intervals(rankings: Rankings, blends: list[Blend], fits: Fits, options:
         learned = reach[:, :, row].copy()
         for share, fit in ((share, fit) for share, fit in own if fit and fit.quantiles):
             reach[:, :, row] += share * (_own_reaches(fit, options.levels) - learned)
-    low = np.maximum(forecasts - below, np.minimum(_lowest(windows), forecasts))
+    lowest = floors(windows) if options.model else _lowest(windows)
+    low = np.maximum(forecasts - below, np.minimum(lowest, forecasts))
     high, upright = forecasts + above, np.array([[window.unit > 0] for window in windows])
     has_zeros = np.array([[window.history.min() == 0] for window in windows])
     low = np.where(has_zeros & (low < NEAR_ZERO * high), np.minimum(low, 0), low)

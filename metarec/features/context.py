@@ -7,6 +7,7 @@ from metarec.features.landmarkers import Landmarkers
 from metarec.features.shape import (
     curves_and_cycles,
     cycle_overlap,
+    latest_regime,
     local_features,
     odd_cycles,
     shape_features,
@@ -46,7 +47,7 @@ def context_features(
     }
     now = Histories(past.values[::cutoffs].copy(), past.lengths[::cutoffs], first.seasons)
     context = _setting(origins, recent) | _cycles(origins, now) | found.overall
-    for describe in (shape_features, curves_and_cycles, zero_spells):
+    for describe in (shape_features, curves_and_cycles, latest_regime, zero_spells):
         context |= describe(now, first.horizon)
     return context | odd_cycles(now) | _present(steps), steps
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from metarec.features.groups import Features, Group
-from metarec.models.fast import curve
+from metarec.models.fast import curve, regime
 from metarec.models.fast.smoothing import simple_fit
 from metarec.models.fast.trend import slope
 from metarec.models.histories import Histories
@@ -103,14 +103,34 @@ def curves_and_cycles(past: Histories, horizon: int) -> Features:
     return {name: (group, np.ravel(value)) for name, (group, value) in features.items()}
 
 
+def latest_regime(past: Histories, horizon: int) -> Features:
+    """How long the series has kept to its present level or line, and how that differs. (rows,)"""
+    adjusted = past.shared(deseason_shrunk, horizon)[0] if past.seasons else past
+    found, recent = regime.regimes(adjusted), adjusted.tail(regime.MEMORY)
+    step = recent.mean(np.abs(np.diff(recent.values, axis=1, prepend=recent.values[:, :1])))
+    pace = horizon / (found.noise + 0.05 * step)
+    features = {
+        "regime_length": (Group.LATEST, np.log(found.length)),
+        "regime_share": (Group.LATEST, found.length / recent.lengths[:, None]),
+        "regime_evidence": (Group.LATEST, found.evidence),
+        "regime_noise": (Group.NOISE, _log_ratio(found.noise, step + 1e-6)),
+        "regime_slope": (Group.TREND, np.arcsinh(pace * found.slope)),
+        "regime_turn": (Group.TREND, np.arcsinh(pace * np.abs(found.slope - slope(recent)))),
+    }
+    return {name: (group, np.ravel(value)) for name, (group, value) in features.items()}
+
+
 def zero_spells(past: Histories, horizon: int) -> Features:
     """Whether zeros have come and gone before, and did so at this time of the cycle."""
     time, zero = np.arange(past.width), (past.values == 0) & past.observed
     sold = np.maximum.accumulate(np.where(past.observed & ~zero, time, -1), axis=1)
     runs = np.where(sold < 0, 0, time - sold)
     ended = runs[:, :-1] * ~zero[:, 1:]
-    cycle = min(max(past.seasons, default=1), past.width)
+    cycle, closing = min(max(past.seasons, default=1), past.width), runs[:, -1:]
+    as_long = np.count_nonzero(ended >= closing, axis=1) * (closing[:, 0] > 0)
     features = {
+        "zero_spells_outlasted": np.log1p(closing[:, 0]) * (as_long == 0),
+        "zero_spells_as_long": np.log1p(np.minimum(as_long, 3)) * np.log(closing[:, 0].clip(1)),
         "zero_spells": np.log1p(np.count_nonzero(ended, axis=1)),
         "longest_zero_spell": np.log1p(ended.max(axis=1, initial=0)),
         "zeros_a_cycle_ago": zero[:, max(-cycle - 1, -past.width)] * bool(past.seasons),

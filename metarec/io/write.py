@@ -40,12 +40,12 @@ def check_output(path: PathLike, inputs: Iterable[PathLike | None] = (), rows: i
     """Refuse, before the work is done, an output that `write` would refuse after it."""
     check_destination(path, inputs)
     suffix = Path(path).suffix.lower()
-    if suffix not in WRITERS:
+    if suffix not in SUFFIXES:
         raise MetarecError(
             "output_format",
             "{path}: unknown output format. End the name in {suffixes:join}.",
             path=str(path),
-            suffixes=list(WRITERS),
+            suffixes=list(SUFFIXES),
         )
     if suffix == ".xlsx":
         _check_sheet(rows, SHEET_ROWS - 1, "rows")
@@ -108,7 +108,7 @@ def _write_json(frame: pd.DataFrame, path: Path) -> None:
     path.write_text(f"[\n{lines}\n]\n", encoding="utf-8")
 
 
-def _write_xlsx(frame: pd.DataFrame, path: Path, sheets: Mapping[str, Sheet] | None = None) -> None:
+def _write_xlsx(frame: pd.DataFrame, path: Path, sheets: Mapping[str, Sheet]) -> None:
     import xlsxwriter
 
     cells = _within_cells(_plain_cells(frame, keep_dates=True))
@@ -217,5 +217,5 @@ WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
     ".tsv": lambda frame, path: write_csv(frame, path, "\t"),
     ".parquet": lambda frame, path: frame.to_parquet(path, index=False),
     ".json": _write_json,
-    ".xlsx": _write_xlsx,
 }
+SUFFIXES = (*WRITERS, ".xlsx")

@@ -1,10 +1,11 @@
 """Blend weights: a network looks over the best fast candidates and shares the forecast among them.
 
 It is trained on the error of the blend, not of its members, so it learns to pair candidates that
-err in opposite directions. A member's weight may rise or fall along the horizon.
+err in opposite directions. A member's weight may rise or fall along the horizon. Several such
+networks average their logits, since on a rare kind of series any one of them is partly luck.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,9 @@ from metarec.learners.descent import (
     one_hot,
     per_window,
     relu,
+    stacked,
     step_count,
+    unstacked,
 )
 from metarec.learners.examples import Examples
 from metarec.learners.learner import Arrays, Training
@@ -93,9 +96,12 @@ def blend_weights(
     members: int = MEMBERS,
 ) -> Array:
     """(windows, places, steps), summing to 1 over the first and `members` - 1 other places."""
-    landmarkers, keys = finalists.landmarkers(features), arrays["keys"][finalists.columns]
-    asked = one_hot(metric, len(features))
-    level, tilt = _forward(arrays, features.context, asked, landmarkers, keys, finalists)
+    inputs = features.context, one_hot(metric, len(features)), finalists.landmarkers(features)
+    each = [
+        _forward(one, *inputs, one["keys"][finalists.columns], finalists)
+        for one in unstacked(arrays)
+    ]
+    level, tilt = np.mean(each, axis=0)
     logits = level + _bar_all_but(members, level) + tilt * late[:, None]
     powers = np.exp(logits - logits.max(axis=1, keepdims=True), dtype=float)
     return powers / powers.sum(axis=1, keepdims=True)
@@ -108,10 +114,29 @@ def fit(
     start: Arrays | None = None,
 ) -> Arrays:
     """`each_metric` has one for each metric. With `start`, those weights are only adjusted."""
+    starts = unstacked(start) if start else [None] * settings.seeds
+    if start:  # in the time that one would take
+        settings = replace(settings, effort=settings.effort / len(starts))
+    return stacked(
+        [
+            _fit_one(
+                examples, each_metric, settings, np.random.default_rng([settings.seed, at]), one
+            )
+            for at, one in enumerate(starts)
+        ]
+    )
+
+
+def _fit_one(
+    examples: Examples,
+    each_metric: list[Finalists],
+    settings: Training,
+    rng: np.random.Generator,
+    start: Arrays | None,
+) -> Arrays:
     import autograd.numpy as traced
     from autograd.tracer import getval
 
-    rng = np.random.default_rng(settings.seed)
     features = examples.features
     outcomes = examples.outcomes
     tokens = examples.index.tokens[: examples.index.pool_size]

@@ -30,6 +30,7 @@ WITH_KNOWLEDGE = (
     *("{anchor}/covariates", "{anchor}/log/covariates", "direct_covariates:scale=asinh"),
     *("{anchor}/log/dates", "{anchor}/deseason_year", "cycle_profile"),
     "ses/while_open/log/deseason_shrunk/deseason_long",
+    "regime/increments",
 )
 """Few windows need these, so they gain little on average. But where they do, nothing else will."""
 CAUTION = 0.7

@@ -93,7 +93,7 @@ class Recommender:
             ),
             scaler=replace(scaler, classes=(-1,) * count + scaler.classes, shortlists=shortlists),
             seconds=np.append([one.seconds for one in candidates], self.seconds),
-            blend=self.blend | {"keys": np.vstack([[keys.mean(axis=0)] * count, keys])},
+            blend=self.blend | {"keys": np.pad(keys, [(0, 0), (count, 0), (0, 0)], "mean")},
             measured=self,
         )
 

@@ -188,7 +188,7 @@ def _check(recommender: Recommender, unused: set[str]) -> None:
     scaler, index, mix = recommender.scaler, recommender.index, recommender.mix
     *terms, stretches = vars(recommender.calibration or Calibration()).values()
     terms += dict(stretches).values()
-    sizes = len(recommender.seconds), len(scaler.centre), len(recommender.blend["keys"])
+    sizes = len(recommender.seconds), len(scaler.centre), recommender.blend["keys"].shape[1]
     families = (c.family if c else "" for c in index.known)
     trained = (*recommender.learners.values(), *(one.arrays for one in recommender.companions))
     lstms = [arrays for arrays in trained if "shapes" in arrays]
@@ -210,7 +210,7 @@ def _check(recommender: Recommender, unused: set[str]) -> None:
         ),
         "its backtests are not a layout": not scaler.fast_tier.is_sound,
         "its features do not match its arrays": len(scaler.inputs.landmarkers) + 2
-        != len(recommender.blend["marks"])
+        != recommender.blend["marks"].shape[1]
         or not {*scaler.inputs.steps, *scaler.inputs.shape} <= set(scaler.inputs.context)
         or len(scaler.inputs.shape) != len(recommender.pca_map["axes"])
         or len(scaler.each_backtest) != len(scaler.fast_tier.layout)

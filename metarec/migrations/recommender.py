@@ -99,6 +99,7 @@ def _from_version_2(
     for name in (name for name, arrays in parts.items() if "gates" in arrays):  # each LSTM
         parts[name] = parts[name] | {"each_backtest": np.array(each_backtest)}
     parts["quantiles"] = _with_step_inputs(parts["quantiles"], EXTREMES_INPUTS)
+    parts["blend"] = {name: array[None] for name, array in parts["blend"].items()}
     members, width, _ = parts["quantiles"]["context"].shape
     parts["quantiles"]["limits"] = np.tile(np.array([[-1e6], [1e6]], "f"), (members, 1, width))
     candidates = {SUCCESSORS.get(name, name): own for name, own in manifest["candidates"].items()}

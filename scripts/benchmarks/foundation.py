@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 import metarec
+from metarec.engine.foundation import least_patience
 from metarec.engine.options import Options
 from metarec.io.read_options import ReadOptions
 from metarec.models.slow.foundation import MEASURED, PATCH
@@ -78,7 +79,7 @@ def _covariates(task: pd.Series) -> list[str]:
 
 
 def _measured(run: Run, suite_and_task: tuple[str, pd.Series]) -> dict[str, Any]:
-    """A task's cases, each way's quantiles (cases, horizon, 9), and what was expected of each."""
+    """A task's cases, each way's quantiles (cases, horizon, 9), and the patience each needs."""
     (suite, task), modern = suite_and_task, _scorer(run.data, MODERN)
     cases, known = _cases(run, suite, task), task.known_covariates.split()
     exog, found = _covariates(task) if known else [], defaultdict(list)
@@ -98,31 +99,27 @@ def _measured(run: Run, suite_and_task: tuple[str, pd.Series]) -> dict[str, Any]
         options = Options.of(task.horizon, reading=ReadOptions(**given))
         dataset = read(history, options)
         choices, _ = choose(dataset, options.among(dataset.series), 1, outlook=True)
-        expected = {one.id: one.foundation for one in choices}
-        found["gain"] += [expected[one.name].gain for one in own]
-        found["seconds"] += [expected[one.name].seconds for one in own]
+        expected = {one.id: (one.foundation.gain, one.foundation.seconds) for one in choices}
+        found["patience"] += list(least_patience(*np.array([expected[c.name] for c in own]).T))
     return {name: np.array(values) for name, values in found.items()}
 
 
 def scores(run: Run) -> pd.DataFrame:
     """By suite and task: `forecasts`, and `mase` and `quantile` of each way, as `mase default`.
 
-    In two further ways, a third of each suite's series take the forecast of `--foundation`.
+    A further way has the patience at which a third of a suite's series run the model.
     """
     if not (path := run.work / "foundation.csv").exists():
         tasks, rows = list(_tasks(run)), {}
         results = list(parallel_map(partial(_measured, run), tasks, jobs=1 if run.toy else None))
         for suite in TITLES:
             own = [(t, one) for (s, t), one in zip(tasks, results, strict=True) if s == suite]
-            orders = {
-                "by gain": [one["gain"] for _, one in own],
-                "by patience": [one["gain"] / one["seconds"] for _, one in own],
-            }
-            for at, (task, one) in enumerate(own):
+            needed = np.concatenate([one["patience"] for _, one in own])
+            patience = np.quantile(needed, 1 / 3, method="lower")
+            for task, one in own:
+                runs = (one["patience"] <= patience)[:, None, None]
                 ways = {way: one[way] for way in WAYS}
-                for way, order in orders.items():
-                    runs = order[at] > np.quantile(np.concatenate(order), 2 / 3)
-                    ways[way] = np.where(runs[:, None, None], one["foundation"], one["default"])
+                ways["a third"] = np.where(runs, one["foundation"], one["default"])
                 rows[suite, task.name] = _scores(run, suite, task, ways)
         pd.DataFrame(rows).T.to_csv(path)
     return pd.read_csv(path, index_col=[0, 1])
@@ -162,8 +159,7 @@ def tables(run: Run) -> Blocks:
     return {
         "foundation": f"{markdown(table, '{:.3f}')}\n\nThe samples have {counts['classic']:,.0f} "
         f"and {counts['modern']:,.0f} forecasts. Of the gain on the second, "
-        f"{kept['mase by gain']:.0%} is kept by the third of its series with the highest expected "
-        f"gain, and {kept['mase by patience']:.0%} by the third that a lower `--patience` leaves.",
+        f"{kept['mase a third']:.0%} is kept at the `--patience` that runs a third of its series.",
         "foundation headline": markdown(
             pd.DataFrame(side_by_side).rename_axis("Over Chronos-2, run side by side"), "{:.2f}"
         ),

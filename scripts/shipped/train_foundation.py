@@ -201,17 +201,16 @@ def held_out_results(rows: Rows) -> pd.DataFrame:
     held = rows.about.source.isin(HELD_OUT).to_numpy()
     shares, outlook = fit(rows, ~held)
     outputs = outlook.outputs(rows.context, rows.names, rows.evidence[:, None])[:, 0]
-    gap, gain = foundation.gaps_and_gains(outputs).T
+    gap, gain = foundation.gaps_and_gains(outputs, rows.about.barred.to_numpy()).T
     without, with_it = (_errors_with(rows, shares) * rows.weights[:, None]).T
-    saved = (without - with_it) * ~rows.about.barred
-    table = rows.about.assign(
-        predicted=rows.about.best * np.exp(gap), gain=gain * ~rows.about.barred
-    )
+    saved = without - with_it
+    table = rows.about.assign(predicted=rows.about.best * np.exp(gap), gain=gain)
+    table["patience"] = foundation.least_patience(table.gain, table.seconds)
 
     def results(own: pd.DataFrame) -> dict[str, float]:
-        runs = 100 * own.gain * FOUNDATION_PATIENCE >= own.seconds
+        runs = own.patience <= FOUNDATION_PATIENCE
         thirds = own.groupby(pd.qcut(own.predicted, 3), observed=True)[["predicted", "own"]].mean()
-        gained = (own.saved * runs).sum()
+        gained, first = (own.saved * runs).sum(), own.patience.nsmallest(len(own) // 3).index
         return {
             "Windows": len(own),
             "Predicted loss": own.predicted.mean(),
@@ -220,7 +219,7 @@ def held_out_results(rows: Rows) -> pd.DataFrame:
             "Runs on": runs.mean(),
             "Predicted gain": (own.gain * own.without * runs).sum() / own.without.sum(),
             "Realised gain": gained / own.without.sum(),
-            "Of that gain, in a third": own.nlargest(len(own) // 3, "gain").saved.sum() / gained,
+            "Of that gain, in a third": (own.saved * runs)[first].sum() / gained,
         }
 
     by_model = table.assign(saved=saved, without=without)[held].groupby("model")

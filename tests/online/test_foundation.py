@@ -130,7 +130,7 @@ def test_a_series_sees_nothing_of_the_others_after_its_own_end():
 def test_it_joins_where_it_is_worth_the_time_and_the_result_says_on_how_many():
     frame, plain = panel(30), metarec.forecast(panel(30), 6, only="theta")
     worth = {
-        id: (one := metarec.recommend(rows, 6).foundation).seconds / (100 * one.gain + 1e-9)
+        id: ((one := metarec.recommend(rows, 6).foundation).seconds + 2) / (100 * one.gain + 1e-9)
         for id, rows in frame.groupby("unique_id")
     }
     patience = np.quantile(list(worth.values()), 1 / 3)
@@ -213,7 +213,9 @@ def test_the_command_says_what_is_expected(metarec_cli, tmp_path):
 def test_nothing_is_expected_of_it_on_an_exact_line():
     outlook = metarec.recommend(3.0 * np.arange(60), 6).foundation
     assert outlook.gain == 0
-    assert "foundation_skipped" in codes(metarec.forecast(3.0 * np.arange(60), 6, foundation=True))
+    result = metarec.forecast(3.0 * np.arange(60), 6, foundation=True, patience=1e6)
+    assert "foundation_skipped" in codes(result)
+    assert any("not expected to improve" in one for one in result.attrs["notices"])
 
 
 def test_the_first_download_shows_its_size_and_a_later_run_needs_no_connection(tmp_path):
