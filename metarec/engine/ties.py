@@ -19,15 +19,15 @@ from metarec.models.seasonal_patterns import seasonal_pattern
 from metarec.series.series import Array, Integers, Mask
 from metarec.series.window import Batch, Trait, Window
 
-RIVALS = 5.0
-"""Once the choice is a plain method, or a seasonal one for a series that shows no season, the plain
-ones contend from this many tolerances."""
+RIVALS = 8.0
+"""Once the choice is a plain method, the plain ones contend from this many tolerances. So they do
+against a seasonal model or a network, if no season shows and one of them is within half of that."""
 FAINT = 0.15
 """In MASE's unit, a seasonal pattern that is no reason for a seasonal model."""
 ORIGINS, LONGEST = 80, 96
 """The latest one-step forecasts that are scored, and the most values that each is made from."""
-PENALTY = 3.0
-"""For each unit of complexity. It lies between AIC's and BIC's."""
+PENALTY, LOSS_PRICE = 2.0, 60.0
+"""For each unit of complexity, as in AIC, and for each of predicted loss, in logs."""
 
 
 def break_ties(batch: Batch, predicted: Array, backtested: Mask, options: Options) -> Integers:
@@ -37,13 +37,16 @@ def break_ties(batch: Batch, predicted: Array, backtested: Mask, options: Option
     plain = tied_with_best(predicted, backtested, RIVALS * tolerance) & index.plain
     criteria = np.zeros(plain.shape)
     is_open = index.plain[choice] & (plain.sum(axis=1) > 1)
-    for row in np.flatnonzero(~index.plain[choice] & plain.any(axis=1)):
-        needs_one = Trait.SEASON in options.candidate(choice[row]).all_needs
-        is_open[row] = needs_one and not _shows_a_season(batch.windows[row])
+    near = tied_with_best(predicted, backtested, RIVALS / 2 * tolerance) & index.plain
+    for row in np.flatnonzero(~index.plain[choice] & near.any(axis=1)):
+        is_seasonal = Trait.SEASON in options.candidate(choice[row]).all_needs
+        is_needless = is_seasonal or index.pretrained[choice[row]]
+        is_open[row] = is_needless and not _shows_a_season(batch.windows[row])
     for row in (rows := np.flatnonzero(batch.all(is_open))):
         candidates = [options.candidate(column) for column in np.flatnonzero(plain[row]).tolist()]
         criteria[row, plain[row]] = _one_step_criteria(batch.windows[row], candidates)
-    scores = np.where(plain, batch.mean(criteria) + PENALTY * index.complexities, np.inf)
+    scores = batch.mean(criteria) + PENALTY * index.complexities + LOSS_PRICE * predicted
+    scores = np.where(plain, scores, np.inf)
     choice[rows] = scores[rows].argmin(axis=1)
     return choice
 
