@@ -73,7 +73,7 @@ def _expected(
     """(windows, measured models, 2)"""
     inputs = [[evidence_of(one.source, window) for one in MEASURED.values()] for window in windows]
     outputs = add_on.installed(NAME).outputs(context, names, np.array(inputs))
-    return gaps_and_gains(outputs, np.isin(ruled_out, BARS).any(axis=1, keepdims=True))
+    return gaps_and_gains(outputs, np.any(np.isin(ruled_out, BARS), axis=1, keepdims=True))
 
 
 def gaps_and_gains(outputs: Array, barred: Mask) -> Array:

@@ -44,6 +44,9 @@ class Sharing:
             done[key] = work(self, *arguments)
         return done[key]
 
+    def has(self, work: Callable[..., object], *arguments: Any) -> bool:
+        return (work, *arguments) in vars(self).get("_done", ())
+
     def keep(self, result: T, work: Callable[..., T], *arguments: Any) -> None:
         """Note the result of work that was done elsewhere."""
         vars(self).setdefault("_done", {})[work, *arguments] = result

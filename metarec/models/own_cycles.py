@@ -62,9 +62,9 @@ def _moving_mean(past: Histories, values: Array, spans: Integers) -> tuple[Array
     first, spans = past.width - past.lengths[:, None], np.minimum(spans, past.lengths[:, None])
     centred = np.arange(past.width) - spans // 2
     starts = centred.clip(first, past.width - spans)
-    sums = np.pad(values.cumsum(axis=1), [(0, 0), (1, 0)])
-    totals = np.take_along_axis(sums, starts + spans, 1) - np.take_along_axis(sums, starts, 1)
-    return totals / spans, starts == centred
+    sums = np.hstack([np.zeros((len(past), 1)), values.cumsum(axis=1)])
+    places = starts + np.arange(len(past))[:, None] * sums.shape[1]
+    return (sums.take(places + spans) - sums.take(places)) / spans, starts == centred
 
 
 def _by_phase(values: Array, weights: Array, phases: Integers, known: slice) -> Array:

@@ -12,7 +12,7 @@ from metarec.models.lagged import Lagged
 from metarec.models.own_cycles import own_pattern
 from metarec.models.seasonal_patterns import by_cycle, median_pattern, seasonal_pattern
 from metarec.models.tags import Tag, declaration_of, declared
-from metarec.series.series import Array
+from metarec.series.series import Array, Integers
 from metarec.series.window import Trait
 
 Restore = Callable[[Array], Array]
@@ -71,6 +71,29 @@ class Representation:
             return forecasts
 
         return past, restore_all
+
+    def apply_to_some(
+        self, past: Histories, horizon: int, wanted: Integers
+    ) -> tuple[Integers, Histories, Restore]:
+        """As `apply`, for at least the `wanted` windows. Those that it took come first.
+
+        It takes all if they have been done already, or if it reads their dates or covariates.
+        """
+        everyone = np.arange(len(origins_of(past).windows))
+        if (
+            len(wanted) == len(everyone)
+            or self._is_done(past, horizon)
+            or self.tags & {Tag.CALENDAR, Tag.EFFECTS}
+        ):
+            return everyone, *self.apply(past, horizon)
+        return wanted, *self.apply(Histories.of_some([(past, wanted)]), horizon)
+
+    def _is_done(self, past: Histories, horizon: int) -> bool:
+        for change in self.changes:
+            if not past.has(change, horizon):
+                return False
+            past, _ = past.shared(change, horizon)
+        return True
 
 
 @declared("smoothed", "on smoothed values", Tag.POINT_ONLY)

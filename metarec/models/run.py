@@ -207,11 +207,15 @@ def _failed(error: Exception, seconds: float) -> Fit:
     return Fit(None, seconds, reason, isinstance(error, ImportError))
 
 
-def _given(candidate: Candidate, past: Histories, horizon: int) -> Changed:
+def _seen_by(candidate: Candidate, past: Histories) -> Histories:
     whole = Tag.WHOLE_PAST in candidate.tags and any(
         len(w.distant) for w in origins_of(past).windows
     )
-    return candidate.representation.apply(origins_of(past).whole if whole else past, horizon)
+    return origins_of(past).whole if whole else past
+
+
+def _given(candidate: Candidate, past: Histories, horizon: int) -> Changed:
+    return candidate.representation.apply(_seen_by(candidate, past), horizon)
 
 
 def floors(windows: Sequence[Window]) -> Array:
@@ -253,26 +257,29 @@ def run_picks(
 
     `picks` (windows, picks) has their positions, or -1 for a forecast of NaN.
     """
-    calls, shape = defaultdict(list), (*origins_of(past).offsets.shape, horizon)
+    calls, forms = defaultdict(list), defaultdict(list)
     for index in np.unique(picks[picks >= 0]).tolist():
-        calls[candidates[index].method, candidates[index].parameters].append(index)
-    forecasts = np.full((*shape[:2], picks.shape[1], horizon), np.nan)
+        one = candidates[index]
+        calls[one.method, one.parameters].append(index)
+        forms[one.representation, _seen_by(one, past)].append(index)
+    cutoffs = origins_of(past).offsets.shape[1]
+    given: dict[int, tuple[Integers, Histories, Restore]] = {}
+    forecasts = np.full((len(picks), cutoffs, picks.shape[1], horizon), np.nan)
     with np.errstate(all="ignore"):
+        for (form, seen), indices in forms.items():
+            wanted = np.unique(np.concatenate([np.nonzero(picks == at)[0] for at in indices]))
+            given |= dict.fromkeys(indices, form.apply_to_some(seen, horizon, wanted))
         for indices in calls.values():
-            pasts, restores = zip(
-                *(_given(candidates[at], past, horizon) for at in indices), strict=True
-            )
-            rows, places = zip(*(np.nonzero(picks == at) for at in indices), strict=True)
-            some = Histories.of_some(list(zip(pasts, rows, strict=True)))
-            found = _surviving(candidates[indices[0]].predict, some, horizon).reshape(
-                -1, *shape[1:]
-            )
-            for restore, own, place in zip(restores, rows, places, strict=True):
-                everyone = np.zeros(shape)  # as the way back takes them
-                everyone[own], found = found[: len(own)], found[len(own) :]
-                forecasts[own, :, place] = restore(everyone.reshape(-1, horizon)).reshape(shape)[
-                    own
-                ]
+            held, pasts, restores = zip(*(given[at] for at in indices), strict=True)
+            cells = [np.nonzero(picks[own] == at) for own, at in zip(held, indices, strict=True)]
+            some = Histories.of_some([(p, rows) for p, (rows, _) in zip(pasts, cells, strict=True)])
+            found = _surviving(candidates[indices[0]].predict, some, horizon)
+            found = found.reshape(-1, cutoffs, horizon)
+            for own, restore, (rows, places) in zip(held, restores, cells, strict=True):
+                table = np.zeros((len(own), cutoffs, horizon))  # as the way back takes them
+                table[rows], found = found[: len(rows)], found[len(rows) :]
+                table = restore(table.reshape(-1, horizon)).reshape(table.shape)
+                forecasts[own[rows], :, places] = table[rows]
     return forecasts
 
 
