@@ -12,10 +12,10 @@ import numpy as np
 
 from metarec.learners import blend, general
 from metarec.learners.examples import Examples
-from metarec.learners.fitting import blended, finalists_of, predictions, shrinkage_of
+from metarec.learners.fitting import finalists_of, losses_of, predictions, shrinkage_of
 from metarec.learners.learner import Arrays, Training
 from metarec.learners.recommender import LEARNERS, Companion, Recommender
-from metarec.series.metrics import METRICS, error
+from metarec.series.metrics import METRICS
 from metarec.series.series import Array
 
 CORRECTION_SHARES, OWN_SHARES, BLEND_SHARES = (0.0, 1.0), (0.0, 0.3), (0.0, 0.5, 1.0)
@@ -62,7 +62,7 @@ def adapt(
     losses = []
     for done, way in enumerate(ways.tolist()):
         settings.progress("Weighing", done, len(ways))
-        losses.append(_losses(weighed(*way), later))
+        losses.append(losses_of(weighed(*way), later))
     settings.progress("Weighing", len(ways), len(ways))
     return weighed(*_supported(ways, np.array(losses), later).tolist())
 
@@ -76,21 +76,6 @@ def _scaled(correction: Arrays, share: float, known: int) -> Arrays:
         | own
         | {"keys": correction["keys"] * shares[:, None], "usual": correction["usual"] * shares}
     )
-
-
-def _losses(recommender: Recommender, examples: Examples) -> Array:
-    """(windows,), mostly of the blend, but also of the one best model."""
-    if not len(examples):
-        return np.zeros(0)
-    outcomes = examples.outcomes
-    listed = blend.Finalists.among(predictions(recommender, examples), outcomes.allowed[:, 0])
-    scales = tuple(examples.windows[["mase_scale", "rmsse_scale"]].to_numpy().T)
-    both = (blended(recommender, examples, listed), listed.gather(outcomes.forecasts)[:, 0])
-    errors = (
-        np.column_stack([error(m, one, outcomes.truth, scales) for m in METRICS]) for one in both
-    )
-    losses = [np.nan_to_num(outcomes.relative(one)[:, 0], nan=1) for one in errors]
-    return (0.8 * losses[0] + 0.2 * losses[1]) * outcomes.sample_weight[:, 0]
 
 
 def _supported(ways: Array, losses: Array, later: Examples) -> Array:

@@ -107,6 +107,11 @@ def blend_weights(
     return powers / powers.sum(axis=1, keepdims=True)
 
 
+def scaled(arrays: Arrays, share: float) -> Arrays:
+    """With this share of what was learned. With none, the weights follow the predicted losses."""
+    return arrays | {name: np.float32(share) * arrays[name] for name in ("level", "tilt")}
+
+
 def fit(
     examples: Examples,
     each_metric: list[Finalists],

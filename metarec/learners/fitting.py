@@ -19,7 +19,7 @@ from metarec.learners.examples import Examples, chunks, filled, of_choice
 from metarec.learners.learner import Training
 from metarec.learners.recommender import AUTO, LEARNERS, Recommender
 from metarec.learners.simplicity import learn_tolerance
-from metarec.series.metrics import METRICS
+from metarec.series.metrics import METRICS, error
 from metarec.series.seasons import KINDS
 from metarec.series.series import Array
 
@@ -31,6 +31,9 @@ MIX_STEPS, MIX_WINDOWS = 10, 6000
 """Weights are tried in tenths, on at most this many windows."""
 MIX_DRAWS, MIX_PART = 200, 0.15
 FEWEST_FOR_TOLERANCE, USUAL_TOLERANCE = 3000, 0.01
+BLEND_TRUST, DISTRUST_PRICE = (1.0, 0.5, 0.25, 0.0), 0.02
+"""Dropping all that a blend has learned must save this share of the loss, since held-out series
+have few of the rare kinds on which it counts most."""
 
 
 def fit_recommender(
@@ -39,7 +42,7 @@ def fit_recommender(
     """Its mix, calibration and tolerance are learned on the other series in `tuning`, or else taken
     from a recommender that had some held out."""
     recommender = fit_learners(examples, tuning, names, settings)
-    recommender = fit_forecasting(recommender, examples, settings)
+    recommender = fit_forecasting(recommender, examples, tuning, settings)
     if isinstance(tuning, Recommender):
         return replace(recommender, calibration=tuning.calibration, tolerance=tuning.tolerance)
     return calibrated(recommender, tuning)
@@ -125,11 +128,13 @@ def learn_mix(recommender: Recommender, tuning: Examples) -> Recommender:
 
 
 def fit_forecasting(
-    recommender: Recommender, examples: Examples, settings: Training
+    recommender: Recommender, examples: Examples, tuning: Examples | Recommender, settings: Training
 ) -> Recommender:
     """Add the blend, the intervals and what follows from those to a recommender that can rank."""
     lists = finalists_of(recommender, examples, settings)
     recommender = replace(recommender, blend=blend.fit(examples, lists, settings))
+    if isinstance(tuning, Examples):
+        recommender = tempered(recommender, tuning)
     rng, outcomes = np.random.default_rng(settings.seed), examples.outcomes
     usable = np.isfinite(outcomes.errors[:, 0, : examples.index.pool_size])
     any_model = (rng.random(usable.shape, np.float32) * usable).argmax(axis=1)
@@ -143,6 +148,16 @@ def fit_forecasting(
     outlook = interval_inputs(examples, lists[0])
     reaches = quantiles.fit(examples, outlook, np.stack(surrounded, axis=1), settings)
     return fit_library(replace(recommender, quantiles=reaches), examples, settings)
+
+
+def tempered(recommender: Recommender, tuning: Examples) -> Recommender:
+    """With as much of what its blend has learned as other series bear out.
+
+    The windows of a few series overlap, and the blend can learn their futures by heart.
+    """
+    ways = [replace(recommender, blend=blend.scaled(recommender.blend, s)) for s in BLEND_TRUST]
+    losses = np.array([losses_of(way, tuning).sum() for way in ways])
+    return ways[(losses * (1 + DISTRUST_PRICE * (1 - np.array(BLEND_TRUST)))).argmin()]
 
 
 def interval_inputs(examples: Examples, listed: blend.Finalists) -> quantiles.IntervalInputs:
@@ -202,6 +217,21 @@ def blended(
         weights = blend.blend_weights(recommender.blend, features, some, at, late[rows])
         parts.append((weights * some.gather(outcomes.forecasts[rows])).sum(axis=1))
     return np.concatenate(parts).astype(np.float32)
+
+
+def losses_of(recommender: Recommender, examples: Examples) -> Array:
+    """(windows,), mostly of the blend, but also of the one best model."""
+    if not len(examples):
+        return np.zeros(0)
+    outcomes = examples.outcomes
+    listed = blend.Finalists.among(predictions(recommender, examples), outcomes.allowed[:, 0])
+    scales = tuple(examples.windows[["mase_scale", "rmsse_scale"]].to_numpy().T)
+    both = (blended(recommender, examples, listed), listed.gather(outcomes.forecasts)[:, 0])
+    errors = (
+        np.column_stack([error(m, one, outcomes.truth, scales) for m in METRICS]) for one in both
+    )
+    losses = [np.nan_to_num(outcomes.relative(one)[:, 0], nan=1) for one in errors]
+    return (0.8 * losses[0] + 0.2 * losses[1]) * outcomes.sample_weight[:, 0]
 
 
 def finalists_of(

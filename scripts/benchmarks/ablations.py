@@ -78,7 +78,7 @@ class Study:
         scores = {name: scored(whole, testing, name) for name in (AUTO, *LEARNERS)}
         scores |= scores_of(fit_baselines(learning, 0, seed=0), testing)
         listed = [name for name in scores if name in (AUTO, *LEARNERS, *BASELINES)]
-        complete = calibrated(fit_forecasting(whole, learning, Training()), tuning)
+        complete = calibrated(fit_forecasting(whole, learning, tuning, Training()), tuning)
         scores[JUDGED] = judged(complete, testing)
         for left_out in LEARNERS:
             others = {name: own for name, own in whole.learners.items() if name != left_out}

@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -256,3 +257,15 @@ def test_bad_settings_are_refused_before_any_work(option):
 def test_adapting_is_credited_only_with_a_gain_beyond_chance(change, spread, expected):
     after = 1 + change + spread * np.tile([-1, 1], 50)
     assert verdict(np.ones(100), after) == expected
+
+
+def test_a_blend_keeps_only_what_other_series_bear_out(trained, examples):
+    sound = storage.load(trained)
+    noise = np.random.default_rng(0).normal(0, 30, sound.blend["level"].shape).astype(np.float32)
+    by_heart = replace(sound, blend=sound.blend | {"level": noise})
+    kept = fitting.tempered(by_heart, examples)
+    assert not kept.blend["level"].any()
+    losses = [fitting.losses_of(one, examples).mean() for one in (kept, by_heart)]
+    assert losses[0] < 0.97 * losses[1]
+    untested = fitting.tempered(by_heart, examples.take(np.arange(0)))
+    np.testing.assert_array_equal(untested.blend["level"], noise)
