@@ -27,6 +27,8 @@ EARNED = 0.6
 """A forecast may outrun the past if its backtests erred less than this share of the typical."""
 DECISIVE = 0.5
 """Covariates that cut the best backtest error to this share are not to be left out."""
+PATTERN, PATTERN_MEMORY = 0.55, 1000
+"""An autocorrelation above this, at any lag of so many of the latest values, is no chance."""
 
 
 class Rule(IntEnum):
@@ -46,10 +48,13 @@ def rule_out(
     batch: Batch,
     features: MetaFeatures,
     fast: FastResults,
-    metric: str,
+    mean_rate: Mask,
     candidates: Sequence[Candidate | None],
 ) -> NDArray[np.int8]:
-    """(windows, candidates), the first `Rule` against each of the `possible` candidates."""
+    """(windows, candidates), the first `Rule` against each of the `possible` candidates.
+
+    The windows of `mean_rate` are to get the mean of their intermittent demand.
+    """
     windows, allowed = batch.windows, possible.copy()
     rules = np.full(possible.shape, Rule.NONE, np.int8)
     backtested, count = features.backtested, features.backtest_mase.shape[1]
@@ -70,7 +75,7 @@ def rule_out(
         narrow(Rule.CONSTANT, rows, borrowing | [str(one) in FOR_A_CONSTANT for one in candidates])
     if few.any():
         narrow(Rule.FEW_VALUES, few, borrowing | [str(one) in FOR_FEW_VALUES for one in candidates])
-    if metric == "rmsse" and (rows := batch.all([Trait.SPARSE in w.traits for w in windows])).any():
+    if (rows := batch.all(mean_rate)).any():
         barred = {Tag.MEDIAN, Tag.TREND}  # a trend through mostly zeros sinks to zero too
         narrow(Rule.MEAN_RATE, rows, [not c or c.tags.isdisjoint(barred) for c in candidates])
     clean, proven = _proven(windows, features)
@@ -91,6 +96,16 @@ def rule_out(
         rows &= batch.all(np.isfinite(best)) & (rules == Rule.MEAN_RATE).any(axis=1)
         rules[(rows & (allowed & aware).any(axis=1))[:, None] & allowed & ~aware] = Rule.COVARIATES
     return rules
+
+
+def is_intermittent(window: Window) -> bool:
+    """Whether it has many zeros, with no season or trend in them or in its values."""
+    if Trait.SPARSE not in window.traits:
+        return False
+    recent = window.history[-PATTERN_MEMORY:]
+    centred = (one - one.mean() for one in (recent, recent == 0))
+    covariances = (np.correlate(one, one, "full")[len(one) - 1 :] for one in centred)
+    return not any((one[1:] > PATTERN * one[0]).any() for one in covariances)
 
 
 def plausible(windows: Sequence[Window], forecasts: Array) -> Mask:

@@ -209,8 +209,9 @@ def _outcomes(
     losses[squared] = np.minimum((losses[squared] ** 2 + 1) / 2, WORST_LOSS)
 
     possible = np.isfinite(errors[:, 0])
+    # A median is barred on every sparse window, where clipped losses would teach the blend to sink.
     ruled_out = [
-        rule_out(possible, batch, features, stored.results, m, candidates) for m in METRICS
+        rule_out(possible, batch, features, stored.results, own, candidates) for own in squared.T
     ]
     allowed = (np.stack(ruled_out, axis=1) == Rule.NONE) & possible[:, None]
     at = ((np.arange(POINTS) + 0.5) * batch.horizon / POINTS).astype(int)

@@ -53,6 +53,30 @@ def test_a_season_that_was_shut_reopens_with_its_weekdays():
     assert miss(outcome(expected, 35, 0.08, "D")) < 0.2
 
 
+HOURS = np.arange(500)
+WITH_ZEROS = {
+    "closed at weekends": ((20 + HOURS[:154] / 2) * (HOURS[:154] % 7 < 5), 14, "D"),
+    "shut in winter": ((50 + 2 * TIME) * (TIME % 12 > 2), 12, "MS"),
+    "dark at night": (np.sin(HOURS * np.pi / 12).clip(0).round(9) * (20 + HOURS / 10), 24, "h"),
+}
+
+
+@pytest.mark.parametrize("metric", ["mase", "rmsse", "smape"])
+@pytest.mark.parametrize("kind", WITH_ZEROS)
+def test_zeros_that_follow_a_pattern_are_not_taken_for_intermittent_demand(kind, metric):
+    expected, horizon, frequency = WITH_ZEROS[kind]
+    assert miss(outcome(expected, horizon, 0.04, frequency, metric=metric)) < 0.08
+
+
+def test_a_slow_seller_has_no_mean_rate_on_the_day_that_is_closed():
+    days = pd.date_range("2024-01-01", periods=140)
+    sales = np.random.default_rng(0).poisson(5, (len(days), 100)) * (days.day_of_week < 6)[:, None]
+    frame = metarec.forecast(pd.DataFrame(sales, days).add_prefix("s"), 7, metric="rmsse")
+    is_open = frame.ds.dt.day_of_week < 6
+    assert frame.forecast[is_open].mean() == pytest.approx(5, rel=0.08)
+    assert frame.forecast[~is_open].mean() < 0.1 * 5
+
+
 def test_a_running_total_goes_on_at_its_pace_and_its_interval_hardly_falls():
     totals = pd.DataFrame(np.random.default_rng(0).poisson(30, (90, COUNT)).cumsum(axis=0))
     last = metarec.forecast(totals.add_prefix("s"), 14).groupby("unique_id").last()
