@@ -75,7 +75,7 @@ class Representation:
     def apply_to_some(
         self, past: Histories, horizon: int, wanted: Integers
     ) -> tuple[Integers, Histories, Restore]:
-        """As `apply`, for at least the `wanted` windows. Those that it took come first.
+        """The windows that it took, at least the `wanted`, and then what `apply` gives for them.
 
         It takes all if they have been done already, or if it reads their dates or covariates.
         """
