@@ -8,7 +8,7 @@ import numpy as np
 from metarec.engine.fits import Fits
 from metarec.engine.options import Options
 from metarec.engine.ranking import Rankings, best_first, left_out, nothing_applies
-from metarec.engine.rules import is_intermittent, plausible
+from metarec.engine.rules import plausible
 from metarec.learners.blend import FALL_OFF, MEMBERS, Finalists, blend_weights, lateness
 from metarec.models import catalogue
 from metarec.models.candidate import Candidate
@@ -102,7 +102,7 @@ def finalists_weights(
 
 
 def _sells_at_random(window: Window) -> bool:
-    if not is_intermittent(window):
+    if not window.is_intermittent:
         return False
     waits = np.diff(np.flatnonzero(window.history), prepend=-1, append=len(window.history))
     zeros, longest = window.history == 0, waits.max() - 1

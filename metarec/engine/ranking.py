@@ -125,7 +125,7 @@ def rank(batch: Batch, fast: FastResults, options: Options) -> Rankings:
     own = possible[:, : fast.ran.shape[1]]
     own[fast.ran] = np.isfinite(fast.forecasts[fast.ran]).all(axis=1)
     possible = batch.all(possible) & np.isfinite(losses)
-    rate = np.array([options.metric == "rmsse" and rules.is_intermittent(w) for w in windows])
+    rate = np.array([options.metric == "rmsse" and w.is_intermittent for w in windows])
     ruled_out = rules.rule_out(possible, batch, features, fast, rate, options.candidates)
     usable = np.where(possible & (ruled_out == rules.Rule.NONE), losses, np.inf)
     wanted = np.where(options.wanted, usable, np.inf)

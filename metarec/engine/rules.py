@@ -27,8 +27,6 @@ EARNED = 0.6
 """A forecast may outrun the past if its backtests erred less than this share of the typical."""
 DECISIVE = 0.5
 """Covariates that cut the best backtest error to this share are not to be left out."""
-PATTERN, PATTERN_MEMORY = 0.55, 1000
-"""An autocorrelation above this, at any lag of so many of the latest values, is no chance."""
 
 
 class Rule(IntEnum):
@@ -96,16 +94,6 @@ def rule_out(
         rows &= batch.all(np.isfinite(best)) & (rules == Rule.MEAN_RATE).any(axis=1)
         rules[(rows & (allowed & aware).any(axis=1))[:, None] & allowed & ~aware] = Rule.COVARIATES
     return rules
-
-
-def is_intermittent(window: Window) -> bool:
-    """Whether it has many zeros, with no season or trend in them or in its values."""
-    if Trait.SPARSE not in window.traits:
-        return False
-    recent = window.history[-PATTERN_MEMORY:]
-    centred = (one - one.mean() for one in (recent, recent == 0))
-    covariances = (np.correlate(one, one, "full")[len(one) - 1 :] for one in centred)
-    return not any((one[1:] > PATTERN * one[0]).any() for one in covariances)
 
 
 def plausible(windows: Sequence[Window], forecasts: Array) -> Mask:

@@ -33,6 +33,8 @@ FURTHEST = 1e9
 """In a window's unit. Distant values of a series that has since collapsed are held within this."""
 DIGITS = 12
 """Normalised values are rounded, so that a change of unit leaves not even a rounding error."""
+PATTERN, PATTERN_MEMORY = 0.55, 1000
+"""An autocorrelation above this, at any lag of so many of the latest values, is no chance."""
 BATCH_VALUES = 12_000
 """Windows times their length in one batch. Larger arrays fall out of the processor's cache."""
 NEVER_NEGATIVE = (0.0, np.inf)
@@ -133,6 +135,16 @@ class Window:
     @cached_property
     def is_constant(self) -> bool:
         return bool(np.ptp(self.history) == 0)
+
+    @cached_property
+    def is_intermittent(self) -> bool:
+        """Whether it has many zeros, with no season or trend in them or in its values."""
+        if Trait.SPARSE not in self.traits:
+            return False
+        recent = self.history[-PATTERN_MEMORY:]
+        centred = (one - one.mean() for one in (recent, recent == 0))
+        covariances = (np.correlate(one, one, "full")[len(one) - 1 :] for one in centred)
+        return not any((one[1:] > PATTERN * one[0]).any() for one in covariances)
 
     @cached_property
     def whole(self) -> Array:
