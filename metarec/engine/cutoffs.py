@@ -21,6 +21,7 @@ from metarec.runtime.memory import reuse_freed_memory
 from metarec.runtime.parallel import parallel_map
 from metarec.runtime.threads import one_blas_thread
 from metarec.series.covariates import steps_ahead
+from metarec.series.launch import from_launch
 from metarec.series.panel import Panel
 from metarec.series.seasons import kind_of, seasons_of, usual_horizon
 from metarec.series.series import Series
@@ -62,7 +63,7 @@ class Cutoff:
         for at, series in enumerate(self.columns):
             try:
                 series = replace(series, seasons=seasons)
-                window = cut(series, self.horizon, self.end)
+                series, window = from_launch(series, cut(series, self.horizon, self.end))
                 signs = {
                     one.name: directions[plain(one.name)]
                     for one in series.covariates

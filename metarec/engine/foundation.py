@@ -24,7 +24,7 @@ from metarec.series.window import Window
 NAME = "foundation_outlook"
 """The add-on's."""
 OUTPUT_SCALES = np.array([0.3, 0.05], np.float32)
-BARS = [Rule.CONSTANT, Rule.FEW_VALUES, Rule.MEAN_RATE, Rule.CLEAN_SIGNAL]
+BARS = [Rule.CONSTANT, Rule.FEW_VALUES, Rule.MEAN_RATE]
 """The rules that keep any foundation model out of a blend."""
 LOADING_SECONDS = 2.0
 """Counted with each series' time. Without it, a low patience would be spent on short series, whose

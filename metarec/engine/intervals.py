@@ -19,8 +19,8 @@ from metarec.series.window import Trait, Window
 TOO_FEW_TO_BACKTEST = 3
 NEVER_FALLEN = 30
 """After so many steps without a fall, under 2% of real series' next values lie below the last."""
-NEAR_ZERO = 0.03
-"""Of the upper bound. A lower one under this goes to zero, or it would leave out all the zeros."""
+RECENT = 100
+"""The values whose share of zeros stands for the future's."""
 
 
 def with_intervals(rankings: Rankings, blends: list[Blend], fits: Fits, options: Options) -> Array:
@@ -41,8 +41,8 @@ def with_intervals(rankings: Rankings, blends: list[Blend], fits: Fits, options:
     lowest = floors(windows) if options.model else _lowest(windows)
     low = np.maximum(forecasts - below, np.minimum(lowest, forecasts))
     high, upright = forecasts + above, np.array([[window.unit > 0] for window in windows])
-    has_zeros = np.array([[window.history.min() == 0] for window in windows])
-    low = np.where(has_zeros & (low < NEAR_ZERO * high), np.minimum(low, 0), low)
+    tails = (100 - np.array(options.levels))[:, None, None] / 200
+    low = np.where(_chances_of_zero(windows, forecasts) > tails, np.minimum(low, 0), low)
     pairs = zip(np.where(upright, low, high), np.where(upright, high, low), strict=True)
     return np.stack([forecasts, *(bound for pair in pairs for bound in pair)], axis=2)
 
@@ -55,6 +55,20 @@ def _lowest(windows: Sequence[Window]) -> Array:
         if is_long and np.diff(window.history).min() >= 0 and window.effect is None:
             lowest[row] = window.history[-1]
     return lowest
+
+
+def _chances_of_zero(windows: Sequence[Window], forecasts: Array) -> Array:
+    """(windows, horizon), of intermittent demand, where twice the rate squares the chance.
+
+    The network cannot learn this, as a bound just above all the zeros costs it next to nothing.
+    """
+    chances = np.zeros_like(forecasts)
+    for row, window in enumerate(windows):
+        if window.is_intermittent:
+            recent = window.history[-RECENT:]
+            rates = forecasts[row] / (recent.mean() or np.inf)
+            chances[row] = (recent == 0).mean() ** rates.clip(1)
+    return chances
 
 
 def _own_reaches(fit: Fit, levels: Sequence[float]) -> Array:

@@ -17,12 +17,6 @@ from metarec.series.window import Batch, Trait, Window
 FEW_VALUES = 5
 FOR_A_CONSTANT = ("naive",)
 FOR_FEW_VALUES = ("naive", "mean", "drift", "ses", "theta:trend_weight=0.5")
-EXACT = 1e-5
-"""A backtest MASE below this is a formula found, not a good guess."""
-CLEAN = 0.04
-"""In a long history, an error this small a share of the poorer candidates' is no luck either."""
-CLOSE = 2.0
-"""On such a series, only candidates within this factor of the best backtest are kept."""
 EARNED = 0.6
 """A forecast may outrun the past if its backtests erred less than this share of the typical."""
 DECISIVE = 0.5
@@ -36,9 +30,8 @@ class Rule(IntEnum):
     CONSTANT = 1
     FEW_VALUES = 2
     MEAN_RATE = 3
-    CLEAN_SIGNAL = 4
-    RUNAWAY = 5
-    COVARIATES = 6
+    RUNAWAY = 4
+    COVARIATES = 5
 
 
 def rule_out(
@@ -63,9 +56,6 @@ def rule_out(
         dropped = (rows & (kept[:, :count] & backtested).any(axis=1))[:, None] & allowed & ~kept
         rules[dropped], allowed[dropped] = rule, False
 
-    def widened(table: Mask, others: bool) -> Mask:
-        return np.pad(table, [(0, 0), (0, len(candidates) - count)], constant_values=others)
-
     borrowing = np.zeros_like(possible)  # other series say most of one that has shown nothing yet
     if (few := batch.all([len(window.history) <= FEW_VALUES for window in windows])).any():
         borrowing[few] = [one is not None and Tag.ALIGNED in one.tags for one in candidates]
@@ -76,12 +66,10 @@ def rule_out(
     if (rows := batch.all(mean_rate)).any():
         barred = {Tag.MEDIAN, Tag.TREND}  # a trend through mostly zeros sinks to zero too
         narrow(Rule.MEAN_RATE, rows, [not c or c.tags.isdisjoint(barred) for c in candidates])
-    clean, proven = _proven(windows, features)
-    if (rows := batch.all(clean)).any():
-        narrow(Rule.CLEAN_SIGNAL, rows, widened(proven, others=False) | borrowing)
     sane = ~backtested | (features.backtest_mase < EARNED * features.typical_error[:, None])
     sane |= features.by_column(plausible(windows, features.by_place(fast.forecasts)))
-    narrow(Rule.RUNAWAY, batch.all(~clean), widened(sane, others=True))
+    kept = np.pad(sane, [(0, 0), (0, len(candidates) - count)], constant_values=True)
+    narrow(Rule.RUNAWAY, np.ones(len(batch), bool), kept)
     if (rows := batch.all([Trait.COVARIATES in window.traits for window in windows])).any():
         aware = np.array([one is not None and Tag.COVARIATES in one.tags for one in candidates])
         errors = np.where(backtested & sane, features.backtest_mase, np.inf)
@@ -101,15 +89,3 @@ def plausible(windows: Sequence[Window], forecasts: Array) -> Mask:
     last = np.array([[window.history[-1]] for window in windows])
     limit = np.array([[np.ptp(w.history) * (1 + 3 * w.horizon / len(w.history))] for w in windows])
     return (np.abs(forecasts - last[:, :, None]) <= limit[:, :, None] + 1e-9).all(axis=2)
-
-
-def _proven(windows: Sequence[Window], features: MetaFeatures) -> tuple[Mask, Mask]:
-    """Which windows are clean signals, and the fast candidates whose backtests fit them."""
-    errors, count = features.backtest_mase, features.backtested.sum(axis=1)
-    ordered = np.sort(errors, axis=1)
-    best, poor = ordered[:, 0], ordered[np.arange(len(windows)), (0.85 * count).astype(int)]
-    long = np.array([Trait.LONG in window.traits for window in windows])
-    # A run of zeros is matched exactly by chance.
-    dense = np.array([window.history[-3:].any() for window in windows])
-    clean = dense & ((best < EXACT) | (long & (best < CLEAN * poor)))
-    return clean, errors <= CLOSE * best[:, None]

@@ -30,10 +30,6 @@ DECIDED = {
         "A rule decided here: so few values say too little for backtests, so the learner "
         "could choose only among the simplest models."
     ),
-    Rule.CLEAN_SIGNAL: (
-        "A rule decided here: a few models reproduce this series almost exactly in the "
-        "backtests, so the learner could choose only among those."
-    ),
 }
 SET_ASIDE = {
     Rule.MEAN_RATE: "it aims at the median or a trend, and intermittent demand calls for the mean",
@@ -56,6 +52,8 @@ BORROWED = "It follows the series of the file that have moved most like this one
 FORESEEN = "It was not run. Its loss is predicted from how it did on series like this one."
 WORTH_SAYING, MOST_REASONS = 0.005, 3
 NEAR_TIE = 0.01
+SAME_ERROR = 1e-5
+"""Backtest MASEs this close differ only by rounding."""
 UNUSUAL = (
     "This series is unlike those that the recommender learned from, so trust the choice less, "
     "and check it with a backtest."
@@ -81,8 +79,7 @@ def explain(ranking: Ranking, options: Options) -> Explanation:
     # A choice that was itself ruled out shows that the rules gave way to `only`.
     obeyed = ruled_out[column] == Rule.NONE
     if decided := next((rule for rule in DECIDED if obeyed and rule in ruled_out), None):
-        backtests = [_backtests(ranking, options)] if decided is Rule.CLEAN_SIGNAL else []
-        return Explanation((*sentences, DECIDED[decided], *backtests, *runner_up), None)
+        return Explanation((*sentences, DECIDED[decided], *runner_up), None)
 
     if model in options.guests:
         how = BORROWED if model.panel_step else NEAREST if options.foundation else FORESEEN
@@ -193,7 +190,7 @@ def _backtests(ranking: Ranking, options: Options) -> str:
             "It was not backtested on this series. The lowest MASE in the backtests was "
             f"{np.nanmin(errors):.2f}, for {names[int(np.nanargmin(errors))]}{against}."
         )
-    better, count = (errors < errors[column] - rules.EXACT).sum(), np.isfinite(errors).sum()
+    better, count = (errors < errors[column] - SAME_ERROR).sum(), np.isfinite(errors).sum()
     return (
         f"In {len(layout.recent)} recent backtests its MASE was {errors[column]:.2f}{against}, "
         f"and {better or 'none'} of {count} backtested models did better."

@@ -71,7 +71,7 @@ def to_code(
     after = "".join(_CHANGES[change][1] for change in reversed(changes))
     annotations = "from __future__ import annotations\n\n" if _is_annotated(definitions) else ""
     return (
-        f"# {candidate}, for values `y` with no gaps or outliers\n"
+        f"# {candidate}, for values `y` with no gaps, outliers or zeros before a launch\n"
         f"{annotations}import numpy as np\n{imports}\n{definitions}"
         f"values = np.asarray(y, dtype=float)[-{max(look_back(seasons, horizon), length)}:]\n"
         "# Scale to a mean size of 1, and flip a series that is mostly negative.\n"

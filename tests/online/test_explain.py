@@ -144,7 +144,6 @@ def test_the_backtest_figure_is_a_mase():
     [
         ([7.0] * 30, "a constant series is carried on"),
         ([1.0, 3.0, 2.0], "only among the simplest models"),
-        (monthly(5.0 + TIME % 12), "reproduce this series almost exactly"),
     ],
 )
 def test_a_rule_that_decided_is_named_and_no_learned_reason_is_given(values, words):

@@ -68,6 +68,45 @@ def test_zeros_that_follow_a_pattern_are_not_taken_for_intermittent_demand(kind,
     assert miss(outcome(expected, horizon, 0.04, frequency, metric=metric)) < 0.08
 
 
+def slow_movers(sales, frequency):
+    dates = pd.date_range("2015-01-01", periods=len(sales), freq=frequency)
+    return pd.DataFrame(sales, dates).add_prefix("s")
+
+
+@pytest.mark.parametrize(
+    ("frequency", "before", "since", "rate"),
+    [("MS", 42, 18, 1), ("W", 120, 40, 0.3), ("D", 600, 100, 0.1), ("D", 600, 400, 0.1)],
+)
+def test_the_zeros_before_a_launch_do_not_lower_the_mean_rate(frequency, before, since, rate):
+    sales = np.random.default_rng(0).poisson(rate, (before + since, 30))
+    sales[:before] = 0
+    frame = metarec.forecast(slow_movers(sales, frequency), 12, metric="rmsse")
+    assert frame.forecast.mean() == pytest.approx(rate, rel=0.2)
+    assert "launch" in [notice.code for notice in frame.attrs["notices"]]
+
+
+def test_a_named_model_also_forecasts_from_the_launch():
+    sales = np.append(np.zeros(200), [1, *np.random.default_rng(0).poisson(0.5, 49)])
+    found = metarec.forecast(sales, 3, model="mean").forecast
+    assert found.to_numpy() == pytest.approx(sales[200:].mean())
+
+
+def test_a_long_wait_for_a_lone_order_is_no_launch():
+    frame = metarec.forecast([0] * 45 + [6, 0, 0], 6, metric="rmsse")
+    assert frame.forecast.max() < 1
+    assert "launch" not in [notice.code for notice in frame.attrs["notices"]]
+
+
+@pytest.mark.parametrize("metric", ["mase", "rmsse"])
+@pytest.mark.parametrize("rate", [0.2, 1, 1.5])
+def test_the_interval_of_intermittent_demand_holds_its_zeros(rate, metric):
+    sales = np.random.default_rng(0).poisson(rate, (200, 20))
+    frame = metarec.forecast(slow_movers(sales, "D"), 14, [20, 80], metric=metric)
+    assert frame["lo-80"].max() == 0
+    if rate > 1:  # zeros are under 40% of its values
+        assert frame["lo-20"].min() > 0
+
+
 def test_a_slow_seller_has_no_mean_rate_on_the_day_that_is_closed():
     days = pd.date_range("2024-01-01", periods=140)
     sales = np.random.default_rng(0).poisson(5, (len(days), 100)) * (days.day_of_week < 6)[:, None]
