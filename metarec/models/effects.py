@@ -14,6 +14,7 @@ import numpy as np
 
 from metarec.models.effect_terms import YEAR, Terms, terms_of
 from metarec.models.histories import Origins
+from metarec.series.arrays import transform_size
 from metarec.series.series import Array, Integers, Mask
 from metarec.series.window import Trait, Window
 
@@ -206,8 +207,7 @@ def _kernels(length: int, lead: int, cycle: int, week: int) -> tuple[int, int, A
     if week:
         lags.append(week * np.arange(1, min(6, length // week) + 1))
     before = max(int(own.max()) for own in lags)
-    step = 1 << max((length + before).bit_length() - 3, 0)  # such sizes have only small factors
-    size = -(-(length + before) // step) * step
+    size = transform_size(length + before)
     means = np.array([np.bincount(own, minlength=size) / len(own) for own in lags], np.float32)
     return size, before, np.fft.rfft(means)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from metarec.models.histories import Histories
+from metarec.series.arrays import transform_size
 from metarec.series.series import Array, Integers, Mask
 
 MEMORY = 1500
@@ -21,7 +22,7 @@ def strongest_cycle(past: Histories) -> tuple[Integers, Array, Array]:
     rest = (past.values - past.mean()) * past.observed
     for term in (line, (line**2 - past.mean(line**2)) * past.observed):
         rest -= term * (np.vecdot(rest, term) / (np.vecdot(term, term) + 1e-9))[:, None]
-    size = 1 << (3 * past.width // 2 + 3).bit_length()
+    size = transform_size(3 * past.width // 2 + 4)
     spectrum, lags = np.fft.rfft(rest, size), np.arange(past.width // 2 + 3)
     covariances = np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[:, : len(lags)]
     correlations = covariances / (covariances[:, :1] + 1e-12) * (lags <= lengths // 2)

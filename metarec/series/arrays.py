@@ -36,3 +36,9 @@ def positive_part(values: Array) -> Array:
 def arcsinh(values: Array) -> Array:
     """Several times quicker than numpy's own, which has no vector code on many processors."""
     return np.copysign(np.log(np.abs(values) + np.sqrt(values * values + 1)), values)
+
+
+def transform_size(least: int) -> int:
+    """A little above `least`, with only small factors, as a fast Fourier transform wants."""
+    step = 1 << max(least.bit_length() - 3, 0)
+    return -(-least // step) * step
