@@ -219,7 +219,8 @@ def held_out_results(rows: Rows) -> pd.DataFrame:
             "Runs on": runs.mean(),
             "Predicted gain": (own.gain * own.without * runs).sum() / own.without.sum(),
             "Realised gain": gained / own.without.sum(),
-            "Of that gain, in a third": (own.saved * runs)[first].sum() / gained,
+            "Of that gain, in a third": (own.saved * runs)[first].sum()
+            / (gained if gained > 0 else np.nan),
         }
 
     by_model = table.assign(saved=saved, without=without)[held].groupby("model")
