@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -117,6 +118,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # The collector's passes over the imported libraries would take a tenth of a short command.
     gc.set_threshold(OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
+    # Once numpy is loaded, each of its idle threads would spin for a tenth of a second.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")  # a power of two, in cycles
     with clean_termination(), standard_streams(), _reported(debug=False):
         app.main(arguments, prog_name="metarec")
 

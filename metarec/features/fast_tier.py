@@ -23,7 +23,7 @@ from metarec.models.run import Fit, floors, run_picks
 from metarec.series.panel import Panel
 from metarec.series.seasons import KINDS
 from metarec.series.series import Array, Integers, Mask, Series
-from metarec.series.window import Batch, Window, alike_rows, cut
+from metarec.series.window import BATCH_VALUES, SHORTLIST_VALUES, Batch, Window, alike_rows, cut
 
 REVISION = 2
 """Raise it once in a release that changes a fast method or a feature. Databases that were measured
@@ -119,9 +119,10 @@ class FastTier:
         `screen` then picks a few more for each window.
         """
         windows, horizon, names = batch.windows, batch.horizon, self.names
+        most = BATCH_VALUES if shortlists is None else SHORTLIST_VALUES
         parts = [
             (rows, self.layout.origins(shortened([windows[row] for row in rows])))
-            for rows in alike_rows(windows)
+            for rows in alike_rows(windows, most)
         ]
         runner = Backtester(batch, candidates, parts, panel)
         shape = (len(batch), len(candidates))

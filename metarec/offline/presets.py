@@ -56,7 +56,7 @@ class Preset:
 
 
 PRESETS = {
-    "quick": Preset(windows=6_000, slow_seconds=60, full_share=0.02),
+    "quick": Preset(windows=5_000, slow_seconds=60, full_share=0.024),
     "standard": Preset(windows=40_000, slow_seconds=2_400, full_share=0.1),
     "full": Preset(windows=150_000, slow_seconds=40_000, full_share=0.15),
 }

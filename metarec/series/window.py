@@ -37,6 +37,8 @@ PATTERN, PATTERN_MEMORY = 0.55, 1000
 """An autocorrelation above this, at any lag of so many of the latest values, is no chance."""
 BATCH_VALUES = 12_000
 """Windows times their length in one batch. Larger arrays fall out of the processor's cache."""
+SHORTLIST_VALUES = 32_000
+"""The same where only a shortlist runs, so that fewer representations are stacked."""
 NEVER_NEGATIVE = (0.0, np.inf)
 """The bounds of a series that has had no negative value, unless others are given."""
 GAPS_FILLED = Notice("gaps_filled", "Gaps were filled from the values around them.")
@@ -248,7 +250,7 @@ class Batch:
         return reduce.reduceat(values, self._starts)[self.group_of]
 
 
-def alike_rows(windows: Sequence[Window]) -> Iterator[list[int]]:
+def alike_rows(windows: Sequence[Window], most: int = BATCH_VALUES) -> Iterator[list[int]]:
     """Rows of windows that are alike in all but their values, and near in length."""
     alike = defaultdict(list)
     for row, window in enumerate(windows):
@@ -257,7 +259,7 @@ def alike_rows(windows: Sequence[Window]) -> Iterator[list[int]]:
         batch: list[int] = []
         for row in sorted(rows, key=lambda row: len(windows[row].history)):
             size = len(windows[row].history) + windows[row].horizon
-            if len(batch) > 3 and (len(batch) + 1) * size > BATCH_VALUES:
+            if len(batch) > 3 and (len(batch) + 1) * size > most:
                 yield batch
                 batch = []
             batch.append(row)
