@@ -42,7 +42,7 @@ def with_intervals(rankings: Rankings, blends: list[Blend], fits: Fits, options:
     low = np.maximum(forecasts - below, np.minimum(lowest, forecasts))
     high, upright = forecasts + above, np.array([[window.unit > 0] for window in windows])
     tails = (100 - np.array(options.levels))[:, None, None] / 200
-    low = np.where(_chances_of_zero(windows, forecasts) > tails, np.minimum(low, 0), low)
+    low = np.where(chances_of_zero(windows, forecasts) > tails, np.minimum(low, 0), low)
     pairs = zip(np.where(upright, low, high), np.where(upright, high, low), strict=True)
     return np.stack([forecasts, *(bound for pair in pairs for bound in pair)], axis=2)
 
@@ -57,7 +57,7 @@ def _lowest(windows: Sequence[Window]) -> Array:
     return lowest
 
 
-def _chances_of_zero(windows: Sequence[Window], forecasts: Array) -> Array:
+def chances_of_zero(windows: Sequence[Window], forecasts: Array) -> Array:
     """(windows, horizon), of intermittent demand, where twice the rate squares the chance.
 
     The network cannot learn this, as a bound just above all the zeros costs it next to nothing.

@@ -8,6 +8,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from metarec.engine.intervals import chances_of_zero
 from metarec.engine.ranking import Rankings
 from metarec.learners import add_on
 from metarec.series.series import Array
@@ -26,16 +27,20 @@ def running_totals(
     leads, lows, highs = np.array([(w.lead, *w.bounds) for w in batch.windows]).T[:, :, None]
     counts = np.arange(1, batch.horizon + 1) - leads
     tables = tables * (counts > 0)[:, :, None]
-    totals, counts = tables.cumsum(axis=1), counts.clip(1)
+    units = np.array([[window.unit] for window in batch.windows])
+    nothing = chances_of_zero(batch.windows, tables[:, :, 0] / units) ** (counts > 0)
+    totals, counts, nothing = tables.cumsum(axis=1), counts.clip(1), nothing.cumprod(axis=1)
     if rankings is None or not levels:
         return totals
     for column in range(1, tables.shape[2]):
-        roots, inputs = total_inputs(tables, batch, column, levels[(column - 1) // 2], counts)
+        level, side = levels[(column - 1) // 2], (-1) ** column
+        roots, inputs = total_inputs(tables, batch, column, level, counts)
         found = add_on.installed(NAME).outputs(*rankings.named_features, inputs)
         reach = total_reaches(roots, found, counts, np.exp)
         if column > 2:  # the intervals nest
             reach = np.maximum(reach, np.abs(totals[:, :, column - 2] - totals[:, :, 0]))
-        bound = totals[:, :, 0] + (-1) ** column * reach
+        to_zero = -side * totals[:, :, 0] * (nothing > (100 - level) / 200)
+        bound = totals[:, :, 0] + side * np.maximum(reach, to_zero)
         totals[:, :, column] = bound.clip(lows * counts, highs * counts)
     return totals
 

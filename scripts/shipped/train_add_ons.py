@@ -45,6 +45,7 @@ MADE_UP, MADE_UP_SERIES, MADE_UP_WEIGHT = "made up", 80, 0.7
 LEVELS = (50, 80, 95)
 PLAIN_PANELS = 150
 """Of white noise and random walks, at whose totals the steps' errors go together least and most."""
+SPARSE_PANELS = 24
 MADE_UP_PANELS, UNRELATED_PANELS, COPIES = 96, 48, 8
 """Real panels seldom hold a series that its own past foretells far better than others do. In these
 the series are unrelated, or else noisy copies of a few."""
@@ -138,6 +139,16 @@ def plain_panel(number: int) -> Drawn:
     return Drawn("plain", pasts, values[:, -horizon:], np.ones(60), np.zeros(60, bool))
 
 
+def sparse_panel(number: int) -> Drawn:
+    """Orders at a steady rate, each series' of one size or of many."""
+    rng, horizon = rng_for("sparse", number), [6, 12, 24][number % 3]
+    shape = (60, int(log_uniform(rng, 30, 300)) + horizon)
+    orders = rng.poisson(np.exp(rng.uniform(-2.8, 0.7, (60, 1))), shape)
+    values = orders * rng.lognormal(0, rng.choice([0, 0.4, 0.8], (60, 1)), shape)
+    pasts = [Series(str(at), row[:-horizon]) for at, row in enumerate(values)]
+    return Drawn("sparse", pasts, values[:, -horizon:], np.ones(60), np.zeros(60, bool))
+
+
 def made_up_panel(number: int) -> Drawn:
     kind, frequency = [("monthly", "MS"), ("weekly", "W-SUN"), ("daily", "D")][number % 3]
     rng, pasts, truth = rng_for("made-up panel", number), [], []
@@ -163,8 +174,15 @@ def related_rows(corpus: Path, options: Options) -> Part:
 def totals_rows(corpus: Path, options: Options) -> Part:
     real = panels_in(corpus, lambda source: source not in HELD_OUT, 4, 50)
     made = map(made_up_panel, range(UNRELATED_PANELS // 2))
-    panels = chain(real, made, map(plain_panel, range(PLAIN_PANELS)))
-    return _joined(totals_part(drawn, options) for drawn in panels)
+    plain = map(plain_panel, range(PLAIN_PANELS))
+    panels = chain(real, made, plain, map(sparse_panel, range(SPARSE_PANELS)))
+    parts, for_the_mean = [], replace(options, metric="rmsse")
+    for drawn in panels:
+        parts.append(totals_part(drawn, options))
+        # The mean of intermittent demand has much room below it, and its median none.
+        if any(window.is_intermittent for window in _windows(drawn)):
+            parts.append(totals_part(drawn, for_the_mean))
+    return _joined(parts)
 
 
 def main() -> None:

@@ -84,3 +84,15 @@ def test_series_on_unlike_calendars_are_not_added_up(shops):
     with pytest.raises(metarec.MetarecError) as caught:
         metarec.forecast(pd.concat([shops, daily.assign(y=1.0)]), 3, reconcile=True, **SALES)
     assert caught.value.code == "different_calendars"
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("rate", [0.1, 0.4])
+def test_a_slow_movers_total_is_seldom_nearer_zero_than_its_interval(rate, sign):
+    sales = sign * np.random.default_rng(1).poisson(rate, (214, 100))
+    past = pd.DataFrame(sales[:200], pd.date_range("2024", periods=200), range(100, 200))
+    frame = metarec.forecast(past.add_prefix("s"), 14, metric="rmsse", cumulative=True)
+    last, totals = frame.groupby("unique_id").last(), sales[200:].sum(axis=0)
+    side = "lo" if sign > 0 else "hi"
+    assert (sign * totals < sign * last[f"{side}-80"]).mean() < 0.2
+    assert (sign * totals < sign * last[f"{side}-95"]).mean() < 0.1
