@@ -27,11 +27,12 @@ def running_totals(
     leads, lows, highs = np.array([(w.lead, *w.bounds) for w in batch.windows]).T[:, :, None]
     counts = np.arange(1, batch.horizon + 1) - leads
     tables = tables * (counts > 0)[:, :, None]
-    units = np.array([[window.unit] for window in batch.windows])
-    nothing = chances_of_zero(batch.windows, tables[:, :, 0] / units) ** (counts > 0)
-    totals, counts, nothing = tables.cumsum(axis=1), counts.clip(1), nothing.cumprod(axis=1)
+    totals = tables.cumsum(axis=1)
     if rankings is None or not levels:
         return totals
+    units = np.array([[window.unit] for window in batch.windows])
+    chances = chances_of_zero(batch.windows, tables[:, :, 0] / units)
+    nothing, counts = np.where(counts > 0, chances, 1).cumprod(axis=1), counts.clip(1)
     for column in range(1, tables.shape[2]):
         level, side = levels[(column - 1) // 2], (-1) ** column
         roots, inputs = total_inputs(tables, batch, column, level, counts)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from metarec.models.histories import Histories
-from metarec.series.arrays import transform_size
+from metarec.series.arrays import lagged_products
 from metarec.series.series import Array, Integers, Mask
 
 MEMORY = 1500
@@ -22,9 +22,8 @@ def strongest_cycle(past: Histories) -> tuple[Integers, Array, Array]:
     rest = (past.values - past.mean()) * past.observed
     for term in (line, (line**2 - past.mean(line**2)) * past.observed):
         rest -= term * (np.vecdot(rest, term) / (np.vecdot(term, term) + 1e-9))[:, None]
-    size = transform_size(3 * past.width // 2 + 4)
-    spectrum, lags = np.fft.rfft(rest, size), np.arange(past.width // 2 + 3)
-    covariances = np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[:, : len(lags)]
+    covariances = lagged_products(rest)
+    lags = np.arange(covariances.shape[1])
     correlations = covariances / (covariances[:, :1] + 1e-12) * (lags <= lengths // 2)
     rises = correlations - np.minimum.accumulate(correlations, axis=1)
     rises = (rises * (lags <= LONGEST_SHARE * lengths)).round(6)

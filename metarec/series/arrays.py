@@ -42,3 +42,10 @@ def transform_size(least: int) -> int:
     """A little above `least`, with only small factors, as a fast Fourier transform wants."""
     step = 1 << max(least.bit_length() - 3, 0)
     return -(-least // step) * step
+
+
+def lagged_products(values: Array) -> Array:
+    """(rows, lags): each row's sum of products with itself, up to two lags past half its width."""
+    width = values.shape[1]
+    spectrum = np.fft.rfft(values, size := transform_size(3 * width // 2 + 4))
+    return np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[:, : width // 2 + 3]

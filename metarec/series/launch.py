@@ -16,7 +16,7 @@ def from_launch(series: Series, window: Window) -> tuple[Series, Window]:
     """Both without those zeros, if what follows them is intermittent demand."""
     if Trait.SPARSE not in window.traits:
         return series, window
-    past = series.values[window.end - len(window.whole) : window.end]
+    past = series.values[window.end - len(window.distant) - len(window.history) : window.end]
     places = np.flatnonzero(np.isfinite(past))
     sales = np.flatnonzero(past[places])
     if not len(sales) or (1 - sales[0] / len(places)) ** len(sales) > CHANCE:

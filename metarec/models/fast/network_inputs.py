@@ -11,7 +11,7 @@ import numpy as np
 
 from metarec.models.histories import Histories
 from metarec.models.seasonal_patterns import seasonal_pattern
-from metarec.series.arrays import arcsinh, short_median, transform_size
+from metarec.series.arrays import arcsinh, lagged_products, short_median
 from metarec.series.calendar import Dates
 from metarec.series.series import Array, Integers
 
@@ -313,9 +313,7 @@ def _own_cycle(ages: _ByAge) -> tuple[Array, Array]:
     low, high = np.percentile(ages.whole, [1, 99], axis=1, keepdims=True).astype(np.float32)
     values = values.clip(2 * low - high, 2 * high - low) * (inside := places < lengths)
     values = (values - (values.sum(axis=1, keepdims=True) / lengths).astype(np.float32)) * inside
-    size = transform_size(3 * len(places) // 2 + 4)
-    spectrum = np.fft.rfft(values, size)
-    covariances = np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[:, : len(places) // 2 + 3]
+    covariances = lagged_products(values)
     lags = np.arange(covariances.shape[1])
     correlations = covariances / (covariances[:, :1] + 1e-6) * (lags <= lengths // 2)
     rise = (correlations - np.minimum.accumulate(correlations, axis=1)) * (lags <= lengths * 0.4)
